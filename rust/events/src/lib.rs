@@ -1,0 +1,1 @@
+//! Checked event data for hawkery.

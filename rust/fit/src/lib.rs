@@ -1,0 +1,1 @@
+//! Likelihoods and maximum-likelihood fits for hawkery.

@@ -1,0 +1,1 @@
+//! Fit, simulate, check and forecast Hawkes processes.

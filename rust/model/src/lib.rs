@@ -1,0 +1,1 @@
+//! Kernels, baselines and Hawkes models for hawkery.

@@ -1,0 +1,1 @@
+//! Vector arithmetic, jets and small solvers for hawkery.
