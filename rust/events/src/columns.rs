@@ -1,0 +1,65 @@
+//! The arrays with one entry for each event, which are reordered together.
+
+#[derive(Clone, Debug)]
+pub(crate) struct Columns {
+    pub times: Vec<f64>,
+    pub types: Vec<u32>,
+    pub marks: Vec<(String, Vec<f64>)>,
+    /// The source row of each event; `None` while event `n` is row `n`.
+    pub rows: Option<Vec<usize>>,
+    /// Sequence `s` holds the events from `offsets[s]` up to `offsets[s + 1]`.
+    pub offsets: Vec<usize>,
+}
+
+fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
+    order.iter().map(|&index| values[index]).collect()
+}
+
+impl Columns {
+    /// The events at `order`, in the sequences that `offsets` delimits.
+    pub fn take(&self, order: Vec<usize>, offsets: Vec<usize>) -> Self {
+        Self {
+            times: gather(&self.times, &order),
+            types: gather(&self.types, &order),
+            marks: self
+                .marks
+                .iter()
+                .map(|(name, mark)| (name.clone(), gather(mark, &order)))
+                .collect(),
+            rows: Some(match &self.rows {
+                Some(rows) => gather(rows, &order),
+                None => order,
+            }),
+            offsets,
+        }
+    }
+
+    /// The events of these index ranges, each of which becomes a sequence.
+    pub fn take_ranges(&self, ranges: impl Iterator<Item = std::ops::Range<usize>>) -> Self {
+        let (mut order, mut offsets) = (Vec::new(), vec![0]);
+        for range in ranges {
+            order.extend(range);
+            offsets.push(order.len());
+        }
+        self.take(order, offsets)
+    }
+
+    /// Sorts stably by sequence, then time. Without `codes` the events are already in their sequences.
+    pub fn sorted(&self, codes: Option<&[u32]>) -> Self {
+        let mut keyed: Vec<(f64, usize)> = self.times.iter().copied().zip(0..).collect();
+        if let Some(codes) = codes {
+            let mut next = self.offsets.clone();
+            for (index, &code) in codes.iter().enumerate() {
+                keyed[next[code as usize]] = (self.times[index], index);
+                next[code as usize] += 1;
+            }
+        }
+        for pair in self.offsets.windows(2) {
+            // Adding zero turns -0.0 into 0.0, which the total order would tell apart.
+            keyed[pair[0]..pair[1]].sort_by(|a, b| (a.0 + 0.0).total_cmp(&(b.0 + 0.0)));
+        }
+        let order = keyed.iter().map(|&(_, index)| index).collect();
+        drop(keyed);
+        self.take(order, self.offsets.clone())
+    }
+}

@@ -1,0 +1,99 @@
+//! Events made from other events: splits, selections, and changes of codes or clock.
+
+use crate::builder::{check_codes, check_length, without_late_events};
+use crate::columns::Columns;
+use crate::gaps::Gaps;
+use crate::{Events, EventsError, MAX_TYPES, Window};
+
+impl Events {
+    fn with_columns(&self, columns: Columns, windows: Vec<Window>, n_history: Vec<usize>) -> Self {
+        let gaps = Gaps::scan(&columns.times, &columns.offsets);
+        let events = Self::assemble(columns, windows, n_history, self.n_types(), gaps);
+        Self {
+            resolution: self.resolution,
+            ..events
+        }
+    }
+
+    /// Training and test events, split at one time for each sequence.
+    ///
+    /// An event exactly at the split is training. The test part keeps all earlier events as
+    /// history, so the log-likelihoods of the two parts add up to that of the whole.
+    pub fn split(&self, at: &[f64]) -> Result<(Self, Self), EventsError> {
+        check_length("the split", at.len(), self.n_sequences(), "sequence")?;
+        if let Some(&value) = at.iter().find(|time| !time.is_finite()) {
+            return Err(EventsError::SplitTime { value });
+        }
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        let (mut history_before, mut history_after) = (Vec::new(), Vec::new());
+        for (sequence, &at) in self.sequences().zip(at) {
+            let Window { start, end } = sequence.window();
+            let n_before = sequence.times().partition_point(|&time| time <= at);
+            before.push(Window::new(start.min(at), end.min(at)));
+            after.push(Window::new(at.clamp(start, end), end));
+            history_before.push(sequence.n_history().min(n_before));
+            history_after.push(sequence.n_history().max(n_before));
+        }
+        let early =
+            without_late_events(&self.columns, &before).unwrap_or_else(|| self.columns.clone());
+        Ok((
+            self.with_columns(early, before, history_before),
+            self.with_columns(self.columns.clone(), after, history_after),
+        ))
+    }
+
+    /// The sequences at `indices`, in that order; one may be taken several times.
+    pub fn select(&self, indices: &[usize]) -> Result<Self, EventsError> {
+        let n_sequences = self.n_sequences();
+        if let Some(&index) = indices.iter().find(|&&index| index >= n_sequences) {
+            return Err(EventsError::UnknownSequence { index, n_sequences });
+        }
+        check_codes("sequence", &[], indices.len(), crate::MAX_SEQUENCES)?;
+        let chosen = || indices.iter().map(|&index| self.sequence(index));
+        Ok(self.with_columns(
+            self.columns
+                .take_ranges(chosen().map(|sequence| sequence.range())),
+            chosen().map(|sequence| sequence.window()).collect(),
+            chosen().map(|sequence| sequence.n_history()).collect(),
+        ))
+    }
+
+    /// The same events with type `k` renamed `codes[k]`, among `n_types` types.
+    pub fn recode(&self, codes: &[u32], n_types: usize) -> Result<Self, EventsError> {
+        check_length("the new codes", codes.len(), self.n_types(), "type")?;
+        check_codes("type", codes, n_types, MAX_TYPES)?;
+        let mut events = self.clone();
+        events
+            .columns
+            .types
+            .iter_mut()
+            .for_each(|code| *code = codes[*code as usize]);
+        events.counts = vec![0; n_types];
+        for (&code, count) in codes.iter().zip(&self.counts) {
+            events.counts[code as usize] += count;
+        }
+        Ok(events)
+    }
+
+    /// The same events on another clock, where time `t` reads `t * scale + shift`.
+    pub fn rescale(&self, scale: f64, shift: f64) -> Result<Self, EventsError> {
+        let convert = |time: f64| time * scale + shift;
+        let mut events = self.clone();
+        events
+            .columns
+            .times
+            .iter_mut()
+            .for_each(|time| *time = convert(*time));
+        for window in &mut events.windows {
+            *window = Window::new(convert(window.start), convert(window.end));
+        }
+        events.gaps = Gaps::scan(&events.columns.times, &events.columns.offsets);
+        events.resolution = self.resolution.map(|step| step * scale);
+        let finite = events.windows.iter().all(|window| window.start.is_finite());
+        if scale > 0.0 && finite && events.gaps.ordered {
+            Ok(events)
+        } else {
+            Err(EventsError::Rescale { scale, shift })
+        }
+    }
+}
