@@ -1,0 +1,1 @@
+"""Workloads, timing and scoring for the benchmarks. Only one adapter imports hawkery."""

@@ -1,0 +1,27 @@
+"""The libraries that take part, by name. An adapter is imported only in its own process."""
+
+from typing import NamedTuple
+
+
+class Entrant(NamedTuple):
+    """How a library is labelled in tables, and the module in `adapters` that drives it."""
+
+    label: str
+    module: str
+    fit: str = "fit"
+
+
+OURS = "hawkery"
+
+ENTRANTS = {
+    OURS: Entrant("hawkery", "hawkery"),
+    "hawkes-rs": Entrant("hawkes-rs", "hawkes_rs"),
+    "hawkesbook": Entrant("hawkesbook", "hawkesbook"),
+    "HawkesPyLib": Entrant("HawkesPyLib", "hawkespylib"),
+    "intensify": Entrant("intensify", "intensify"),
+    "intensify-tight": Entrant("intensify, tolerance 1e-12", "intensify", "fit_tightly"),
+    "tick": Entrant("tick", "tick"),
+    "tick-least-squares": Entrant("tick, least squares", "tick", "fit_least_squares"),
+    "tick-adm4": Entrant("tick, ADM4", "tick", "fit_adm4"),
+    "tick-basis": Entrant("tick, basis kernels", "tick", "fit_basis"),
+}

@@ -1,0 +1,165 @@
+"""The workloads, their peers and the ratios to reach."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness import clusters
+from harness.problems import Fitting, Floats, Sample, Simulation
+
+DECAY = 2.0
+SEED = 1
+HELD_OUT_SEED = 2
+
+DELAYS: dict[str, clusters.Delays] = {
+    "exponential": lambda rng, n: rng.exponential(1 / DECAY, n),
+    "sum-exponential": lambda rng, n: rng.exponential(rng.choice([0.05, 2.0], n)),
+    "pareto": lambda rng, n: 0.1 * (1 + rng.pareto(1.2, n)),
+    "power-law": lambda rng, n: 0.1 * rng.pareto(0.6, n),  # exponent 1.6, scale 0.1
+    "log-normal": lambda rng, n: rng.lognormal(-1.0, 1.0, n),
+    "gamma": lambda rng, n: rng.gamma(2.0, 0.25, n),
+    "weibull": lambda rng, n: 0.5 * rng.weibull(1.5, n),
+    "basis": lambda rng, n: rng.triangular(0.0, 0.5, 2.0, n),
+}
+
+
+def network(n_types: int) -> tuple[Floats, Floats]:
+    """Baselines and branching: about four parents for each type, and itself, at radius 0.7."""
+    if n_types == 1:
+        return np.array([1.0]), np.array([[0.6]])
+    rng = np.random.default_rng(n_types)
+    shape = (n_types, n_types)
+    branching = rng.uniform(0.2, 1, shape) * (rng.random(shape) < 4 / n_types) + np.eye(n_types)
+    branching *= 0.7 / np.abs(np.linalg.eigvals(branching)).max()
+    return np.full(n_types, 1 / n_types), branching
+
+
+def fitting(kernel: str, n_events: int, *, n_types: int = 1, decay: float | None = None) -> Fitting:
+    """Fit a kernel to one sequence that was drawn from it."""
+    sample = clusters.simulate_count(
+        *network(n_types), DELAYS[kernel], n_events=n_events, seed=SEED
+    )
+    return Fitting(sample, kernel, decay)
+
+
+def simulation(n_events: int, *, n_types: int) -> Simulation:
+    """Simulate for as long as `n_events` take at the stationary rate."""
+    baseline, branching = network(n_types)
+    end = n_events / float(clusters.stationary_rates(baseline, branching).sum())
+    return Simulation(baseline, branching, DECAY, end)
+
+
+def cosine_sample(seed: int) -> Sample:
+    """Sequences on [0, 20] with kernels `a * (cos(pi t / 10) + 1.1)`, whose mass is 22 a."""
+    grid = np.linspace(0, 20, 20_001)
+    cdf = (10 / np.pi * np.sin(np.pi * grid / 10) + 1.1 * grid) / 22
+    return clusters.simulate(
+        np.full(2, 0.1),
+        22 * np.array([[0.012, 0.018], [0.016, 0.011]]),
+        lambda rng, n: np.interp(rng.random(n), cdf, grid),
+        end=20.0,
+        seed=seed,
+        n_sequences=5000,
+    )
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A problem, and who runs it. Libraries are named as keys of `entrants.ENTRANTS`."""
+
+    title: str
+    problem: Callable[[], Fitting | Simulation]
+    must: float
+    goal: float
+    fastest: tuple[str, ...]
+    """The peers that are, or come close to being, the fastest."""
+    slower: tuple[str, ...] = ()
+    unranked: tuple[str, ...] = ()
+    """Peers that solve an easier problem: shown, but not used for the ratio."""
+    held_out: Callable[[], Sample] | None = None
+    """Where given, fits are scored on this sample and not on the one they saw."""
+
+
+WORKLOADS = {
+    "A": Workload(
+        "1 type, 1M events, decay estimated",
+        lambda: fitting("exponential", 1_000_000),
+        must=12,
+        goal=40,
+        fastest=("hawkesbook", "intensify"),
+        slower=("hawkes-rs", "HawkesPyLib"),
+    ),
+    "B": Workload(
+        "10 types, 1M events, decay given",
+        lambda: fitting("exponential", 1_000_000, n_types=10, decay=DECAY),
+        must=5,
+        goal=20,
+        fastest=("intensify",),
+        slower=("intensify-tight", "tick-least-squares", "tick-adm4"),
+    ),
+    "C": Workload(
+        "10 types, 1M events, decay estimated",
+        lambda: fitting("exponential", 1_000_000, n_types=10),
+        must=150,
+        goal=600,
+        fastest=("intensify",),
+        slower=("hawkes-rs",),
+    ),
+    "D": Workload(
+        "100 types, 300k events, decay given",
+        lambda: fitting("exponential", 300_000, n_types=100, decay=DECAY),
+        must=8,
+        goal=40,
+        fastest=("intensify",),
+        slower=("intensify-tight", "tick-least-squares", "tick-adm4"),
+    ),
+    "E": Workload(
+        "Exact power law, 5k events",
+        lambda: fitting("power-law", 5000),
+        must=500,
+        goal=3000,
+        fastest=("intensify",),
+        slower=("hawkesbook",),
+        unranked=("HawkesPyLib",),
+    ),
+    "F": Workload(
+        "Power law, 100k events",
+        lambda: fitting("power-law", 100_000),
+        must=20,
+        goal=80,
+        fastest=("HawkesPyLib",),
+    ),
+    "G": Workload(
+        "Simulate 1 type, 5M events",
+        lambda: simulation(5_000_000, n_types=1),
+        must=1.5,
+        goal=4,
+        fastest=("hawkes-rs", "intensify", "hawkesbook"),
+        slower=("tick", "HawkesPyLib"),
+    ),
+    "H": Workload(
+        "Simulate 10 types, 2M events",
+        lambda: simulation(2_000_000, n_types=10),
+        must=6,
+        goal=20,
+        fastest=("hawkes-rs",),
+        slower=("intensify", "tick"),
+    ),
+    "I": Workload(
+        "Simulate 100 types, 100k events",
+        lambda: simulation(100_000, n_types=100),
+        must=100,
+        goal=500,
+        fastest=("hawkes-rs",),
+        slower=("intensify", "tick"),
+    ),
+    "J": Workload(
+        "Kernel shape: 2 types, 5,000 sequences, 100 bins",
+        lambda: Fitting(cosine_sample(SEED), "basis", support=20.0, bins=100),
+        must=5,
+        goal=20,
+        fastest=("tick-basis",),
+        held_out=lambda: cosine_sample(HELD_OUT_SEED),
+    ),
+}
