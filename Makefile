@@ -1,0 +1,78 @@
+# Every target sets up what it needs, given Python 3.11 or later and Rust.
+
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+BIN := .venv/bin
+PEERS := .venv-peers
+EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
+	print(*('--extras=' + name for name in \
+	tomllib.load(open('pyproject.toml', 'rb'))['project'].get('optional-dependencies', ())))")
+
+# maturin and PyO3 must see this environment, whichever one is active.
+export VIRTUAL_ENV := $(VENV)
+export PYO3_PYTHON := $(VENV)/bin/python
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+unexport CONDA_PREFIX PYTHONPATH
+
+.PHONY: demo test lint build wheel check-wheel check-release bench bench-limits clean
+.NOTPARALLEL:
+
+demo: build
+	$(BIN)/hawkery fit examples/simulated_trades.csv --time time --type side
+
+# The release profile shares its compiled dependencies with the extension.
+test: .venv/dev.stamp build
+	cargo test --locked --release --workspace --exclude hawkery-bindings
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/dev.stamp build
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	cargo fmt --all --check
+	$(BIN)/mypy
+	$(BIN)/mypy benches examples scripts
+	$(BIN)/stubtest hawkery._core
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+build: .venv/build.stamp
+	$(BIN)/maturin develop --locked --release --group build $(EXTRAS)
+
+wheel: .venv/build.stamp
+	rm -f dist/hawkery-*
+	$(BIN)/maturin build --locked --release --compatibility pypi --out dist
+	$(BIN)/maturin sdist --out dist
+
+check-wheel: wheel
+	$(BIN)/python scripts/check_install.py wheel
+
+check-release: wheel
+	$(BIN)/python scripts/check_install.py wheel sdist git
+	cargo package --locked --workspace --exclude hawkery-bindings
+
+bench: build $(PEERS)/peers.stamp
+	$(BIN)/python benches/compare.py $(ARGS)
+
+bench-limits: build
+	@status=0; for check in import_time memory growth; do \
+		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
+
+clean:
+	rm -rf .venv $(PEERS) dist target python/hawkery/_core*.so
+
+.venv/build.stamp: pyproject.toml
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit( \
+		'hawkery needs Python 3.11 or later; name one, as in: make PYTHON=python3.12')"
+	@command -v cargo >/dev/null || { echo "hawkery needs Rust; see https://rustup.rs"; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --group build
+	touch $@
+
+.venv/dev.stamp: .venv/build.stamp
+	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
+
+$(PEERS)/peers.stamp: benches/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement $<
+	touch $@
