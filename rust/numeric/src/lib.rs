@@ -1,1 +1,25 @@
 //! Vector arithmetic, jets and small solvers for hawkery.
+//!
+//! This crate is an implementation detail of `hawkery`, and its interface changes freely.
+
+mod box_qp;
+mod buffer;
+pub mod chebyshev;
+mod cholesky;
+mod elementary;
+pub mod jet;
+mod level;
+pub mod root;
+pub mod special;
+mod vector;
+
+pub use box_qp::{BoxQp, FreeSet};
+pub use buffer::{Buffer, LANES, padded};
+pub use cholesky::{Cholesky, dot};
+pub use jet::Jet;
+#[doc(hidden)]
+pub use level::Instructions;
+pub use level::Level;
+#[doc(hidden)]
+pub use pulp;
+pub use vector::{Cpu, V};
