@@ -1,1 +1,31 @@
 //! Kernels, baselines and Hawkes models for hawkery.
+//!
+//! The intensity of type i is
+//!
+//! ```text
+//! baseline_i(t) + Σ branching[i, type_n] · productivity(mark_n) · f(t - t_n)
+//! ```
+//!
+//! over earlier events n, where the kernel f is a probability density of the delay.
+
+mod baseline;
+mod branching;
+mod differenced;
+mod error;
+pub mod families;
+mod family;
+mod kernel;
+mod model;
+mod parameter;
+mod productivity;
+
+pub use baseline::{Baseline, BaselineForm};
+pub use branching::{Branching, Edges};
+pub use error::Error;
+#[doc(hidden)]
+pub use family::Structure;
+pub use family::{Delay, Family};
+pub use kernel::{Kernel, Sharing};
+pub use model::{Model, Template};
+pub use parameter::{Parameter, TimeScales};
+pub use productivity::{Productivity, ProductivityForm};

@@ -19,11 +19,18 @@ impl<const N: usize> Default for Nodes<N> {
         let points: [f64; N] = std::array::from_fn(|k| 0.5 - 0.5 * angle(k).cos());
         let scales = std::array::from_fn(|k| {
             let others = (0..N).filter(|&j| j != k);
-            others.map(|j| points[k] - points[j]).product::<f64>().recip()
+            others
+                .map(|j| points[k] - points[j])
+                .product::<f64>()
+                .recip()
         });
         let cosine = |m: usize, k| 2.0 / N as f64 * (m as f64 * angle(k)).cos();
         let cosines = std::array::from_fn(|m| std::array::from_fn(|k| cosine(m, k)));
-        Self { points, scales, cosines }
+        Self {
+            points,
+            scales,
+            cosines,
+        }
     }
 }
 
@@ -43,13 +50,25 @@ impl<const N: usize> Nodes<N> {
 
     /// The size of the last two coefficients, which bounds the error for a smooth function.
     pub fn tail(&self, values: &[f64]) -> f64 {
-        self.cosines[N - 2..].iter().map(|row| crate::dot(row, values).abs()).sum()
+        self.cosines[N - 2..]
+            .iter()
+            .map(|row| crate::dot(row, values).abs())
+            .sum()
     }
 
     /// The mean of the interpolant over [0, 1].
     pub fn mean(&self, values: &[f64]) -> f64 {
-        let weight = |m: usize| if m == 0 { 0.5 } else { 1.0 / (1.0 - (m * m) as f64) };
-        (0..N).step_by(2).map(|m| weight(m) * crate::dot(&self.cosines[m], values)).sum()
+        let weight = |m: usize| {
+            if m == 0 {
+                0.5
+            } else {
+                1.0 / (1.0 - (m * m) as f64)
+            }
+        };
+        (0..N)
+            .step_by(2)
+            .map(|m| weight(m) * crate::dot(&self.cosines[m], values))
+            .sum()
     }
 }
 

@@ -3,7 +3,8 @@
 /// The dot product, summed in eight chains so that it vectorises.
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) =
+        (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         for k in 0..8 {
@@ -59,7 +60,10 @@ impl Cholesky {
             let row = &self.lower[i * self.size..];
             x[i] *= row[i];
             let value = x[i];
-            x[..i].iter_mut().zip(row).for_each(|(x, l)| *x -= l * value);
+            x[..i]
+                .iter_mut()
+                .zip(row)
+                .for_each(|(x, l)| *x -= l * value);
         }
     }
 }

@@ -1,0 +1,175 @@
+//! The rate of events that have no parent.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use hawkery_events::Window;
+
+use crate::parameter::check_rows;
+use crate::{Error, Parameter, TimeScales};
+
+/// How a baseline varies with time. Each type has its own values of the parameters.
+///
+/// Gradients and curvatures are in the parameters, and are added to the slices given, which
+/// are empty when they are not wanted. A curvature is a full square matrix, row by row.
+/// Forms whose parameters are all linear have none.
+#[doc(hidden)]
+pub trait BaselineForm: Any + Debug + Send + Sync {
+    /// A short name, such as `"constant"`.
+    fn name(&self) -> &str;
+
+    /// The parameters of one type. The rate is proportional to those that are linear, taken
+    /// together.
+    fn parameters(&self) -> Vec<Parameter>;
+
+    /// Values under which the rate averages about `rate`.
+    fn start(&self, rate: f64, scales: TimeScales) -> Vec<f64>;
+
+    /// The least and greatest values that a fit tries for a parameter that is not linear.
+    fn search_range(&self, _parameter: usize, _scales: TimeScales) -> (f64, f64) {
+        (f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The rate of `child` at `time` in `sequence`, as a left limit.
+    fn rate(
+        &self,
+        values: &[f64],
+        child: usize,
+        sequence: usize,
+        time: f64,
+        gradient: &mut [f64],
+        curvature: &mut [f64],
+    ) -> f64;
+
+    /// The integral of the rate over `window`, whose end may be infinite.
+    fn integral(
+        &self,
+        values: &[f64],
+        child: usize,
+        sequence: usize,
+        window: Window,
+        gradient: &mut [f64],
+        curvature: &mut [f64],
+    ) -> f64;
+
+    /// Whether `values`, where NaN is unknown, make the rate 0 at all times.
+    fn vanishes(&self, values: &[f64]) -> bool {
+        let parameters = self.parameters();
+        let mut linear = parameters
+            .iter()
+            .zip(values)
+            .filter(|(p, _)| p.is_linear())
+            .peekable();
+        linear.peek().is_some() && linear.all(|(_, &value)| value == 0.0)
+    }
+
+    /// Refuses a window on which the rate is not defined.
+    ///
+    /// # Errors
+    /// With the reason and the remedy.
+    fn check(&self, _sequence: usize, _window: Window) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+struct Constant;
+
+impl BaselineForm for Constant {
+    fn name(&self) -> &str {
+        "constant"
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![Parameter::linear("baseline")]
+    }
+
+    fn start(&self, rate: f64, _scales: TimeScales) -> Vec<f64> {
+        vec![rate]
+    }
+
+    fn rate(
+        &self,
+        values: &[f64],
+        _: usize,
+        _: usize,
+        _: f64,
+        gradient: &mut [f64],
+        _: &mut [f64],
+    ) -> f64 {
+        gradient.iter_mut().for_each(|slope| *slope += 1.0);
+        values[0]
+    }
+
+    fn integral(
+        &self,
+        values: &[f64],
+        _: usize,
+        _: usize,
+        window: Window,
+        gradient: &mut [f64],
+        _: &mut [f64],
+    ) -> f64 {
+        let length = window.end - window.start;
+        gradient.iter_mut().for_each(|slope| *slope += length);
+        if values[0] == 0.0 {
+            0.0
+        } else {
+            values[0] * length
+        }
+    }
+}
+
+/// The baseline of every type. NaN means "estimate".
+#[derive(Clone, Debug)]
+pub struct Baseline {
+    form: Arc<dyn BaselineForm>,
+    values: Vec<f64>,
+}
+
+impl Baseline {
+    /// A constant rate for each type.
+    pub fn constant(rates: impl Into<Vec<f64>>) -> Self {
+        Self::new(Arc::new(Constant), rates.into())
+    }
+
+    /// Any form, with values by type and then parameter.
+    #[doc(hidden)]
+    pub fn new(form: Arc<dyn BaselineForm>, values: Vec<f64>) -> Self {
+        Self { form, values }
+    }
+
+    /// How it varies with time.
+    #[doc(hidden)]
+    pub fn form(&self) -> &Arc<dyn BaselineForm> {
+        &self.form
+    }
+
+    /// The values, by type and then parameter. A constant baseline has one for each type.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Whether it was made by [`constant`](Self::constant).
+    pub fn is_constant(&self) -> bool {
+        (&*self.form as &dyn Any).is::<Constant>()
+    }
+
+    /// Whether it is 0 for every type at all times.
+    pub fn is_zero(&self) -> bool {
+        match self.form.parameters().len() {
+            0 => self.form.vanishes(&[]),
+            size => self
+                .values
+                .chunks(size)
+                .all(|values| self.form.vanishes(values)),
+        }
+    }
+
+    pub(crate) fn check(&self, n_types: usize, complete: bool) -> Result<(), Error> {
+        let parameters = self.form.parameters();
+        Error::unless_length("baseline", self.values.len(), n_types * parameters.len())?;
+        check_rows(&parameters, &self.values, complete)
+    }
+}

@@ -1,0 +1,168 @@
+//! A Hawkes model, and the template of one that a fit completes.
+
+use std::sync::Arc;
+
+use crate::{Baseline, Branching, Edges, Error, Kernel, Productivity};
+
+/// A model in which some values are NaN, to be estimated. The rest stay fixed.
+#[derive(Clone, Debug)]
+pub struct Template {
+    baseline: Baseline,
+    branching: Branching,
+    kernel: Kernel,
+    productivity: Option<Productivity>,
+}
+
+impl Template {
+    /// A template from its parts.
+    ///
+    /// # Errors
+    /// When the parts' sizes disagree, or a value is out of range.
+    pub fn new(baseline: Baseline, branching: Branching, kernel: Kernel) -> Result<Self, Error> {
+        let kernel = kernel.expanded(branching.edges())?;
+        let template = Self {
+            baseline,
+            branching,
+            kernel,
+            productivity: None,
+        };
+        template.check(false)?;
+        Ok(template)
+    }
+
+    /// Constant baselines and all pairs of `n_types` types, left to be estimated.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new) and [`Edges::all`].
+    pub fn unset(n_types: usize, kernel: Kernel) -> Result<Self, Error> {
+        let branching = Branching::unset(Edges::all(n_types)?);
+        Self::new(
+            Baseline::constant(vec![f64::NAN; n_types]),
+            branching,
+            kernel,
+        )
+    }
+
+    /// Makes the number of children depend on the parent's mark.
+    ///
+    /// # Errors
+    /// When a value is out of range.
+    pub fn with_productivity(self, productivity: Productivity) -> Result<Self, Error> {
+        productivity.check(false)?;
+        Ok(Self {
+            productivity: Some(productivity),
+            ..self
+        })
+    }
+
+    /// The same template with other parts in place of these three.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn with_parts(
+        &self,
+        baseline: Baseline,
+        branching: Branching,
+        kernel: Kernel,
+    ) -> Result<Self, Error> {
+        let Self {
+            baseline,
+            branching,
+            kernel,
+            ..
+        } = Self::new(baseline, branching, kernel)?;
+        Ok(Self {
+            baseline,
+            branching,
+            kernel,
+            productivity: self.productivity.clone(),
+        })
+    }
+
+    /// The number of types.
+    pub fn n_types(&self) -> usize {
+        self.edges().n_types()
+    }
+
+    /// The allowed edges.
+    pub fn edges(&self) -> &Arc<Edges> {
+        self.branching.edges()
+    }
+
+    /// The baseline.
+    pub fn baseline(&self) -> &Baseline {
+        &self.baseline
+    }
+
+    /// The branching.
+    pub fn branching(&self) -> &Branching {
+        &self.branching
+    }
+
+    /// The kernel.
+    pub fn kernel(&self) -> &Kernel {
+        &self.kernel
+    }
+
+    /// The productivity, if marks matter.
+    pub fn productivity(&self) -> Option<&Productivity> {
+        self.productivity.as_ref()
+    }
+
+    fn check(&self, complete: bool) -> Result<(), Error> {
+        self.baseline.check(self.n_types(), complete)?;
+        self.branching.check(complete)?;
+        self.kernel.check(complete)?;
+        self.productivity
+            .as_ref()
+            .map_or(Ok(()), |productivity| productivity.check(complete))
+    }
+}
+
+/// A Hawkes model with every value set. It has all the methods of a [`Template`].
+#[derive(Clone, Debug)]
+pub struct Model(Template);
+
+impl Model {
+    /// A model from its parts.
+    ///
+    /// # Errors
+    /// When the parts' sizes disagree, or a value is unset or out of range.
+    pub fn new(baseline: Baseline, branching: Branching, kernel: Kernel) -> Result<Self, Error> {
+        Template::new(baseline, branching, kernel)?.try_into()
+    }
+
+    /// Branching times weight, for each edge and then each term of the kernel.
+    pub fn amplitudes(&self) -> Vec<f64> {
+        let kernel = self.kernel();
+        let edges = self
+            .edges()
+            .pairs()
+            .zip(self.branching().values())
+            .enumerate();
+        let terms = edges.flat_map(|(edge, ((child, _), &branching))| {
+            let first = kernel.weight_sharing().group(child, edge) * kernel.terms();
+            kernel.weights()[first..][..kernel.terms()]
+                .iter()
+                .map(move |weight| weight * branching)
+        });
+        terms.collect()
+    }
+}
+
+impl TryFrom<Template> for Model {
+    type Error = Error;
+
+    fn try_from(template: Template) -> Result<Self, Error> {
+        template.check(true)?;
+        Ok(Self(template))
+    }
+}
+
+impl std::ops::Deref for Model {
+    type Target = Template;
+
+    fn deref(&self) -> &Template {
+        &self.0
+    }
+}

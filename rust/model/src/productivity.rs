@@ -1,0 +1,90 @@
+//! Functions of a parent's mark.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use hawkery_numeric::Level;
+
+use crate::parameter::check_rows;
+use crate::{Error, Parameter};
+
+/// A parametric function of a mark, never negative.
+#[doc(hidden)]
+pub trait ProductivityForm: Any + Debug + Send + Sync {
+    /// A short name, such as `"exponential"`.
+    fn name(&self) -> &str;
+
+    /// The parameters, none of them linear.
+    fn parameters(&self) -> Vec<Parameter>;
+
+    /// For each parameter, the least value that a fit tries, the one it starts from, and the
+    /// greatest, given the least and greatest marks.
+    fn search(&self, marks: (f64, f64)) -> Vec<[f64; 3]>;
+
+    /// For each parameter, a change on the scale of its search that is a large one.
+    fn units(&self, _marks: (f64, f64)) -> Vec<f64> {
+        vec![1.0; self.parameters().len()]
+    }
+
+    /// Refuses marks, known by the least and the greatest, for which the function is undefined
+    /// or negative. `values` may hold NaN.
+    ///
+    /// # Errors
+    /// With the reason and the remedy.
+    fn check(&self, values: &[f64], marks: (f64, f64)) -> Result<(), Error>;
+
+    /// The function at any number of `marks`. `out` has room for the values alone, or for all
+    /// the channels of a jet in the parameters, one whole channel after another.
+    fn fill(&self, level: Level, values: &[f64], marks: &[f64], out: &mut [f64]);
+}
+
+/// The factor by which a parent's mark multiplies its number of children. NaN means "estimate".
+#[derive(Clone, Debug)]
+pub struct Productivity {
+    form: Arc<dyn ProductivityForm>,
+    mark: String,
+    values: Vec<f64>,
+}
+
+impl Productivity {
+    /// `form` at `values`, applied to the mark column named `mark`.
+    #[doc(hidden)]
+    pub fn new(form: Arc<dyn ProductivityForm>, mark: impl Into<String>, values: Vec<f64>) -> Self {
+        Self {
+            form,
+            mark: mark.into(),
+            values,
+        }
+    }
+
+    /// The function.
+    #[doc(hidden)]
+    pub fn form(&self) -> &Arc<dyn ProductivityForm> {
+        &self.form
+    }
+
+    /// The name of the mark column.
+    pub fn mark(&self) -> &str {
+        &self.mark
+    }
+
+    /// The values of the parameters.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The factor for each of `marks`.
+    pub fn factors(&self, marks: &[f64]) -> Vec<f64> {
+        let mut factors = vec![0.0; marks.len()];
+        self.form
+            .fill(Level::best(), &self.values, marks, &mut factors);
+        factors
+    }
+
+    pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
+        let parameters = self.form.parameters();
+        Error::unless_length("productivity", self.values.len(), parameters.len())?;
+        check_rows(&parameters, &self.values, complete)
+    }
+}
