@@ -1,9 +1,15 @@
 //! The private extension module of the hawkery Python package.
 
+mod errors;
+mod events;
+mod text;
+
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    events::register(module)?;
+    text::register(module)?;
     Ok(())
 }

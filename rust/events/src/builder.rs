@@ -178,6 +178,7 @@ impl<'a> EventsBuilder<'a> {
                     .iter()
                     .map(|w| Window::new(w.start, w.end + slack))
                     .collect();
+                changes.jitter_step = Some(step);
                 changes.n_jittered = ties::jitter(&mut columns, &room, step, seed);
                 columns = columns.sorted(None);
                 gaps = Gaps::scan(&columns.times, &columns.offsets);

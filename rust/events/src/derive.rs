@@ -89,6 +89,7 @@ impl Events {
         }
         events.gaps = Gaps::scan(&events.columns.times, &events.columns.offsets);
         events.resolution = self.resolution.map(|step| step * scale);
+        events.changes.jitter_step = self.jitter_step().map(|step| step * scale);
         let finite = events.windows.iter().all(|window| window.start.is_finite());
         if scale > 0.0 && finite && events.gaps.ordered {
             Ok(events)

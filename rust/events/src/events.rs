@@ -27,6 +27,7 @@ pub(crate) struct Changes {
     pub n_after_end: usize,
     pub n_merged: usize,
     pub n_jittered: usize,
+    pub jitter_step: Option<f64>,
 }
 
 impl Events {
@@ -174,6 +175,11 @@ impl Events {
     /// The number of tied events that jitter moved.
     pub fn n_jittered(&self) -> usize {
         self.changes.n_jittered
+    }
+
+    /// The step of the clock over which tied events were spread, if any were.
+    pub fn jitter_step(&self) -> Option<f64> {
+        self.changes.jitter_step
     }
 }
 

@@ -1,0 +1,62 @@
+"""The exceptions and warnings that hawkery gives."""
+
+import os
+import sys
+import warnings
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "HawkeryError",
+    "HawkeryWarning",
+    "InternalError",
+    "ParameterError",
+    "ReadError",
+    "StabilityWarning",
+]
+
+
+class HawkeryError(ValueError):
+    """Bad input of any kind. The message gives the value, the rule and the remedy."""
+
+
+class DataError(HawkeryError):
+    """The events, their labels or their windows are not valid."""
+
+
+class ReadError(DataError):
+    """A file or a data frame cannot be read as asked."""
+
+
+class ParameterError(HawkeryError):
+    """A parameter or a setting is not valid."""
+
+
+class InternalError(RuntimeError):
+    """A bug in hawkery, and no fault of the input."""
+
+
+class HawkeryWarning(UserWarning):
+    """A result stands, but deserves caution."""
+
+
+class DataWarning(HawkeryWarning):
+    """Something in the events may not be what was meant."""
+
+
+class ConvergenceWarning(HawkeryWarning):
+    """A fit stopped short of an optimum."""
+
+
+class StabilityWarning(HawkeryWarning):
+    """A model's spectral radius is 1 or more."""
+
+
+def warn(message: str, category: type[HawkeryWarning] = DataWarning) -> None:
+    """Give a warning that points at the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

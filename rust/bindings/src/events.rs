@@ -1,0 +1,310 @@
+//! Checked events as a Python handle with read-only NumPy views.
+
+use std::sync::Arc;
+
+use hawkery_events::{Bound as WindowBound, Events, MergeRule, Ties};
+use numpy::ndarray::ArrayView1;
+use numpy::{Element, IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::errors::{data_error, detached, parameter_error};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// Checked events, shared with every computation that uses them.
+#[pyclass(name = "Events", module = "hawkery._core", frozen)]
+pub struct PyEvents {
+    /// Never replaced or changed, which is what keeps the NumPy views valid.
+    pub inner: Arc<Events>,
+}
+
+impl From<Events> for PyEvents {
+    fn from(events: Events) -> Self {
+        Self {
+            inner: Arc::new(events),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+enum BoundArgument<'py> {
+    Rule(String),
+    Each(PyReadonlyArray1<'py, f64>),
+    At(f64),
+}
+
+impl BoundArgument<'_> {
+    fn convert(self) -> PyResult<WindowBound> {
+        Ok(match self {
+            Self::Rule(rule) if rule == "own" => WindowBound::Own,
+            Self::Rule(rule) if rule == "shared" => WindowBound::Shared,
+            Self::Rule(rule) => return Err(data_error(format!("{rule:?} is not a window bound"))),
+            Self::Each(times) => WindowBound::Each(times.as_array().to_vec()),
+            Self::At(time) => WindowBound::At(time),
+        })
+    }
+}
+
+fn tie_rule(name: &str, seed: u64) -> PyResult<Ties> {
+    match name {
+        "keep" => Ok(Ties::Keep),
+        "merge" => Ok(Ties::Merge),
+        "jitter" => Ok(Ties::Jitter { seed }),
+        _ => Err(parameter_error(format!(
+            "ties is {name:?}; it must be \"keep\", \"merge\" or \"jitter\""
+        ))),
+    }
+}
+
+fn merge_rule(name: &str) -> PyResult<MergeRule> {
+    match name {
+        "max" => Ok(MergeRule::Max),
+        "min" => Ok(MergeRule::Min),
+        "sum" => Ok(MergeRule::Sum),
+        "mean" => Ok(MergeRule::Mean),
+        "first" => Ok(MergeRule::First),
+        "last" => Ok(MergeRule::Last),
+        _ => Err(parameter_error(format!(
+            "merge_marks is {name:?}; it must be max, min, sum, mean, first or last"
+        ))),
+    }
+}
+
+/// A read-only array over the part of `owner`'s events that `part` picks.
+fn view<'py, T: Element>(
+    owner: &Bound<'py, PyEvents>,
+    part: impl FnOnce(&Events) -> &[T],
+) -> Array<'py, T> {
+    let values = ArrayView1::from(part(&owner.get().inner));
+    // SAFETY: the array keeps `owner` alive as its base, and a frozen `PyEvents` never changes or
+    // moves its buffers. NumPy cannot make the array writeable again, as its base is no buffer.
+    #[allow(unsafe_code)]
+    let array = unsafe { PyArray1::borrow_from_array(&values, owner.clone().into_any()) };
+    array.readwrite().make_nonwriteable();
+    array
+}
+
+fn indices(py: Python<'_>, values: impl Iterator<Item = usize>) -> Array<'_, i64> {
+    PyArray1::from_iter(py, values.map(|value| value as i64))
+}
+
+#[pymethods]
+impl PyEvents {
+    /// Checks contiguous columns. Types and sequences are pairs of codes and their number.
+    #[staticmethod]
+    #[pyo3(signature = (times, *, types=None, sequences=None, marks=Vec::new(), rows=None, start=None, end=None,
+        open_starts=None, ties="keep", merge_marks=Vec::new(), seed=0, resolution=None))]
+    #[allow(clippy::too_many_arguments)]
+    fn build<'py>(
+        times: PyReadonlyArray1<'py, f64>,
+        types: Option<(PyReadonlyArray1<'py, u32>, usize)>,
+        sequences: Option<(PyReadonlyArray1<'py, u32>, usize)>,
+        marks: Vec<(String, PyReadonlyArray1<'py, f64>)>,
+        rows: Option<PyReadonlyArray1<'py, i64>>,
+        start: Option<BoundArgument<'py>>,
+        end: Option<BoundArgument<'py>>,
+        open_starts: Option<Vec<bool>>,
+        ties: &str,
+        merge_marks: Vec<(String, String)>,
+        seed: u64,
+        resolution: Option<f64>,
+    ) -> PyResult<Self> {
+        let mut builder = Events::builder(times.as_slice()?).ties(tie_rule(ties, seed)?);
+        if let Some((codes, count)) = &types {
+            builder = builder.types(codes.as_slice()?, *count);
+        }
+        if let Some((codes, count)) = &sequences {
+            builder = builder.sequences(codes.as_slice()?, *count);
+        }
+        for (name, values) in &marks {
+            builder = builder.mark(name, values.as_slice()?);
+        }
+        for (name, rule) in merge_marks {
+            builder = builder.merge_mark(name, merge_rule(&rule)?);
+        }
+        if let Some(rows) = rows {
+            builder = builder.rows(rows.as_slice()?.iter().map(|&row| row as usize).collect());
+        }
+        if let Some(start) = start {
+            builder = builder.start(start.convert()?);
+        }
+        if let Some(end) = end {
+            builder = builder.end(end.convert()?);
+        }
+        if let Some(open) = open_starts {
+            builder = builder.open_starts(open);
+        }
+        if let Some(resolution) = resolution {
+            builder = builder.resolution(resolution);
+        }
+        detached(times.py(), || {
+            builder.build().map(Self::from).map_err(data_error)
+        })
+    }
+
+    #[getter]
+    fn times<'py>(this: &Bound<'py, Self>) -> Array<'py, f64> {
+        view(this, Events::times)
+    }
+
+    #[getter]
+    fn types<'py>(this: &Bound<'py, Self>) -> Array<'py, u32> {
+        view(this, Events::types)
+    }
+
+    #[getter]
+    fn marks<'py>(this: &Bound<'py, Self>) -> Vec<(String, Array<'py, f64>)> {
+        let names = this.get().inner.mark_names();
+        names
+            .map(|name| {
+                (
+                    name.into(),
+                    view(this, |events| events.mark(name).unwrap_or_default()),
+                )
+            })
+            .collect()
+    }
+
+    #[getter]
+    fn rows<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        indices(py, self.inner.rows())
+    }
+
+    #[getter]
+    fn offsets<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        indices(
+            py,
+            [0].into_iter()
+                .chain(self.inner.sequences().map(|sequence| sequence.range().end)),
+        )
+    }
+
+    #[getter]
+    fn n_history<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        indices(
+            py,
+            self.inner.sequences().map(|sequence| sequence.n_history()),
+        )
+    }
+
+    #[getter]
+    fn counts<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        indices(py, self.inner.counts().iter().copied())
+    }
+
+    #[getter]
+    fn starts<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        PyArray1::from_iter(
+            py,
+            self.inner
+                .sequences()
+                .map(|sequence| sequence.window().start),
+        )
+    }
+
+    #[getter]
+    fn ends<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
+        PyArray1::from_iter(
+            py,
+            self.inner.sequences().map(|sequence| sequence.window().end),
+        )
+    }
+
+    #[getter]
+    fn n_types(&self) -> usize {
+        self.inner.n_types()
+    }
+
+    #[getter]
+    fn n_sequences(&self) -> usize {
+        self.inner.n_sequences()
+    }
+
+    #[getter]
+    fn n_ties(&self) -> usize {
+        self.inner.n_ties()
+    }
+
+    #[getter]
+    fn n_after_end(&self) -> usize {
+        self.inner.n_after_end()
+    }
+
+    #[getter]
+    fn n_merged(&self) -> usize {
+        self.inner.n_merged()
+    }
+
+    #[getter]
+    fn n_jittered(&self) -> usize {
+        self.inner.n_jittered()
+    }
+
+    #[getter]
+    fn jitter_step(&self) -> Option<f64> {
+        self.inner.jitter_step()
+    }
+
+    #[getter]
+    fn resolution(&self) -> Option<f64> {
+        self.inner.resolution()
+    }
+
+    #[getter]
+    fn smallest_gap(&self) -> Option<f64> {
+        self.inner.smallest_gap()
+    }
+
+    fn __len__(&self) -> usize {
+        self.inner.len()
+    }
+
+    fn split(&self, py: Python<'_>, at: Vec<f64>) -> PyResult<(Self, Self)> {
+        let (before, after) = detached(py, || self.inner.split(&at).map_err(data_error))?;
+        Ok((before.into(), after.into()))
+    }
+
+    fn select(&self, py: Python<'_>, indices: Vec<usize>) -> PyResult<Self> {
+        detached(py, || {
+            self.inner
+                .select(&indices)
+                .map(Self::from)
+                .map_err(data_error)
+        })
+    }
+
+    fn recode(&self, py: Python<'_>, codes: Vec<u32>, n_types: usize) -> PyResult<Self> {
+        detached(py, || {
+            self.inner
+                .recode(&codes, n_types)
+                .map(Self::from)
+                .map_err(data_error)
+        })
+    }
+
+    fn rescale(&self, py: Python<'_>, scale: f64, shift: f64) -> PyResult<Self> {
+        detached(py, || {
+            self.inner
+                .rescale(scale, shift)
+                .map(Self::from)
+                .map_err(data_error)
+        })
+    }
+}
+
+/// Codes and sorted labels of integers, or `None` when their range is too wide for a table.
+#[pyfunction]
+fn code_integers<'py>(
+    values: PyReadonlyArray1<'py, i64>,
+) -> PyResult<Option<(Array<'py, u32>, Vec<i64>)>> {
+    let (py, values) = (values.py(), values.as_slice()?);
+    let coded = detached(py, || Ok(hawkery_events::code_integers(values)))?;
+    Ok(coded.map(|(codes, labels)| (codes.into_pyarray(py), labels)))
+}
+
+/// Adds this file's classes and functions to the extension module.
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("MAX_TYPES", hawkery_events::MAX_TYPES)?;
+    module.add_class::<PyEvents>()?;
+    module.add_function(wrap_pyfunction!(code_integers, module)?)
+}

@@ -1,0 +1,108 @@
+//! Columns of text, in Arrow's layout of offsets and bytes, parsed into NumPy arrays.
+
+use hawkery_text::{DateOrder, DecimalMark, Pattern, Stamp};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::errors::{data_error, detached, parameter_error};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+/// Seconds, nanoseconds and flags; the flags of an unreadable cell are 0.
+type Stamps<'py> = (Array<'py, i64>, Array<'py, u32>, Array<'py, u8>);
+
+#[derive(FromPyObject)]
+struct Cells<'py>(PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, u8>);
+
+impl<'py> Cells<'py> {
+    /// Visits each cell in order, with the GIL released.
+    fn for_each(&self, mut visit: impl FnMut(&str) + Send) -> PyResult<()> {
+        let (offsets, bytes) = (self.0.as_slice()?, self.1.as_slice()?);
+        let (Some(&first), Some(&last)) = (offsets.first(), offsets.last()) else {
+            return Ok(());
+        };
+        detached(self.0.py(), || {
+            let text =
+                std::str::from_utf8(&bytes[first as usize..last as usize]).map_err(data_error)?;
+            for pair in offsets.windows(2) {
+                visit(&text[(pair[0] - first) as usize..(pair[1] - first) as usize]);
+            }
+            Ok(())
+        })
+    }
+
+    fn len(&self) -> usize {
+        self.0.as_array().len().saturating_sub(1)
+    }
+
+    fn stamps(&self, parse: impl Fn(&str) -> Option<Stamp> + Sync) -> PyResult<Stamps<'py>> {
+        let (py, n) = (self.0.py(), self.len());
+        let (mut seconds, mut nanos, mut flags) = (
+            Vec::with_capacity(n),
+            Vec::with_capacity(n),
+            Vec::with_capacity(n),
+        );
+        self.for_each(|cell| {
+            let stamp = parse(cell).unwrap_or_default();
+            seconds.push(stamp.seconds);
+            nanos.push(stamp.nanos);
+            flags.push(
+                u8::from(stamp.has_date)
+                    | u8::from(stamp.has_clock) << 1
+                    | u8::from(stamp.has_offset) << 2
+                    | u8::from(stamp.needs_order) << 3,
+            );
+        })?;
+        Ok((
+            seconds.into_pyarray(py),
+            nanos.into_pyarray(py),
+            flags.into_pyarray(py),
+        ))
+    }
+}
+
+fn decimal_mark(comma: bool) -> DecimalMark {
+    if comma {
+        DecimalMark::Comma
+    } else {
+        DecimalMark::Point
+    }
+}
+
+/// The number in each cell, or NaN.
+#[pyfunction]
+fn parse_numbers(cells: Cells<'_>, comma: bool) -> PyResult<Array<'_, f64>> {
+    let (mark, mut values) = (decimal_mark(comma), Vec::with_capacity(cells.len()));
+    cells
+        .for_each(|cell| values.push(hawkery_text::parse_number(cell, mark).unwrap_or(f64::NAN)))?;
+    Ok(values.into_pyarray(cells.0.py()))
+}
+
+/// Counts since 1970 in steps of `10^digits` nanoseconds.
+#[pyfunction]
+fn parse_unix(cells: Cells<'_>, comma: bool, digits: u32) -> PyResult<Stamps<'_>> {
+    cells.stamps(|cell| hawkery_text::parse_unix(cell, decimal_mark(comma), digits))
+}
+
+/// Dates and clock times, where `layout` is an order of day, month and year, or `strftime` codes.
+#[pyfunction]
+fn parse_stamps<'py>(cells: Cells<'py>, layout: &str) -> PyResult<Stamps<'py>> {
+    let order = match layout {
+        "day_first" => DateOrder::DayFirst,
+        "month_first" => DateOrder::MonthFirst,
+        "year_first" => DateOrder::YearFirst,
+        _ => {
+            let pattern = Pattern::new(layout).ok_or_else(|| {
+                parameter_error(format!("time_format {layout:?} holds an unknown code; use those of strftime, such as %Y-%m-%d"))
+            })?;
+            return cells.stamps(|cell| pattern.parse(cell));
+        }
+    };
+    cells.stamps(|cell| hawkery_text::parse_stamp(cell, order))
+}
+
+/// Adds this file's functions to the extension module.
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(parse_numbers, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_unix, module)?)?;
+    module.add_function(wrap_pyfunction!(parse_stamps, module)?)
+}
