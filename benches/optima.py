@@ -53,7 +53,7 @@ def maximum(problem: Fitting) -> float:
     if problem.kernel == "exponential":
         line = minimize_scalar(
             lambda decay: -exponential_profile(sample, float(decay)),
-            bounds=(0.9 * DECAY, 1.1 * DECAY),
+            bounds=(DECAY / 2, DECAY * 2),
             method="bounded",
         )
         return -float(line.fun)
