@@ -27,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument("--only", nargs="+", choices=ENTRANTS, help="run just these libraries")
     parser.add_argument("--without-hawkery", action="store_true", help="run just the peers")
-    parser.add_argument("--limit", type=float, default=90, help="seconds for one run (default: 90)")
+    parser.add_argument("--limit", type=float, default=45, help="seconds for one run (default: 45)")
     parser.add_argument(
         "--peer-python",
         default=os.environ.get("PEER_PYTHON", str(BENCHES.parent / ".venv-peers/bin/python")),

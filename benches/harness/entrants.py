@@ -19,7 +19,7 @@ ENTRANTS = {
     "hawkesbook": Entrant("hawkesbook", "hawkesbook"),
     "HawkesPyLib": Entrant("HawkesPyLib", "hawkespylib"),
     "intensify": Entrant("intensify", "intensify"),
-    "intensify-tight": Entrant("intensify, tolerance 1e-12", "intensify", "fit_tightly"),
+    "intensify-tight": Entrant("intensify, tight and not rescaled", "intensify", "fit_tightly"),
     "tick": Entrant("tick", "tick"),
     "tick-least-squares": Entrant("tick, least squares", "tick", "fit_least_squares"),
     "tick-adm4": Entrant("tick, ADM4", "tick", "fit_adm4"),

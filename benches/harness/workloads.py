@@ -135,8 +135,8 @@ WORKLOADS = {
         lambda: simulation(5_000_000, n_types=1),
         must=1.5,
         goal=4,
-        fastest=("hawkes-rs", "intensify", "hawkesbook"),
-        slower=("tick", "HawkesPyLib"),
+        fastest=("hawkes-rs",),
+        slower=("hawkesbook", "tick", "HawkesPyLib", "intensify"),
     ),
     "H": Workload(
         "Simulate 10 types, 2M events",

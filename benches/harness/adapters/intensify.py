@@ -1,6 +1,8 @@
 """intensify. It needs a start: half of the events are background, and delays are about 1.
 
 With several types and the decay estimated, it fits one decay for each pair; it has no shared one.
+After a fit it rescales each row of the branching matrix that sums to 1 or more, even in a stable
+model. That costs likelihood on the networks here, and the score is of the model that it returns.
 """
 
 from typing import Any
@@ -66,7 +68,8 @@ def fit(problem: Fitting, **settings: float) -> Trial[Any]:
 
 
 def fit_tightly(problem: Fitting) -> Trial[Any]:
-    """The same, with a tolerance meant to reach the optimum."""
+    """What it takes to reach the optimum: a tight tolerance, and no rescaling."""
+    intensify.MultivariateHawkes.project_params = lambda _: None
     return fit(problem, tol=1e-12)
 
 

@@ -1,4 +1,4 @@
-"""tick, with every core where a learner can use them. It cannot estimate a decay."""
+"""tick, with every core where a learner gains from them. It cannot estimate a decay."""
 
 import os
 from typing import Any
@@ -33,16 +33,17 @@ def fit_adm4(problem: Fitting) -> Trial[Any]:
     return _fit_exponential(problem, HawkesADM4, n_threads=THREADS)
 
 
-def fit_basis(problem: Fitting, **settings: object) -> Trial[Any]:
-    """One base function."""
+def fit_basis(problem: Fitting) -> Trial[Any]:
+    """One base function. Of the powers of ten, this C scores best on a third sample.
+
+    A second thread gains it nothing, and changes its result.
+    """
     sample = problem.sample
     streams, ends = sample.streams(), np.full(sample.n_sequences, sample.end)
 
     def run() -> Any:
         np.random.seed(1)
-        learner = HawkesBasisKernels(
-            problem.support, n_basis=1, kernel_size=problem.bins, **settings
-        )
+        learner = HawkesBasisKernels(problem.support, n_basis=1, kernel_size=problem.bins, C=0.01)
         learner.fit(streams, end_times=ends)
         return learner
 
