@@ -2,6 +2,8 @@
 
 mod errors;
 mod events;
+mod kernel;
+mod model;
 mod text;
 
 use pyo3::prelude::*;
@@ -10,6 +12,8 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     events::register(module)?;
+    kernel::register(module)?;
+    model::register(module)?;
     text::register(module)?;
     Ok(())
 }

@@ -17,7 +17,9 @@ mod family;
 mod kernel;
 mod model;
 mod parameter;
+mod perron;
 mod productivity;
+mod stability;
 
 pub use baseline::{Baseline, BaselineForm};
 pub use branching::{Branching, Edges};

@@ -1,0 +1,244 @@
+//! Edges, baselines, productivities, and the templates and models made of them.
+
+use std::sync::Arc;
+
+use hawkery_model::{Baseline, Branching, Edges, Model, Productivity, Template};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::errors::{detached, guarded, parameter_error};
+use crate::kernel::PyKernel;
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+type Floats<'py> = PyReadonlyArray1<'py, f64>;
+
+/// The allowed (child, parent) pairs, ordered by child and then parent.
+#[pyclass(name = "Edges", module = "hawkery._core", frozen)]
+pub struct PyEdges {
+    pub inner: Arc<Edges>,
+}
+
+impl PyEdges {
+    fn branching(&self, values: &Floats<'_>) -> PyResult<Branching> {
+        Branching::new(self.inner.clone(), values.as_slice()?.to_vec()).map_err(parameter_error)
+    }
+}
+
+#[pymethods]
+impl PyEdges {
+    /// All pairs, or those whose `child * n_types + parent` is among `keys`.
+    #[new]
+    #[pyo3(signature = (n_types, keys=None))]
+    fn new(n_types: usize, keys: Option<PyReadonlyArray1<'_, i64>>) -> PyResult<Self> {
+        guarded(|| {
+            let edges = match keys {
+                None => Edges::all(n_types),
+                Some(keys) => {
+                    let n = n_types.max(1) as i64;
+                    let pairs = keys
+                        .as_slice()?
+                        .iter()
+                        .map(|key| ((key / n) as u32, (key % n) as u32));
+                    Edges::from_pairs(n_types, pairs.collect())
+                }
+            };
+            edges.map(|inner| Self { inner }).map_err(parameter_error)
+        })
+    }
+
+    #[getter]
+    fn count(&self) -> usize {
+        self.inner.count()
+    }
+
+    fn spectral_radius(&self, values: Floats<'_>) -> PyResult<f64> {
+        let branching = self.branching(&values)?;
+        detached(values.py(), || Ok(branching.spectral_radius()))
+    }
+
+    fn stationary_rates<'py>(
+        &self,
+        values: Floats<'py>,
+        baseline: Floats<'py>,
+    ) -> PyResult<Option<Array<'py, f64>>> {
+        let (branching, baseline) = (self.branching(&values)?, baseline.as_slice()?);
+        let rates = detached(values.py(), || Ok(branching.stationary_rates(baseline)))?;
+        Ok(rates.map(|rates| rates.into_pyarray(values.py())))
+    }
+}
+
+/// A baseline of any form. Forms other than the constant are made by functions elsewhere.
+#[pyclass(name = "Baseline", module = "hawkery._core", frozen)]
+pub struct PyBaseline {
+    pub inner: Baseline,
+}
+
+#[pymethods]
+impl PyBaseline {
+    #[staticmethod]
+    fn constant(rates: Floats<'_>) -> PyResult<Self> {
+        Ok(Self {
+            inner: Baseline::constant(rates.as_slice()?),
+        })
+    }
+}
+
+/// A function of a parent's mark, made by functions elsewhere.
+#[pyclass(name = "Productivity", module = "hawkery._core", frozen)]
+pub struct PyProductivity {
+    pub inner: Productivity,
+}
+
+#[pymethods]
+impl PyProductivity {
+    fn factors<'py>(&self, marks: Floats<'py>) -> PyResult<Array<'py, f64>> {
+        guarded(|| {
+            Ok(self
+                .inner
+                .factors(marks.as_slice()?)
+                .into_pyarray(marks.py()))
+        })
+    }
+}
+
+/// The values of one source of parameters.
+pub fn source_values<'a>(template: &'a Template, source: &str) -> PyResult<&'a [f64]> {
+    Ok(match source {
+        "baseline" => template.baseline().values(),
+        "branching" => template.branching().values(),
+        "weight" => template.kernel().weights(),
+        "kernel" => template.kernel().values(),
+        "productivity" => template.productivity().map_or(&[], Productivity::values),
+        _ => {
+            return Err(parameter_error(format!(
+                "{source:?} is not a part of a model"
+            )));
+        }
+    })
+}
+
+/// A model in which NaN stands for a value to estimate.
+#[pyclass(name = "Template", module = "hawkery._core", frozen)]
+pub struct PyTemplate {
+    pub inner: Template,
+}
+
+#[pymethods]
+impl PyTemplate {
+    #[new]
+    #[pyo3(signature = (baseline, edges, branching, kernel, productivity=None))]
+    fn new(
+        baseline: &PyBaseline,
+        edges: &PyEdges,
+        branching: Floats<'_>,
+        kernel: &PyKernel,
+        productivity: Option<&PyProductivity>,
+    ) -> PyResult<Self> {
+        guarded(|| {
+            let branching = edges.branching(&branching)?;
+            let mut template =
+                Template::new(baseline.inner.clone(), branching, kernel.inner.clone());
+            if let Some(productivity) = productivity {
+                template = template.and_then(|t| t.with_productivity(productivity.inner.clone()));
+            }
+            template
+                .map(|inner| Self { inner })
+                .map_err(parameter_error)
+        })
+    }
+
+    fn values<'py>(&self, py: Python<'py>, source: &str) -> PyResult<Array<'py, f64>> {
+        Ok(PyArray1::from_slice(
+            py,
+            source_values(&self.inner, source)?,
+        ))
+    }
+
+    /// The same template with other values for these sources.
+    fn with_values(
+        &self,
+        baseline: Floats<'_>,
+        branching: Floats<'_>,
+        weight: Floats<'_>,
+        kernel: Floats<'_>,
+        productivity: Floats<'_>,
+    ) -> PyResult<Self> {
+        guarded(|| {
+            let old = &self.inner;
+            let edges = PyEdges {
+                inner: old.edges().clone(),
+            };
+            let mut template = old.with_parts(
+                Baseline::new(old.baseline().form().clone(), baseline.as_slice()?.to_vec()),
+                edges.branching(&branching)?,
+                old.kernel()
+                    .clone()
+                    .with_values(kernel.as_slice()?)
+                    .with_weights(weight.as_slice()?),
+            );
+            if let Some(old) = old.productivity() {
+                let new = Productivity::new(
+                    old.form().clone(),
+                    old.mark(),
+                    productivity.as_slice()?.to_vec(),
+                );
+                template = template.and_then(|template| template.with_productivity(new));
+            }
+            template
+                .map(|inner| Self { inner })
+                .map_err(parameter_error)
+        })
+    }
+
+    /// The model, if every value is set.
+    fn complete(&self) -> PyResult<PyModel> {
+        guarded(|| {
+            Model::try_from(self.inner.clone())
+                .map(PyModel::from)
+                .map_err(parameter_error)
+        })
+    }
+}
+
+/// A model with every value set.
+#[pyclass(name = "Model", module = "hawkery._core", frozen)]
+pub struct PyModel {
+    pub inner: Arc<Model>,
+}
+
+impl From<Model> for PyModel {
+    fn from(model: Model) -> Self {
+        Self {
+            inner: Arc::new(model),
+        }
+    }
+}
+
+#[pymethods]
+impl PyModel {
+    fn values<'py>(&self, py: Python<'py>, source: &str) -> PyResult<Array<'py, f64>> {
+        Ok(PyArray1::from_slice(
+            py,
+            source_values(&self.inner, source)?,
+        ))
+    }
+
+    #[getter]
+    fn kernel(&self) -> PyKernel {
+        PyKernel::of(&self.inner)
+    }
+
+    #[getter]
+    fn has_zero_baseline(&self) -> bool {
+        self.inner.baseline().is_zero()
+    }
+}
+
+/// Adds this file's classes to the extension module.
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyEdges>()?;
+    module.add_class::<PyBaseline>()?;
+    module.add_class::<PyProductivity>()?;
+    module.add_class::<PyTemplate>()?;
+    module.add_class::<PyModel>()
+}

@@ -1,0 +1,129 @@
+//! Whether cascades die out, and the rates at which a model settles if they do.
+
+use crate::perron::spectral_radius;
+use crate::{Branching, Model};
+
+/// Up to this many types, rates are found by elimination.
+const MOST_DIRECT: usize = 400;
+
+impl Branching {
+    /// The largest modulus of an eigenvalue, or NaN while a value is unset.
+    pub fn spectral_radius(&self) -> f64 {
+        if self.values().iter().any(|value| value.is_nan()) {
+            return f64::NAN;
+        }
+        spectral_radius(self.edges(), self.values())
+    }
+
+    /// The rates `r = baseline + branching · r`, or `None` unless the spectral radius is below 1
+    /// and there is one baseline for each type.
+    pub fn stationary_rates(&self, baseline: &[f64]) -> Option<Vec<f64>> {
+        if baseline.len() != self.edges().n_types() {
+            return None;
+        }
+        if self.spectral_radius().partial_cmp(&1.0)?.is_ge() {
+            return None;
+        }
+        if baseline.len() <= MOST_DIRECT {
+            self.eliminate(baseline.to_vec())
+        } else {
+            Some(self.sum_generations(baseline))
+        }
+    }
+
+    /// Gaussian elimination, which needs no pivoting on the M-matrix `I - branching`.
+    fn eliminate(&self, mut rates: Vec<f64>) -> Option<Vec<f64>> {
+        let n = rates.len();
+        let mut rows = vec![vec![0.0; n]; n];
+        for ((child, parent), &value) in self.edges().pairs().zip(self.values()) {
+            rows[child][parent] = value;
+        }
+        for k in 0..n {
+            let (row, below) = rows[k..].split_first_mut()?;
+            let pivot = Some(1.0 - row[k]).filter(|pivot| *pivot > 0.0)?;
+            row.iter_mut().for_each(|value| *value /= pivot);
+            rates[k] /= pivot;
+            for (i, other) in below.iter_mut().enumerate() {
+                let factor = other[k];
+                rates[k + 1 + i] += factor * rates[k];
+                for (value, above) in other[k + 1..].iter_mut().zip(&row[k + 1..]) {
+                    *value += factor * above;
+                }
+            }
+        }
+        for k in (0..n).rev() {
+            rates[k] += hawkery_numeric::dot(&rows[k][k + 1..], &rates[k + 1..]);
+        }
+        Some(rates)
+    }
+
+    /// Adds the steps of damped Gauss-Seidel sweeps, and the rest as a geometric series once
+    /// they form one. The damping keeps a periodic matrix from making them oscillate.
+    fn sum_generations(&self, baseline: &[f64]) -> Vec<f64> {
+        const DAMPING: f64 = 0.9;
+        let edges = self.edges();
+        let (mut rates, mut step) = (vec![0.0; baseline.len()], vec![0.0; baseline.len()]);
+        let mut source = baseline.to_vec();
+        loop {
+            let last = step.clone();
+            for child in 0..step.len() {
+                let (mut own, mut inflow) = (0.0, std::mem::take(&mut source[child]));
+                for edge in edges.into_child(child) {
+                    match edges.parents()[edge] as usize {
+                        parent if parent == child => own = self.values()[edge],
+                        parent => inflow += self.values()[edge] * step[parent],
+                    }
+                }
+                step[child] += DAMPING * (inflow / (1.0 - own) - step[child]);
+                rates[child] += step[child];
+            }
+            let size: f64 = step.iter().sum();
+            if size == 0.0 || !size.is_finite() {
+                return rates;
+            }
+            let ratio = size / last.iter().sum::<f64>();
+            let tail = ratio / (1.0 - ratio);
+            let settled = |k: usize| {
+                let misfit = (step[k] - ratio * last[k]).abs();
+                misfit <= 1e-14 * (step[k] + rates[k] / (1.0 + tail).powi(2))
+            };
+            if ratio < 1.0 && (0..step.len()).all(settled) {
+                return rates.iter().zip(step).map(|(r, s)| r + s * tail).collect();
+            }
+        }
+    }
+}
+
+impl Model {
+    /// The productivity averaged over the marks: 1 if marks do not matter, and NaN if their
+    /// law is unknown.
+    fn mean_productivity(&self) -> f64 {
+        self.productivity().map_or(1.0, |_| f64::NAN)
+    }
+
+    /// For each edge, the expected number of children of one parent, averaged over its marks.
+    pub fn mean_branching(&self) -> Vec<f64> {
+        let factor = self.mean_productivity();
+        let mean = |&value: &f64| if value == 0.0 { 0.0 } else { value * factor };
+        self.branching().values().iter().map(mean).collect()
+    }
+
+    /// The spectral radius of the [mean branching](Self::mean_branching). Below 1, every
+    /// cascade dies out.
+    pub fn spectral_radius(&self) -> f64 {
+        let radius = self.branching().spectral_radius();
+        if radius == 0.0 {
+            0.0
+        } else {
+            radius * self.mean_productivity()
+        }
+    }
+
+    /// The long-run rate of each type, if the baseline is constant and the
+    /// [spectral radius](Self::spectral_radius) is below 1.
+    pub fn stationary_rates(&self) -> Option<Vec<f64>> {
+        let baseline = Some(self.baseline()).filter(|baseline| baseline.is_constant())?;
+        let mean = Branching::new(self.edges().clone(), self.mean_branching()).ok()?;
+        mean.stationary_rates(baseline.values())
+    }
+}
