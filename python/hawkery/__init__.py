@@ -13,17 +13,28 @@ from .errors import (
     StabilityWarning,
 )
 from .events import Events
+from .kernels import Exponential, Gamma, Kernel, LogNormal, Pareto, PowerLaw, SumExponential
+from .model import Model, load
 
 __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "Events",
+    "Exponential",
+    "Gamma",
     "HawkeryError",
     "HawkeryWarning",
+    "Kernel",
+    "LogNormal",
+    "Model",
     "ParameterError",
+    "Pareto",
+    "PowerLaw",
     "ReadError",
     "StabilityWarning",
+    "SumExponential",
     "__version__",
     "errors",
+    "load",
 ]

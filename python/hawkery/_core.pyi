@@ -6,8 +6,16 @@ from numpy.typing import NDArray
 
 __all__ = [
     "MAX_TYPES",
+    "MOST_TERMS",
     "VERSION",
+    "Baseline",
+    "Edges",
     "Events",
+    "Family",
+    "Kernel",
+    "Model",
+    "Productivity",
+    "Template",
     "code_integers",
     "parse_numbers",
     "parse_stamps",
@@ -87,3 +95,78 @@ def code_integers(values: _Integers) -> tuple[_Codes, list[int]] | None: ...
 def parse_numbers(cells: _Cells, comma: bool) -> _Floats: ...
 def parse_unix(cells: _Cells, comma: bool, digits: int) -> _Stamps: ...
 def parse_stamps(cells: _Cells, layout: str) -> _Stamps: ...
+
+MOST_TERMS: int
+
+@final
+class Family:
+    def __new__(cls, name: str, setting: float | None = None) -> Family: ...
+    @property
+    def settings(self) -> list[tuple[str, float]]: ...
+    @property
+    def lower(self) -> list[float]: ...
+    def evaluate(self, function: str, values: _Floats, points: _Floats) -> _Floats: ...
+
+@final
+class Kernel:
+    def __new__(
+        cls,
+        family: Family,
+        per: str,
+        values: _Floats,
+        *,
+        terms: int = 1,
+        weights_per: str = "all",
+        weights: _Floats | None = None,
+        stretch: Productivity | None = None,
+    ) -> Kernel: ...
+    @property
+    def family(self) -> Family: ...
+    @property
+    def terms(self) -> int: ...
+
+@final
+class Edges:
+    def __new__(cls, n_types: int, keys: _Integers | None = None) -> Edges: ...
+    @property
+    def count(self) -> int: ...
+    def spectral_radius(self, values: _Floats) -> float: ...
+    def stationary_rates(self, values: _Floats, baseline: _Floats) -> _Floats | None: ...
+
+@final
+class Baseline:
+    @staticmethod
+    def constant(rates: _Floats) -> Baseline: ...
+
+@final
+class Productivity:
+    def factors(self, marks: _Floats) -> _Floats: ...
+
+@final
+class Template:
+    def __new__(
+        cls,
+        baseline: Baseline,
+        edges: Edges,
+        branching: _Floats,
+        kernel: Kernel,
+        productivity: Productivity | None = None,
+    ) -> Template: ...
+    def values(self, source: str) -> _Floats: ...
+    def with_values(
+        self,
+        baseline: _Floats,
+        branching: _Floats,
+        weight: _Floats,
+        kernel: _Floats,
+        productivity: _Floats,
+    ) -> Template: ...
+    def complete(self) -> Model: ...
+
+@final
+class Model:
+    def values(self, source: str) -> _Floats: ...
+    @property
+    def kernel(self) -> Kernel: ...
+    @property
+    def has_zero_baseline(self) -> bool: ...

@@ -1,0 +1,146 @@
+"""The parts of a model put together, whether or not all their values are set."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from . import _core
+from ._clock import Clock
+from ._labels import Label
+from ._layout import Floats, Layout, Slot, as_numbers, frozen, is_sparse, sparse_entries
+from ._parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
+from .errors import ParameterError
+from .kernels import Kernel
+
+SOURCES = ("baseline", "branching", "weight", "kernel", "productivity")
+BRANCHING = Slot("branching", "branching", "pair")
+_P = TypeVar("_P", bound=Part)
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """What a `Model` holds and a fit starts from. `branching` has one value for each edge."""
+
+    layout: Layout
+    clock: Clock
+    baseline: Baseline
+    branching: Floats
+    kernel: Kernel
+    productivity: Productivity | None = None
+    mark_law: MarkLaw | None = None
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[Label] | None,
+        clock: Clock,
+        *,
+        baseline: Any,
+        branching: Any,
+        kernel: Any,
+        mask: Any = None,
+        productivity: Any = None,
+        mark_law: Any = None,
+    ) -> Self:
+        """From the arguments as users give them. With no `names`, their shapes tell the types."""
+        kernel = check_part(kernel, Kernel, "hawkery.Exponential()")
+        if productivity is not None:
+            productivity = check_part(productivity, Productivity, "those in hawkery.productivity")
+        if mark_law is not None:
+            mark_law = check_part(mark_law, MarkLaw, "those in hawkery.marks")
+        if not (branching is None or is_sparse(branching)):
+            branching = as_numbers(branching, "branching")
+        if not isinstance(baseline, Baseline | Mapping):
+            baseline = Constant(baseline)
+        if names is None:
+            names = _implied_types(baseline, kernel, mask if branching is None else branching, mask)
+        layout = _layout_for(names, branching, mask)
+        if isinstance(baseline, Mapping):
+            baseline = Constant(layout.spread(baseline, Constant.SLOT))
+        if branching is not None and len(names) == 1 and branching.shape == (1,):
+            branching = branching[0, ...]
+        values = layout.spread(np.array(np.nan) if branching is None else branching, BRANCHING)
+        return cls(layout, clock, baseline, frozen(values), kernel, productivity, mark_law)
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """The parts that there are, by role."""
+        parts = (self.baseline, self.kernel, self.productivity, self.mark_law)
+        return {part._role: part for part in parts if part is not None}
+
+    @cached_property
+    def slots(self) -> dict[str, Slot]:
+        """Every parameter by name. A name that is taken gets its part's role in front."""
+        slots = {BRANCHING.name: BRANCHING}
+        for part in (self.kernel, self.baseline, self.productivity):
+            for slot in part._slots() if part else ():
+                if part and slot.name in slots:
+                    slot = replace(slot, name=f"{part._role}_{slot.name}")
+                slots[slot.name] = slot
+        order = ("baseline", "branching", "kernel", "weight", "productivity")
+        return dict(sorted(slots.items(), key=lambda item: order.index(item[1].source)))
+
+    def template(self) -> _core.Template:
+        """The checked core form, with NaN for what is not set."""
+        return _core.Template(
+            self.baseline._to_core(self.layout, self.clock),
+            self.layout.core,
+            self.branching,
+            self.kernel._to_core(self.layout),
+            self.productivity._to_core(self.layout) if self.productivity else None,
+        )
+
+    def filled(self, core: _core.Model) -> Self:
+        """This blueprint with the values of `core`, which was made from its template."""
+
+        def fill(part: _P) -> _P:
+            values = {slot.name: slot.pick(core.values(slot.source)) for slot in part._slots()}
+            return part._after_fit(core)._bound(values, self.layout)
+
+        return type(self)(
+            self.layout,
+            self.clock,
+            fill(self.baseline),
+            frozen(core.values("branching")),
+            fill(self.kernel),
+            fill(self.productivity) if self.productivity else None,
+            self.mark_law,
+        )
+
+
+def _implied_types(baseline: Any, kernel: Kernel, *matrices: Any) -> tuple[Label, ...]:
+    if isinstance(baseline, Mapping):
+        return tuple(baseline)
+    for part in (baseline, kernel):
+        if part._layout is not None and (names := part._types()):
+            return tuple(names)
+    for matrix in matrices:
+        if shape := np.shape(matrix):
+            return tuple(range(shape[0]))
+    return baseline._types() or kernel._types() or (0,)
+
+
+def _layout_for(names: Sequence[Label], branching: Any, mask: Any) -> Layout:
+    n = len(names)
+    is_matrix = branching is not None and branching.shape == (n, n)
+    if mask is None:
+        stored = is_matrix and is_sparse(branching)
+        return Layout(names, sparse_entries(branching)[0] if stored else None)
+    layout = Layout.masked(names, mask)
+    if is_matrix:
+        keys, values = (
+            sparse_entries(branching)
+            if is_sparse(branching)
+            else (np.arange(n * n), branching.ravel())
+        )
+        given = keys[(values != 0) & ~np.isnan(values)]
+        if len(outside := np.setdiff1d(given, np.asarray(layout.keys))):
+            child, parent = (names[code] for code in divmod(int(outside[0]), n))
+            raise ParameterError(
+                f"branching from parent {parent!r} to child {child!r} is not 0, "
+                "but the mask forbids that edge; allow it, or set it to 0"
+            )
+    return layout

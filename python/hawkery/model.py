@@ -1,0 +1,265 @@
+"""A Hawkes model with every value set."""
+
+import math
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from . import _core
+from ._blueprint import Blueprint
+from ._clock import Clock
+from ._labels import Label, check_names, listing
+from ._layout import Floats, Layout, frozen
+from ._parts import Constant, Immutable, brief
+from .errors import DataError, HawkeryError, ParameterError, ReadError
+from .events import Events
+
+__all__ = ["Model", "load"]
+
+
+class Model(Immutable):
+    """An immutable Hawkes model. The intensity of type ``i`` at time ``t`` is::
+
+        baseline[i] + sum(branching[i, type[n]] * productivity(mark[n]) * kernel.pdf(t - time[n]))
+
+    over the events ``n`` before ``t``. Events are matched to it by the labels of their types,
+    and converted to its unit.
+
+    Args:
+        baseline: The rate of events with no parent: a number, an array or a mapping by type,
+            or a baseline that varies in time.
+        branching: The expected children of one parent, indexed [child, parent]. With a SciPy
+            sparse array, only the stored entries are edges.
+        kernel: The density of the delay, with every parameter given.
+        productivity: The factor by which a parent's mark multiplies its children.
+        mark_law: The distribution of the marks.
+        type_names: The labels of the types: by default 0, 1 and so on.
+        unit: The unit of time of the parameters.
+        origin: The date of time 0.
+        timezone: The zone in which dates are shown.
+    """
+
+    _blueprint: Blueprint
+    _core: _core.Model
+
+    def __init__(
+        self,
+        baseline: Any,
+        branching: Any,
+        kernel: Any,
+        *,
+        productivity: Any = None,
+        mark_law: Any = None,
+        type_names: Iterable[Any] | None = None,
+        unit: str | None = None,
+        origin: Any = None,
+        timezone: str | None = None,
+    ) -> None:
+        blueprint = Blueprint.of(
+            None if type_names is None else check_names(type_names, "type_names"),
+            Clock.of(np.empty(0), unit=unit, origin=origin, timezone=timezone, time_format=None),
+            baseline=baseline,
+            branching=branching,
+            kernel=kernel,
+            productivity=productivity,
+            mark_law=mark_law,
+        )
+        self._adopt(blueprint)
+
+    @property
+    def baseline(self) -> Any:
+        """The rates, of shape (D,), or the baseline that varies in time."""
+        baseline = self._blueprint.baseline
+        return baseline._get("baseline") if isinstance(baseline, Constant) else baseline
+
+    @cached_property
+    def branching(self) -> Floats:
+        """The expected children of one parent at the reference mark, indexed [child, parent]."""
+        return np.asarray(self._layout.shaped(self._blueprint.branching, "pair", 0.0))
+
+    @property
+    def branching_sparse(self) -> Any:
+        """`branching` as a SciPy CSR array that stores the model's edges. It needs SciPy."""
+        return self._layout.sparse(self._blueprint.branching)
+
+    @property
+    def kernel(self) -> Any:
+        """The density of the delay."""
+        return self._blueprint.kernel
+
+    @property
+    def productivity(self) -> Any:
+        """The function of a parent's mark, or None."""
+        return self._blueprint.productivity
+
+    @property
+    def mark_law(self) -> Any:
+        """The distribution of the marks, or None."""
+        return self._blueprint.mark_law
+
+    @property
+    def type_names(self) -> tuple[Label, ...]:
+        """The labels of the types."""
+        return self._layout.names
+
+    @property
+    def n_types(self) -> int:
+        """The number of types."""
+        return self._layout.n_types
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time of the parameters and of all results, if known."""
+        return self._clock.unit
+
+    @property
+    def origin(self) -> np.datetime64 | None:
+        """The date of time 0, if there is one; in UTC if there is a `timezone`."""
+        return None if self._clock.origin is None else self._clock.dates([0.0])[0]
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone in which dates are shown, if there is one."""
+        return self._clock.zone
+
+    @property
+    def mean_branching(self) -> Floats:
+        """`branching` averaged over the mark law; NaN if marks matter and there is no law."""
+        return np.asarray(self._layout.shaped(self._mean_edges(), "pair", 0.0))
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """That of `mean_branching`. Below 1, every cascade dies out."""
+        radius = self._layout.core.spectral_radius(self._blueprint.branching)
+        return radius and radius * self._mean_productivity()
+
+    @cached_property
+    def stationary_rates(self) -> Floats:
+        """The long-run rate of each type. An unstable model has none, and this is an error."""
+        if not isinstance(self._blueprint.baseline, Constant):
+            raise ParameterError("the baseline varies in time, so there are no stationary rates")
+        if math.isnan(self.spectral_radius):
+            raise ParameterError("the rates depend on the marks' distribution; give a mark_law")
+        rates = None
+        if self.spectral_radius < 1:
+            rates = self._layout.core.stationary_rates(
+                self._mean_edges(), self._core.values("baseline")
+            )
+        if rates is None:
+            raise ParameterError(
+                f"the spectral radius is {self.spectral_radius:.4g}, so the rates grow without "
+                "limit; stationary rates need a radius below 1"
+            )
+        return frozen(rates)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
+        from . import _saving
+
+        _saving.write(path, self._to_data())
+
+    def __repr__(self) -> str:
+        blueprint = self._blueprint
+        shown: dict[str, Any] = {
+            "baseline": self.baseline,
+            "branching": self.branching if self.n_types <= 4 else blueprint.branching,
+            **{role: part for role, part in blueprint.parts.items() if role != "baseline"},
+        }
+        arguments = [f"{name}={brief(value)}" for name, value in shown.items()]
+        if not self._is_unlabelled():
+            arguments.append(f"type_names=[{listing(self.type_names, 6)}]")
+        return f"Model({', '.join(arguments)}{f', unit={self.unit!r}' if self.unit else ''})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        a, b = self._blueprint, other._blueprint
+        same_frame = a.layout.same_as(b.layout) and a.clock == b.clock
+        return same_frame and np.array_equal(a.branching, b.branching) and a.parts == b.parts
+
+    def __hash__(self) -> int:
+        return hash(self.type_names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        blueprint = self._blueprint
+        state = {"layout": blueprint.layout, "branching": blueprint.branching, **blueprint.parts}
+        return {"version": 1, "clock": self._clock.to_data(), "parts": state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise DataError("this model was pickled by a newer hawkery; upgrade to load it")
+        self._adopt(Blueprint(clock=Clock.from_data(state["clock"]), **state["parts"]))
+
+    # What follows is for the rest of the package.
+
+    @classmethod
+    def _wrap(cls, blueprint: Blueprint, core: _core.Model | None = None) -> Self:
+        """The model of a complete blueprint, or of a `core` that completes its template."""
+        model = object.__new__(cls)
+        model._adopt(blueprint, core)
+        return model
+
+    def _adopt(self, blueprint: Blueprint, core: _core.Model | None = None) -> None:
+        self._core = core or blueprint.template().complete()
+        self._blueprint = blueprint.filled(self._core)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._blueprint.layout
+
+    @property
+    def _clock(self) -> Clock:
+        return self._blueprint.clock
+
+    def _is_unlabelled(self) -> bool:
+        return self.type_names == tuple(range(self.n_types))
+
+    def _mean_productivity(self) -> float:
+        productivity, law = self._blueprint.productivity, self._blueprint.mark_law
+        return 1.0 if productivity is None else law._mean(productivity) if law else math.nan
+
+    def _mean_edges(self) -> Floats:
+        values = self._blueprint.branching
+        return values * np.where(values == 0, 0.0, self._mean_productivity())
+
+    def _to_data(self) -> dict[str, Any]:
+        """What `save` writes, as plain data."""
+        from . import _saving
+
+        return _saving.to_data(self._blueprint)
+
+    def _align(self, events: Events) -> Events:
+        """The events with this model's type codes and unit, and its origin if that matters."""
+        check_events(events)
+        if self.n_types == events.n_types == 1 and (0,) in (self.type_names, events.type_names):
+            events = events._derive(events._core, _type_names=self.type_names)
+        try:
+            events = events._with_types(self.type_names)
+        except DataError as error:
+            if self._is_unlabelled():
+                raise DataError(f"{error}, or give the model type_names") from None
+            raise
+        return events._in_clock(self._clock, keep_origin=not self._blueprint.baseline._uses_origin)
+
+
+def check_events(events: Any) -> None:
+    """Refuse what is not `Events`."""
+    if not isinstance(events, Events):
+        raise DataError(
+            f"events is a {type(events).__name__}; make it with hawkery.Events(times, ...) "
+            "or hawkery.read(source, ...)"
+        )
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model that `Model.save` wrote, in this release or any earlier one."""
+    from . import _saving
+
+    data = _saving.read(path)
+    try:
+        return Model._wrap(_saving.from_data(data))
+    except HawkeryError as error:
+        raise ReadError(f"{os.fspath(path)} cannot be loaded as a model: {error}") from None
