@@ -15,6 +15,7 @@ from .errors import (
 from .events import Events
 from .kernels import Exponential, Gamma, Kernel, LogNormal, Pareto, PowerLaw, SumExponential
 from .model import Model, load
+from .reading import read
 
 __all__ = [
     "ConvergenceWarning",
@@ -37,4 +38,5 @@ __all__ = [
     "__version__",
     "errors",
     "load",
+    "read",
 ]

@@ -120,10 +120,11 @@ def core_state(core: _core.Events) -> dict[str, Any]:
 
 
 class FromRows(NamedTuple):
-    """Times for `Events` that came from these rows of a source."""
+    """Times for `Events` that came from these rows of a source, and already have their clock."""
 
     times: Times
     rows: NDArray[np.int64] | None
+    clock: Clock
 
 
 def clock_for(

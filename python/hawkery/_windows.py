@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,12 @@ from ._times import read_times
 from .errors import DataError
 
 Bound = str | float | NDArray[np.float64] | None
+
+
+class InFrame(NamedTuple):
+    """One time for each sequence, already in the events' frame."""
+
+    times: NDArray[np.float64]
 
 
 def by_label(value: Any) -> dict[Label, Any] | None:
@@ -29,6 +35,8 @@ def _one_time(value: Any, clock: Clock, name: str, like_column: bool) -> float:
         if like_column and clock.time_format in UNIX_DIGITS and math.isfinite(value):
             return float(clock.place(read_times([value], name, clock.time_format)[0], name)[0])
         return float(value)
+    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
+        return math.inf
     return clock.time(value, name)
 
 
@@ -39,6 +47,8 @@ def read_bound(
 
     With `like_column`, numbers are Unix times if the events' own were.
     """
+    if isinstance(value, InFrame):
+        return value.times
     if value is None or (isinstance(value, str) and value in ("own", "shared")):
         return value
     if (mapping := by_label(value)) is not None:

@@ -80,9 +80,11 @@ class Events:
         timezone: str | None = None,
         time_format: str | None = None,
     ) -> None:
-        times, rows = times if isinstance(times, _building.FromRows) else (times, None)
-        times, time_format = read_times(times, "times", check_time_format(time_format), timezone)
-        clock = _building.clock_for(times, start, unit, origin, timezone, time_format)
+        if isinstance(times, _building.FromRows):
+            times, rows, clock = times
+        else:
+            times, layout = read_times(times, "times", check_time_format(time_format), timezone)
+            rows, clock = None, _building.clock_for(times, start, unit, origin, timezone, layout)
         types, self._type_names = _building.code_types(types, type_names)
         sequences, names = _building.code_sequences(sequences, sequence_names, (start, end))
         start, end = read_bound(start, clock, names, "start"), read_bound(end, clock, names, "end")

@@ -5,16 +5,17 @@ import json
 import pickle
 from zoneinfo import ZoneInfo
 
-import hawkery as hk
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hawkery._clock import Clock
-from hawkery._zones import to_local, try_to_utc
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import hawkery as hk
+from hawkery._clock import Clock
+from hawkery._zones import to_local, try_to_utc
 
 TEXTS = ["2024-03-01T12:00:00", "2024-03-01T12:00:01", "2024-03-02T12:00:00"]
 DATES = np.array(TEXTS, "datetime64[us]")

@@ -2,12 +2,13 @@
 
 import pickle
 
-import hawkery as hk
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import hawkery as hk
 
 
 @pytest.mark.parametrize(
