@@ -1,5 +1,7 @@
 //! The private extension module of the hawkery Python package.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod errors;
 mod events;
 mod kernel;

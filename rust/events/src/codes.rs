@@ -5,19 +5,24 @@
 /// Takes linear time, through a table over the values' range. `None` if that table would be much
 /// larger than the input, or if there are no values.
 pub fn code_integers(values: &[i64]) -> Option<(Vec<u32>, Vec<i64>)> {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || code(values),
+    )
+}
+
+#[inline(always)]
+fn code(values: &[i64]) -> Option<(Vec<u32>, Vec<i64>)> {
     let first = *values.first()?;
-    // Every value is within 2^bits of the first; unlike a minimum, this vectorises on any CPU.
-    let spread = values.iter().fold(0, |spread, &value| {
-        let distance = value.wrapping_sub(first);
-        spread | (distance ^ (distance >> 63))
-    });
-    let reach = (spread as u64 + 1).next_power_of_two();
-    if reach > (values.len() as u64).clamp(1 << 12, 1 << 30) {
+    let (mut lowest, mut highest) = (first, first);
+    for &value in values {
+        (lowest, highest) = (lowest.min(value), highest.max(value));
+    }
+    let range = highest.checked_sub(lowest)? as u64;
+    if range > (values.len() as u64).clamp(1 << 12, 1 << 30) {
         return None;
     }
-    first.checked_add(reach as i64)?;
-    let lowest = first.checked_sub(reach as i64)?;
-    let mut table = vec![0u32; 2 * reach as usize];
+    let mut table = vec![0u32; range as usize + 1];
     let mut codes: Vec<u32> = values
         .iter()
         .map(|&value| (value - lowest) as u32)

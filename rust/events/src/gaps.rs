@@ -10,7 +10,7 @@ pub(crate) struct Gaps {
     pub smallest: f64,
 }
 
-const LANES: usize = 4;
+const LANES: usize = 8;
 
 impl Gaps {
     /// Scans the sequences of `times` that `offsets` delimits.
@@ -20,12 +20,18 @@ impl Gaps {
             n_ties: 0,
             smallest: f64::INFINITY,
         };
-        for pair in offsets.windows(2) {
-            gaps.add(&times[pair[0]..pair[1]]);
-        }
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for pair in offsets.windows(2) {
+                    gaps.add(&times[pair[0]..pair[1]]);
+                }
+            },
+        );
         gaps
     }
 
+    #[inline(always)]
     fn add(&mut self, run: &[f64]) {
         let (Some(first), Some(last)) = (run.first(), run.last()) else {
             return;
