@@ -91,6 +91,7 @@ class Blueprint:
             self.branching,
             self.kernel._to_core(self.layout),
             self.productivity._to_core(self.layout) if self.productivity else None,
+            self.mark_law._to_core() if self.mark_law else None,
         )
 
     def filled(self, core: _core.Model) -> Self:

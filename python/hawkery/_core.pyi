@@ -13,6 +13,7 @@ __all__ = [
     "Events",
     "Family",
     "Kernel",
+    "MarkLaw",
     "Model",
     "Productivity",
     "Template",
@@ -143,6 +144,10 @@ class Productivity:
     def factors(self, marks: _Floats) -> _Floats: ...
 
 @final
+class MarkLaw:
+    def mean(self, productivity: Productivity) -> float: ...
+
+@final
 class Template:
     def __new__(
         cls,
@@ -151,6 +156,7 @@ class Template:
         branching: _Floats,
         kernel: Kernel,
         productivity: Productivity | None = None,
+        mark_law: MarkLaw | None = None,
     ) -> Template: ...
     def values(self, source: str) -> _Floats: ...
     def with_values(

@@ -207,6 +207,10 @@ class MarkLaw(Part):
 
     _role = "mark_law"
 
+    def _to_core(self) -> _core.MarkLaw | None:
+        """The law that simulations draw from, or None while it is still to be fitted."""
+        return None
+
     def _mean(self, productivity: Productivity) -> float:
         """The mean of `productivity` under this law, which may be infinite."""
         raise NotImplementedError

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hawkery_model::{Baseline, Branching, Edges, Model, Productivity, Template};
+use hawkery_model::{Baseline, Branching, Edges, MarkLaw, Model, Productivity, Template};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -101,6 +101,19 @@ impl PyProductivity {
     }
 }
 
+/// A distribution of marks, made by functions elsewhere.
+#[pyclass(name = "MarkLaw", module = "hawkery._core", frozen)]
+pub struct PyMarkLaw {
+    pub inner: Arc<dyn MarkLaw>,
+}
+
+#[pymethods]
+impl PyMarkLaw {
+    fn mean(&self, productivity: &PyProductivity) -> PyResult<f64> {
+        guarded(|| Ok(self.inner.mean(&productivity.inner)))
+    }
+}
+
 /// The values of one source of parameters.
 pub fn source_values<'a>(template: &'a Template, source: &str) -> PyResult<&'a [f64]> {
     Ok(match source {
@@ -126,13 +139,14 @@ pub struct PyTemplate {
 #[pymethods]
 impl PyTemplate {
     #[new]
-    #[pyo3(signature = (baseline, edges, branching, kernel, productivity=None))]
+    #[pyo3(signature = (baseline, edges, branching, kernel, productivity=None, mark_law=None))]
     fn new(
         baseline: &PyBaseline,
         edges: &PyEdges,
         branching: Floats<'_>,
         kernel: &PyKernel,
         productivity: Option<&PyProductivity>,
+        mark_law: Option<&PyMarkLaw>,
     ) -> PyResult<Self> {
         guarded(|| {
             let branching = edges.branching(&branching)?;
@@ -140,6 +154,9 @@ impl PyTemplate {
                 Template::new(baseline.inner.clone(), branching, kernel.inner.clone());
             if let Some(productivity) = productivity {
                 template = template.and_then(|t| t.with_productivity(productivity.inner.clone()));
+            }
+            if let Some(law) = mark_law {
+                template = template.map(|t| t.with_mark_law(law.inner.clone()));
             }
             template
                 .map(|inner| Self { inner })
@@ -239,6 +256,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<PyEdges>()?;
     module.add_class::<PyBaseline>()?;
     module.add_class::<PyProductivity>()?;
+    module.add_class::<PyMarkLaw>()?;
     module.add_class::<PyTemplate>()?;
     module.add_class::<PyModel>()
 }

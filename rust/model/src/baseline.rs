@@ -53,6 +53,12 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
         curvature: &mut [f64],
     ) -> f64;
 
+    /// A number that the rate never exceeds on `window`, which is finite; infinity if none is
+    /// known. Thinning needs one, and the other simulators are faster with a tight one.
+    fn max_rate(&self, _values: &[f64], _child: usize, _sequence: usize, _window: Window) -> f64 {
+        f64::INFINITY
+    }
+
     /// Whether `values`, where NaN is unknown, make the rate 0 at all times.
     fn vanishes(&self, values: &[f64]) -> bool {
         let parameters = self.parameters();
@@ -87,6 +93,10 @@ impl BaselineForm for Constant {
 
     fn start(&self, rate: f64, _scales: TimeScales) -> Vec<f64> {
         vec![rate]
+    }
+
+    fn max_rate(&self, values: &[f64], _: usize, _: usize, _: Window) -> f64 {
+        values[0]
     }
 
     fn rate(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use hawkery_numeric::{Cpu, Jet, Level, V, root};
 
-use crate::{Error, Parameter, TimeScales};
+use crate::{Error, Parameter, Random, TimeScales};
 
 /// A parametric family of delay distributions.
 ///
@@ -82,6 +82,19 @@ pub trait Delay: Send + Sync {
     /// A delay beyond which the remaining chance is below rounding. It may be infinite.
     fn reach(&self) -> f64 {
         self.quantile(1.0 - 1e-15)
+    }
+
+    /// A number that the density never exceeds between the delays `from >= 0` and `to`.
+    ///
+    /// Only simulation by thinning needs it, and refuses the default, infinity.
+    fn max_pdf(&self, _from: f64, _to: f64) -> f64 {
+        f64::INFINITY
+    }
+
+    /// One random delay.
+    #[doc(hidden)]
+    fn sample(&self, random: &mut Random) -> f64 {
+        self.quantile(random.uniform())
     }
 
     /// Whether [`pdfs`](Self::pdfs) and [`cdfs`](Self::cdfs) can fill in derivatives.

@@ -15,10 +15,12 @@ mod error;
 pub mod families;
 mod family;
 mod kernel;
+mod mark_law;
 mod model;
 mod parameter;
 mod perron;
 mod productivity;
+mod random;
 mod stability;
 
 pub use baseline::{Baseline, BaselineForm};
@@ -28,6 +30,10 @@ pub use error::Error;
 pub use family::Structure;
 pub use family::{Delay, Family};
 pub use kernel::{Kernel, Sharing};
+#[doc(hidden)]
+pub use mark_law::MarkLaw;
 pub use model::{Model, Template};
 pub use parameter::{Parameter, TimeScales};
 pub use productivity::{Productivity, ProductivityForm};
+#[doc(hidden)]
+pub use random::Random;

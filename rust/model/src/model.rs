@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Baseline, Branching, Edges, Error, Kernel, Productivity};
+use crate::{Baseline, Branching, Edges, Error, Kernel, MarkLaw, Productivity};
 
 /// A model in which some values are NaN, to be estimated. The rest stay fixed.
 #[derive(Clone, Debug)]
@@ -11,6 +11,7 @@ pub struct Template {
     branching: Branching,
     kernel: Kernel,
     productivity: Option<Productivity>,
+    mark_law: Option<Arc<dyn MarkLaw>>,
 }
 
 impl Template {
@@ -25,6 +26,7 @@ impl Template {
             branching,
             kernel,
             productivity: None,
+            mark_law: None,
         };
         template.check(false)?;
         Ok(template)
@@ -55,6 +57,16 @@ impl Template {
         })
     }
 
+    /// Sets the distribution from which simulations draw marks.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_mark_law(self, mark_law: Arc<dyn MarkLaw>) -> Self {
+        Self {
+            mark_law: Some(mark_law),
+            ..self
+        }
+    }
+
     /// The same template with other parts in place of these three.
     ///
     /// # Errors
@@ -76,6 +88,7 @@ impl Template {
             branching,
             kernel,
             productivity: self.productivity.clone(),
+            mark_law: self.mark_law.clone(),
         })
     }
 
@@ -107,6 +120,12 @@ impl Template {
     /// The productivity, if marks matter.
     pub fn productivity(&self) -> Option<&Productivity> {
         self.productivity.as_ref()
+    }
+
+    /// The distribution of the marks, if it is known.
+    #[doc(hidden)]
+    pub fn mark_law(&self) -> Option<&Arc<dyn MarkLaw>> {
+        self.mark_law.as_ref()
     }
 
     fn check(&self, complete: bool) -> Result<(), Error> {

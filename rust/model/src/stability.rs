@@ -97,8 +97,11 @@ impl Branching {
 impl Model {
     /// The productivity averaged over the marks: 1 if marks do not matter, and NaN if their
     /// law is unknown.
-    fn mean_productivity(&self) -> f64 {
-        self.productivity().map_or(1.0, |_| f64::NAN)
+    pub fn mean_productivity(&self) -> f64 {
+        self.productivity().map_or(1.0, |productivity| {
+            self.mark_law()
+                .map_or(f64::NAN, |law| law.mean(productivity))
+        })
     }
 
     /// For each edge, the expected number of children of one parent, averaged over its marks.

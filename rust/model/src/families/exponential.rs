@@ -3,7 +3,7 @@
 use hawkery_numeric::{Cpu, Level, V, dispatch};
 
 use crate::family::fill;
-use crate::{Delay, Error, Family, Parameter, Structure, TimeScales};
+use crate::{Delay, Error, Family, Parameter, Random, Structure, TimeScales};
 
 /// Exponential delays, with the parameter `decay`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -79,6 +79,14 @@ impl Delay for Member {
 
     fn reach(&self) -> f64 {
         42.0 / self.decay
+    }
+
+    fn max_pdf(&self, from: f64, _to: f64) -> f64 {
+        self.pdf(from)
+    }
+
+    fn sample(&self, random: &mut Random) -> f64 {
+        random.exponential() / self.decay
     }
 
     fn has_derivatives(&self) -> bool {

@@ -4,7 +4,7 @@ use hawkery_numeric::special::{gamma_cdf, ln_gamma};
 use hawkery_numeric::{Cpu, Jet, Level, V, dispatch};
 
 use crate::family::{fill, fill_each};
-use crate::{Delay, Error, Family, Parameter, TimeScales};
+use crate::{Delay, Error, Family, Parameter, Random, TimeScales};
 
 /// Gamma delays, with the parameters `shape` and `scale`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -100,6 +100,18 @@ impl Delay for Member {
     fn reach(&self) -> f64 {
         // Above shape + √(2 shape x) + x lies less than e^-x of the mass.
         self.scale * (self.shape + (80.0 * self.shape).sqrt() + 40.0)
+    }
+
+    fn max_pdf(&self, from: f64, to: f64) -> f64 {
+        if self.shape < 1.0 && from == 0.0 {
+            return f64::INFINITY;
+        }
+        let mode = (self.shape - 1.0) * self.scale;
+        self.pdf(mode.max(from).min(to).max(1e-300 * self.scale))
+    }
+
+    fn sample(&self, random: &mut Random) -> f64 {
+        self.scale * random.gamma(self.shape)
     }
 
     fn has_derivatives(&self) -> bool {

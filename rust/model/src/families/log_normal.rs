@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use hawkery_numeric::{Cpu, Jet, Level, V, dispatch};
 
 use crate::family::{fill, fill_each};
-use crate::{Delay, Error, Family, Parameter, TimeScales};
+use crate::{Delay, Error, Family, Parameter, Random, TimeScales};
 
 /// Log-normal delays: `mu` and `sigma` are the mean and standard deviation of `ln t`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -110,6 +110,15 @@ impl Delay for Member {
 
     fn reach(&self) -> f64 {
         (self.mu + 8.7 * self.sigma).exp()
+    }
+
+    fn max_pdf(&self, from: f64, to: f64) -> f64 {
+        let mode = (self.mu - self.sigma * self.sigma).exp();
+        self.pdf(mode.max(from).min(to).max(f64::MIN_POSITIVE))
+    }
+
+    fn sample(&self, random: &mut Random) -> f64 {
+        (self.mu + self.sigma * random.normal()).exp()
     }
 
     fn has_derivatives(&self) -> bool {

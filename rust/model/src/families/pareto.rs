@@ -141,6 +141,14 @@ impl Delay for Member {
         self.cutoff * (42.0 / self.shape).exp()
     }
 
+    fn max_pdf(&self, from: f64, to: f64) -> f64 {
+        if to < self.threshold() {
+            0.0
+        } else {
+            self.pdf(from.max(self.cutoff))
+        }
+    }
+
     fn has_derivatives(&self) -> bool {
         true
     }

@@ -182,6 +182,10 @@ impl Delay for Member {
         tail.min(self.horizon)
     }
 
+    fn max_pdf(&self, from: f64, _to: f64) -> f64 {
+        self.pdf(from)
+    }
+
     fn has_derivatives(&self) -> bool {
         true
     }

@@ -1,0 +1,19 @@
+//! The distribution of the marks.
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use crate::{Productivity, Random};
+
+/// The joint distribution of one event's marks, which is independent of everything else.
+#[doc(hidden)]
+pub trait MarkLaw: Any + Debug + Send + Sync {
+    /// The names of the mark columns.
+    fn columns(&self) -> Vec<String>;
+
+    /// Draws one event's marks into `row`: a finite number for each column.
+    fn sample(&self, random: &mut Random, row: &mut [f64]);
+
+    /// The mean of `productivity`. It may be infinite, and is NaN if its mark is not a column.
+    fn mean(&self, productivity: &Productivity) -> f64;
+}
