@@ -13,7 +13,16 @@ from .errors import (
     StabilityWarning,
 )
 from .events import Events
-from .kernels import Exponential, Gamma, Kernel, LogNormal, Pareto, PowerLaw, SumExponential
+from .kernels import (
+    Distribution,
+    Exponential,
+    Gamma,
+    Kernel,
+    LogNormal,
+    Pareto,
+    PowerLaw,
+    SumExponential,
+)
 from .model import Model, load
 from .reading import read
 
@@ -21,6 +30,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Distribution",
     "Events",
     "Exponential",
     "Gamma",

@@ -83,6 +83,10 @@ class Blueprint:
         order = ("baseline", "branching", "kernel", "weight", "productivity")
         return dict(sorted(slots.items(), key=lambda item: order.index(item[1].source)))
 
+    def owner(self, slot: Slot) -> Part | None:
+        """The part that a parameter belongs to; None for the branching."""
+        return self.parts.get("kernel" if slot.source == "weight" else slot.source)
+
     def template(self) -> _core.Template:
         """The checked core form, with NaN for what is not set."""
         return _core.Template(

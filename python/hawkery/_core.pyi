@@ -21,6 +21,7 @@ __all__ = [
     "parse_numbers",
     "parse_stamps",
     "parse_unix",
+    "tabulated_family",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -176,3 +177,9 @@ class Model:
     def kernel(self) -> Kernel: ...
     @property
     def has_zero_baseline(self) -> bool: ...
+
+def tabulated_family(
+    name: str,
+    axes: Sequence[tuple[str, float, float, tuple[float, float] | None]],
+    formulas: object,
+) -> Family: ...

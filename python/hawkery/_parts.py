@@ -40,6 +40,8 @@ class Part(Immutable):
     """The argument of `Model` that takes this part."""
     _kind: ClassVar[str]
     """The name in saved models, which can never change."""
+    _advice: ClassVar[Mapping[tuple[str, bool], str]] = {}
+    """What to do when a parameter runs to its upper (True) or lower (False) bound."""
 
     _values: Mapping[str, Floats] = {}
     """The parameters that are set: as given, or by group once there is a `_layout`."""
@@ -118,13 +120,17 @@ class Part(Immutable):
                     return tuple(range(len(value)))
         return None
 
+    def _compared(self) -> dict[str, Any]:
+        """All that equal parts have in common."""
+        return {**self._settings(), **self._values}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (type(self), self._settings(), dict(self._values), self._layout)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Part) or type(other) is not type(self):
             return NotImplemented
-        mine, theirs = ({**part._settings(), **part._values} for part in (self, other))
+        mine, theirs = self._compared(), other._compared()
         return mine.keys() == theirs.keys() and all(_equal(mine[k], theirs[k]) for k in mine)
 
     def __hash__(self) -> int:

@@ -6,6 +6,7 @@ means "estimate". Parameters have shape (), (D,) or (D, D), indexed [child, pare
 """
 
 from ._base import Kernel
+from ._distribution import Distribution
 from ._exponential import Exponential
 from ._gamma import Gamma
 from ._log_normal import LogNormal
@@ -14,6 +15,7 @@ from ._power_law import PowerLaw
 from ._sum_exponential import SumExponential
 
 __all__ = [
+    "Distribution",
     "Exponential",
     "Gamma",
     "Kernel",

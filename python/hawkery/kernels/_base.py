@@ -1,7 +1,7 @@
 """What every kernel shares."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,6 @@ class Kernel(Part):
     """The name in summaries."""
     _names: tuple[str, ...]
     """The family's parameters, in its order."""
-    _advice: ClassVar[Mapping[tuple[str, bool], str]] = {}
-    """What to do when a parameter runs to its upper (True) or lower (False) bound."""
     _per: Per = "all"
 
     def _family(self) -> _core.Family:
@@ -70,8 +68,12 @@ class Kernel(Part):
         rows |= {slot.source: np.empty(slot.width) for slot in slots}
         for slot in slots:
             slot.pick(rows[slot.source])[0] = self._value_on(slot, child, parent)
-        terms = self._family().evaluate(function, rows["kernel"], np.ravel(t))
+        terms = self._terms_at(function, rows["kernel"], np.ravel(t))
         return (rows["weight"] @ terms.reshape(len(rows["weight"]), -1)).reshape(np.shape(t))[()]
+
+    def _terms_at(self, function: str, values: Floats, t: Floats) -> Floats:
+        """The ``"pdf"`` or ``"cdf"`` of each term in turn, at one group's values."""
+        return self._family().evaluate(function, values, t)
 
     def _value_on(self, slot: Slot, child: Any, parent: Any) -> Floats:
         """The one value that a parameter has on the edges from `parent` to `child`."""

@@ -6,6 +6,7 @@ mod errors;
 mod events;
 mod kernel;
 mod model;
+mod tabulated;
 mod text;
 
 use pyo3::prelude::*;
@@ -16,6 +17,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     events::register(module)?;
     kernel::register(module)?;
     model::register(module)?;
+    tabulated::register(module)?;
     text::register(module)?;
     Ok(())
 }

@@ -22,6 +22,8 @@ mod perron;
 mod productivity;
 mod random;
 mod stability;
+#[doc(hidden)]
+pub mod tabulated;
 
 pub use baseline::{Baseline, BaselineForm};
 pub use branching::{Branching, Edges};
