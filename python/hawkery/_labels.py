@@ -18,7 +18,7 @@ Label = str | int | float | bool
 class Coded:
     """A column of labels, as codes into distinct `names`."""
 
-    codes: NDArray[np.uint32]
+    codes: NDArray[Any]  # uint32, or uint8 for a few labels
     names: tuple[Label, ...]
 
     def renamed(self, names: Sequence[Label], what: str) -> "Coded":

@@ -19,6 +19,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkery as hk
+from hawkery import _core
+from hawkery._spelling import Cells
 from hawkery.reading import opening
 
 CLEAN = "time,side,size\n0.5,buy,10\n1.25,sell,20\n1000.75,buy,30\n"
@@ -213,3 +215,10 @@ def test_exported_csv_reads_back_exactly(rows):
     again = hk.read(io.StringIO(file.getvalue()), time="time", type="type")
     assert np.array_equal(again.times, events.times)
     assert (again.type_names, again.types.tolist()) == (events.type_names, events.types.tolist())
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(st.from_regex(r"-?[0-9]{1,17}(\.[0-9]{0,17})?(e-?[0-9])?", fullmatch=True))
+def test_numbers_are_rounded_as_python_rounds_them(text):
+    assert _core.parse_numbers(Cells.of([text]), False)[0] == float(text)
+    assert _core.parse_numbers(Cells.of([text.replace(".", ",")]), True)[0] == float(text)

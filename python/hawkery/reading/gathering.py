@@ -56,9 +56,12 @@ def _join_labels(parts: list[NDArray[np.uint32] | None], registry: Registry) -> 
     if not len(registry):
         return None
     final = registry.finish()
-    return Coded(
-        np.concatenate([final.codes.take(part) for part in parts if part is not None]), final.names
-    )
+    codes = np.concatenate([part for part in parts if part is not None])
+    if not np.array_equal(final.codes, np.arange(len(final.codes))):
+        for first in range(0, len(codes), 1 << 16):  # In place, and within the cache.
+            part = codes[first : first + (1 << 16)]
+            part[:] = final.codes.take(part)
+    return Coded(codes, final.names)
 
 
 def _join(batches: list[EventBatch], stream: EventStream) -> Columns:

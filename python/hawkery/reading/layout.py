@@ -90,6 +90,13 @@ class _Trial:
             if (filled := [cells[column] for cells in self.body if cells[column] not in MISSING])
             and 2 * sum(cell in self.values for cell in filled) > len(filled)
         ]
+        # The words of the body, with their columns; a header would not repeat them.
+        self.labels = {
+            (column, cell)
+            for cells in self.body
+            for column, cell in enumerate(cells)
+            if cell not in self.values and cell not in MISSING
+        }
         data = (line for line, cells in self.rows.items() if self._is_data(cells))
         self.first_data = next(data, len(lines))
 
@@ -121,11 +128,7 @@ class _Trial:
         if not (n_wanted or has_time or _is_numbered_header(cells)):
             is_damaged_row = fits and (
                 (self.typed and all(cells[at] in MISSING for at in self.typed))
-                or any(
-                    cell in words and cell == row[at]
-                    for row in self.body
-                    for at, cell in enumerate(cells[: self.width])
-                )
+                or not self.labels.isdisjoint(enumerate(cells))
             )
             if (
                 len(words) <= n_values

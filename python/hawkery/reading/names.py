@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +70,20 @@ def find_column(table: Table, column: Column, role: str) -> int:
     raise ReadError(
         f"{table.name} has no column {column!r} for {role}; {hint} columns are {listing(names, 30)}"
     )
+
+
+def find_columns(table: Table, columns: Sequence[Column], role: str) -> list[int]:
+    """The positions of columns. Text that names no column may list several, parted by commas."""
+    positions = []
+    for column in columns:
+        is_list = (
+            isinstance(column, str)
+            and "," in column
+            and fold(column) not in map(fold, table.columns)
+        )
+        for one in str(column).split(",") if is_list else [column]:
+            positions.append(find_column(table, one, role))
+    return positions
 
 
 def content(sample: pa.Array) -> str:

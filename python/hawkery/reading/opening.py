@@ -21,7 +21,7 @@ from ..errors import ParameterError, ReadError
 
 Opener = Callable[[], IO[bytes]]
 
-BLOCK_BYTES = 1 << 22
+BLOCK_BYTES = 1 << 21
 MAX_LINE_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -13,7 +13,7 @@ from .._times import Times
 from ..errors import ReadError
 from .labels import Labels, combine, read_labels
 from .layout import MISSING
-from .names import find_column, guess_time, label
+from .names import find_columns, guess_time, label
 from .numbers import NumberColumn
 from .options import Options
 from .table import Batch, Table, as_text
@@ -58,13 +58,13 @@ class RowReader:
     def __init__(self, table: Table, options: Options, order: DateOrder) -> None:
         self.table = table
         self._missing = MISSING if options.missing is None else options.missing
-        named = [find_column(table, column, "time") for column in options.time]
+        named = find_columns(table, options.time, "time")
         self.time = TimeColumn(table, named or guess_time(table), options, order)
-        self.types = [find_column(table, column, "type") for column in options.type]
-        self.sequences = [find_column(table, column, "sequence") for column in options.sequence]
+        self.types = find_columns(table, options.type, "type")
+        self.sequences = find_columns(table, options.sequence, "sequence")
         self.marks = [
-            NumberColumn(table, find_column(table, column, "mark"), options.decimal)
-            for column in options.mark
+            NumberColumn(table, position, options.decimal)
+            for position in find_columns(table, options.mark, "mark")
         ]
         self._file = pa.array([table.name]) if options.per_file else None
         self._filter = (

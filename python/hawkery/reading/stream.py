@@ -178,8 +178,8 @@ class EventStream:
         for reader in self._readers:
             if accented and reader.table.guessed_encoding:
                 warn(
-                    f"{reader.table.name} is not UTF-8, and was read as Windows-1252; if labels "
-                    f"such as {accented[0]!r} look wrong, give its encoding, as in encoding='cp1250'"
+                    f"{reader.table.name} is not UTF-8, and was read as Windows-1252; if "
+                    f"{accented[0]!r} looks wrong, give its encoding, as in encoding='cp1250'"
                 )
                 return
 

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use hawkery_events::{Bound as WindowBound, Events, MergeRule, Ties};
 use numpy::ndarray::ArrayView1;
-use numpy::{Element, IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::codes::{Codes, code_integers};
 use crate::errors::{data_error, detached, parameter_error};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -97,8 +98,8 @@ impl PyEvents {
     #[allow(clippy::too_many_arguments)]
     fn build<'py>(
         times: PyReadonlyArray1<'py, f64>,
-        types: Option<(PyReadonlyArray1<'py, u32>, usize)>,
-        sequences: Option<(PyReadonlyArray1<'py, u32>, usize)>,
+        types: Option<(Codes<'py>, usize)>,
+        sequences: Option<(Codes<'py>, usize)>,
         marks: Vec<(String, PyReadonlyArray1<'py, f64>)>,
         rows: Option<PyReadonlyArray1<'py, i64>>,
         start: Option<BoundArgument<'py>>,
@@ -111,10 +112,10 @@ impl PyEvents {
     ) -> PyResult<Self> {
         let mut builder = Events::builder(times.as_slice()?).ties(tie_rule(ties, seed)?);
         if let Some((codes, count)) = &types {
-            builder = builder.types(codes.as_slice()?, *count);
+            builder = builder.types(codes.widened()?, *count);
         }
         if let Some((codes, count)) = &sequences {
-            builder = builder.sequences(codes.as_slice()?, *count);
+            builder = builder.sequences(codes.widened()?, *count);
         }
         for (name, values) in &marks {
             builder = builder.mark(name, values.as_slice()?);
@@ -290,16 +291,6 @@ impl PyEvents {
                 .map_err(data_error)
         })
     }
-}
-
-/// Codes and sorted labels of integers, or `None` when their range is too wide for a table.
-#[pyfunction]
-fn code_integers<'py>(
-    values: PyReadonlyArray1<'py, i64>,
-) -> PyResult<Option<(Array<'py, u32>, Vec<i64>)>> {
-    let (py, values) = (values.py(), values.as_slice()?);
-    let coded = detached(py, || Ok(hawkery_events::code_integers(values)))?;
-    Ok(coded.map(|(codes, labels)| (codes.into_pyarray(py), labels)))
 }
 
 /// Adds this file's classes and functions to the extension module.

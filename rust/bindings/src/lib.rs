@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod allocator;
+mod codes;
 mod errors;
 mod events;
 mod kernel;

@@ -129,9 +129,9 @@ impl<'a> EventsBuilder<'a> {
             (None, 1) => Bound::Own,
             (None, n_sequences) => return Err(EventsError::EndRequired { n_sequences }),
         };
-        let mut gaps = Gaps::scan(&self.times, &offsets);
+        let (times, mut gaps) = Gaps::own_and_scan(self.times, &offsets);
         if !gaps.ordered {
-            check_finite("the time", &self.times)?;
+            check_finite("the time", &times)?;
         }
 
         let (types, n_types) = self.types.map_or_else(
@@ -139,7 +139,7 @@ impl<'a> EventsBuilder<'a> {
             |(codes, count)| (codes.into_owned(), count),
         );
         let mut columns = Columns {
-            times: self.times.into_owned(),
+            times,
             types,
             marks: self
                 .marks

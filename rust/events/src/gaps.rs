@@ -1,5 +1,7 @@
 //! The one pass over the times that checks their order and measures their gaps.
 
+use std::borrow::Cow;
+
 /// What the gaps between neighbours within sequences show.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Gaps {
@@ -10,61 +12,68 @@ pub(crate) struct Gaps {
     pub smallest: f64,
 }
 
-const LANES: usize = 8;
+/// Times copied at once: few enough to be scanned from the first-level cache.
+const CHUNK: usize = 1024;
 
 impl Gaps {
+    const NONE: Self = Self {
+        ordered: true,
+        n_ties: 0,
+        smallest: f64::INFINITY,
+    };
+
     /// Scans the sequences of `times` that `offsets` delimits.
     pub fn scan(times: &[f64], offsets: &[usize]) -> Self {
-        let mut gaps = Self {
-            ordered: true,
-            n_ties: 0,
-            smallest: f64::INFINITY,
-        };
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for pair in offsets.windows(2) {
-                    gaps.add(&times[pair[0]..pair[1]]);
-                }
-            },
-        );
+        let (mut gaps, arch) = (Self::NONE, pulp::Arch::new());
+        for pair in offsets.windows(2) {
+            gaps.add(arch, &times[pair[0]..pair[1]]);
+        }
         gaps
     }
 
-    #[inline(always)]
-    fn add(&mut self, run: &[f64]) {
+    /// Takes ownership of `times` and scans them, reading memory once.
+    pub fn own_and_scan(times: Cow<'_, [f64]>, offsets: &[usize]) -> (Vec<f64>, Self) {
+        let Cow::Borrowed(times) = times else {
+            let gaps = Self::scan(&times, offsets);
+            return (times.into_owned(), gaps);
+        };
+        let (mut gaps, arch) = (Self::NONE, pulp::Arch::new());
+        let mut owned = Vec::with_capacity(times.len());
+        for pair in offsets.windows(2) {
+            for chunk in times[pair[0]..pair[1]].chunks(CHUNK) {
+                let previous = owned.len().saturating_sub(1).max(pair[0]);
+                owned.extend_from_slice(chunk);
+                gaps.add(arch, &owned[previous..]);
+            }
+        }
+        (owned, gaps)
+    }
+
+    fn add(&mut self, arch: pulp::Arch, run: &[f64]) {
         let (Some(first), Some(last)) = (run.first(), run.last()) else {
             return;
         };
-        let mut rising = [0u64; LANES];
-        let mut tied = [0u64; LANES];
-        let mut smallest = [self.smallest; LANES];
-        // Free of branches, with one accumulator a lane, so that the compiler vectorises it.
-        let mut step = |before: &[f64], after: &[f64]| {
-            for lane in 0..after.len() {
-                let gap = after[lane] - before[lane];
-                rising[lane] += u64::from(gap > 0.0);
-                tied[lane] += u64::from(gap == 0.0);
-                let positive = if gap > 0.0 { gap } else { f64::INFINITY };
-                smallest[lane] = if positive < smallest[lane] {
-                    positive
-                } else {
-                    smallest[lane]
-                };
-            }
-        };
-        let (before, before_rest) = run[..run.len() - 1].as_chunks::<LANES>();
-        let (after, after_rest) = run[1..].as_chunks::<LANES>();
-        for (before, after) in before.iter().zip(after) {
-            step(before, after);
-        }
-        step(before_rest, after_rest);
-
-        // A NaN gap neither rises nor ties, and times in order between finite ends are finite.
-        let n_ties = tied.iter().sum::<u64>() as usize;
-        let n_rising = rising.iter().sum::<u64>() as usize;
-        self.ordered &= first.is_finite() && last.is_finite() && n_rising + n_ties == run.len() - 1;
+        // Gaps of zero or more are ordered as their bits are, and negative or NaN gaps have
+        // greater bits than any of them. Integer reductions vectorise, where float ones do not.
+        let (n_ties, least, greatest) = arch.dispatch(
+            #[inline(always)]
+            || {
+                let (mut n_ties, mut least, mut greatest) = (0, u64::MAX, 0);
+                for (before, after) in run.iter().zip(&run[1..]) {
+                    let bits = (after - before + 0.0).to_bits();
+                    n_ties += usize::from(bits == 0);
+                    least = least.min(bits.wrapping_sub(1));
+                    greatest = greatest.max(bits);
+                }
+                (n_ties, least, greatest)
+            },
+        );
+        // Times in order between finite ends are finite.
+        self.ordered &=
+            first.is_finite() && last.is_finite() && greatest <= f64::INFINITY.to_bits();
         self.n_ties += n_ties;
-        self.smallest = smallest.into_iter().fold(f64::INFINITY, f64::min);
+        if least < f64::INFINITY.to_bits() {
+            self.smallest = self.smallest.min(f64::from_bits(least + 1));
+        }
     }
 }

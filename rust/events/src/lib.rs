@@ -18,7 +18,6 @@
 //! ```
 
 mod builder;
-mod codes;
 mod columns;
 mod derive;
 mod error;
@@ -28,7 +27,6 @@ mod ties;
 mod window;
 
 pub use builder::{EventsBuilder, MAX_SEQUENCES, MAX_TYPES};
-pub use codes::code_integers;
 pub use error::EventsError;
 pub use events::{Events, Sequence};
 pub use ties::{MergeRule, Ties};

@@ -44,7 +44,37 @@ fn plain(cell: &str, mark: DecimalMark) -> Option<String> {
 }
 
 /// The nearest float to the number in `cell`, if it holds one.
+#[inline]
 pub fn parse_number(cell: &str, mark: DecimalMark) -> Option<f64> {
+    short_number(cell.as_bytes(), mark).or_else(|| any_number(cell, mark))
+}
+
+/// Digits around one mark. Their integer and its power of ten are exact, so one division is too.
+#[inline]
+fn short_number(cell: &[u8], mark: DecimalMark) -> Option<f64> {
+    const POWERS: [f64; 16] = [
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+    ];
+    if cell.len() > 16 || !cell.first()?.is_ascii_digit() {
+        return None;
+    }
+    let mark = if mark == DecimalMark::Point {
+        b'.'
+    } else {
+        b','
+    };
+    let (mut digits, mut n_decimals) = (0i64, None);
+    for (index, &byte) in cell.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            digits = digits * 10 + i64::from(byte - b'0');
+        } else if byte != mark || n_decimals.replace(cell.len() - 1 - index).is_some() {
+            return None;
+        }
+    }
+    Some(n_decimals.map_or(digits as f64, |n| digits as f64 / POWERS[n]))
+}
+
+fn any_number(cell: &str, mark: DecimalMark) -> Option<f64> {
     if mark == DecimalMark::Point
         && let Ok(value) = cell.parse()
     {

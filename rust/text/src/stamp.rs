@@ -93,6 +93,18 @@ impl<'a> Cursor<'a> {
         while self.eat(" ") || self.eat("\u{a0}") || self.eat("\u{202f}") {}
     }
 
+    /// The nanoseconds of a fraction of a second, if one follows.
+    #[inline]
+    fn fraction(&mut self) -> u32 {
+        let [b'.' | b',', b'0'..=b'9', ..] = self.0 else {
+            return 0;
+        };
+        self.0 = &self.0[1..];
+        let digits = self.digits();
+        let kept = digits.len().min(9);
+        value(&digits[..kept]) * 10u32.pow(9 - kept as u32)
+    }
+
     /// A number of one or two digits.
     fn field(&mut self) -> Option<u32> {
         let digits = self.digits();
@@ -109,7 +121,10 @@ fn value(digits: &[u8]) -> u32 {
 
 /// Reads a date, a clock time, or both. `None` if `cell` holds anything else as well.
 pub fn parse_stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
-    let cell = cell.as_bytes().trim_ascii();
+    iso_stamp(cell.as_bytes()).or_else(|| any_stamp(cell.as_bytes().trim_ascii(), order))
+}
+
+fn any_stamp(cell: &[u8], order: DateOrder) -> Option<Stamp> {
     let mut stamp = Stamp::default();
     let (before, after) = match clock_start(cell) {
         Some(start) => (
@@ -119,10 +134,7 @@ pub fn parse_stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
         None => (cell, &[][..]),
     };
     if !(before.is_empty() && after.is_empty()) {
-        let date = match iso_date(before) {
-            Some(date) if after.is_empty() => date,
-            _ => read_date([before, after], order, &mut stamp.needs_order)?,
-        };
+        let date = read_date([before, after], order, &mut stamp.needs_order)?;
         stamp.add_date(date);
     }
     (stamp.has_date || stamp.has_clock).then_some(stamp)
@@ -169,11 +181,8 @@ fn read_clock<'a>(mut rest: Cursor<'a>, after_date: bool, stamp: &mut Stamp) -> 
         ),
         _ => return None,
     };
-    if second.is_some() && matches!(rest.0, [b'.' | b',', b'0'..=b'9', ..]) {
-        rest.0 = &rest.0[1..];
-        let digits = rest.digits();
-        let kept = digits.len().min(9);
-        stamp.nanos = value(&digits[..kept]) * 10u32.pow(9 - kept as u32);
+    if second.is_some() {
+        stamp.nanos = rest.fraction();
     }
     let mut offset = None;
     if !rest.0.is_empty() {
@@ -218,16 +227,41 @@ fn read_offset(rest: &mut Cursor<'_>) -> Option<Option<i64>> {
     (hours < 24 && minutes < 60).then_some(Some(if west { -seconds } else { seconds }))
 }
 
-/// The commonest spelling, `2024-12-31` and a separator, read without a search.
-fn iso_date(text: &[u8]) -> Option<NaiveDate> {
-    let &[a, b, c, d, b'-', e, f, b'-', g, h, b'T' | b' '] = text else {
-        return None;
+/// The commonest spelling, `2024-12-31T23:59:59.5Z`, read by position.
+#[inline]
+fn iso_stamp(cell: &[u8]) -> Option<Stamp> {
+    let (head, rest) = cell.split_first_chunk::<19>()?;
+    let is_iso = matches!(
+        [head[4], head[7], head[10], head[13], head[16]],
+        [b'-', b'-', b'T' | b' ', b':', b':']
+    );
+    let pair = |at: usize| {
+        let (tens, ones) = (head[at].wrapping_sub(b'0'), head[at + 1].wrapping_sub(b'0'));
+        (is_iso && tens < 10 && ones < 10).then(|| u32::from(tens * 10 + ones))
     };
-    [a, b, c, d, e, f, g, h]
-        .iter()
-        .all(u8::is_ascii_digit)
-        .then_some(())?;
-    NaiveDate::from_ymd_opt(value(&[a, b, c, d]) as i32, value(&[e, f]), value(&[g, h]))
+    let (hour, minute, second) = (pair(11)?, pair(14)?, pair(17)?);
+    (hour < 24 && minute < 60 && second < 60).then_some(())?;
+    let mut rest = Cursor(rest);
+    let nanos = rest.fraction();
+    let offset = if rest.0.is_empty() {
+        None
+    } else {
+        read_offset(&mut rest)?
+    };
+    let seconds = i64::from(hour * 3600 + minute * 60 + second) - offset.unwrap_or(0);
+    let mut stamp = Stamp {
+        seconds,
+        nanos,
+        has_clock: true,
+        has_offset: offset.is_some(),
+        ..Stamp::default()
+    };
+    stamp.add_date(NaiveDate::from_ymd_opt(
+        (pair(0)? * 100 + pair(2)?) as i32,
+        pair(5)?,
+        pair(8)?,
+    )?);
+    rest.0.is_empty().then_some(stamp)
 }
 
 fn abbreviates(word: &[u8], name: &str) -> bool {
