@@ -39,6 +39,7 @@ def code_sequences(
             raise DataError("sequence_names has several labels but sequences is not given; give it")
         return None, labels
     coded = code(sequences, names, "sequence")
+    warn_of_lookalikes(coded.names, "sequence")
     if names is None and (keys := {key for bound in bounds for key in by_label(bound) or ()}):
         known = {*coded.names, *map(str, coded.names)}
         if extra := [key for key in keys if key not in known and str(key) not in known]:

@@ -1,5 +1,6 @@
 """Labels of types and sequences, and the codes that stand for them."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -129,7 +130,9 @@ def warn_of_lookalikes(names: Sequence[Label], what: str) -> None:
     seen: dict[str, str] = {}
     for name in names:
         if isinstance(name, str):
-            other = seen.setdefault("".join(name.split()).casefold(), name)
+            other = seen.setdefault(
+                "".join(unicodedata.normalize("NFKC", name).split()).casefold(), name
+            )
             if other != name:
                 warn(
                     f"the {what}s {other!r} and {name!r} differ only in case or spaces, and are "

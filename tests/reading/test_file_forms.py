@@ -69,6 +69,9 @@ TEXTS = {
     '"3" 1000.75 "buy" 30\n',
     "any order": "time,side,size\n1000.75,buy,30\n0.5,buy,10\n1.25,sell,20\n",
     "json lines": "\n".join(map(json.dumps, RECORDS)),
+    "json lines with a comment": "// trades\n" + "\n".join(map(json.dumps, RECORDS)),
+    "json array on one line": json.dumps(RECORDS),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "json array": json.dumps(RECORDS, indent=2),
     "json columns": json.dumps(COLUMNS),
 }
@@ -217,8 +220,10 @@ def test_exported_csv_reads_back_exactly(rows):
     assert (again.type_names, again.types.tolist()) == (events.type_names, events.types.tolist())
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
-@given(st.from_regex(r"-?[0-9]{1,17}(\.[0-9]{0,17})?(e-?[0-9])?", fullmatch=True))
-def test_numbers_are_rounded_as_python_rounds_them(text):
-    assert _core.parse_numbers(Cells.of([text]), False)[0] == float(text)
-    assert _core.parse_numbers(Cells.of([text.replace(".", ",")]), True)[0] == float(text)
+def test_numbers_are_rounded_as_python_rounds_them():
+    random = np.random.default_rng(0)
+    digits = random.integers(0, 10 ** random.integers(1, 18, (5000, 2))).tolist()
+    texts = [text for a, b in digits for text in (f"{a}", f"{a}.{b:04}", f"-{a}.{b}e-3")]
+    for mark in ".,":
+        cells = Cells.of([text.replace(".", mark) for text in texts])
+        assert _core.parse_numbers(cells, mark == ",").tolist() == list(map(float, texts))

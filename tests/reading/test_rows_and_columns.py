@@ -65,6 +65,8 @@ def test_labels():
     assert read("time,id\n1,007\n2,7\n", type="id").type_names == ("007", "7")
     assert read("tag,time\n#a,1\n#b,2\n", type="tag").type_names == ("#a", "#b")
     assert read("time,land\n1,NA\n", type="land", missing=[]).type_names == ("NA",)
+    assert read("time,place\n1,e\u0301\n2,\u00e9\n", type="place").type_names == ("é",)
+    assert read(QUAKES, type="d.kind,net").n_types == 3
     sizes = pd.Categorical(["big", "small"], ["small", "mid", "big"], ordered=True)
     assert hk.read(pd.DataFrame({"t": [1, 2], "s": sizes}), type="s").type_names == ("small", "big")
     for other, n_types in (("Buy", 2), ("buy ", 1)):

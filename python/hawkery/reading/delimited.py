@@ -48,7 +48,8 @@ class DelimitedTable(Table):
             if n_filled >= _SAMPLE_LINES or sum(map(len, lines)) > 4 * opening.MAX_LINE_BYTES:
                 break
         lines = lines[options.skip_rows :]
-        if any("\0" in line.rstrip("\0") for line in lines[:20]):
+        top = "".join(lines[:20]).rstrip("\0")
+        if top.count("\0") > max(1, len(top) / 500):
             raise ReadError(
                 f"{name} is not text, Parquet, Arrow or a spreadsheet; export it as one of those"
             )
@@ -160,7 +161,7 @@ class DelimitedTable(Table):
                 broken[len(rows)] = "opens a quote that is never closed; close or remove it"
             elif (
                 not "".join(cells).strip()
-                or (len(cells) != width and cells[0].startswith("#"))
+                or (len(cells) != width and cells[0].startswith(("#", "```")))
                 or (cells[0].strip("\ufeff ") == self.columns[0] and self._repeats_header(cells))
             ):
                 continue

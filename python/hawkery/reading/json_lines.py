@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -10,9 +11,10 @@ import pyarrow as pa
 
 from ..errors import ReadError
 from . import opening
-from .splitting import COMMENT, split_lines
+from .splitting import split_lines
 from .table import Batch, Table
 
+_NOISE = re.compile(r"\s*(#|//|```)")
 # Numbers stay text, so that nanoseconds and long ids keep every digit.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
@@ -63,7 +65,7 @@ class JsonLinesTable(Table):
         rows: list[dict[str, str]] = []
         numbers, broken = [], {}
         for number, line in enumerate(split_lines(text)):
-            if line.strip() and not COMMENT.match(line):
+            if line.strip() and not _NOISE.match(line):
                 try:
                     row = _flatten(_DECODER.decode(line.lstrip("\ufeff")))
                 except (ValueError, RecursionError) as error:
@@ -79,16 +81,25 @@ class JsonLinesTable(Table):
         return Batch(columns, numbers, lambda: first_line, broken)
 
 
-def is_json_lines(text: str) -> bool:
+def is_json_lines(text: str, name: str) -> bool:
     """Whether the top of a file is one JSON record a line, and not one document."""
-    lines = [line for line in split_lines(text) if line.strip()][:3]
-    for line in lines if len(lines) > 1 else ():
+    lines = [line for line in split_lines(text) if line.strip() and not _NOISE.match(line)][:3]
+    if len(lines) == 1 or lines[0].strip() in ("[", "{") or re.match(r"\[\s*\{", lines[0]):
+        return False
+    for line in lines:
         try:
-            if isinstance(_DECODER.decode(line), dict if text[0] == "{" else list):
-                return line[0] in "{[" or line is lines[0]
+            return isinstance(_DECODER.decode(line), dict | list)
         except (ValueError, RecursionError):
             continue
-    return False
+    return name.removesuffix(".gz").endswith((".jsonl", ".ndjson"))
+
+
+def without_heading(text: str) -> str:
+    """The text from its first line that is not blank, a comment or a code fence."""
+    lines = split_lines(text)
+    return "".join(
+        itertools.dropwhile(lambda line: not line.strip() or _NOISE.match(line), lines)
+    ).lstrip()
 
 
 def read_document(text: str, name: str) -> pa.Table:

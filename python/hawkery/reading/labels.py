@@ -1,6 +1,7 @@
 """Types and sequences: the labels of one or more columns, coded as batches arrive."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -9,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .. import _core
 from .._labels import Coded, Label, as_label, sort_key
 from ..errors import ReadError, warn
-from .table import as_text, plain
+from .table import as_cells, as_text, plain
 
 JOINER = "/"
 # No leading zeros: "007" and "7" may be different things.
@@ -32,8 +34,12 @@ def read_labels(array: pa.Array, missing: Collection[str]) -> Labels:
     array = plain(array)
     if pa.types.is_temporal(array.type) or pa.types.is_nested(array.type):
         array = as_text(array)
-    coded = pc.dictionary_encode(array, null_encoding="encode")
-    codes, values = coded.indices.to_numpy(), coded.dictionary
+    if pa.types.is_string(array.type):
+        codes, firsts = _core.code_cells(as_cells(array))
+        values = array.take(firsts)
+    else:
+        coded = pc.dictionary_encode(array, null_encoding="encode")
+        codes, values = coded.indices.to_numpy(), coded.dictionary
     absent = pc.is_null(values, nan_is_null=True)
     if pa.types.is_string(values.type):
         trimmed = pc.utf8_trim_whitespace(values)
@@ -68,7 +74,10 @@ def _tidy(values: list[Any], what: str) -> list[Label]:
         if (other := spellings.setdefault(text.strip(), text)) != text:
             warn(f"the {what}s {other!r} and {text!r} differ only in spaces, and were read as one")
             break
-    labels = [label.strip() if isinstance(label, str) else label for label in labels]
+    labels = [
+        unicodedata.normalize("NFC", label.strip()) if isinstance(label, str) else label
+        for label in labels
+    ]
     numbers: list[Label] = []
     for label in labels:
         if not isinstance(label, str):

@@ -3,6 +3,7 @@
 use hawkery_text::{DateOrder, DecimalMark, Pattern, Stamp};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use rustc_hash::FxHashMap;
 
 use crate::errors::{data_error, detached, parameter_error};
 
@@ -15,7 +16,7 @@ struct Cells<'py>(PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, u8>);
 
 impl<'py> Cells<'py> {
     /// Visits each cell in order, with the GIL released.
-    fn for_each(&self, mut visit: impl FnMut(&str) + Send) -> PyResult<()> {
+    fn for_each<'a>(&'a self, mut visit: impl FnMut(&'a str) + Send) -> PyResult<()> {
         let (offsets, bytes) = (self.0.as_slice()?, self.1.as_slice()?);
         let (Some(&first), Some(&last)) = (offsets.first(), offsets.last()) else {
             return Ok(());
@@ -100,8 +101,25 @@ fn parse_stamps<'py>(cells: Cells<'py>, layout: &str) -> PyResult<Stamps<'py>> {
     cells.stamps(|cell| hawkery_text::parse_stamp(cell, order))
 }
 
+/// A code for each cell, and for each code the first cell that has it.
+#[pyfunction]
+fn code_cells(cells: Cells<'_>) -> PyResult<(Array<'_, i32>, Array<'_, i64>)> {
+    let (mut codes, mut firsts) = (Vec::with_capacity(cells.len()), Vec::new());
+    let mut seen = FxHashMap::default();
+    cells.for_each(|cell| {
+        let code = *seen.entry(cell).or_insert_with(|| {
+            firsts.push(codes.len() as i64);
+            firsts.len() as i32 - 1
+        });
+        codes.push(code);
+    })?;
+    let py = cells.0.py();
+    Ok((codes.into_pyarray(py), firsts.into_pyarray(py)))
+}
+
 /// Adds this file's functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(code_cells, module)?)?;
     module.add_function(wrap_pyfunction!(parse_numbers, module)?)?;
     module.add_function(wrap_pyfunction!(parse_unix, module)?)?;
     module.add_function(wrap_pyfunction!(parse_stamps, module)?)

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::columns::Columns;
+use crate::columns::{Columns, one_type};
 use crate::events::Changes;
 use crate::gaps::Gaps;
 use crate::{Bound, Events, EventsError, MergeRule, Ties, Window, ties, window};
@@ -135,8 +135,8 @@ impl<'a> EventsBuilder<'a> {
         }
 
         let (types, n_types) = self.types.map_or_else(
-            || (vec![0; n], 1),
-            |(codes, count)| (codes.into_owned(), count),
+            || (one_type(n), 1),
+            |(codes, count)| (codes.into_owned().into(), count),
         );
         let mut columns = Columns {
             times,

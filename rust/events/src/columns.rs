@@ -1,14 +1,31 @@
 //! The arrays with one entry for each event, which are reordered together.
 
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Columns {
     pub times: Vec<f64>,
-    pub types: Vec<u32>,
+    pub types: Cow<'static, [u32]>,
     pub marks: Vec<(String, Vec<f64>)>,
     /// The source row of each event; `None` while event `n` is row `n`.
     pub rows: Option<Vec<usize>>,
     /// Sequence `s` holds the events from `offsets[s]` up to `offsets[s + 1]`.
     pub offsets: Vec<usize>,
+}
+
+/// The codes of `n` events of one type.
+///
+/// Allocators clear a block of middling size by writing to it. A larger one comes from the system
+/// untouched, costing neither time nor memory, so columns of middling size share one such block.
+pub(crate) fn one_type(n: usize) -> Cow<'static, [u32]> {
+    const SHARED: usize = 1 << 23;
+    static ZEROS: LazyLock<Vec<u32>> = LazyLock::new(|| vec![0; SHARED]);
+    if (1 << 14..SHARED).contains(&n) {
+        ZEROS[..n].into()
+    } else {
+        vec![0; n].into()
+    }
 }
 
 fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
@@ -20,7 +37,7 @@ impl Columns {
     pub fn take(&self, order: Vec<usize>, offsets: Vec<usize>) -> Self {
         Self {
             times: gather(&self.times, &order),
-            types: gather(&self.types, &order),
+            types: gather(&self.types, &order).into(),
             marks: self
                 .marks
                 .iter()

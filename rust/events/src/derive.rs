@@ -63,11 +63,11 @@ impl Events {
         check_length("the new codes", codes.len(), self.n_types(), "type")?;
         check_codes("type", codes, n_types, MAX_TYPES)?;
         let mut events = self.clone();
-        events
-            .columns
-            .types
-            .iter_mut()
-            .for_each(|code| *code = codes[*code as usize]);
+        events.columns.types = self
+            .types()
+            .iter()
+            .map(|&code| codes[code as usize])
+            .collect();
         events.counts = vec![0; n_types];
         for (&code, count) in codes.iter().zip(&self.counts) {
             events.counts[code as usize] += count;

@@ -30,6 +30,29 @@ pub(crate) struct Changes {
     pub jitter_step: Option<f64>,
 }
 
+/// Adds each code to `counts`.
+fn tally(codes: &[u32], counts: &mut [usize]) {
+    const FEW: usize = 16;
+    if counts.len() > FEW {
+        return codes.iter().for_each(|&code| counts[code as usize] += 1);
+    }
+    // Among few types, each increment would wait for the one before; vector comparisons do not.
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for chunk in codes.chunks(2048) {
+                for (code, count) in (0..).zip(counts.iter_mut()) {
+                    let mut matches = 0u32;
+                    for &own in chunk {
+                        matches += u32::from(own == code);
+                    }
+                    *count += matches as usize;
+                }
+            }
+        },
+    );
+}
+
 impl Events {
     /// One sequence of one type.
     pub fn new(times: impl Into<Vec<f64>>, window: Window) -> Result<Self, EventsError> {
@@ -58,7 +81,7 @@ impl Events {
             if n_types == 1 {
                 counts[0] += scored.len();
             } else {
-                scored.iter().for_each(|&code| counts[code as usize] += 1);
+                tally(scored, &mut counts);
             }
         }
         Self {
