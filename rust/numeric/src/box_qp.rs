@@ -30,12 +30,13 @@ impl BoxQp<'_> {
     /// Improves the feasible `x` to the maximum. The objective never falls.
     ///
     /// Sweeps over single coordinates find the active bounds, and Newton steps solve for
-    /// the rest. Returns `None` when `H` is not positive definite on the free variables.
-    pub fn solve(&self, x: &mut [f64]) -> Option<FreeSet> {
+    /// the rest.
+    ///
+    /// # Errors
+    /// Where `H` is not positive definite on the free variables: a variable and its pivot.
+    pub fn solve(&self, x: &mut [f64]) -> Result<FreeSet, (usize, f64)> {
         let n = x.len();
-        let mut slope: Vec<f64> = (0..n)
-            .map(|i| self.gradient[i] - dot(x, self.row(i)))
-            .collect();
+        let mut slope: Vec<f64> = (0..n).map(|i| self.gradient[i] - dot(x, self.row(i))).collect();
         let mut free = FreeSet::default();
         let mut exact = false;
         for _ in 0..40 + 2 * n {
@@ -46,14 +47,15 @@ impl BoxQp<'_> {
             let indices: Vec<usize> = (0..n).filter(inside).collect();
             if indices != free.indices {
                 let entry = |a: usize, b: usize| self.row(indices[a])[indices[b]];
-                let factor = Cholesky::new(indices.len(), entry).ok()?;
+                let factor = Cholesky::new(indices.len(), entry)
+                    .map_err(|(row, pivot)| (indices[row], pivot))?;
                 free = FreeSet { indices, factor };
             } else if exact {
                 break;
             }
             exact = self.newton(x, &mut slope, &free);
         }
-        Some(free)
+        Ok(free)
     }
 
     fn row(&self, i: usize) -> &[f64] {
@@ -69,10 +71,7 @@ impl BoxQp<'_> {
         }
         let row = self.row(i);
         let gain = change * (slope[i] - 0.5 * change * row[i]);
-        slope
-            .iter_mut()
-            .zip(row)
-            .for_each(|(slope, h)| *slope -= h * change);
+        slope.iter_mut().zip(row).for_each(|(slope, h)| *slope -= h * change);
         x[i] = value;
         gain
     }
@@ -88,32 +87,19 @@ impl BoxQp<'_> {
         let mut direction: Vec<f64> = free.indices.iter().map(|&i| slope[i]).collect();
         free.factor.solve(&mut direction);
         let room = |(&i, &d): (&usize, &f64)| {
-            let bound = if d > 0.0 {
-                self.upper[i]
-            } else {
-                self.lower[i]
-            };
+            let bound = if d > 0.0 { self.upper[i] } else { self.lower[i] };
             ((bound - x[i]) / d).abs()
         };
-        let reach = free
-            .indices
-            .iter()
-            .zip(&direction)
-            .map(room)
-            .fold(1.0, f64::min);
+        let reach = free.indices.iter().zip(&direction).map(room).fold(1.0, f64::min);
         let (start, start_slope) = (x.to_vec(), slope.to_vec());
         // The step to the first bound always gains. Longer ones meet many bounds at once.
         let onto_bound = reach * (1.0 + 1e-12);
-        let longer = [1.0, 0.5, 0.1]
-            .into_iter()
-            .filter(|&length| length > onto_bound);
+        let longer = [1.0, 0.5, 0.1].into_iter().filter(|&length| length > onto_bound);
         for length in longer.chain([onto_bound.min(1.0)]) {
             x.copy_from_slice(&start);
             slope.copy_from_slice(&start_slope);
             let moves = free.indices.iter().zip(&direction);
-            let gain: f64 = moves
-                .map(|(&i, d)| self.set(x, slope, i, start[i] + length * d))
-                .sum();
+            let gain: f64 = moves.map(|(&i, d)| self.set(x, slope, i, start[i] + length * d)).sum();
             if gain > 0.0 {
                 break;
             }
@@ -149,10 +135,7 @@ mod tests {
             problem.solve(&mut x).unwrap();
             for i in 0..n {
                 let slope = gradient[i] - dot(&x, &curvature[i * n..]);
-                assert!(
-                    ((x[i] + slope).clamp(-0.3, 2.0) - x[i]).abs() < 1e-9,
-                    "{n} {rank}"
-                );
+                assert!(((x[i] + slope).clamp(-0.3, 2.0) - x[i]).abs() < 1e-9, "{n} {rank}");
             }
         }
     }

@@ -23,11 +23,7 @@ impl Buffer {
     pub fn zeros(length: usize) -> Self {
         let storage = vec![0.0; length + LANES];
         let start = (storage.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % LANES;
-        Self {
-            storage,
-            start,
-            length,
-        }
+        Self { storage, start, length }
     }
 
     /// A copy of `values`, with zeros up to a multiple of [`LANES`].

@@ -27,8 +27,8 @@ impl Cholesky {
     /// Factors the matrix with `entry(i, j)` for `j <= i`.
     ///
     /// # Errors
-    /// The first row whose pivot is not positive beyond rounding.
-    pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Self, usize> {
+    /// The first row whose pivot is not positive beyond rounding, and that pivot.
+    pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Self, (usize, f64)> {
         let mut lower = vec![0.0; size * size];
         for i in 0..size {
             let (done, row) = lower.split_at_mut(i * size);
@@ -38,7 +38,7 @@ impl Cholesky {
             let diagonal = entry(i, i);
             let pivot = diagonal - dot(&row[..i], row);
             if !(pivot > 1e-13 * diagonal.abs() && pivot.is_finite()) {
-                return Err(i);
+                return Err((i, pivot));
             }
             row[i] = pivot.sqrt().recip();
         }
@@ -60,10 +60,7 @@ impl Cholesky {
             let row = &self.lower[i * self.size..];
             x[i] *= row[i];
             let value = x[i];
-            x[..i]
-                .iter_mut()
-                .zip(row)
-                .for_each(|(x, l)| *x -= l * value);
+            x[..i].iter_mut().zip(row).for_each(|(x, l)| *x -= l * value);
         }
     }
 }

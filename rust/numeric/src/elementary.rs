@@ -128,10 +128,7 @@ mod tests {
                 ]);
                 let ratio = if z == 0.0 { 1.0 } else { z.exp_m1() / z };
                 for (got, want) in got.into_iter().zip([y, y.ln(), y.ln_1p(), ratio]) {
-                    assert!(
-                        (got - want).abs() <= 1e-15 * want.abs(),
-                        "{x}: {got} {want}"
-                    );
+                    assert!((got - want).abs() <= 1e-15 * want.abs(), "{x}: {got} {want}");
                 }
             }
             let zero = dispatch!(level, cpu => cpu.splat(f64::NEG_INFINITY).exp().least());

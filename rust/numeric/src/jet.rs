@@ -52,14 +52,7 @@ impl<T: Copy + Add<Output = T>> Add for Jet<T> {
     #[inline(always)]
     fn add(self, other: Self) -> Self {
         let (x, y) = (self.0, other.0);
-        Self([
-            x[0] + y[0],
-            x[1] + y[1],
-            x[2] + y[2],
-            x[3] + y[3],
-            x[4] + y[4],
-            x[5] + y[5],
-        ])
+        Self([x[0] + y[0], x[1] + y[1], x[2] + y[2], x[3] + y[3], x[4] + y[4], x[5] + y[5]])
     }
 }
 
@@ -145,13 +138,6 @@ impl Jet {
     #[inline(always)]
     pub fn splat<S: Cpu>(self, cpu: S) -> Jet<V<S>> {
         let [f, a, b, aa, ab, bb] = self.0;
-        Jet([
-            cpu.splat(f),
-            cpu.splat(a),
-            cpu.splat(b),
-            cpu.splat(aa),
-            cpu.splat(ab),
-            cpu.splat(bb),
-        ])
+        Jet([cpu.splat(f), cpu.splat(a), cpu.splat(b), cpu.splat(aa), cpu.splat(ab), cpu.splat(bb)])
     }
 }

@@ -9,6 +9,7 @@ mod cholesky;
 mod elementary;
 pub mod jet;
 mod level;
+pub mod pool;
 pub mod root;
 pub mod special;
 mod vector;

@@ -60,12 +60,7 @@ pub fn gamma_cdf(a: Jet, x: Jet, ln_gamma_a: Jet) -> Jet {
         ratio = next;
         sum = sum + step;
         // At a whole number a the fraction ends, but its derivatives in a do not.
-        if step
-            .0
-            .iter()
-            .zip(sum.0)
-            .all(|(step, sum)| step.abs() <= 1e-15 * sum.abs())
-        {
+        if step.0.iter().zip(sum.0).all(|(step, sum)| step.abs() <= 1e-15 * sum.abs()) {
             break;
         }
     }

@@ -86,8 +86,7 @@ impl<S: Simd> V<S> {
     /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
-        self.cpu
-            .wrap(self.cpu.mul_add_e_f64s(self.raw, factor.raw, term.raw))
+        self.cpu.wrap(self.cpu.mul_add_e_f64s(self.raw, factor.raw, term.raw))
     }
 
     /// The larger of each pair of lanes.
@@ -112,8 +111,7 @@ impl<S: Simd> V<S> {
     #[inline(always)]
     pub fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self {
         let mask = self.cpu.less_than_f64s(self.raw, limit.raw);
-        self.cpu
-            .wrap(self.cpu.select_f64s(mask, then.raw, otherwise.raw))
+        self.cpu.wrap(self.cpu.select_f64s(mask, then.raw, otherwise.raw))
     }
 
     /// The sum of the lanes.

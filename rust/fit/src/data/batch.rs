@@ -1,0 +1,198 @@
+//! Events in memory, as pieces of sequences.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use hawkery_events::{Events, Window};
+use hawkery_model::TimeScales;
+
+use super::{SamplePlan, Source, Summary};
+use crate::FitError;
+use crate::e_step::{ByType, Pass, Statistics};
+
+/// Consecutive events of one sequence. Events at one time are never in different pieces.
+#[derive(Clone, Debug)]
+pub struct Piece {
+    /// The sequence's index.
+    pub sequence: usize,
+    /// The whole sequence's window.
+    pub window: Window,
+    /// The piece's place in the batch's columns.
+    pub range: Range<usize>,
+    /// How many leading events belong to an earlier piece, and are here only to excite.
+    pub n_context: usize,
+    /// How many leading events are context or history.
+    pub n_unscored: usize,
+    /// Whether this is the sequence's first piece, which accounts for its baseline.
+    pub opens: bool,
+}
+
+impl Piece {
+    /// The events that are in the window.
+    pub fn scored(&self) -> Range<usize> {
+        self.range.start + self.n_unscored..self.range.end
+    }
+}
+
+/// Columns of checked events, and the pieces that cover them in order.
+#[derive(Debug)]
+pub struct Batch<'a> {
+    pub(crate) times: Cow<'a, [f64]>,
+    pub(crate) types: Cow<'a, [u32]>,
+    pub(crate) marks: Vec<(String, Cow<'a, [f64]>)>,
+    /// How many events each one stands for as a parent, where that is not 1.
+    pub(crate) multiplicity: Option<Vec<f64>>,
+    pub(crate) pieces: Vec<Piece>,
+    pub(crate) summary: Summary,
+    pub(crate) by_type: OnceLock<ByType>,
+}
+
+impl<'a> Batch<'a> {
+    /// All of `events`.
+    pub fn of(events: &'a Events) -> Self {
+        let pieces = events.sequences().map(|sequence| Piece {
+            sequence: sequence.index(),
+            window: sequence.window(),
+            range: sequence.range(),
+            n_context: 0,
+            n_unscored: sequence.n_history(),
+            opens: true,
+        });
+        let pieces: Vec<Piece> = pieces.collect();
+        let mut summary =
+            summarise(events.times(), &pieces, events.counts().to_vec(), events.smallest_gap());
+        summary.resolution = events.resolution().unwrap_or(summary.resolution);
+        let column = |name: &str| Some((name.to_owned(), events.mark(name)?.into()));
+        Self {
+            times: events.times().into(),
+            types: events.types().into(),
+            marks: events.mark_names().filter_map(column).collect(),
+            multiplicity: None,
+            pieces,
+            summary,
+            by_type: OnceLock::new(),
+        }
+    }
+
+    /// Columns that the caller has checked: times finite and sorted within each piece, and
+    /// types below `n_types`.
+    pub fn new(
+        times: Cow<'a, [f64]>,
+        types: Cow<'a, [u32]>,
+        marks: Vec<(String, Cow<'a, [f64]>)>,
+        pieces: Vec<Piece>,
+        n_types: usize,
+        smallest_gap: Option<f64>,
+    ) -> Self {
+        let mut counts = vec![0; n_types];
+        for piece in &pieces {
+            types[piece.scored()].iter().for_each(|&code| counts[code as usize] += 1);
+        }
+        let summary = summarise(&times, &pieces, counts, smallest_gap);
+        Self { times, types, marks, multiplicity: None, pieces, summary, by_type: OnceLock::new() }
+    }
+
+    /// One of the pieces, alone.
+    pub(crate) fn one_piece(&self, place: usize) -> Batch<'_> {
+        let range = self.pieces[place].range.clone();
+        let piece = Piece { range: 0..range.len(), ..self.pieces[place].clone() };
+        let marks = self
+            .marks
+            .iter()
+            .map(|(name, column)| (name.clone(), column[range.clone()].into()))
+            .collect();
+        let (times, types) = (self.times[range.clone()].into(), self.types[range].into());
+        Batch::new(
+            times,
+            types,
+            marks,
+            vec![piece],
+            self.summary.counts.len(),
+            Some(self.summary.scales.smallest_gap),
+        )
+    }
+
+    pub(crate) fn mark(&self, name: &str) -> Option<&[f64]> {
+        self.marks.iter().find(|(own, _)| own == name).map(|(_, values)| &**values)
+    }
+
+    /// The sequence that the event at `index` is in.
+    pub(crate) fn sequence_of(&self, index: usize) -> usize {
+        self.pieces[self.pieces.partition_point(|piece| piece.range.end <= index)].sequence
+    }
+
+    /// The events of `piece` that count in the likelihood.
+    ///
+    /// With `roots`, the events at the first time of a sequence without history are given.
+    pub(crate) fn scored(&self, piece: &Piece, roots: bool) -> Range<usize> {
+        let range = piece.scored();
+        if !(roots && piece.opens && piece.n_unscored == 0) || range.is_empty() {
+            return range;
+        }
+        let times = &self.times[range.clone()];
+        range.start + times.partition_point(|&time| time == times[0])..range.end
+    }
+
+    /// A gap that few are shorter than: the shortest delay worth a start.
+    pub(crate) fn short_gap(&self) -> f64 {
+        let pairs = self.pieces.iter().flat_map(|piece| self.times[piece.scored()].windows(2));
+        let mut gaps: Vec<f64> =
+            pairs.map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();
+        if gaps.is_empty() {
+            return self.summary.scales.smallest_gap;
+        }
+        let rank = (gaps.len() / 500).min(8);
+        *gaps.select_nth_unstable_by(rank, f64::total_cmp).1
+    }
+}
+
+fn summarise(
+    times: &[f64],
+    pieces: &[Piece],
+    counts: Vec<usize>,
+    smallest_gap: Option<f64>,
+) -> Summary {
+    let (mut span, mut duration) = (0.0_f64, 0.0);
+    for piece in pieces {
+        let (times, Window { start, end }) = (&times[piece.range.clone()], piece.window);
+        let end =
+            if end.is_finite() { end } else { times.last().map_or(start, |last| last.max(start)) };
+        span = span.max(end - times.first().map_or(start, |first| first.min(start)));
+        duration += end - start;
+    }
+    let span = if span > 0.0 { span } else { 1.0 };
+    let smallest_gap = smallest_gap.unwrap_or(span);
+    Summary {
+        counts,
+        scales: TimeScales::new(smallest_gap, span),
+        resolution: smallest_gap,
+        duration,
+        windows: pieces.iter().map(|piece| (piece.sequence, piece.window)).collect(),
+    }
+}
+
+impl Source for Batch<'_> {
+    fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    fn mark_range(&self, name: &str) -> Option<(f64, f64)> {
+        let widen = |(low, high): (f64, f64), &mark: &f64| (low.min(mark), high.max(mark));
+        Some(self.mark(name)?.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen))
+    }
+
+    fn statistics(&self, pass: &Pass) -> Result<Statistics, FitError> {
+        pass.run(self, None)
+    }
+
+    fn sample(&self, size: usize) -> Result<Batch<'static>, FitError> {
+        let plan = SamplePlan::new(&self.pieces, &self.summary, size);
+        let gather = |column: &[f64]| plan.indices().iter().map(|&index| column[index]).collect();
+        let times = gather(&self.times);
+        let marks =
+            self.marks.iter().map(|(name, column)| (name.clone(), gather(column))).collect();
+        let types = plan.indices().iter().map(|&index| self.types[index]).collect();
+        Ok(plan.assemble(times, types, marks, &self.summary))
+    }
+}

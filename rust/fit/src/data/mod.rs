@@ -1,0 +1,118 @@
+//! Where events come from.
+//!
+//! The optimiser sees events only through [`Source`]. Memory, a store on disk and a cluster
+//! are three ways to map [`Pass::run`] over batches and add up what it returns.
+
+mod batch;
+mod probes;
+mod sample;
+
+pub use batch::{Batch, Piece};
+use hawkery_events::{Events, Window};
+use hawkery_model::{Template, TimeScales};
+pub(crate) use probes::Probes;
+pub use sample::SamplePlan;
+
+use crate::FitError;
+use crate::e_step::{Pass, Statistics};
+
+/// What is known of the events without a pass.
+#[derive(Clone, Debug)]
+pub struct Summary {
+    /// The scored events of each type.
+    pub counts: Vec<usize>,
+    /// The shortest gap and the longest span.
+    pub scales: TimeScales,
+    /// The clock's tick as declared, or else the shortest gap.
+    pub resolution: f64,
+    /// The total length of the windows. An infinite one counts up to its last event.
+    pub duration: f64,
+    /// The index and window of each sequence.
+    pub windows: Vec<(usize, Window)>,
+}
+
+impl Summary {
+    /// The number of scored events.
+    pub fn n_events(&self) -> usize {
+        self.counts.iter().sum()
+    }
+}
+
+/// Events that passes can be made over.
+pub trait Source: Sync {
+    /// What is known without a pass.
+    fn summary(&self) -> &Summary;
+
+    /// The least and greatest values of a mark column, if there is one of that name.
+    fn mark_range(&self, name: &str) -> Option<(f64, f64)>;
+
+    /// The statistics of all the events.
+    ///
+    /// # Errors
+    /// When the events cannot be read, or the pass is interrupted.
+    fn statistics(&self, pass: &Pass) -> Result<Statistics, FitError>;
+
+    /// About `size` scored events that stand for all, made through [`SamplePlan`].
+    ///
+    /// # Errors
+    /// When the events cannot be read.
+    fn sample(&self, size: usize) -> Result<Batch<'static>, FitError>;
+}
+
+/// Events to fit or score. It is made from `&Events`.
+pub struct Data<'a>(Box<dyn Source + Send + 'a>);
+
+impl<'a> From<&'a Events> for Data<'a> {
+    fn from(events: &'a Events) -> Self {
+        Self::new(Batch::of(events))
+    }
+}
+
+impl<'a> Data<'a> {
+    /// Events from any source.
+    #[doc(hidden)]
+    pub fn new(source: impl Source + Send + 'a) -> Self {
+        Self(Box::new(source))
+    }
+
+    pub(crate) fn source(&self) -> &dyn Source {
+        &*self.0
+    }
+}
+
+/// Refuses events that `template` cannot describe.
+pub(crate) fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
+    let summary = source.summary();
+    if summary.counts.len() != template.n_types() {
+        return Err(FitError::Input(format!(
+            "the events have {} types, but the model has {}",
+            summary.counts.len(),
+            template.n_types()
+        )));
+    }
+    let baseline = template.baseline();
+    let endless = summary.windows.iter().any(|(_, window)| window.end.is_infinite());
+    if endless && baseline.is_constant() && !baseline.is_zero() {
+        return Err(FitError::Input(
+            "the window has no end, so any baseline above 0 expects infinitely many events; \
+             fix the baseline at 0, or give a finite end"
+                .into(),
+        ));
+    }
+    if !baseline.is_constant() {
+        summary
+            .windows
+            .iter()
+            .try_for_each(|&(index, window)| baseline.form().check(index, window))?;
+    }
+    for function in template.productivity().into_iter().chain(template.kernel().stretch()) {
+        let name = function.mark();
+        let missing =
+            || FitError::Input(format!("the model needs the mark {name:?}, which the events lack"));
+        let range = source.mark_range(name).ok_or_else(missing)?;
+        if range.0 <= range.1 {
+            function.form().check(function.values(), range)?;
+        }
+    }
+    Ok(())
+}

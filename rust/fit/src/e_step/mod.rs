@@ -1,0 +1,79 @@
+//! One pass over the events.
+//!
+//! A *column* is one term of the kernel on one edge. At an event of the edge's child, its value
+//! is the sum of that term's density over the parent's earlier events, so that
+//!
+//! ```text
+//! intensity = baseline + Σ amplitude · column
+//! ```
+//!
+//! where the amplitude is branching times weight. A *row* holds all of a child's columns at one
+//! event, each as a jet in the kernel's and the productivity's parameters. The methods in
+//! [`recursive`] and [`pairs`] only make rows; [`tiles`] turns rows into sums; and [`exposure`]
+//! integrates the columns over the windows. Together these give the likelihood, its gradient
+//! and curvature, and the expected counts of EM.
+
+mod exposure;
+mod gram;
+mod layout;
+mod pairs;
+mod pass;
+mod recursive;
+mod tiles;
+mod weights;
+
+use hawkery_numeric::Buffer;
+pub(crate) use layout::Layout;
+pub(crate) use pairs::ByType;
+pub use pass::{Method, Pass, Point, Request, Wanted};
+use rayon::prelude::*;
+pub use recursive::Memory;
+
+use crate::FitError;
+
+/// What a pass returns. Statistics of different batches add.
+#[derive(Debug, Default)]
+pub struct Statistics {
+    /// Sums over events, as the pass's layout arranges them.
+    pub sums: Buffer,
+    /// Integrals over windows, likewise.
+    pub exposure: Vec<f64>,
+    /// The first event with zero intensity.
+    pub impossible: Option<usize>,
+    /// A value for each event of a batch, where the pass asks for one. NaN where unscored.
+    pub values: Vec<f64>,
+}
+
+impl Statistics {
+    /// Adds the statistics of a later batch, whose first event is at `offset` among all.
+    pub fn merge(&mut self, later: &Self, offset: usize) {
+        if self.sums.is_empty() {
+            self.sums = Buffer::zeros(later.sums.len());
+        }
+        self.exposure.resize(later.exposure.len(), 0.0);
+        add(&mut self.sums, &later.sums);
+        add(&mut self.exposure, &later.exposure);
+        self.impossible = self.impossible.or(later.impossible.map(|index| index + offset));
+    }
+}
+
+fn add(total: &mut [f64], part: &[f64]) {
+    total.iter_mut().zip(part).for_each(|(total, part)| *total += part);
+}
+
+/// Runs `tasks` in parallel and merges their results in order, so that the sum does not depend
+/// on the threads. Each result has about `size` numbers, and only some are held at once.
+fn fold_in_order<T: Sync, R: Send>(
+    tasks: &[T],
+    size: usize,
+    run: impl Fn(&T) -> Result<R, FitError> + Sync + Send,
+    mut merge: impl FnMut(R),
+) -> Result<(), FitError> {
+    let wave = ((1 << 19) / size.max(1)).max(rayon::current_num_threads());
+    for tasks in tasks.chunks(wave) {
+        let results: Result<Vec<R>, FitError> =
+            tasks.par_iter().with_max_len(1).map(&run).collect();
+        results?.into_iter().for_each(&mut merge);
+    }
+    Ok(())
+}

@@ -1,0 +1,287 @@
+//! What a pass computes, prepared once and then run on any batch.
+
+use hawkery_model::{Delay, Model, Sharing, Template, TimeScales};
+use hawkery_numeric::{Buffer, Level};
+
+use super::recursive::{self, Memory, Recursion};
+use super::weights::Weights;
+use super::{Layout, Statistics, exposure, pairs};
+use crate::data::Batch;
+use crate::{FitError, Monitor, Solver};
+
+/// The most numbers in the sums of one pass: 2 GB.
+const MOST_SUMS: usize = 1 << 28;
+
+/// The values at which a pass is made.
+#[derive(Clone, Debug)]
+pub struct Point {
+    /// By type, then parameter.
+    pub baseline: Vec<f64>,
+    /// By edge, then term.
+    pub amplitudes: Vec<f64>,
+    /// By group, term and parameter.
+    pub kernel: Vec<f64>,
+    /// By parameter.
+    pub productivity: Vec<f64>,
+}
+
+impl Point {
+    /// The values of `model`.
+    pub fn of(model: &Model) -> Self {
+        Self {
+            baseline: model.baseline().values().to_vec(),
+            amplitudes: model.amplitudes(),
+            kernel: model.kernel().values().to_vec(),
+            productivity: model.productivity().map_or_else(Vec::new, |p| p.values().to_vec()),
+        }
+    }
+}
+
+/// How rows are made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    /// By a recursion where there is one, and otherwise by interpolating the far past.
+    Auto,
+    /// From all pairs of events at most this far apart, which may be infinite.
+    Window(f64),
+}
+
+/// What a pass returns.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Wanted {
+    /// The exposure alone.
+    Exposure,
+    /// The exposure, and the sums without a Gram matrix.
+    Gradient,
+    /// Everything. The Gram matrix of each child covers the columns listed for it, which rise
+    /// and include all those with an amplitude.
+    Curvature(Vec<Vec<u32>>),
+    /// Each event's intensity.
+    Intensities,
+    /// For each event, the expected children of its type that earlier events have still to bear.
+    Unborn,
+}
+
+/// Everything that defines a pass besides the template. It is plain data, to send to a worker.
+#[derive(Clone, Debug)]
+pub struct Request {
+    /// The values.
+    pub point: Point,
+    /// What to return.
+    pub wanted: Wanted,
+    /// How to make rows.
+    pub method: Method,
+    /// Whether to take derivatives in the kernel's parameters.
+    pub kernel_derivatives: bool,
+    /// Whether to take derivatives in the productivity's.
+    pub productivity_derivatives: bool,
+    /// Whether every child of an event counts as exposed, wherever the window ends.
+    pub open_ended: bool,
+    /// Whether a sequence's first events are given, and not scored.
+    pub roots: bool,
+    /// The scales of all the events.
+    pub scales: TimeScales,
+}
+
+impl Request {
+    /// A pass over `model` without derivatives.
+    pub fn plain(model: &Model, wanted: Wanted, method: Method, scales: TimeScales) -> Self {
+        Self {
+            point: Point::of(model),
+            wanted,
+            method,
+            kernel_derivatives: false,
+            productivity_derivatives: false,
+            open_ended: false,
+            roots: model.baseline().is_zero(),
+            scales,
+        }
+    }
+}
+
+/// A request, ready to run.
+pub struct Pass<'a> {
+    pub(crate) template: &'a Template,
+    pub(crate) request: Request,
+    pub(crate) layout: Layout,
+    /// The distribution of each term of each group.
+    pub(super) members: Vec<Box<dyn Delay>>,
+    /// For each child its padded amplitudes, then, in a mixture, those of each term alone.
+    pub(super) amplitudes: Buffer,
+    pub(super) amplitudes_at: Vec<usize>,
+    pub(super) recursion: Option<Box<dyn Recursion>>,
+    pub(super) level: Level,
+    pub(super) block: Option<usize>,
+    monitor: &'a dyn Monitor,
+}
+
+impl<'a> Pass<'a> {
+    /// Prepares `request` for the form of model that `template` gives.
+    ///
+    /// # Errors
+    /// When the kernel has no member at the values, or the sums would not fit in memory.
+    pub fn new(
+        template: &'a Template,
+        request: Request,
+        solver: &Solver,
+        monitor: &'a dyn Monitor,
+    ) -> Result<Self, FitError> {
+        let layout = Layout::new(template, &request);
+        if layout.size > MOST_SUMS {
+            return Err(FitError::Input(format!(
+                "the curvature of this model needs {:.0} GB; use fewer types, a mask of the \
+                 allowed edges, or an L1 penalty",
+                layout.size as f64 * 8e-9
+            )));
+        }
+        let kernel = template.kernel();
+        let size = kernel.family().parameters().len();
+        let member = |k: usize| {
+            kernel.member(&request.point.kernel[k * size..][..size], request.kernel_derivatives)
+        };
+        let count = kernel.sharing().groups(template.edges()) * kernel.terms();
+        let members = (0..count).map(member).collect::<Result<_, _>>()?;
+        let (amplitudes, amplitudes_at) = pad_amplitudes(&layout, &request.point.amplitudes);
+        let (level, block) = (solver.level, solver.block);
+        let mut pass = Self {
+            template,
+            request,
+            layout,
+            members,
+            amplitudes,
+            amplitudes_at,
+            recursion: None,
+            level,
+            block,
+            monitor,
+        };
+        if pass.request.method == Method::Auto && pass.request.wanted != Wanted::Exposure {
+            pass.recursion = recursive::choose(&pass);
+        }
+        Ok(pass)
+    }
+
+    /// What was asked for.
+    pub fn request(&self) -> &Request {
+        &self.request
+    }
+
+    /// Whether the past enters through a [`Memory`]. If not, a piece that continues its
+    /// sequence must bring the events that matter as context.
+    pub fn is_recursive(&self) -> bool {
+        self.recursion.is_some()
+    }
+
+    /// The statistics of `batch`. `carried` is what its first piece remembers from before.
+    ///
+    /// # Errors
+    /// When it is interrupted.
+    pub fn run(&self, batch: &Batch, carried: Option<&Memory>) -> Result<Statistics, FitError> {
+        self.check_stop()?;
+        let weights = Weights::new(self, batch)?;
+        let mut statistics = match (&self.request.wanted, &self.recursion) {
+            (Wanted::Exposure, _) => Statistics::default(),
+            (_, Some(recursion)) => recursive::run(self, &**recursion, batch, &weights, carried)?,
+            (_, None) => pairs::run(self, batch, &weights)?,
+        };
+        if !self.records() {
+            statistics.exposure = exposure::run(self, batch, &weights)?;
+        }
+        Ok(statistics)
+    }
+
+    /// What a later piece of the sequence that `batch` ends in remembers of it, and of what was
+    /// `carried` into that sequence's piece. `None` when there is nothing, or no recursion.
+    ///
+    /// # Errors
+    /// When a mark is missing.
+    pub fn remember(
+        &self,
+        batch: &Batch,
+        carried: Option<&Memory>,
+    ) -> Result<Option<Memory>, FitError> {
+        let (Some(recursion), Some(piece)) = (&self.recursion, batch.pieces.last()) else {
+            return Ok(None);
+        };
+        let carried = carried.filter(|_| batch.pieces.len() == 1 && !piece.opens);
+        let weights = Weights::new(self, batch)?;
+        let own = Memory::of(
+            &**recursion,
+            batch,
+            &weights,
+            piece.range.start + piece.n_context..piece.range.end,
+        );
+        Ok(self.join(carried, own))
+    }
+
+    /// The memory of two consecutive stretches of a sequence.
+    pub fn join(&self, earlier: Option<&Memory>, later: Option<Memory>) -> Option<Memory> {
+        Memory::join(self.recursion.as_deref()?, earlier, later)
+    }
+
+    /// The integral of each type's intensity.
+    pub fn compensators<'s>(
+        &'s self,
+        statistics: &'s Statistics,
+    ) -> impl Iterator<Item = f64> + 's {
+        let (layout, edges) = (&self.layout, self.template.edges());
+        let column = move |column: usize| {
+            let (edge, term) = (column / layout.terms, column % layout.terms);
+            let exposure = layout.exposure(edges.parents()[edge] as usize, edge, term).start;
+            self.request.point.amplitudes[column] * statistics.exposure[exposure]
+        };
+        layout.children.iter().enumerate().map(move |(child, own)| {
+            statistics.exposure[layout.baseline_exposure(child).start]
+                + own.columns.clone().map(column).sum::<f64>()
+        })
+    }
+
+    pub(super) fn records(&self) -> bool {
+        matches!(self.request.wanted, Wanted::Intensities | Wanted::Unborn)
+    }
+
+    pub(super) fn check_stop(&self) -> Result<(), FitError> {
+        if self.monitor.stopped() { Err(FitError::Interrupted) } else { Ok(()) }
+    }
+
+    /// The index among the members of one term on `edge`, which leads into `child`.
+    pub(super) fn member(&self, child: usize, edge: usize, term: usize) -> usize {
+        self.layout.sharing.group(child, edge) * self.layout.terms + term
+    }
+
+    /// The least of the baselines, if they are constant, and otherwise 0.
+    pub(super) fn least_baseline(&self) -> f64 {
+        if !self.template.baseline().is_constant() {
+            return 0.0;
+        }
+        self.request.point.baseline.iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
+    /// For each parent, the (child, edge) of the edges that leave it.
+    pub(super) fn edges_from(&self) -> Vec<Vec<(u32, usize)>> {
+        let edges = self.template.edges();
+        let mut leaving = vec![Vec::new(); edges.n_types()];
+        for (edge, (child, parent)) in edges.pairs().enumerate() {
+            leaving[parent].push((child as u32, edge));
+        }
+        leaving
+    }
+}
+
+fn pad_amplitudes(layout: &Layout, amplitudes: &[f64]) -> (Buffer, Vec<usize>) {
+    let by_term = layout.terms > 1 && layout.n_kernel > 0 && layout.sharing != Sharing::Pair;
+    let copies = if by_term { 1 + layout.terms } else { 1 };
+    let mut padded = Buffer::zeros(layout.children.iter().map(|child| child.width * copies).sum());
+    let mut starts = Vec::with_capacity(layout.children.len());
+    let mut at = 0;
+    for child in &layout.children {
+        let own = &amplitudes[child.columns.clone()];
+        padded[at..][..own.len()].copy_from_slice(own);
+        for (column, &amplitude) in own.iter().enumerate().filter(|_| by_term) {
+            padded[at + (1 + column % layout.terms) * child.width + column] = amplitude;
+        }
+        starts.push(at);
+        at += child.width * copies;
+    }
+    (padded, starts)
+}

@@ -1,0 +1,240 @@
+//! Rows by recursion, for kernels that are sums of exponentials.
+//!
+//! The past enters through a state that is linear in the events. So a long sequence is cut into
+//! blocks; each block's own contribution to the state is found in parallel; those are chained;
+//! and then the blocks are scanned in parallel, each from its exact state.
+
+mod by_edge;
+mod mixture;
+mod rates;
+mod shared;
+mod single;
+
+use std::ops::Range;
+
+use hawkery_model::{Sharing, Structure};
+use hawkery_numeric::{Buffer, Cpu, V};
+use rayon::prelude::*;
+
+use super::tiles::{Partial, Tiles};
+use super::weights::Weights;
+use super::{Pass, Statistics, Wanted, add, fold_in_order};
+use crate::FitError;
+use crate::data::Batch;
+
+/// Consecutive events of one sequence.
+#[derive(Clone, Copy)]
+pub(super) struct Run<'a> {
+    /// The place of the first in the batch.
+    first: usize,
+    times: &'a [f64],
+    types: &'a [u32],
+    weights: &'a Weights,
+}
+
+impl<'a> Run<'a> {
+    fn new(batch: &'a Batch, weights: &'a Weights, events: Range<usize>) -> Self {
+        Self {
+            first: events.start,
+            times: &batch.times[events.clone()],
+            types: &batch.types[events],
+            weights,
+        }
+    }
+
+    #[inline(always)]
+    fn weight(&self, channel: usize, place: usize) -> f64 {
+        self.weights.at(channel, self.first + place)
+    }
+
+    /// The first event that has not decayed to exactly 0 by `time`.
+    fn first_felt(&self, time: f64, slowest: f64) -> usize {
+        self.times.partition_point(|&own| slowest * (time - own) > 710.0)
+    }
+}
+
+/// A way to make rows from a state.
+pub(super) trait Recursion: Send + Sync {
+    /// The length of the state.
+    fn size(&self) -> usize;
+
+    /// A rough time for each event, in nanoseconds, to size blocks by.
+    fn cost(&self) -> usize;
+
+    /// Adds to `state` what `run` leaves at `time`, which is not before its last event.
+    fn summarise(&self, run: Run, time: f64, state: &mut [f64]);
+
+    /// Lets time pass.
+    fn shift(&self, state: &mut [f64], elapsed: f64);
+
+    /// Makes the rows of `run`, from the state just before its first event. The state is spoilt.
+    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles);
+}
+
+/// The fastest recursion that fits `pass`.
+pub(super) fn choose(pass: &Pass) -> Option<Box<dyn Recursion>> {
+    let (layout, template) = (&pass.layout, pass.template);
+    if template.kernel().stretch().is_some() {
+        return None;
+    }
+    let decay = |member: &dyn hawkery_model::Delay| match member.structure() {
+        Structure::Exponential { decay } => Some(decay),
+        _ => None,
+    };
+    let Some(decays) =
+        pass.members.iter().map(|member| decay(&**member)).collect::<Option<Vec<_>>>()
+    else {
+        return mixture::Mixture::new(pass).map(|mixture| Box::new(mixture) as _);
+    };
+    let shared = layout.sharing == Sharing::All || template.n_types() == 1;
+    if !(shared && template.edges().is_dense() && layout.n_productivity == 0) {
+        return Some(Box::new(by_edge::ByEdge::new(pass, &decays)));
+    }
+    let shared = shared::Shared::new(pass, &decays);
+    if pass.request.point.amplitudes.len() == 1
+        && template.baseline().is_constant()
+        && !pass.records()
+    {
+        return Some(Box::new(single::Single::new(pass, shared, decays[0])));
+    }
+    Some(Box::new(shared))
+}
+
+/// What a new event adds to the jet of an exponential column.
+fn newborn(pass: &Pass, decay: f64) -> f64 {
+    if pass.request.wanted == Wanted::Unborn { 1.0 } else { decay }
+}
+
+/// The jet in the decay of `Σ decay e^(-decay delay)`, after a `gap` that shrinks it by `factor`.
+#[inline(always)]
+fn aged<S: Cpu>(
+    [value, slope, bend]: [V<S>; 3],
+    gap: V<S>,
+    factor: V<S>,
+    floor: V<S>,
+) -> [V<S>; 3] {
+    let moved = (-gap).mul_add(value, slope);
+    let bent = (-gap).mul_add(slope + moved, bend);
+    [value.mul_add(factor, floor), moved.mul_add(factor, floor), bent.mul_add(factor, floor)]
+}
+
+/// A number to add to a decaying state, far below the intensity's last digit. It keeps the
+/// state from becoming subnormal, which is a hundred times slower.
+fn floor(pass: &Pass) -> f64 {
+    1e-100 * pass.least_baseline()
+}
+
+/// What later events of a sequence need to know of earlier ones.
+#[derive(Clone, Debug)]
+pub struct Memory {
+    /// The time of the last event remembered.
+    pub time: f64,
+    /// The state just after it.
+    pub state: Vec<f64>,
+}
+
+impl Memory {
+    pub(super) fn of(
+        recursion: &dyn Recursion,
+        batch: &Batch,
+        weights: &Weights,
+        events: Range<usize>,
+    ) -> Option<Self> {
+        let run = Run::new(batch, weights, events);
+        let (time, mut state) = (*run.times.last()?, vec![0.0; recursion.size()]);
+        recursion.summarise(run, time, &mut state);
+        Some(Self { time, state })
+    }
+
+    pub(super) fn join(
+        recursion: &dyn Recursion,
+        earlier: Option<&Self>,
+        later: Option<Self>,
+    ) -> Option<Self> {
+        let (Some(earlier), Some(later)) = (earlier, &later) else {
+            return later.or_else(|| earlier.cloned());
+        };
+        let mut state = earlier.state.clone();
+        recursion.shift(&mut state, later.time - earlier.time);
+        add(&mut state, &later.state);
+        Some(Self { time: later.time, state })
+    }
+}
+
+/// The start of each block, and then the end. No cut falls between events at one time.
+fn cuts(pass: &Pass, recursion: &dyn Recursion, batch: &Batch) -> Vec<usize> {
+    let length = batch.times.len();
+    // A block should take far longer than starting it and merging its sums. The count is a
+    // power of two, which shares out evenly, and depends on the problem alone.
+    let least = 100_000 + 30 * (pass.layout.size + recursion.size());
+    let count = 1 << (length * recursion.cost() / least).clamp(1, 64.max(length >> 16)).ilog2();
+    let size = pass.block.unwrap_or(length.div_ceil(count)).max(1);
+    let mut cuts = vec![0];
+    for mut cut in (size..length).step_by(size) {
+        while cut < length && batch.times[cut] == batch.times[cut - 1] {
+            cut += 1;
+        }
+        if cut < length && cut > cuts[cuts.len() - 1] {
+            cuts.push(cut);
+        }
+    }
+    cuts.push(length);
+    cuts
+}
+
+pub(super) fn run(
+    pass: &Pass,
+    recursion: &dyn Recursion,
+    batch: &Batch,
+    weights: &Weights,
+    carried: Option<&Memory>,
+) -> Result<Statistics, FitError> {
+    let cuts = cuts(pass, recursion, batch);
+    let piece_at = |index: usize| batch.pieces.partition_point(|piece| piece.range.end <= index);
+    let own_start = |place: usize| batch.pieces[place].range.start + batch.pieces[place].n_context;
+    let carried = carried.filter(|_| batch.pieces.first().is_some_and(|piece| !piece.opens));
+    let left_at = |pair: &[usize]| {
+        let events = own_start(piece_at(pair[1])).max(pair[0])..pair[1];
+        Memory::of(recursion, batch, weights, events.start.min(events.end)..events.end)
+    };
+    let left: Vec<Option<Memory>> = cuts[..cuts.len() - 1].par_windows(2).map(left_at).collect();
+    let mut blocks = vec![(cuts[0]..cuts[1], carried.filter(|_| piece_at(0) == 0).cloned())];
+    for (k, own) in left.into_iter().enumerate() {
+        let earlier = blocks[k].1.as_ref().filter(|_| piece_at(cuts[k]) == piece_at(cuts[k + 1]));
+        let memory = Memory::join(recursion, earlier, own);
+        blocks.push((cuts[k + 1]..cuts[k + 2], memory));
+    }
+    let scan = |(block, memory): &(Range<usize>, Option<Memory>)| {
+        let mut tiles = Tiles::new(pass, batch, 0..pass.layout.children.len());
+        let mut state = Buffer::zeros(recursion.size());
+        let first = piece_at(block.start);
+        for place in (first..batch.pieces.len())
+            .take_while(|&place| batch.pieces[place].range.start < block.end)
+        {
+            pass.check_stop()?;
+            let scored = batch.scored(&batch.pieces[place], pass.request.roots);
+            let scored = scored.start.max(block.start)..scored.end.min(block.end);
+            if scored.is_empty() {
+                continue;
+            }
+            let time = batch.times[scored.start];
+            match memory.as_ref().filter(|_| place == first) {
+                Some(memory) => {
+                    state.copy_from_slice(&memory.state);
+                    recursion.shift(&mut state, time - memory.time);
+                }
+                None => state.fill(0.0),
+            }
+            let history = own_start(place).max(block.start)..scored.start;
+            if !history.is_empty() {
+                recursion.summarise(Run::new(batch, weights, history), time, &mut state);
+            }
+            recursion.scan(Run::new(batch, weights, scored), &mut state, &mut tiles);
+        }
+        pass.check_stop()?;
+        Ok(tiles.finish())
+    };
+    let (mut total, size) = (Partial::nothing(pass, batch), pass.layout.size);
+    fold_in_order(&blocks, size, scan, |part| part.add_to(&mut total, size))?;
+    Ok(total)
+}

@@ -1,0 +1,199 @@
+//! One type, one exponential and a constant baseline.
+//!
+//! A row would be a single number, so vectors run across events instead, and the sums are
+//! taken here without tiles.
+
+use hawkery_numeric::{Cpu, LANES, Level, dispatch, padded};
+
+use super::shared::Shared;
+use super::{Recursion, Run, floor};
+use crate::e_step::Pass;
+use crate::e_step::tiles::Tiles;
+
+const STRIDE: usize = 256;
+
+#[repr(align(64))]
+struct Line([f64; STRIDE]);
+
+pub(super) struct Single {
+    shared: Shared,
+    level: Level,
+    baseline: f64,
+    amplitude: f64,
+    decay: f64,
+    floor: f64,
+    derivatives: bool,
+    /// Where the moments, the Gram matrix (if there is one) and the baseline lie in the sums.
+    places: (usize, Option<usize>, usize),
+}
+
+/// The gap before each of `count` events from `start`, and `e^(-decay gap)`. The first event of
+/// all has a gap of 0. Returns the least gap.
+#[inline(always)]
+pub(super) fn gaps_and_factors<S: Cpu>(
+    cpu: S,
+    times: &[f64],
+    start: usize,
+    count: usize,
+    decay: f64,
+    gaps: &mut [f64],
+    factors: &mut [f64],
+) -> f64 {
+    let first = usize::from(start == 0);
+    gaps[0] = 0.0;
+    let (later, earlier) = (&times[start + first..start + count], &times[start + first - 1..]);
+    gaps[first..]
+        .iter_mut()
+        .zip(later.iter().zip(earlier))
+        .for_each(|(gap, (later, earlier))| *gap = later - earlier);
+    let filler = gaps[0];
+    gaps[count..padded(count)].fill(filler);
+    let mut least = cpu.splat(f64::INFINITY);
+    for (factor, &gap) in
+        cpu.registers_mut(factors).iter_mut().zip(cpu.registers(&gaps[..padded(count)]))
+    {
+        least = least.min(cpu.wrap(gap));
+        *factor = (cpu.wrap(gap) * -decay).exp().raw;
+    }
+    least.least()
+}
+
+impl Single {
+    pub fn new(pass: &Pass, shared: Shared, decay: f64) -> Self {
+        let (point, child) = (&pass.request.point, &pass.layout.children[0]);
+        debug_assert!(child.order == 0 || child.active.len() == 1);
+        Self {
+            shared,
+            level: pass.level,
+            baseline: point.baseline[0],
+            amplitude: point.amplitudes[0],
+            decay,
+            floor: floor(pass),
+            derivatives: pass.layout.n_kernel > 0,
+            places: (child.moments, (child.order > 0).then_some(child.gram), child.baseline),
+        }
+    }
+
+    #[inline(always)]
+    fn sums<S: Cpu, const JET: bool>(&self, cpu: S, run: Run, state: &[f64], tiles: &mut Tiles) {
+        let mut lines = [const { Line([0.0; STRIDE]) }; 5];
+        let [Line(gaps), Line(factors), Line(values), Line(slopes), Line(bends)] = &mut lines;
+        let mut jet =
+            if JET { [state[0], state[LANES], state[2 * LANES]] } else { [state[0], 0.0, 0.0] };
+        let (zero, one) = (cpu.splat(0.0), cpu.splat(1.0));
+        // Σ (1, value, slope, bend) / intensity, and the products of the first three.
+        let (mut moments, mut products) = ([zero; 4], [zero; 6]);
+        let (mut log, mut waiting) = (zero, 0.0);
+        for start in (0..run.times.len()).step_by(STRIDE) {
+            let count = STRIDE.min(run.times.len() - start);
+            let least = gaps_and_factors(cpu, run.times, start, count, self.decay, gaps, factors);
+            let simple = least > 0.0 && waiting == 1.0 && run.weights.channel(0).is_none();
+            if simple {
+                for k in 0..count {
+                    jet = self.step::<S, JET>(jet, 1.0, gaps[k], factors[k]);
+                    [values[k], slopes[k], bends[k]] = jet;
+                }
+            } else {
+                for k in 0..count {
+                    // Events at the latest time wait outside the state.
+                    let added = if gaps[k] > 0.0 { std::mem::take(&mut waiting) } else { 0.0 };
+                    waiting += run.weight(0, start + k);
+                    jet = self.step::<S, JET>(jet, added, gaps[k], factors[k]);
+                    [values[k], slopes[k], bends[k]] = jet;
+                }
+            }
+            if self.baseline < f64::MIN_POSITIVE {
+                let impossible =
+                    |&value: &f64| self.baseline + self.amplitude * value < f64::MIN_POSITIVE;
+                if let Some(k) = values[..count].iter().position(impossible) {
+                    return tiles.result.note_impossible(run.first + start + k);
+                }
+            }
+            // The logarithm of a product of mantissas costs far less than one for each event.
+            let (mut mantissas, mut exponents) = (one, zero);
+            let places = cpu.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
+            for k in (0..count).step_by(S::WIDTH) {
+                let (value, slope, left) =
+                    (cpu.load(values, k), cpu.load(slopes, k), cpu.splat((count - k) as f64));
+                let intensity = value.mul_add(cpu.splat(self.amplitude), cpu.splat(self.baseline));
+                let intensity = places.if_below(left, intensity, one);
+                let (mantissa, exponent) = intensity.split_exponent();
+                (mantissas, exponents) = (mantissas * mantissa, exponents + exponent);
+                let inverse = places.if_below(left, one / intensity, zero);
+                let (value, slope) = (value * inverse, slope * inverse);
+                (moments[0], moments[1]) = (moments[0] + inverse, moments[1] + value);
+                products[0] = value.mul_add(value, products[0]);
+                products[1] = inverse.mul_add(value, products[1]);
+                products[2] = inverse.mul_add(inverse, products[2]);
+                if JET {
+                    moments[2] = moments[2] + slope;
+                    moments[3] = cpu.load(bends, k).mul_add(inverse, moments[3]);
+                    products[3] = slope.mul_add(value, products[3]);
+                    products[4] = slope.mul_add(inverse, products[4]);
+                    products[5] = slope.mul_add(slope, products[5]);
+                }
+            }
+            log = log + exponents.mul_add(cpu.splat(std::f64::consts::LN_2), mantissas.ln());
+        }
+        let (sums, (at_moments, at_gram, at_baseline)) = (&mut tiles.result.sums, self.places);
+        sums[0] += log.sum();
+        sums[at_baseline] += moments[0].sum();
+        for channel in 0..if JET { 3 } else { 1 } {
+            sums[at_moments + channel * LANES] += moments[1 + channel].sum();
+        }
+        let Some(at_gram) = at_gram else { return };
+        let a = self.amplitude;
+        let entries = [(0, 0, 1.0), (1, 0, 1.0), (1, 1, 1.0), (2, 0, a), (2, 1, a), (2, 2, a * a)];
+        for (product, (row, column, factor)) in products.iter().zip(entries) {
+            sums[at_gram + row * LANES + column] += factor * product.sum();
+        }
+    }
+
+    /// Adds a weight to the state and ages it, with one operation on each chain of dependence.
+    #[inline(always)]
+    fn step<S: Cpu, const JET: bool>(
+        &self,
+        [value, slope, bend]: [f64; 3],
+        added: f64,
+        gap: f64,
+        factor: f64,
+    ) -> [f64; 3] {
+        // Without vector instructions, a fused operation may be a call to a library.
+        let fma = |a: f64, b: f64, c: f64| if S::WIDTH > 1 { a.mul_add(b, c) } else { a * b + c };
+        let fresh = added * factor;
+        let value = fma(value, factor, fma(fresh, self.decay, self.floor));
+        if !JET {
+            return [value, 0.0, 0.0];
+        }
+        let slope = fma(slope, factor, fma(-gap, value, fresh));
+        [value, slope, fma(bend, factor, -gap * fma(gap, value, slope + slope))]
+    }
+}
+
+impl Recursion for Single {
+    fn size(&self) -> usize {
+        self.shared.size()
+    }
+
+    fn cost(&self) -> usize {
+        4
+    }
+
+    fn summarise(&self, run: Run, time: f64, state: &mut [f64]) {
+        self.shared.summarise(run, time, state);
+    }
+
+    fn shift(&self, state: &mut [f64], elapsed: f64) {
+        self.shared.shift(state, elapsed);
+    }
+
+    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
+        if run.times.len() < 32 {
+            self.shared.scan(run, state, tiles);
+        } else if self.derivatives {
+            dispatch!(self.level, cpu => self.sums::<_, true>(cpu, run, state, tiles));
+        } else {
+            dispatch!(self.level, cpu => self.sums::<_, false>(cpu, run, state, tiles));
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! What each event counts for as a parent.
+
+use hawkery_model::Productivity;
+use hawkery_numeric::jet;
+
+use super::Pass;
+use crate::FitError;
+use crate::data::Batch;
+
+/// Each event's productivity times its multiplicity, as a jet, and the stretch of its delays.
+pub(super) struct Weights {
+    /// One whole channel after another. `None` when every weight is 1.
+    values: Option<Vec<f64>>,
+    length: usize,
+    pub channels: usize,
+    pub stretch: Option<Vec<f64>>,
+}
+
+impl Weights {
+    pub fn new(pass: &Pass, batch: &Batch) -> Result<Self, FitError> {
+        let (length, channels) = (batch.times.len(), jet::channels(pass.layout.n_productivity));
+        let marks = |function: &Productivity| {
+            let missing =
+                || FitError::Input(format!("the events lack the mark {:?}", function.mark()));
+            batch.mark(function.mark()).ok_or_else(missing)
+        };
+        let mut values = None;
+        if let Some(productivity) = pass.template.productivity().filter(|_| length > 0) {
+            let jets = values.insert(vec![0.0; channels * length]);
+            productivity.form().fill(
+                pass.level,
+                &pass.request.point.productivity,
+                marks(productivity)?,
+                jets,
+            );
+            if let Some(multiplicity) = &batch.multiplicity {
+                jets.iter_mut()
+                    .zip(multiplicity.iter().cycle())
+                    .for_each(|(jet, count)| *jet *= count);
+            }
+        }
+        let mut stretch = None;
+        if let Some(function) = pass.template.kernel().stretch() {
+            // A stretch of 0 puts all children at the parent's own time, where none can be seen.
+            let factors = function.factors(marks(function)?);
+            stretch = Some(factors.into_iter().map(|factor| factor.max(1e-100)).collect());
+        }
+        let values = values.or_else(|| batch.multiplicity.clone());
+        Ok(Self { values, length, channels, stretch })
+    }
+
+    /// One channel for all events, unless every weight is 1.
+    #[inline(always)]
+    pub fn channel(&self, channel: usize) -> Option<&[f64]> {
+        self.values.as_ref().map(|values| &values[channel * self.length..][..self.length])
+    }
+
+    /// One channel for one event.
+    #[inline(always)]
+    pub fn at(&self, channel: usize, index: usize) -> f64 {
+        self.values.as_ref().map_or(1.0, |values| values[channel * self.length + index])
+    }
+}

@@ -1,0 +1,26 @@
+//! Why a likelihood or a fit could not be computed.
+
+/// Why a likelihood or a fit could not be computed.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitError {
+    /// The model or template cannot be used.
+    #[error(transparent)]
+    Model(#[from] hawkery_model::Error),
+    /// The events, the model and the settings do not go together.
+    #[error("{0}")]
+    Input(String),
+    /// An event has zero intensity whatever the estimated values are.
+    #[error(
+        "the event at index {index} has zero intensity, so no model of this form can explain the \
+         data; leave its type's baseline to be estimated, or allow an edge from an earlier event"
+    )]
+    #[non_exhaustive]
+    Impossible {
+        /// Its place among the stored events.
+        index: usize,
+    },
+    /// The [`Monitor`](crate::Monitor) asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+}

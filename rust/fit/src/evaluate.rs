@@ -1,0 +1,298 @@
+//! The likelihood, intensity and compensator of a given model.
+
+use hawkery_events::{Events, Window};
+use hawkery_model::{Error, Model, TimeScales};
+
+use crate::data::{self, Batch, Data, Probes, Source};
+use crate::e_step::{Method, Pass, Request, Wanted};
+use crate::{EStep, FitError, Monitor, Solver};
+
+/// A log-likelihood.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Score {
+    /// The sum of log intensities less the integral of all intensities.
+    pub log_likelihood: f64,
+    /// The index of the first event with zero intensity, which makes it minus infinity.
+    pub impossible: Option<usize>,
+}
+
+/// The parts of a log-likelihood, which add up to it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Terms {
+    /// For each stored event, its log intensity less the integral of all intensities since the
+    /// event before. It is 0 for history.
+    pub events: Vec<f64>,
+    /// For each sequence, minus that integral from its last event to its end.
+    pub quiet: Vec<f64>,
+}
+
+/// Evaluates a model on events whose type codes are the model's.
+///
+/// Every method fails when the events and the model do not go together, or the monitor stops it.
+#[derive(Clone)]
+pub struct Evaluator<'a> {
+    model: &'a Model,
+    solver: Solver,
+    monitor: &'a dyn Monitor,
+}
+
+impl<'a> Evaluator<'a> {
+    /// With the default settings.
+    pub fn new(model: &'a Model) -> Self {
+        Self { model, solver: Solver::default(), monitor: &() }
+    }
+
+    /// Sets the threads, and whether sums run over all pairs. They are never truncated.
+    #[must_use]
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Lets `monitor` stop the work.
+    #[must_use]
+    pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// The log-likelihood.
+    pub fn log_likelihood<'d>(&self, events: impl Into<Data<'d>>) -> Result<Score, FitError> {
+        let data = events.into();
+        self.solver.install(|| self.score(data.source()))
+    }
+
+    /// The intensity of each stored event's own type. NaN for history and given roots.
+    pub fn event_intensities(&self, events: &Events) -> Result<Vec<f64>, FitError> {
+        self.solver.install(|| {
+            self.values(
+                &self.checked(events)?,
+                Wanted::Intensities,
+                self.model.baseline().is_zero(),
+            )
+        })
+    }
+
+    /// The compensator of each stored event's own type, from the window's start. NaN for history.
+    pub fn event_compensators(&self, events: &Events) -> Result<Vec<f64>, FitError> {
+        self.solver.install(|| self.compensators(&self.checked(events)?))
+    }
+
+    /// The compensator at the end of each sequence, by sequence and then type.
+    pub fn end_compensators(&self, events: &Events) -> Result<Vec<f64>, FitError> {
+        self.solver.install(|| {
+            let batch = self.checked(events)?;
+            let mut totals = Vec::with_capacity(batch.pieces.len() * self.model.n_types());
+            let pass = self.pass(Wanted::Exposure, false, batch.summary.scales)?;
+            for place in 0..batch.pieces.len() {
+                totals.extend(pass.compensators(&pass.run(&batch.one_piece(place), None)?));
+            }
+            Ok(totals)
+        })
+    }
+
+    /// The log-likelihood, event by event.
+    pub fn event_terms(&self, events: &Events) -> Result<Terms, FitError> {
+        let (intensities, ends) = (self.event_intensities(events)?, self.end_compensators(events)?);
+        let totals = self.solver.install(|| self.total_compensators(&self.checked(events)?))?;
+        let mut terms = Terms { events: vec![0.0; totals.len()], quiet: Vec::new() };
+        for (sequence, ends) in events.sequences().zip(ends.chunks(self.model.n_types())) {
+            let mut before = 0.0;
+            for index in sequence.range().skip(sequence.n_history()) {
+                let log = if intensities[index].is_nan() { 0.0 } else { intensities[index].ln() };
+                terms.events[index] =
+                    log - (totals[index] - std::mem::replace(&mut before, totals[index]));
+            }
+            terms.quiet.push(before - ends.iter().sum::<f64>());
+        }
+        Ok(terms)
+    }
+
+    /// The intensity just before each of `times` in one sequence, by time and then type.
+    pub fn intensity(
+        &self,
+        events: &Events,
+        sequence: usize,
+        times: &[f64],
+    ) -> Result<Vec<f64>, FitError> {
+        self.solver.install(|| {
+            let probes = self.probes(events, sequence, times, f64::NEG_INFINITY)?;
+            Ok(probes.read(&self.values(&probes.batch, Wanted::Intensities, false)?))
+        })
+    }
+
+    /// The compensator from the window's start to each of `times`, by time and then type.
+    pub fn compensator(
+        &self,
+        events: &Events,
+        sequence: usize,
+        times: &[f64],
+    ) -> Result<Vec<f64>, FitError> {
+        self.solver.install(|| {
+            let start = events.sequences().nth(sequence).map_or(0.0, |own| own.window().start);
+            let probes = self.probes(events, sequence, times, start)?;
+            Ok(probes.read(&self.compensators(&probes.batch)?))
+        })
+    }
+
+    pub(crate) fn score(&self, source: &dyn Source) -> Result<Score, FitError> {
+        data::check(source, self.model)?;
+        let pass =
+            self.pass(Wanted::Gradient, self.model.baseline().is_zero(), source.summary().scales)?;
+        let statistics = source.statistics(&pass)?;
+        let logs: f64 =
+            pass.layout.children.iter().map(|child| statistics.sums[child.sums.start]).sum();
+        let impossible = statistics.impossible;
+        let log_likelihood = if impossible.is_some() {
+            f64::NEG_INFINITY
+        } else {
+            logs - pass.compensators(&statistics).sum::<f64>()
+        };
+        if log_likelihood.is_nan() {
+            return Err(FitError::Input(
+                "the log-likelihood overflows; rescale the times or the marks".into(),
+            ));
+        }
+        Ok(Score { log_likelihood, impossible })
+    }
+
+    fn checked<'e>(&self, events: &'e Events) -> Result<Batch<'e>, FitError> {
+        let batch = Batch::of(events);
+        data::check(&batch, self.model)?;
+        Ok(batch)
+    }
+
+    fn pass(&self, wanted: Wanted, roots: bool, scales: TimeScales) -> Result<Pass<'a>, FitError> {
+        let method = if self.solver.e_step == EStep::Exact {
+            Method::Window(f64::INFINITY)
+        } else {
+            Method::Auto
+        };
+        let request = Request { roots, ..Request::plain(self.model, wanted, method, scales) };
+        Pass::new(self.model, request, &self.solver, self.monitor)
+    }
+
+    fn values(&self, batch: &Batch, wanted: Wanted, roots: bool) -> Result<Vec<f64>, FitError> {
+        Ok(self.pass(wanted, roots, batch.summary.scales)?.run(batch, None)?.values)
+    }
+
+    fn probes(
+        &self,
+        events: &Events,
+        sequence: usize,
+        times: &[f64],
+        earliest: f64,
+    ) -> Result<Probes, FitError> {
+        if sequence >= events.n_sequences() {
+            return Err(Error::value(
+                "sequence",
+                sequence as f64,
+                format!("below {}", events.n_sequences()),
+            )
+            .into());
+        }
+        if let Some(&time) = times.iter().find(|time| !(time.is_finite() && **time >= earliest)) {
+            let rule = if time.is_finite() {
+                format!("at or after the window's start, {earliest}")
+            } else {
+                "finite".into()
+            };
+            return Err(Error::value("a time to evaluate at", time, rule).into());
+        }
+        let whole = Batch::of(events);
+        let probes =
+            Probes::new(&whole.one_piece(sequence), |_| times, 0..self.model.n_types() as u32);
+        data::check(&probes.batch, self.model)?;
+        Ok(probes)
+    }
+
+    /// For each scored event, the expected children of its type that earlier events have borne.
+    fn borne(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
+        let mut values = self.values(batch, Wanted::Unborn, false)?;
+        let (edges, branching) = (self.model.edges(), self.model.branching().values());
+        let factors =
+            self.model.productivity().and_then(|own| Some(own.factors(batch.mark(own.mark())?)));
+        let weight = |index: usize| {
+            factors.as_ref().map_or(1.0, |all| all[index])
+                * batch.multiplicity.as_ref().map_or(1.0, |all| all[index])
+        };
+        let mut earlier = vec![0.0; edges.n_types()];
+        for piece in &batch.pieces {
+            let mut waiting = piece.range.start;
+            for index in piece.scored() {
+                while batch.times[waiting] < batch.times[index] {
+                    earlier[batch.types[waiting] as usize] += weight(waiting);
+                    waiting += 1;
+                }
+                let own = edges.into_child(batch.types[index] as usize);
+                let all: f64 =
+                    own.map(|edge| branching[edge] * earlier[edges.parents()[edge] as usize]).sum();
+                values[index] = all - values[index];
+            }
+            batch.types[piece.range.clone()].iter().for_each(|&code| earlier[code as usize] = 0.0);
+        }
+        Ok(values)
+    }
+
+    fn compensators(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
+        let (n_types, baseline) = (self.model.n_types(), self.model.baseline());
+        let mut values = self.borne(batch)?;
+        // What history had borne by the start does not count.
+        let with_history = |place: usize| usize::from(batch.pieces[place].n_unscored > 0);
+        let starts: Vec<f64> = batch.pieces.iter().map(|piece| piece.window.start).collect();
+        let probes = Probes::new(
+            batch,
+            |place| &starts[place..place + with_history(place)],
+            0..n_types as u32,
+        );
+        let at_start = probes.read(&self.borne(&probes.batch)?);
+        let (mut at_start, size) = (at_start.chunks(n_types), baseline.values().len() / n_types);
+        for piece in &batch.pieces {
+            let before = if piece.n_unscored > 0 { at_start.next() } else { None };
+            for index in piece.scored() {
+                let (child, window) = (
+                    batch.types[index] as usize,
+                    Window::new(piece.window.start, batch.times[index]),
+                );
+                let own = &baseline.values()[child * size..][..size];
+                let excited = (values[index] - before.map_or(0.0, |before| before[child])).max(0.0);
+                values[index] = excited
+                    + baseline.form().integral(
+                        own,
+                        child,
+                        piece.sequence,
+                        window,
+                        &mut [],
+                        &mut [],
+                    );
+            }
+        }
+        Ok(values)
+    }
+
+    /// The sum of all types' compensators at each scored event.
+    fn total_compensators(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
+        let n_types = self.model.n_types();
+        if n_types == 1 {
+            return self.compensators(batch);
+        }
+        let mut totals = vec![0.0; batch.times.len()];
+        // Types are probed several at a time, as far as memory allows.
+        let group = ((1 << 22) / totals.len().max(1)).clamp(1, n_types);
+        for first in (0..n_types).step_by(group) {
+            let types = first as u32..n_types.min(first + group) as u32;
+            let probes = Probes::new(
+                batch,
+                |place| &batch.times[batch.pieces[place].scored()],
+                types.clone(),
+            );
+            let values = probes.read(&self.compensators(&probes.batch)?);
+            for (index, values) in
+                batch.pieces.iter().flat_map(data::Piece::scored).zip(values.chunks(types.len()))
+            {
+                totals[index] += values.iter().sum::<f64>();
+            }
+        }
+        Ok(totals)
+    }
+}

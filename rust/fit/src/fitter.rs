@@ -1,0 +1,357 @@
+//! Fitting a template to events.
+
+use std::sync::Arc;
+
+use hawkery_model::{Model, Template};
+
+use crate::data::{self, Data, Source};
+use crate::e_step::Method;
+use crate::optimise::ascent::{Rule, Run, ascend, default_tol};
+use crate::optimise::diagnosis::{Diagnosis, rank};
+use crate::optimise::search::{self, Start};
+use crate::optimise::space::Space;
+use crate::optimise::{Context, Problem};
+use crate::regulariser::Regulariser;
+use crate::{EStep, Ending, Evaluator, Fit, FitError, MStep, Monitor, Solver, Truncation};
+
+/// Estimates the values that a [`Template`] leaves unset.
+pub struct Fitter<'a> {
+    data: Data<'a>,
+    template: &'a Template,
+    solver: Solver,
+    init: Option<&'a Template>,
+    monitor: &'a dyn Monitor,
+    regulariser: Regulariser,
+}
+
+impl<'a> Fitter<'a> {
+    /// A fit with the default settings.
+    pub fn new(events: impl Into<Data<'a>>, template: &'a Template) -> Self {
+        Self {
+            data: events.into(),
+            template,
+            solver: Solver::default(),
+            init: None,
+            monitor: &(),
+            regulariser: Regulariser::default(),
+        }
+    }
+
+    /// Sets the solver.
+    #[must_use]
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Starts from the values that `init` sets, in place of a search. It has the template's shape.
+    #[must_use]
+    pub fn init(self, init: &'a Template) -> Self {
+        Self { init: Some(init), ..self }
+    }
+
+    /// Reports to `monitor`, which may stop the fit.
+    #[must_use]
+    pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// Takes `regulariser` from the log-likelihood.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn regulariser(self, regulariser: Regulariser) -> Self {
+        Self { regulariser, ..self }
+    }
+
+    /// Runs the fit. One that does not converge still returns its estimate, and says so.
+    ///
+    /// # Errors
+    /// When the events and the template do not go together, or no values can explain an event,
+    /// or the monitor stops it before there is any estimate.
+    pub fn run(&self) -> Result<Fit, FitError> {
+        self.solver.install(|| {
+            let source = self.data.source();
+            let space = Arc::new(Space::new(&self.settled(source)?, source));
+            let context = Context::new(&self.solver, self.monitor, &self.regulariser, source);
+            match self.maximise(&Problem::new(&context, source, &space)) {
+                Err(FitError::Interrupted) => self.interrupted(&context, &space),
+                other => other,
+            }
+        })
+    }
+
+    /// The checked template, with the settings that come from the data.
+    fn settled(&self, source: &dyn Source) -> Result<Template, FitError> {
+        let (template, summary) = (self.template, source.summary());
+        data::check(source, template)?;
+        if summary.n_events() == 0 {
+            return Err(FitError::Input(
+                "there are no events in the window to fit; check its start and end".into(),
+            ));
+        }
+        if summary.duration <= 0.0
+            && summary.windows.iter().all(|(_, window)| window.end.is_finite())
+        {
+            return Err(FitError::Input(
+                "the window has no length, so no rate can be estimated; give its start and end"
+                    .into(),
+            ));
+        }
+        let Some(family) = template.kernel().family().for_data(summary.scales) else {
+            return Ok(template.clone());
+        };
+        let kernel = template.kernel().clone().with_family(family);
+        Ok(template.with_parts(
+            template.baseline().clone(),
+            template.branching().clone(),
+            kernel,
+        )?)
+    }
+
+    /// The fixed values, then the starting ones, then NaN.
+    fn given(&self, space: &Space) -> Result<Vec<f64>, FitError> {
+        let Some(init) = self.init else { return Ok(space.given.clone()) };
+        let shape = |own: &Template| {
+            let (kernel, productivity) =
+                (own.kernel(), own.productivity().map(|p| p.values().len()));
+            (
+                own.baseline().values().len(),
+                kernel.sharing(),
+                kernel.terms(),
+                kernel.values().len(),
+                kernel.weights().len(),
+                productivity,
+            )
+        };
+        let family = |own: &Template| own.kernel().family().parameters();
+        if shape(init) != shape(&space.template)
+            || init.edges() != space.template.edges()
+            || family(init) != family(&space.template)
+        {
+            return Err(FitError::Input("init must have the same types, edges, baseline and kernel as the model being fitted".into()));
+        }
+        Ok(space
+            .given
+            .iter()
+            .zip(space.vector(init))
+            .map(|(&fixed, start)| if fixed.is_nan() { start } else { fixed })
+            .collect())
+    }
+
+    fn rule(&self, problem: &Problem) -> Rule {
+        let Solver { tol, max_iter, accelerate, .. } = self.solver;
+        Rule {
+            tol: tol.unwrap_or_else(|| default_tol(problem.n_events())),
+            max_iter: max_iter.unwrap_or(if accelerate { 500 } else { 20_000 }),
+            accelerate,
+            crude: false,
+            searching: false,
+        }
+    }
+
+    fn maximise(&self, auto: &Problem) -> Result<Fit, FitError> {
+        let mut starts = search::starts(auto, &self.given(auto.space)?)?;
+        let (rule, mut problem) = (self.rule(auto), *auto);
+        if self.init.is_none() && (!rule.accelerate || self.solver.e_step != EStep::Auto) {
+            // The slower methods get the one start that leads to the best maximum.
+            let quick =
+                Rule { tol: 1e-3, accelerate: true, searching: true, max_iter: 200, ..rule };
+            let best = self.best(auto, starts.clone(), quick)?.0.state.x;
+            starts = vec![(
+                if rule.accelerate { best.clone() } else { search::textbook_start(auto, &best)? },
+                false,
+            )];
+            problem.method = self.method(auto.space, &best)?;
+        } else {
+            problem.method = self.method(auto.space, &starts[0].0)?;
+        }
+        let (mut run, mut diagnosis) = self.best(&problem, starts, rule)?;
+        // The window only ever widens, which can only raise the objective.
+        while let (Method::Window(width), Method::Window(needed)) =
+            (problem.method, self.method(auto.space, &run.state.x)?)
+        {
+            if needed <= width || run.history.len() > rule.max_iter {
+                break;
+            }
+            problem.method = Method::Window(1.05 * needed);
+            (run, diagnosis) = continued(&problem, run.state.x.clone(), run, rule)?;
+        }
+        self.conclude(&problem, run, diagnosis)
+    }
+
+    /// The best of the climbs from `starts`, improved by moves that no climb can make.
+    fn best(
+        &self,
+        problem: &Problem,
+        starts: Vec<Start>,
+        rule: Rule,
+    ) -> Result<(Run, Diagnosis), FitError> {
+        let mut runs = search::climb_all(problem, starts, rule)?;
+        if !runs[0].0.state.objective().is_finite() {
+            runs = search::climb_all(problem, vec![search::last_resort(problem)], rule)?;
+        }
+        if let Some(index) = runs[0].0.state.impossible {
+            return Err(FitError::Impossible { index });
+        }
+        if !runs[0].0.state.objective().is_finite() {
+            return Err(FitError::Input(
+                "the likelihood is not finite at any start; check the fixed values and the window"
+                    .into(),
+            ));
+        }
+        if let Some(x) = search::crossover(problem, &runs) {
+            runs.extend(search::climb_all(problem, vec![(x, false)], rule)?);
+            rank(&mut runs);
+        }
+        let mut best = runs.swap_remove(0);
+        for _ in 0..if rule.accelerate && self.init.is_none() { 3 } else { 0 } {
+            let woken = if best.0.ending == Ending::Converged {
+                search::reawaken(problem, &best.0.state.x)?
+            } else {
+                None
+            };
+            let Some(x) = woken else { break };
+            let mut next = search::climb_all(problem, vec![(x, false)], rule)?.swap_remove(0);
+            let sound = next.0.ending == Ending::Converged
+                && next.1.collapsed.len() <= best.1.collapsed.len();
+            if !sound || next.0.state.objective() <= best.0.state.objective() + 1e-6 {
+                break;
+            }
+            prepend(&mut next.0, best.0);
+            best = next;
+        }
+        Ok(best)
+    }
+
+    /// How to make rows at `x`. A truncated window covers all but the tail of every kernel in use.
+    fn method(&self, space: &Space, x: &[f64]) -> Result<Method, FitError> {
+        Ok(match self.solver.e_step {
+            EStep::Auto => Method::Auto,
+            EStep::Exact => Method::Window(f64::INFINITY),
+            EStep::Truncated => Method::Window(self.most(&space.model(x)?, |delay, stretch| {
+                stretch * delay.quantile(1.0 - self.solver.tail)
+            })?),
+        })
+    }
+
+    /// The most that `measure` gives for a term in use (or any, if none is) and the longest stretch.
+    fn most(
+        &self,
+        model: &Model,
+        measure: impl Fn(&dyn hawkery_model::Delay, f64) -> f64,
+    ) -> Result<f64, FitError> {
+        let (kernel, amplitudes) = (model.kernel(), model.amplitudes());
+        let ends = kernel
+            .stretch()
+            .and_then(|stretch| Some((stretch, self.data.source().mark_range(stretch.mark())?)));
+        let stretch = ends.map_or(1.0, |(stretch, (low, high))| {
+            stretch.factors(&[low, high]).into_iter().fold(0.0, f64::max)
+        });
+        let (delays, terms) = (kernel.delays(model.edges())?, kernel.terms());
+        let mut used = vec![amplitudes.iter().all(|&amplitude| amplitude == 0.0); delays.len()];
+        for (edge, (child, _)) in model.edges().pairs().enumerate() {
+            (0..terms).for_each(|term| {
+                used[kernel.sharing().group(child, edge) * terms + term] |=
+                    amplitudes[edge * terms + term] > 0.0
+            });
+        }
+        Ok(delays
+            .iter()
+            .zip(used)
+            .filter(|(_, used)| *used)
+            .map(|(delay, _)| measure(&**delay, stretch))
+            .fold(0.0, f64::max))
+    }
+
+    fn conclude(&self, problem: &Problem, run: Run, diagnosis: Diagnosis) -> Result<Fit, FitError> {
+        let (space, model) = (problem.space, problem.space.model(&run.state.x)?);
+        let truncation = match (self.solver.e_step, problem.method) {
+            (EStep::Truncated, Method::Window(width)) => {
+                let left_out = |delay: &dyn hawkery_model::Delay, stretch| {
+                    if width.is_finite() { 1.0 - delay.cdf(width / stretch) } else { 0.0 }
+                };
+                Some(Truncation { width, mass: self.most(&model, left_out)? })
+            }
+            _ => None,
+        };
+        let log_likelihood = if truncation.is_some() || self.solver.m_step == MStep::Approximate {
+            let solver = self.solver.clone().e_step(EStep::Auto);
+            Evaluator::new(&model)
+                .solver(solver)
+                .monitor(self.monitor)
+                .score(problem.source)?
+                .log_likelihood
+        } else {
+            run.state.locals.iter().map(|local| local.log_likelihood).sum()
+        };
+        let ending = match run.ending {
+            _ if !diagnosis.collapsed.is_empty() => Ending::Degenerate,
+            Ending::Converged | Ending::Stalled if diagnosis.global_bound => Ending::Boundary,
+            ending => ending,
+        };
+        Ok(Fit {
+            model,
+            template: space.template.clone(),
+            log_likelihood,
+            objective: run.state.objective(),
+            converged: ending == Ending::Converged,
+            ending,
+            distance: run.distance,
+            iterations: run.history.len() - 1,
+            passes: problem.context.passes(),
+            n_parameters: space.n_free(),
+            trace: run.trace.iter().map(|x| space.model(x)).collect::<Result<_, _>>()?,
+            history: run.history,
+            bounds: diagnosis.bounds,
+            collapsed: diagnosis.collapsed,
+            truncation,
+        })
+    }
+
+    fn interrupted(&self, context: &Context, space: &Space) -> Result<Fit, FitError> {
+        let latest = context.take_latest().ok_or(FitError::Interrupted)?;
+        let whole = latest.n_events == context.whole.summary().n_events();
+        let plain = self.regulariser.branching.is_empty() && self.regulariser.baseline.is_empty();
+        let textbook =
+            plain && self.solver.m_step == MStep::Exact && self.solver.e_step != EStep::Truncated;
+        let objective = if whole { latest.objective } else { f64::NAN };
+        Ok(Fit {
+            model: latest.space.model(&latest.x)?,
+            template: space.template.clone(),
+            log_likelihood: if textbook { objective } else { f64::NAN },
+            objective,
+            converged: false,
+            ending: Ending::Interrupted,
+            distance: f64::NAN,
+            iterations: 0,
+            passes: context.passes(),
+            n_parameters: space.n_free(),
+            history: Vec::new(),
+            trace: Vec::new(),
+            bounds: Vec::new(),
+            collapsed: Vec::new(),
+            truncation: None,
+        })
+    }
+}
+
+/// Climbs on from `x`, as part of the same run as `earlier`.
+fn continued(
+    problem: &Problem,
+    x: Vec<f64>,
+    earlier: Run,
+    rule: Rule,
+) -> Result<(Run, Diagnosis), FitError> {
+    let mut run =
+        ascend(problem, x, Rule { max_iter: rule.max_iter + 1 - earlier.history.len(), ..rule })?;
+    let diagnosis = Diagnosis::new(problem, &run)?;
+    prepend(&mut run, earlier);
+    Ok((run, diagnosis))
+}
+
+/// Puts the record of `earlier`, which ends where `run` starts, before that of `run`.
+fn prepend(run: &mut Run, mut earlier: Run) {
+    earlier.history.pop();
+    earlier.trace.pop();
+    run.history.splice(..0, earlier.history);
+    run.trace.splice(..0, earlier.trace);
+}

@@ -1,0 +1,245 @@
+//! Standard errors from the observed information.
+
+use std::sync::Arc;
+
+use hawkery_model::{Model, Sharing, Template};
+use hawkery_numeric::{Cholesky, dot};
+
+use crate::data::{self, Data};
+use crate::optimise::local::Local;
+use crate::optimise::space::{Kind, Space};
+use crate::optimise::{Context, Problem, slopes, supporting};
+use crate::regulariser::Regulariser;
+use crate::{FitError, Quantity, Solver};
+
+/// One child's variables that have errors, the factor of their curvature, and their whitened
+/// coupling to each global variable.
+#[derive(Debug)]
+struct Block {
+    ids: Vec<usize>,
+    factor: Cholesky,
+    borders: Vec<Vec<f64>>,
+}
+
+/// The inverse of the log-likelihood's curvature at an estimate.
+///
+/// It covers the estimated values that are neither 0 nor at a bound, and treats the rest as known.
+#[derive(Debug)]
+pub struct Information {
+    space: Arc<Space>,
+    x: Vec<f64>,
+    blocks: Vec<Block>,
+    /// The global variables that have errors, and the factor of their Schur complement.
+    globals: Vec<usize>,
+    factor: Cholesky,
+    /// For each variable with an error, its child (or the number of children) and place.
+    places: Vec<Option<(u32, u32)>>,
+    problem: Option<String>,
+}
+
+/// A linear function of the variables, scaled so that covariances are dot products.
+struct Whitened {
+    child: Option<usize>,
+    own: Vec<f64>,
+    global: Vec<f64>,
+}
+
+impl Information {
+    /// The information at `model`, about the values that `template` leaves unset.
+    ///
+    /// # Errors
+    /// When the events, the template and the model do not go together.
+    pub fn new<'a>(
+        events: impl Into<Data<'a>>,
+        template: &Template,
+        model: &Model,
+        solver: &Solver,
+    ) -> Result<Self, FitError> {
+        let data = events.into();
+        solver.install(|| {
+            let source = data.source();
+            data::check(source, model)?;
+            let space = Arc::new(Space::new(template, source));
+            let same = template.edges() == model.edges()
+                && template.kernel().weights().len() == model.kernel().weights().len();
+            let x = if same && template.kernel().terms() == model.kernel().terms() {
+                space.vector(model)
+            } else {
+                Vec::new()
+            };
+            if x.len() != space.given.len() {
+                return Err(FitError::Input("the model does not have the template's shape".into()));
+            }
+            let none = Regulariser::default();
+            let context = Context::new(solver, &(), &none, source);
+            let problem = Problem { straighten: false, ..Problem::new(&context, source, &space) };
+            let wanted = supporting(&space, &x);
+            let state = problem.evaluate(x, wanted)?;
+            if let Some(index) = state.impossible {
+                return Err(FitError::Impossible { index });
+            }
+            Ok(Self::invert(space.clone(), state.x, &state.locals))
+        })
+    }
+
+    fn invert(space: Arc<Space>, x: Vec<f64>, locals: &[Local]) -> Self {
+        let systems: Vec<_> = locals.iter().flat_map(|local| &local.system).collect();
+        let inside = |id: usize, scale: f64| {
+            scale > 1e-60
+                && match space.kind(id) {
+                    Kind::Linear => x[id] > 0.0,
+                    Kind::Stick => x[id] > 0.0 && x[id] < 1.0,
+                    Kind::Curved(axis) => [axis.range.0, axis.range.1].iter().all(|&end| {
+                        (axis.parameter.coordinate(end) - axis.parameter.coordinate(x[id])).abs()
+                            > 1e-3
+                    }),
+                }
+        };
+        let global_scale =
+            |g: usize| systems.iter().map(|system| system.scale[system.ids.len() + g]).sum();
+        let kept: Vec<usize> = (0..space.globals.len())
+            .filter(|&g| inside(space.globals[g], global_scale(g)))
+            .collect();
+        let (m, mut flat) = (kept.len(), 0);
+        let (mut schur, mut blocks, mut places) =
+            (vec![0.0; m * m], Vec::new(), vec![None; x.len()]);
+        for (child, system) in systems.iter().enumerate() {
+            let (n, size) = (system.ids.len(), system.gradient.len());
+            // The curvature in the values themselves differs by a multiple of the gradient, which is 0.
+            let entry = |a: usize, b: usize| system.curvature[a * size + b];
+            let mut own: Vec<usize> =
+                (0..n).filter(|&k| inside(system.ids[k], system.scale[k])).collect();
+            let mut sound = true;
+            let factor = loop {
+                match Cholesky::new(own.len(), |a, b| entry(own[a], own[b])) {
+                    Ok(factor) => break factor,
+                    Err((row, _)) => (_, sound) = (own.remove(row), false),
+                }
+            };
+            let border = |&g: &usize| {
+                let mut border: Vec<f64> = own.iter().map(|&k| entry(n + g, k)).collect();
+                factor.whiten(&mut border);
+                border
+            };
+            let borders: Vec<Vec<f64>> = kept.iter().map(border).collect();
+            for (k, schur) in schur.iter_mut().enumerate() {
+                *schur +=
+                    entry(n + kept[k / m], n + kept[k % m]) - dot(&borders[k / m], &borders[k % m]);
+            }
+            let ids: Vec<usize> = own.iter().map(|&k| system.ids[k]).collect();
+            ids.iter()
+                .enumerate()
+                .filter(|_| sound)
+                .for_each(|(place, &id)| places[id] = Some((child as u32, place as u32)));
+            flat += usize::from(!sound);
+            blocks.push(Block { ids, factor, borders });
+        }
+        let globals: Vec<usize> = kept.iter().map(|&g| space.globals[g]).collect();
+        globals
+            .iter()
+            .enumerate()
+            .for_each(|(place, &id)| places[id] = Some((blocks.len() as u32, place as u32)));
+        let mut problem = (flat > 0).then(|| {
+            format!(
+                "the data cannot tell apart some parameters of {flat} of the {} types",
+                blocks.len()
+            )
+        });
+        let factor = Cholesky::new(m, |a, b| schur[a * m + b]).unwrap_or_else(|_| {
+            problem =
+                Some("the likelihood is flat or not at a maximum in the shared parameters".into());
+            places.fill(None);
+            Cholesky::default()
+        });
+        Self { space, x, blocks, globals, factor, places, problem }
+    }
+
+    /// Why some errors are NaN, beyond values that are fixed, 0 or at a bound.
+    pub fn problem(&self) -> Option<&str> {
+        self.problem.as_deref()
+    }
+
+    /// The standard error of one value. It is NaN for one that is fixed, 0, at a bound or not
+    /// identified.
+    pub fn standard_error(&self, quantity: Quantity) -> f64 {
+        self.covariance(&[quantity])[0].sqrt()
+    }
+
+    /// The covariance matrix of `quantities`, row by row, with NaN for those without an error.
+    pub fn covariance(&self, quantities: &[Quantity]) -> Vec<f64> {
+        let all: Vec<Option<Whitened>> =
+            quantities.iter().map(|&quantity| self.whiten(&self.gradient(quantity))).collect();
+        let entry = |a: &Option<Whitened>, b: &Option<Whitened>| match (a, b) {
+            (Some(a), Some(b)) => {
+                dot(&a.global, &b.global)
+                    + if a.child == b.child { dot(&a.own, &b.own) } else { 0.0 }
+            }
+            _ => f64::NAN,
+        };
+        all.iter().flat_map(|a| all.iter().map(move |b| entry(a, b))).collect()
+    }
+
+    /// The derivatives of `quantity` in the variables' coordinates.
+    fn gradient(&self, quantity: Quantity) -> Vec<(usize, f64)> {
+        let (space, x) = (&*self.space, &self.x);
+        let plain = |section: std::ops::Range<usize>, index: usize| {
+            section.skip(index).take(1).map(|id| (id, slopes(space, x, id).0)).collect()
+        };
+        match quantity {
+            Quantity::Baseline(index) => plain(0..space.columns.start, index),
+            Quantity::Kernel(index) => plain(space.kernel.clone(), index),
+            Quantity::Productivity(index) => plain(space.productivity.clone(), index),
+            Quantity::Branching(edge) if edge < space.template.edges().count() => {
+                space.edge_ids(edge).map(|id| (id, 1.0)).collect()
+            }
+            Quantity::Weight(index)
+                if space.terms > 1 && index < space.template.kernel().weights().len() =>
+            {
+                let (group, term) = (index / space.terms, index % space.terms);
+                if space.template.kernel().weight_sharing() != Sharing::Pair
+                    || !space.is_direct(group)
+                {
+                    return space
+                        .stick_ids(group)
+                        .enumerate()
+                        .map(|(place, id)| (id, space.weight(x, group, term, &[place])))
+                        .collect();
+                }
+                let (own, sum) = (space.columns.start + index, space.branching(x, group));
+                space
+                    .edge_ids(group)
+                    .map(|id| (id, (f64::from(u8::from(id == own)) - x[own] / sum) / sum))
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn whiten(&self, gradient: &[(usize, f64)]) -> Option<Whitened> {
+        let placed = || {
+            gradient
+                .iter()
+                .filter(|(_, slope)| slope.abs() > 0.0)
+                .filter_map(|&(id, slope)| Some((self.places[id]?, slope)))
+        };
+        placed().next()?;
+        let child =
+            placed().map(|((child, _), _)| child as usize).find(|&child| child < self.blocks.len());
+        let block = child.map(|child| &self.blocks[child]);
+        let (mut own, mut global) =
+            (vec![0.0; block.map_or(0, |block| block.ids.len())], vec![0.0; self.globals.len()]);
+        for ((owner, place), slope) in placed() {
+            (if Some(owner as usize) == child { &mut own } else { &mut global })[place as usize] =
+                slope;
+        }
+        if let Some(block) = block {
+            block.factor.whiten(&mut own);
+            global
+                .iter_mut()
+                .zip(&block.borders)
+                .for_each(|(global, border)| *global -= dot(&own, border));
+        }
+        self.factor.whiten(&mut global);
+        Some(Whitened { child, own, global })
+    }
+}

@@ -1,0 +1,106 @@
+//! Whether the end of a climb is a maximum worth having.
+
+use hawkery_model::{Sharing, Structure};
+
+use super::Problem;
+use super::ascent::Run;
+use super::space::Kind;
+use crate::{Bounded, Ending, FitError};
+
+#[derive(Default)]
+pub struct Diagnosis {
+    pub bounds: Vec<Bounded>,
+    /// Whether one of them is shared by all pairs.
+    pub global_bound: bool,
+    /// The groups of the kernel that are a spike, and the children they lead into.
+    pub collapsed: Vec<usize>,
+    pub collapsed_children: Vec<usize>,
+    /// Whether there is no excitation at all.
+    idle: bool,
+}
+
+impl Diagnosis {
+    pub fn new(problem: &Problem, run: &Run) -> Result<Self, FitError> {
+        let (space, x) = (&**problem.space, &run.state.x);
+        let (kernel, amplitudes) = (space.template.kernel(), space.point(x).amplitudes);
+        // For each member that has any effect, a child that it leads into.
+        let mut used = vec![None; space.n_members()];
+        for (edge, (child, _)) in space.template.edges().pairs().enumerate() {
+            for term in (0..space.terms).filter(|term| amplitudes[edge * space.terms + term] > 0.0)
+            {
+                used[space.member(child, edge, term)] = Some(child);
+            }
+        }
+        let mut diagnosis = Self { idle: used.iter().all(Option::is_none), ..Self::default() };
+        let side = |id: usize| {
+            let Kind::Curved(axis) = space.kind(id) else { return None };
+            let room = |end: f64| {
+                (axis.parameter.coordinate(end) - axis.parameter.coordinate(x[id])) / axis.unit
+            };
+            // A long step that gains nothing is on a ridge that never ends.
+            let drift = run
+                .drift
+                .get(id)
+                .filter(|_| run.ending == Ending::Converged)
+                .map_or(0.0, |step| step / axis.unit);
+            let running = drift.abs() > 0.2 && run.distance < 1e-4;
+            let (low, high) = (room(axis.range.0) > -1e-3, room(axis.range.1) < 1e-3);
+            (space.free[id] && (low || high || running)).then_some(high || (!low && drift > 0.0))
+        };
+        let members =
+            || used.iter().enumerate().filter_map(|(member, child)| Some((member, (*child)?)));
+        let productivity = space.productivity.clone().filter(|_| !diagnosis.idle);
+        for id in (0..space.columns.start)
+            .chain(members().flat_map(|(member, _)| space.member_ids(member)))
+            .chain(productivity)
+        {
+            if let Some(upper) = side(id) {
+                diagnosis.bounds.push(Bounded { quantity: space.quantity(id), upper });
+                let alone = kernel.sharing() != Sharing::All
+                    && space.template.n_types() == 1
+                    && id >= space.kernel.start;
+                diagnosis.global_bound |= alone || space.globals.contains(&id);
+            }
+        }
+        for (member, child) in
+            members().filter(|&(member, _)| space.any_free(&space.member_ids(member)))
+        {
+            let delay = kernel.member(&x[space.member_ids(member)], false)?;
+            // These two peak at 0, where no delay lies, so they cannot sit on one.
+            if !matches!(delay.structure(), Structure::General) {
+                continue;
+            }
+            let (early, late) = (delay.quantile(0.1), delay.quantile(0.9));
+            let bounded = space.member_ids(member).any(|id| side(id).is_some());
+            let resolution = if kernel.stretch().is_some() {
+                0.0
+            } else {
+                problem.context.whole.summary().resolution
+            };
+            if (late - early < resolution && late >= 0.5 * resolution)
+                || (bounded && late - early < 0.1 * late)
+            {
+                diagnosis.collapsed.push(member / space.terms);
+                diagnosis.collapsed_children.push(child);
+            }
+        }
+        diagnosis.collapsed.dedup();
+        Ok(diagnosis)
+    }
+}
+
+/// Sorts runs from the best. A spike can raise the likelihood without limit, so any other fit
+/// beats it, unless that fit finds nothing where the spike finds much.
+pub fn rank(runs: &mut [(Run, Diagnosis)]) {
+    let top = runs.iter().map(|(run, _)| run.state.objective()).fold(f64::NEG_INFINITY, f64::max);
+    let class = |(run, diagnosis): &(Run, Diagnosis)| match run.state.objective() {
+        objective if !objective.is_finite() => usize::MAX,
+        objective if diagnosis.idle && objective < top - 20.0 => usize::MAX - 1,
+        _ => diagnosis.collapsed.len(),
+    };
+    // Of two runs at one maximum, the one that knows it is there.
+    let merit = |run: &Run| {
+        run.state.objective() + if run.ending == Ending::Converged { 1e-6 } else { 0.0 }
+    };
+    runs.sort_by(|a, b| class(a).cmp(&class(b)).then(merit(&b.0).total_cmp(&merit(&a.0))));
+}

@@ -1,0 +1,302 @@
+//! A Newton step within bounds and a trust region.
+//!
+//! Each child's block is solved for a given step of the global variables. Eliminating the
+//! blocks leaves a small problem in those, and the two alternate until the bounds settle.
+
+use hawkery_numeric::{BoxQp, FreeSet, dot};
+use rayon::prelude::*;
+
+use super::chain::{System, log_exposure};
+use super::local::Local;
+use super::space::Kind;
+use super::{Problem, State};
+
+/// The widest trust region. A curved variable moves by at most the radius, and a linear one
+/// falls by at most the factor `e^-radius`, which keeps intensities from collapsing.
+pub const FULL_RADIUS: f64 = 2.0;
+
+pub struct Step {
+    /// For each child, the step of its own variables and then of the global ones.
+    pub moves: Vec<Vec<f64>>,
+    /// For each child, the gain that its model predicts.
+    pub gains: Vec<f64>,
+}
+
+/// A quadratic problem whose curvature is raised until it is concave.
+struct Block {
+    size: usize,
+    stride: usize,
+    curvature: Vec<f64>,
+    scale: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    x: Vec<f64>,
+    free: FreeSet,
+}
+
+impl Block {
+    fn new(curvature: Vec<f64>, stride: usize, scale: &[f64], bounds: Vec<(f64, f64)>) -> Self {
+        let (size, (lower, upper)) = (bounds.len(), bounds.into_iter().unzip());
+        let mut block = Self {
+            size,
+            stride,
+            curvature,
+            scale: scale.to_vec(),
+            lower,
+            upper,
+            x: vec![0.0; size],
+            free: FreeSet::default(),
+        };
+        for (k, scale) in scale[..size].iter().enumerate() {
+            let diagonal = &mut block.curvature[k * stride + k];
+            *diagonal = (diagonal.abs() + 1e-11 * scale).max(1e-300);
+        }
+        block
+    }
+
+    /// Returns whether the free set changed.
+    fn solve(&mut self, gradient: &[f64]) -> bool {
+        for attempt in 0..20 * (self.size + 1) {
+            let problem = BoxQp {
+                curvature: &self.curvature,
+                stride: self.stride,
+                gradient,
+                lower: &self.lower,
+                upper: &self.upper,
+            };
+            match problem.solve(&mut self.x) {
+                Ok(free) => {
+                    return std::mem::replace(&mut self.free, free).indices != self.free.indices;
+                }
+                Err((k, pivot)) if pivot.is_finite() => {
+                    // Turn the pivot's sign, so that the step along it is uphill and of a like size.
+                    let diagonal = &mut self.curvature[k * self.stride + k];
+                    *diagonal += 2.0 * pivot.abs()
+                        + 1e-9 * (attempt + 1) as f64 * diagonal.max(self.scale[k]);
+                    self.x.fill(0.0);
+                }
+                Err(_) => break,
+            }
+        }
+        self.x.fill(f64::NAN);
+        self.free = FreeSet::default();
+        false
+    }
+
+    /// The gain of this child's model at its step and `global`.
+    fn gain(&self, gradient: &[f64], global: &[f64]) -> f64 {
+        let all = [&self.x, global].concat();
+        let row =
+            |k: usize| all[k] * (gradient[k] - 0.5 * dot(&all, &self.curvature[k * self.stride..]));
+        (0..all.len()).filter(|&k| all[k] != 0.0).map(row).sum()
+    }
+
+    /// Adds the gradient and curvature in the global variables, with the free ones optimised out.
+    fn eliminate(&self, gradient: &[f64], global: &[f64], slope: &mut [f64], schur: &mut [f64]) {
+        let (all, m) = ([&self.x, global].concat(), global.len());
+        let row = |g: usize| &self.curvature[(self.size + g) * self.stride..][..self.stride];
+        let whitened = |g: usize| {
+            let mut border: Vec<f64> = self.free.indices.iter().map(|&k| row(g)[k]).collect();
+            self.free.factor.whiten(&mut border);
+            border
+        };
+        let borders: Vec<Vec<f64>> = (0..m).map(whitened).collect();
+        for g in 0..m {
+            slope[g] += gradient[self.size + g] - dot(&all, row(g));
+            (0..m).for_each(|h| {
+                schur[g * m + h] += row(g)[self.size + h] - dot(&borders[g], &borders[h])
+            });
+        }
+    }
+}
+
+/// How far variable `id` may move. `count` is the number of events that a linear one explains.
+fn bounds(
+    problem: &Problem,
+    x: &[f64],
+    id: usize,
+    radius: f64,
+    scale: f64,
+    count: f64,
+) -> (f64, f64) {
+    match problem.space.kind(id) {
+        Kind::Linear => {
+            let bold = radius >= FULL_RADIUS && id >= problem.space.columns.start;
+            let kept = if count.is_finite() && (bold || count < 0.1 * radius) {
+                0.0
+            } else {
+                (-radius).exp()
+            };
+            ((kept - 1.0) * x[id], f64::INFINITY)
+        }
+        _ if scale <= 1e-60 => (0.0, 0.0),
+        Kind::Stick => (-x[id].min(0.25 * radius), (1.0 - x[id]).min(0.25 * radius)),
+        Kind::Curved(axis) => {
+            let (here, reach) = (axis.parameter.coordinate(x[id]), radius * axis.unit);
+            let room = |end: f64| axis.parameter.coordinate(end) - here;
+            (room(axis.range.0).max(-reach).min(0.0), room(axis.range.1).min(reach).max(0.0))
+        }
+    }
+}
+
+fn block(
+    problem: &Problem,
+    x: &[f64],
+    child: usize,
+    local: &Local,
+    system: &System,
+    radius: f64,
+) -> Block {
+    let space = problem.space;
+    let first = space.edge_ids(space.template.edges().into_child(child).start).start;
+    let costs = problem.edge_costs();
+    // A logarithmic penalty must never meet 0.
+    let count = |id: usize| match space.kind(id) {
+        Kind::Linear if id < space.columns.start => {
+            if problem.baseline_cost(id).log > 0.0 {
+                f64::INFINITY
+            } else {
+                x[id] * local.baseline_moments[id % space.baseline_axes.len()]
+            }
+        }
+        Kind::Linear => {
+            let edge = (id - space.columns.start) / space.terms;
+            let barred = costs.as_ref().is_some_and(|cost| cost(edge).log > 0.0)
+                && x[id] > 0.5 * space.branching(x, edge) / space.terms as f64;
+            if barred { f64::INFINITY } else { x[id] * local.moment(id - first)[0] }
+        }
+        _ => 0.0,
+    };
+    let limits = system
+        .ids
+        .iter()
+        .zip(&system.scale)
+        .map(|(&id, &scale)| bounds(problem, x, id, radius, scale, count(id)));
+    Block::new(system.curvature.clone(), system.gradient.len(), &system.scale, limits.collect())
+}
+
+/// The step from `state` within `radii`: one for each child, and last the global one.
+pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
+    let systems: Vec<&System> =
+        state.locals.iter().map(|local| local.system.as_ref()).collect::<Option<_>>()?;
+    let (globals, x) = (&problem.space.globals, &state.x);
+    let m = globals.len();
+    let grain = if systems.iter().any(|system| system.ids.len() > 24) { 1 } else { 16 };
+    let make = |(child, system): (usize, &&System)| {
+        block(problem, x, child, &state.locals[child], system, radii[child])
+    };
+    let mut blocks: Vec<Block> =
+        systems.par_iter().with_min_len(grain).enumerate().map(make).collect();
+    let scale: Vec<f64> = (0..m)
+        .map(|g| systems.iter().map(|system| system.scale[system.ids.len() + g]).sum())
+        .collect();
+    let limits: Vec<_> = (0..m)
+        .map(|g| bounds(problem, x, globals[g], radii[systems.len()], scale[g], 0.0))
+        .collect();
+    let (mut global, mut best_global) = (vec![0.0; m], vec![0.0; m]);
+    let mut best: Option<Step> = None;
+    for round in 0..10 {
+        let solve = |(block, system): (&mut Block, &&System)| {
+            let pulled = |k: usize| {
+                system.gradient[k] - dot(&global, &block.curvature[k * block.stride + block.size..])
+            };
+            let gradient: Vec<f64> = (0..block.size).map(pulled).collect();
+            (block.solve(&gradient), block.gain(&system.gradient, &global))
+        };
+        let (changed, gains): (Vec<bool>, Vec<f64>) =
+            blocks.par_iter_mut().with_min_len(grain).zip(&systems).map(solve).unzip();
+        let (gain, earlier) =
+            (gains.iter().sum::<f64>(), best.as_ref().map_or(f64::NEG_INFINITY, Step::gain));
+        if !gain.is_finite() {
+            break;
+        }
+        if gain < earlier {
+            global
+                .iter_mut()
+                .zip(&best_global)
+                .for_each(|(step, best)| *step = 0.7 * best + 0.3 * *step);
+            continue;
+        }
+        best = Some(Step {
+            moves: blocks.iter().map(|block| [&block.x[..], &global].concat()).collect(),
+            gains,
+        });
+        best_global.clone_from(&global);
+        if m == 0 || (round > 0 && (!changed.contains(&true) || gain - earlier <= 0.01 * gain)) {
+            break;
+        }
+        let (mut slope, mut schur) = (vec![0.0; m], vec![0.0; m * m]);
+        blocks.iter().zip(&systems).for_each(|(block, system)| {
+            block.eliminate(&system.gradient, &global, &mut slope, &mut schur)
+        });
+        let room = limits
+            .iter()
+            .zip(&global)
+            .map(|(limit, at)| ((limit.0 - at).min(0.0), (limit.1 - at).max(0.0)));
+        let mut reduced = Block::new(schur, m, &scale, room.collect());
+        reduced.solve(&slope);
+        global.iter_mut().zip(&reduced.x).for_each(|(step, more)| *step += more);
+    }
+    best
+}
+
+impl Step {
+    pub fn gain(&self) -> f64 {
+        self.gains.iter().sum()
+    }
+
+    /// Each variable's step, in its coordinate.
+    pub fn by_id(&self, problem: &Problem, state: &State) -> Vec<f64> {
+        let mut steps = vec![0.0; state.x.len()];
+        for (system, moves) in state.locals.iter().flat_map(|local| &local.system).zip(&self.moves)
+        {
+            system
+                .ids
+                .iter()
+                .chain(&problem.space.globals)
+                .zip(moves)
+                .for_each(|(&id, &step)| steps[id] = step);
+        }
+        steps
+    }
+
+    /// Where the step leads.
+    pub fn target(&self, problem: &Problem, state: &State) -> Vec<f64> {
+        let (space, steps) = (&**problem.space, self.by_id(problem, state));
+        let mut x = state.x.clone();
+        for (id, &step) in steps.iter().enumerate().filter(|(_, step)| **step != 0.0) {
+            x[id] = match space.kind(id) {
+                Kind::Linear => (x[id] + step).max(0.0),
+                Kind::Stick => (x[id] + step).clamp(0.0, 1.0),
+                Kind::Curved(axis) => axis.parameter.moved(x[id], step),
+            };
+        }
+        for (child, local) in state
+            .locals
+            .iter()
+            .enumerate()
+            .filter(|(_, local)| problem.straighten && local.n_variables > 0)
+        {
+            let first = space.template.edges().into_child(child).start * space.terms;
+            for column in local.active.iter().map(|&column| column as usize) {
+                let (id, edge) =
+                    (space.columns.start + first + column, (first + column) / space.terms);
+                if space.free[id] && space.is_direct(edge) && x[id] > 0.0 {
+                    let member = space.member(child, edge, column % space.terms);
+                    let ids: Vec<usize> = (0..local.n_variables)
+                        .map(|v| space.jet_id(member, local.n_kernel, v))
+                        .collect();
+                    let moves: Vec<f64> = ids.iter().map(|&id| steps[id]).collect();
+                    let (slope, bend) = log_exposure(space, &state.x, &ids, local.exposure(column));
+                    let bent: f64 = bend
+                        .chunks(ids.len())
+                        .zip(&moves)
+                        .map(|(row, step)| step * dot(&moves, row))
+                        .sum();
+                    x[id] *= (-(dot(&moves, &slope) + 0.5 * bent)).clamp(-8.0, 8.0).exp();
+                }
+            }
+        }
+        x
+    }
+}

@@ -1,0 +1,183 @@
+//! An objective that can be evaluated.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::local::Local;
+use super::space::Space;
+use crate::data::Source;
+use crate::e_step::{Method, Pass, Request, Statistics, Wanted};
+use crate::regulariser::{Cost, Regulariser};
+use crate::{FitError, MStep, Monitor, Progress, Solver};
+
+/// What all the runs of one fit share.
+pub struct Context<'a> {
+    pub solver: &'a Solver,
+    pub monitor: &'a dyn Monitor,
+    pub regulariser: &'a Regulariser,
+    /// All the events.
+    pub whole: &'a dyn Source,
+    passes: AtomicUsize,
+    events_scored: AtomicUsize,
+    /// The best estimate so far on the most events, for when the fit is interrupted.
+    latest: Mutex<Option<Latest>>,
+}
+
+pub struct Latest {
+    pub n_events: usize,
+    pub objective: f64,
+    pub space: std::sync::Arc<Space>,
+    pub x: Vec<f64>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        solver: &'a Solver,
+        monitor: &'a dyn Monitor,
+        regulariser: &'a Regulariser,
+        whole: &'a dyn Source,
+    ) -> Self {
+        Self {
+            solver,
+            monitor,
+            regulariser,
+            whole,
+            passes: 0.into(),
+            events_scored: 0.into(),
+            latest: Mutex::new(None),
+        }
+    }
+
+    /// The work so far, in passes over all the events.
+    pub fn passes(&self) -> f64 {
+        self.events_scored.load(Relaxed) as f64 / self.whole.summary().n_events().max(1) as f64
+    }
+
+    pub fn take_latest(&self) -> Option<Latest> {
+        self.latest.lock().ok()?.take()
+    }
+}
+
+/// One objective: a space of models, on all the events or a sample.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub context: &'a Context<'a>,
+    pub source: &'a dyn Source,
+    pub space: &'a std::sync::Arc<Space>,
+    pub method: Method,
+    /// Whether a column's variable is its expected number of children. See [`super::chain`].
+    pub straighten: bool,
+}
+
+/// A point and what one pass found there.
+pub struct State {
+    pub x: Vec<f64>,
+    pub locals: Vec<Local>,
+    /// The first event with zero intensity. There are then no locals.
+    pub impossible: Option<usize>,
+}
+
+impl State {
+    pub fn objective(&self) -> f64 {
+        let sum: f64 = self.locals.iter().map(|local| local.objective).sum();
+        if self.impossible.is_some() || !sum.is_finite() { f64::NEG_INFINITY } else { sum }
+    }
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(
+        context: &'a Context<'a>,
+        source: &'a dyn Source,
+        space: &'a std::sync::Arc<Space>,
+    ) -> Self {
+        Self { context, source, space, method: Method::Auto, straighten: true }
+    }
+
+    pub fn n_events(&self) -> usize {
+        self.source.summary().n_events()
+    }
+
+    /// Makes a pass at `x`.
+    pub fn statistics(
+        &self,
+        x: &[f64],
+        wanted: Wanted,
+    ) -> Result<(Pass<'a>, Statistics), FitError> {
+        let (space, context) = (&**self.space, self.context);
+        if wanted != Wanted::Exposure {
+            context.passes.fetch_add(1, Relaxed);
+            context.events_scored.fetch_add(self.n_events(), Relaxed);
+        }
+        let request = Request {
+            point: space.point(x),
+            wanted,
+            method: self.method,
+            kernel_derivatives: space.any_free(&space.kernel),
+            productivity_derivatives: space.any_free(&space.productivity),
+            open_ended: context.solver.m_step == MStep::Approximate,
+            roots: space.template.baseline().is_zero(),
+            scales: context.whole.summary().scales,
+        };
+        let pass = Pass::new(&space.template, request, context.solver, context.monitor)?;
+        let statistics = self.source.statistics(&pass)?;
+        Ok((pass, statistics))
+    }
+
+    pub fn evaluate(&self, x: Vec<f64>, wanted: Wanted) -> Result<State, FitError> {
+        let (pass, statistics) = self.statistics(&x, wanted)?;
+        if statistics.impossible.is_some() {
+            return Ok(State { x, locals: Vec::new(), impossible: statistics.impossible });
+        }
+        let children = (0..self.space.template.n_types()).into_par_iter().with_min_len(16);
+        let locals =
+            children.map(|child| Local::new(self, &pass, &statistics, &x, child)).collect();
+        Ok(State { x, locals, impossible: None })
+    }
+
+    /// A sample bears its share of the penalty.
+    fn share(&self) -> f64 {
+        self.n_events() as f64 / self.context.whole.summary().n_events().max(1) as f64
+    }
+
+    /// The penalty on each edge's branching, if there is one.
+    pub fn edge_costs(&self) -> Option<impl Fn(usize) -> Cost + '_> {
+        let (penalty, space) = (&self.context.regulariser.branching, self.space);
+        let share = (!penalty.is_empty()).then(|| self.share())?;
+        Some(move |edge| {
+            if space.free[space.edge_ids(edge).start] {
+                penalty.at(edge, share)
+            } else {
+                Cost::default()
+            }
+        })
+    }
+
+    /// The penalty on a linear value of the baseline.
+    pub fn baseline_cost(&self, id: usize) -> Cost {
+        let penalty = &self.context.regulariser.baseline;
+        let linear =
+            self.space.baseline_axes[id % self.space.baseline_axes.len()].parameter.is_linear();
+        if penalty.is_empty() || !linear || !self.space.free[id] {
+            Cost::default()
+        } else {
+            penalty.at(id, self.share())
+        }
+    }
+
+    /// Tells the monitor, and keeps `state` if it is the best estimate so far.
+    pub fn report(&self, state: &State, distance: f64, searching: bool) {
+        let (n_events, objective) = (self.n_events(), state.objective());
+        let passes = self.context.passes.load(Relaxed);
+        self.context.monitor.progress(&Progress { passes, objective, distance, searching });
+        if let Ok(mut latest) = self.context.latest.lock()
+            && latest
+                .as_ref()
+                .is_none_or(|best| (n_events, objective) > (best.n_events, best.objective))
+        {
+            *latest =
+                Some(Latest { n_events, objective, space: self.space.clone(), x: state.x.clone() });
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The columns that get curvature.
+//!
+//! Curvature costs the square of its columns at each event, and in a large model most
+//! amplitudes are 0 and stay there. So a wide child has it only for those that are positive,
+//! and for those that the last pass found closest to leaving 0.
+
+use super::local::Local;
+use super::space::Space;
+use super::{Problem, State};
+use crate::e_step::Wanted;
+
+/// A child with no more columns than this has curvature for all of them.
+pub const NARROW: usize = 32;
+
+fn is_positive(space: &Space, x: &[f64], column: usize) -> bool {
+    let edge = column / space.terms;
+    if space.is_direct(edge) {
+        x[space.columns.start + column] > 0.0
+    } else {
+        space.branching(x, edge) > 0.0
+    }
+}
+
+/// The least that a pass at `x` can have.
+pub fn supporting(space: &Space, x: &[f64]) -> Wanted {
+    Wanted::Curvature(
+        (0..space.template.n_types()).map(|child| positive(space, x, child)).collect(),
+    )
+}
+
+fn positive(space: &Space, x: &[f64], child: usize) -> Vec<u32> {
+    let edges = space.template.edges().into_child(child);
+    let (first, count) = (edges.start * space.terms, edges.len() * space.terms);
+    (0..count)
+        .filter(|&k| count <= NARROW || is_positive(space, x, first + k))
+        .map(|k| k as u32)
+        .collect()
+}
+
+/// The columns for a pass at `x`, given the `last` pass.
+pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
+    let own = |(child, local): (usize, &Local)| {
+        let mut columns = positive(problem.space, x, child);
+        if columns.len() * local.channels() == local.moments.len() {
+            return columns;
+        }
+        let mut others = at_zero(problem, x, child, local);
+        let rising = others.iter().filter(|other| other.slope > 0.0).count();
+        let extra = (rising + 2).min(columns.len().max(16)).min(others.len());
+        if extra < others.len() {
+            others.select_nth_unstable_by(extra, |a, b| b.score().total_cmp(&a.score()));
+        }
+        columns.extend(others[..extra].iter().flat_map(|other| other.columns.clone()));
+        columns.sort_unstable();
+        columns
+    };
+    Wanted::Curvature(last.locals.iter().enumerate().map(own).collect())
+}
+
+/// An estimate of what a child could gain from the columns that its system leaves out.
+pub fn outside_gain(problem: &Problem, x: &[f64], child: usize, local: &Local) -> f64 {
+    if local.active.len() * local.channels() == local.moments.len() {
+        return 0.0;
+    }
+    // The curvature Σ z² is at least (Σ z)² / n.
+    let n = problem.source.summary().counts[child] as f64;
+    let outside = |other: &&Zero| {
+        other.slope > 0.0 && local.active.binary_search(&other.columns.start).is_err()
+    };
+    at_zero(problem, x, child, local)
+        .iter()
+        .filter(outside)
+        .map(|other| 0.5 * n.max(1.0) * (other.slope / other.size).powi(2))
+        .sum()
+}
+
+/// A free variable at 0.
+struct Zero {
+    columns: std::ops::Range<u32>,
+    slope: f64,
+    /// The larger of the two terms whose difference is the slope.
+    size: f64,
+}
+
+impl Zero {
+    fn score(&self) -> f64 {
+        self.slope / self.size.sqrt()
+    }
+}
+
+fn at_zero(problem: &Problem, x: &[f64], child: usize, local: &Local) -> Vec<Zero> {
+    let (space, costs) = (&**problem.space, problem.edge_costs());
+    let edges = space.template.edges().into_child(child);
+    let mut found = Vec::new();
+    for edge in edges.clone() {
+        let (first, direct) = ((edge - edges.start) * space.terms, space.is_direct(edge));
+        for (term, _) in
+            space.edge_ids(edge).enumerate().filter(|&(_, id)| space.free[id] && x[id] == 0.0)
+        {
+            let columns =
+                if direct { first + term..first + term + 1 } else { first..first + space.terms };
+            let weight = |column: usize| {
+                if direct {
+                    1.0
+                } else {
+                    space.weight(x, space.weight_group(child, edge), column - first, &[])
+                }
+            };
+            let moment: f64 =
+                columns.clone().map(|column| weight(column) * local.moment(column)[0]).sum();
+            let exposure: f64 =
+                columns.clone().map(|column| weight(column) * local.exposure(column)[0]).sum();
+            let slope = moment
+                - exposure
+                - costs.as_ref().map_or(0.0, |cost| cost(edge).jet(space.branching(x, edge))[1]);
+            let size = moment.max(exposure).max(slope);
+            if size > 1e-60 {
+                found.push(Zero { columns: columns.start as u32..columns.end as u32, slope, size });
+            }
+        }
+    }
+    found
+}

@@ -1,0 +1,94 @@
+//! What a fit returns.
+
+use hawkery_model::{Model, Template};
+
+/// One value of a model. The number is its place in that part's `values()` or `weights()`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// A value of the baseline.
+    Baseline(usize),
+    /// The branching on an edge.
+    Branching(usize),
+    /// A weight of the kernel's mixture.
+    Weight(usize),
+    /// A value of the kernel's family.
+    Kernel(usize),
+    /// A value of the productivity.
+    Productivity(usize),
+}
+
+/// Why a fit stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// It is within the tolerance of a local maximum.
+    Converged,
+    /// It ran out of iterations.
+    IterationLimit,
+    /// No step gained, although the slope says that one should.
+    Stalled,
+    /// The monitor asked for a stop.
+    Interrupted,
+    /// The kernel collapsed on one delay.
+    Degenerate,
+    /// A parameter that all pairs share ran to a bound, so there is no maximum to find.
+    Boundary,
+}
+
+/// A parameter at the end of its range, or still running towards it when the gains died out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Bounded {
+    /// The parameter.
+    pub quantity: Quantity,
+    /// Whether that is the upper end.
+    pub upper: bool,
+}
+
+/// What a truncated E-step left out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Truncation {
+    /// The longest delay that counted.
+    pub width: f64,
+    /// The greatest share of any fitted kernel's mass beyond it.
+    pub mass: f64,
+}
+
+/// An estimate, and how far to trust it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The estimate.
+    pub model: Model,
+    /// What was asked for, with the settings that were taken from the data.
+    pub template: Template,
+    /// The log-likelihood of `model`, never truncated or penalised. NaN only when the fit was
+    /// interrupted before it was known.
+    pub log_likelihood: f64,
+    /// What was maximised.
+    pub objective: f64,
+    /// Whether `ending` is [`Ending::Converged`].
+    pub converged: bool,
+    /// Why it stopped.
+    pub ending: Ending,
+    /// An estimate of what the objective has still to gain.
+    pub distance: f64,
+    /// The iterations of the run that gave the estimate.
+    pub iterations: usize,
+    /// All the work done, in passes over all the events.
+    pub passes: f64,
+    /// The number of values estimated.
+    pub n_parameters: usize,
+    /// The objective at the start of that run and after each iteration.
+    pub history: Vec<f64>,
+    /// The models at those points. It is empty for large models.
+    pub trace: Vec<Model>,
+    /// The parameters that ran to a bound.
+    pub bounds: Vec<Bounded>,
+    /// The groups of the kernel that collapsed on one delay.
+    pub collapsed: Vec<usize>,
+    /// What a truncated E-step left out.
+    pub truncation: Option<Truncation>,
+}
