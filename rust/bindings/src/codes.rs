@@ -18,11 +18,7 @@ impl Codes<'_> {
     pub fn widened(&self) -> PyResult<Cow<'_, [u32]>> {
         Ok(match self {
             Self::Wide(codes) => Cow::Borrowed(codes.as_slice()?),
-            Self::Narrow(codes) => codes
-                .as_slice()?
-                .iter()
-                .map(|&code| u32::from(code))
-                .collect(),
+            Self::Narrow(codes) => codes.as_slice()?.iter().map(|&code| u32::from(code)).collect(),
         })
     }
 }
@@ -34,9 +30,7 @@ fn extent(values: &[i64]) -> Option<(i64, usize)> {
         || {
             values
                 .iter()
-                .fold((i64::MAX, i64::MIN), |(low, high), &value| {
-                    (low.min(value), high.max(value))
-                })
+                .fold((i64::MAX, i64::MIN), |(low, high), &value| (low.min(value), high.max(value)))
         },
     );
     Some((lowest, highest.checked_sub(lowest)?.try_into().ok()?))
@@ -52,12 +46,7 @@ fn code<C: Copy + Into<u32>>(
     let mut codes = vec![narrow(0); values.len()];
     pulp::Arch::new().dispatch(
         #[inline(always)]
-        || {
-            codes
-                .iter_mut()
-                .zip(values)
-                .for_each(|(code, value)| *code = narrow(value - lowest))
-        },
+        || codes.iter_mut().zip(values).for_each(|(code, value)| *code = narrow(value - lowest)),
     );
     let (mut seen, mut n_seen) = (vec![false; range + 1], 0);
     for &code in &codes {
@@ -74,9 +63,7 @@ fn code<C: Copy + Into<u32>>(
         table.push(narrow(labels.len() as i64));
         labels.extend(is_seen.then_some(lowest + slot as i64));
     }
-    codes
-        .iter_mut()
-        .for_each(|code| *code = table[(*code).into() as usize]);
+    codes.iter_mut().for_each(|code| *code = table[(*code).into() as usize]);
     (codes, labels)
 }
 

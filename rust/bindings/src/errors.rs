@@ -25,12 +25,8 @@ pub fn parameter_error(error: impl Display) -> PyErr {
 pub fn guarded<T>(work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
-        let cause = text
-            .or(panic.downcast_ref::<&str>().copied())
-            .unwrap_or("no message");
-        Err(InternalError::new_err(format!(
-            "this is a bug in hawkery; please report it: {cause}"
-        )))
+        let cause = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(InternalError::new_err(format!("this is a bug in hawkery; please report it: {cause}")))
     })
 }
 

@@ -21,9 +21,7 @@ pub struct PyEvents {
 
 impl From<Events> for PyEvents {
     fn from(events: Events) -> Self {
-        Self {
-            inner: Arc::new(events),
-        }
+        Self { inner: Arc::new(events) }
     }
 }
 
@@ -138,9 +136,7 @@ impl PyEvents {
         if let Some(resolution) = resolution {
             builder = builder.resolution(resolution);
         }
-        detached(times.py(), || {
-            builder.build().map(Self::from).map_err(data_error)
-        })
+        detached(times.py(), || builder.build().map(Self::from).map_err(data_error))
     }
 
     #[getter]
@@ -157,12 +153,7 @@ impl PyEvents {
     fn marks<'py>(this: &Bound<'py, Self>) -> Vec<(String, Array<'py, f64>)> {
         let names = this.get().inner.mark_names();
         names
-            .map(|name| {
-                (
-                    name.into(),
-                    view(this, |events| events.mark(name).unwrap_or_default()),
-                )
-            })
+            .map(|name| (name.into(), view(this, |events| events.mark(name).unwrap_or_default())))
             .collect()
     }
 
@@ -175,17 +166,13 @@ impl PyEvents {
     fn offsets<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
         indices(
             py,
-            [0].into_iter()
-                .chain(self.inner.sequences().map(|sequence| sequence.range().end)),
+            [0].into_iter().chain(self.inner.sequences().map(|sequence| sequence.range().end)),
         )
     }
 
     #[getter]
     fn n_history<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
-        indices(
-            py,
-            self.inner.sequences().map(|sequence| sequence.n_history()),
-        )
+        indices(py, self.inner.sequences().map(|sequence| sequence.n_history()))
     }
 
     #[getter]
@@ -195,20 +182,12 @@ impl PyEvents {
 
     #[getter]
     fn starts<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
-        PyArray1::from_iter(
-            py,
-            self.inner
-                .sequences()
-                .map(|sequence| sequence.window().start),
-        )
+        PyArray1::from_iter(py, self.inner.sequences().map(|sequence| sequence.window().start))
     }
 
     #[getter]
     fn ends<'py>(&self, py: Python<'py>) -> Array<'py, f64> {
-        PyArray1::from_iter(
-            py,
-            self.inner.sequences().map(|sequence| sequence.window().end),
-        )
+        PyArray1::from_iter(py, self.inner.sequences().map(|sequence| sequence.window().end))
     }
 
     #[getter]
@@ -266,30 +245,15 @@ impl PyEvents {
     }
 
     fn select(&self, py: Python<'_>, indices: Vec<usize>) -> PyResult<Self> {
-        detached(py, || {
-            self.inner
-                .select(&indices)
-                .map(Self::from)
-                .map_err(data_error)
-        })
+        detached(py, || self.inner.select(&indices).map(Self::from).map_err(data_error))
     }
 
     fn recode(&self, py: Python<'_>, codes: Vec<u32>, n_types: usize) -> PyResult<Self> {
-        detached(py, || {
-            self.inner
-                .recode(&codes, n_types)
-                .map(Self::from)
-                .map_err(data_error)
-        })
+        detached(py, || self.inner.recode(&codes, n_types).map(Self::from).map_err(data_error))
     }
 
     fn rescale(&self, py: Python<'_>, scale: f64, shift: f64) -> PyResult<Self> {
-        detached(py, || {
-            self.inner
-                .rescale(scale, shift)
-                .map(Self::from)
-                .map_err(data_error)
-        })
+        detached(py, || self.inner.rescale(scale, shift).map(Self::from).map_err(data_error))
     }
 }
 

@@ -86,16 +86,10 @@ impl PyFamily {
             let size = self.inner.parameters().len();
             let mut results = Vec::new();
             for row in 0..values.len().checked_div(size).unwrap_or(1) {
-                let member = self
-                    .inner
-                    .at(&values[row * size..][..size])
-                    .map_err(parameter_error)?;
+                let member =
+                    self.inner.at(&values[row * size..][..size]).map_err(parameter_error)?;
                 let at = |&point: &f64| {
-                    if point.is_nan() {
-                        point
-                    } else {
-                        function(&*member, point)
-                    }
+                    if point.is_nan() { point } else { function(&*member, point) }
                 };
                 results.extend(points.iter().map(at));
             }
@@ -110,9 +104,7 @@ fn sharing(name: &str) -> PyResult<Sharing> {
         "all" => Ok(Sharing::All),
         "child" => Ok(Sharing::Child),
         "pair" => Ok(Sharing::Pair),
-        _ => Err(parameter_error(format!(
-            "{name:?} is not a way to share values"
-        ))),
+        _ => Err(parameter_error(format!("{name:?} is not a way to share values"))),
     }
 }
 
@@ -125,9 +117,7 @@ pub struct PyKernel {
 impl PyKernel {
     /// The kernel of `template`.
     pub fn of(template: &Template) -> Self {
-        Self {
-            inner: template.kernel().clone(),
-        }
+        Self { inner: template.kernel().clone() }
     }
 }
 
@@ -162,9 +152,7 @@ impl PyKernel {
 
     #[getter]
     fn family(&self) -> PyFamily {
-        PyFamily {
-            inner: self.inner.family().clone(),
-        }
+        PyFamily { inner: self.inner.family().clone() }
     }
 
     #[getter]

@@ -35,10 +35,8 @@ impl PyEdges {
                 None => Edges::all(n_types),
                 Some(keys) => {
                     let n = n_types.max(1) as i64;
-                    let pairs = keys
-                        .as_slice()?
-                        .iter()
-                        .map(|key| ((key / n) as u32, (key % n) as u32));
+                    let pairs =
+                        keys.as_slice()?.iter().map(|key| ((key / n) as u32, (key % n) as u32));
                     Edges::from_pairs(n_types, pairs.collect())
                 }
             };
@@ -77,9 +75,7 @@ pub struct PyBaseline {
 impl PyBaseline {
     #[staticmethod]
     fn constant(rates: Floats<'_>) -> PyResult<Self> {
-        Ok(Self {
-            inner: Baseline::constant(rates.as_slice()?),
-        })
+        Ok(Self { inner: Baseline::constant(rates.as_slice()?) })
     }
 }
 
@@ -92,12 +88,7 @@ pub struct PyProductivity {
 #[pymethods]
 impl PyProductivity {
     fn factors<'py>(&self, marks: Floats<'py>) -> PyResult<Array<'py, f64>> {
-        guarded(|| {
-            Ok(self
-                .inner
-                .factors(marks.as_slice()?)
-                .into_pyarray(marks.py()))
-        })
+        guarded(|| Ok(self.inner.factors(marks.as_slice()?).into_pyarray(marks.py())))
     }
 }
 
@@ -123,9 +114,7 @@ pub fn source_values<'a>(template: &'a Template, source: &str) -> PyResult<&'a [
         "kernel" => template.kernel().values(),
         "productivity" => template.productivity().map_or(&[], Productivity::values),
         _ => {
-            return Err(parameter_error(format!(
-                "{source:?} is not a part of a model"
-            )));
+            return Err(parameter_error(format!("{source:?} is not a part of a model")));
         }
     })
 }
@@ -158,17 +147,12 @@ impl PyTemplate {
             if let Some(law) = mark_law {
                 template = template.map(|t| t.with_mark_law(law.inner.clone()));
             }
-            template
-                .map(|inner| Self { inner })
-                .map_err(parameter_error)
+            template.map(|inner| Self { inner }).map_err(parameter_error)
         })
     }
 
     fn values<'py>(&self, py: Python<'py>, source: &str) -> PyResult<Array<'py, f64>> {
-        Ok(PyArray1::from_slice(
-            py,
-            source_values(&self.inner, source)?,
-        ))
+        Ok(PyArray1::from_slice(py, source_values(&self.inner, source)?))
     }
 
     /// The same template with other values for these sources.
@@ -182,9 +166,7 @@ impl PyTemplate {
     ) -> PyResult<Self> {
         guarded(|| {
             let old = &self.inner;
-            let edges = PyEdges {
-                inner: old.edges().clone(),
-            };
+            let edges = PyEdges { inner: old.edges().clone() };
             let mut template = old.with_parts(
                 Baseline::new(old.baseline().form().clone(), baseline.as_slice()?.to_vec()),
                 edges.branching(&branching)?,
@@ -201,19 +183,13 @@ impl PyTemplate {
                 );
                 template = template.and_then(|template| template.with_productivity(new));
             }
-            template
-                .map(|inner| Self { inner })
-                .map_err(parameter_error)
+            template.map(|inner| Self { inner }).map_err(parameter_error)
         })
     }
 
     /// The model, if every value is set.
     fn complete(&self) -> PyResult<PyModel> {
-        guarded(|| {
-            Model::try_from(self.inner.clone())
-                .map(PyModel::from)
-                .map_err(parameter_error)
-        })
+        guarded(|| Model::try_from(self.inner.clone()).map(PyModel::from).map_err(parameter_error))
     }
 }
 
@@ -225,19 +201,14 @@ pub struct PyModel {
 
 impl From<Model> for PyModel {
     fn from(model: Model) -> Self {
-        Self {
-            inner: Arc::new(model),
-        }
+        Self { inner: Arc::new(model) }
     }
 }
 
 #[pymethods]
 impl PyModel {
     fn values<'py>(&self, py: Python<'py>, source: &str) -> PyResult<Array<'py, f64>> {
-        Ok(PyArray1::from_slice(
-            py,
-            source_values(&self.inner, source)?,
-        ))
+        Ok(PyArray1::from_slice(py, source_values(&self.inner, source)?))
     }
 
     #[getter]

@@ -60,9 +60,7 @@ fn tabulated_family(name: String, axes: Vec<AxisFields>, formulas: Py<PyAny>) ->
         range,
     };
     let axes = axes.into_iter().map(axis).collect();
-    PyFamily {
-        inner: Arc::new(Tabulated::new(name, axes, Formulas(formulas))),
-    }
+    PyFamily { inner: Arc::new(Tabulated::new(name, axes, Formulas(formulas))) }
 }
 
 /// Adds this file's function to the extension module.

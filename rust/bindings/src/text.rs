@@ -37,11 +37,8 @@ impl<'py> Cells<'py> {
 
     fn stamps(&self, parse: impl Fn(&str) -> Option<Stamp> + Sync) -> PyResult<Stamps<'py>> {
         let (py, n) = (self.0.py(), self.len());
-        let (mut seconds, mut nanos, mut flags) = (
-            Vec::with_capacity(n),
-            Vec::with_capacity(n),
-            Vec::with_capacity(n),
-        );
+        let (mut seconds, mut nanos, mut flags) =
+            (Vec::with_capacity(n), Vec::with_capacity(n), Vec::with_capacity(n));
         self.for_each(|cell| {
             let stamp = parse(cell).unwrap_or_default();
             seconds.push(stamp.seconds);
@@ -53,20 +50,12 @@ impl<'py> Cells<'py> {
                     | u8::from(stamp.needs_order) << 3,
             );
         })?;
-        Ok((
-            seconds.into_pyarray(py),
-            nanos.into_pyarray(py),
-            flags.into_pyarray(py),
-        ))
+        Ok((seconds.into_pyarray(py), nanos.into_pyarray(py), flags.into_pyarray(py)))
     }
 }
 
 fn decimal_mark(comma: bool) -> DecimalMark {
-    if comma {
-        DecimalMark::Comma
-    } else {
-        DecimalMark::Point
-    }
+    if comma { DecimalMark::Comma } else { DecimalMark::Point }
 }
 
 /// The number in each cell, or NaN.

@@ -84,8 +84,7 @@ impl<'a> EventsBuilder<'a> {
 
     /// Gives every sequence this window.
     pub fn window(self, window: Window) -> Self {
-        self.start(Bound::At(window.start))
-            .end(Bound::At(window.end))
+        self.start(Bound::At(window.start)).end(Bound::At(window.end))
     }
 
     /// For each sequence, whether events exactly at its start are history, as after a split.
@@ -118,10 +117,9 @@ impl<'a> EventsBuilder<'a> {
         let rules = self.rule_of_each_mark()?;
         let n = self.times.len();
         let (offsets, scattered) = match &self.sequences {
-            Some((codes, count)) => (
-                offsets_of(codes, *count),
-                (!codes.is_sorted()).then_some(&**codes),
-            ),
+            Some((codes, count)) => {
+                (offsets_of(codes, *count), (!codes.is_sorted()).then_some(&**codes))
+            }
             None => (vec![0, n], None),
         };
         let end = match (self.end, offsets.len() - 1) {
@@ -134,18 +132,13 @@ impl<'a> EventsBuilder<'a> {
             check_finite("the time", &times)?;
         }
 
-        let (types, n_types) = self.types.map_or_else(
-            || (one_type(n), 1),
-            |(codes, count)| (codes.into_owned().into(), count),
-        );
+        let (types, n_types) = self
+            .types
+            .map_or_else(|| (one_type(n), 1), |(codes, count)| (codes.into_owned().into(), count));
         let mut columns = Columns {
             times,
             types,
-            marks: self
-                .marks
-                .into_iter()
-                .map(|(name, mark)| (name, mark.into_owned()))
-                .collect(),
+            marks: self.marks.into_iter().map(|(name, mark)| (name, mark.into_owned())).collect(),
             rows: self.rows,
             offsets,
         };
@@ -174,10 +167,8 @@ impl<'a> EventsBuilder<'a> {
                 }
                 // An end taken from the events follows them; a given end holds them in.
                 let slack = if end.is_guess() { step } else { 0.0 };
-                let room: Vec<_> = windows
-                    .iter()
-                    .map(|w| Window::new(w.start, w.end + slack))
-                    .collect();
+                let room: Vec<_> =
+                    windows.iter().map(|w| Window::new(w.start, w.end + slack)).collect();
                 changes.jitter_step = Some(step);
                 changes.n_jittered = ties::jitter(&mut columns, &room, step, seed);
                 columns = columns.sorted(None);
@@ -196,11 +187,7 @@ impl<'a> EventsBuilder<'a> {
             })
             .collect();
         let events = Events::assemble(columns, windows, n_history, n_types, gaps);
-        Ok(Events {
-            resolution: self.resolution,
-            changes,
-            ..events
-        })
+        Ok(Events { resolution: self.resolution, changes, ..events })
     }
 
     /// Every check that needs neither sorting nor memory.
@@ -218,10 +205,7 @@ impl<'a> EventsBuilder<'a> {
             let column = format!("the mark {name:?}");
             check_length(&column, mark.len(), n, "time")?;
             check_finite(&column, mark)?;
-            if self.marks[..index]
-                .iter()
-                .any(|(earlier, _)| earlier == name)
-            {
+            if self.marks[..index].iter().any(|(earlier, _)| earlier == name) {
                 return Err(EventsError::DuplicateMark { name: name.clone() });
             }
         }
@@ -259,21 +243,12 @@ pub(crate) fn check_length(
     if found == expected {
         return Ok(());
     }
-    Err(EventsError::Length {
-        column: column.into(),
-        found,
-        expected,
-        per,
-    })
+    Err(EventsError::Length { column: column.into(), found, expected, per })
 }
 
 fn check_finite(column: &str, values: &[f64]) -> Result<(), EventsError> {
     match values.iter().position(|value| !value.is_finite()) {
-        Some(row) => Err(EventsError::NotFinite {
-            column: column.into(),
-            row,
-            value: values[row],
-        }),
+        Some(row) => Err(EventsError::NotFinite { column: column.into(), row, value: values[row] }),
         None => Ok(()),
     }
 }
@@ -292,12 +267,7 @@ pub(crate) fn check_codes(
     if codes.iter().fold(false, |any, code| any | is_bad(code))
         && let Some(row) = codes.iter().position(is_bad)
     {
-        return Err(EventsError::Code {
-            what,
-            row,
-            code: codes[row],
-            count,
-        });
+        return Err(EventsError::Code { what, row, code: codes[row], count });
     }
     Ok(())
 }

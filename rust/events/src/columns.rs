@@ -21,11 +21,7 @@ pub(crate) struct Columns {
 pub(crate) fn one_type(n: usize) -> Cow<'static, [u32]> {
     const SHARED: usize = 1 << 23;
     static ZEROS: LazyLock<Vec<u32>> = LazyLock::new(|| vec![0; SHARED]);
-    if (1 << 14..SHARED).contains(&n) {
-        ZEROS[..n].into()
-    } else {
-        vec![0; n].into()
-    }
+    if (1 << 14..SHARED).contains(&n) { ZEROS[..n].into() } else { vec![0; n].into() }
 }
 
 fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {

@@ -9,10 +9,7 @@ impl Events {
     fn with_columns(&self, columns: Columns, windows: Vec<Window>, n_history: Vec<usize>) -> Self {
         let gaps = Gaps::scan(&columns.times, &columns.offsets);
         let events = Self::assemble(columns, windows, n_history, self.n_types(), gaps);
-        Self {
-            resolution: self.resolution,
-            ..events
-        }
+        Self { resolution: self.resolution, ..events }
     }
 
     /// Training and test events, split at one time for each sequence.
@@ -51,8 +48,7 @@ impl Events {
         check_codes("sequence", &[], indices.len(), crate::MAX_SEQUENCES)?;
         let chosen = || indices.iter().map(|&index| self.sequence(index));
         Ok(self.with_columns(
-            self.columns
-                .take_ranges(chosen().map(|sequence| sequence.range())),
+            self.columns.take_ranges(chosen().map(|sequence| sequence.range())),
             chosen().map(|sequence| sequence.window()).collect(),
             chosen().map(|sequence| sequence.n_history()).collect(),
         ))
@@ -63,11 +59,7 @@ impl Events {
         check_length("the new codes", codes.len(), self.n_types(), "type")?;
         check_codes("type", codes, n_types, MAX_TYPES)?;
         let mut events = self.clone();
-        events.columns.types = self
-            .types()
-            .iter()
-            .map(|&code| codes[code as usize])
-            .collect();
+        events.columns.types = self.types().iter().map(|&code| codes[code as usize]).collect();
         events.counts = vec![0; n_types];
         for (&code, count) in codes.iter().zip(&self.counts) {
             events.counts[code as usize] += count;
@@ -79,11 +71,7 @@ impl Events {
     pub fn rescale(&self, scale: f64, shift: f64) -> Result<Self, EventsError> {
         let convert = |time: f64| time * scale + shift;
         let mut events = self.clone();
-        events
-            .columns
-            .times
-            .iter_mut()
-            .for_each(|time| *time = convert(*time));
+        events.columns.times.iter_mut().for_each(|time| *time = convert(*time));
         for window in &mut events.windows {
             *window = Window::new(convert(window.start), convert(window.end));
         }

@@ -6,35 +6,17 @@
 #[allow(missing_docs, reason = "each message documents its variant and fields")]
 pub enum EventsError {
     #[error("{column} has {found} entries where {expected} are needed; give one for each {per}")]
-    Length {
-        column: String,
-        found: usize,
-        expected: usize,
-        per: &'static str,
-    },
+    Length { column: String, found: usize, expected: usize, per: &'static str },
     #[error("{column} is {value} in row {row}; it must be finite, so correct or drop that row")]
-    NotFinite {
-        column: String,
-        row: usize,
-        value: f64,
-    },
+    NotFinite { column: String, row: usize, value: f64 },
     #[error(
         "the {what} code in row {row} is {code}; codes must be below the number of {what}s, {count}"
     )]
-    Code {
-        what: &'static str,
-        row: usize,
-        code: u32,
-        count: usize,
-    },
+    Code { what: &'static str, row: usize, code: u32, count: usize },
     #[error(
         "there are {count} {what}s; there must be from 1 to {limit}. Check that the {what} column does not hold an id for each event"
     )]
-    Count {
-        what: &'static str,
-        count: usize,
-        limit: usize,
-    },
+    Count { what: &'static str, count: usize, limit: usize },
     #[error("two marks are named {name:?}; give each its own name")]
     DuplicateMark { name: String },
     #[error("there is no mark named {name:?} to merge; name one of the events' marks")]
@@ -42,11 +24,7 @@ pub enum EventsError {
     #[error(
         "the window [{start}, {end}] of sequence {sequence} is not valid; start must be finite and no later than end"
     )]
-    Window {
-        sequence: usize,
-        start: f64,
-        end: f64,
-    },
+    Window { sequence: usize, start: f64, end: f64 },
     #[error(
         "there are {n_sequences} sequences and no end, and no guess is safe. Give end as a value, a mapping by sequence, \"own\" (each sequence's last event), \"shared\" (the last of all), or infinity with a zero baseline"
     )]
@@ -54,10 +32,7 @@ pub enum EventsError {
     #[error(
         "sequence {sequence} has no events, so its {bound} cannot be taken from them; give {bound}"
     )]
-    NoEvents {
-        sequence: usize,
-        bound: &'static str,
-    },
+    NoEvents { sequence: usize, bound: &'static str },
     #[error("resolution is {value}; it must be positive and finite")]
     Resolution { value: f64 },
     #[error(

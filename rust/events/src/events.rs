@@ -127,11 +127,7 @@ impl Events {
 
     /// The named mark of each stored event.
     pub fn mark(&self, name: &str) -> Option<&[f64]> {
-        self.columns
-            .marks
-            .iter()
-            .find(|(own, _)| own == name)
-            .map(|(_, mark)| mark.as_slice())
+        self.columns.marks.iter().find(|(own, _)| own == name).map(|(_, mark)| mark.as_slice())
     }
 
     /// The names of the marks, in the order given.
@@ -151,18 +147,12 @@ impl Events {
     /// If `index` is not below [`Self::n_sequences`].
     pub fn sequence(&self, index: usize) -> Sequence<'_> {
         assert!(index < self.n_sequences(), "there is no sequence {index}");
-        Sequence {
-            events: self,
-            index,
-        }
+        Sequence { events: self, index }
     }
 
     /// All sequences, in order.
     pub fn sequences(&self) -> impl ExactSizeIterator<Item = Sequence<'_>> + Clone {
-        (0..self.n_sequences()).map(|index| Sequence {
-            events: self,
-            index,
-        })
+        (0..self.n_sequences()).map(|index| Sequence { events: self, index })
     }
 
     /// The number of stored events at the same time as the one before them in their sequence.

@@ -16,11 +16,7 @@ pub(crate) struct Gaps {
 const CHUNK: usize = 1024;
 
 impl Gaps {
-    const NONE: Self = Self {
-        ordered: true,
-        n_ties: 0,
-        smallest: f64::INFINITY,
-    };
+    const NONE: Self = Self { ordered: true, n_ties: 0, smallest: f64::INFINITY };
 
     /// Scans the sequences of `times` that `offsets` delimits.
     pub fn scan(times: &[f64], offsets: &[usize]) -> Self {

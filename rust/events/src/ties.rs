@@ -88,22 +88,13 @@ pub(crate) fn merge(columns: &Columns, rules: &[MergeRule]) -> Columns {
 /// returns how many moved. No event crosses a bound of its window, and the result is unsorted.
 pub(crate) fn jitter(columns: &mut Columns, windows: &[Window], step: f64, seed: u64) -> usize {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let Columns {
-        times,
-        types,
-        marks,
-        offsets,
-        ..
-    } = columns;
+    let Columns { times, types, marks, offsets, .. } = columns;
     let (mut tied, mut n_moved) = (Vec::new(), 0);
     for (pair, window) in offsets.windows(2).zip(windows) {
         let mut first = pair[0];
         while first < pair[1] {
             let time = times[first];
-            let length = times[first..pair[1]]
-                .iter()
-                .take_while(|&&other| other == time)
-                .count();
+            let length = times[first..pair[1]].iter().take_while(|&&other| other == time).count();
             if length > 1 && time <= window.end {
                 let reach = if time < window.start {
                     step.min(window.start - time)

@@ -52,17 +52,12 @@ impl Bound {
         let n = extremes.len();
         let empty = |sequence| EventsError::NoEvents { sequence, bound };
         match self {
-            Self::Own => extremes
-                .enumerate()
-                .map(|(s, time)| time.ok_or_else(|| empty(s)))
-                .collect(),
-            Self::Shared => Ok(vec![
-                extremes
-                    .flatten()
-                    .reduce(combine)
-                    .ok_or_else(|| empty(0))?;
-                n
-            ]),
+            Self::Own => {
+                extremes.enumerate().map(|(s, time)| time.ok_or_else(|| empty(s))).collect()
+            }
+            Self::Shared => {
+                Ok(vec![extremes.flatten().reduce(combine).ok_or_else(|| empty(0))?; n])
+            }
             Self::At(time) => Ok(vec![*time; n]),
             Self::Each(times) if times.len() == n => Ok(times.clone()),
             Self::Each(times) => Err(EventsError::Length {
@@ -85,11 +80,8 @@ pub(crate) fn resolve(
     let runs = || offsets.windows(2).map(|pair| &times[pair[0]..pair[1]]);
     let starts = start.resolve("start", runs().map(|run| run.first().copied()), f64::min)?;
     let ends = end.resolve("end", runs().map(|run| run.last().copied()), f64::max)?;
-    let mut windows: Vec<_> = starts
-        .into_iter()
-        .zip(ends)
-        .map(|(s, e)| Window::new(s, e))
-        .collect();
+    let mut windows: Vec<_> =
+        starts.into_iter().zip(ends).map(|(s, e)| Window::new(s, e)).collect();
     // One of several sequences may lie wholly outside the given bound: it was observed for no time.
     let any_valid = windows.iter().any(|window| window.start <= window.end);
     for (sequence, window) in windows.iter_mut().enumerate() {
@@ -101,11 +93,7 @@ pub(crate) fn resolve(
             }
         }
         if !(window.start.is_finite() && window.start <= window.end) {
-            return Err(EventsError::Window {
-                sequence,
-                start: window.start,
-                end: window.end,
-            });
+            return Err(EventsError::Window { sequence, start: window.start, end: window.end });
         }
     }
     Ok(windows)

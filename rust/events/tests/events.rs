@@ -15,26 +15,16 @@ fn order_ties_and_gaps_agree_with_a_plain_sort() {
             let (codes, times): (Vec<u32>, Vec<f64>) =
                 rows.iter().map(|&(s, t)| (s, f64::from(t))).unzip();
             let window = Window::new(0.0, 1e3);
-            let events = Events::builder(&times)
-                .sequences(&codes, 2)
-                .window(window)
-                .build()
-                .unwrap();
+            let events =
+                Events::builder(&times).sequences(&codes, 2).window(window).build().unwrap();
             let mut order: Vec<usize> = (0..length).collect();
             order.sort_by_key(|&row| rows[row]);
             assert_eq!(events.rows().collect::<Vec<_>>(), order);
 
             rows.sort_unstable();
-            let gaps = || {
-                rows.windows(2)
-                    .filter(|p| p[0].0 == p[1].0)
-                    .map(|p| p[1].1 - p[0].1)
-            };
+            let gaps = || rows.windows(2).filter(|p| p[0].0 == p[1].0).map(|p| p[1].1 - p[0].1);
             assert_eq!(events.n_ties(), gaps().filter(|&gap| gap == 0).count());
-            assert_eq!(
-                events.smallest_gap(),
-                gaps().filter(|&gap| gap > 0).min().map(f64::from)
-            );
+            assert_eq!(events.smallest_gap(), gaps().filter(|&gap| gap > 0).min().map(f64::from));
             assert_eq!(events.len(), rows.iter().filter(|row| row.1 >= 0).count());
         }
     }
@@ -74,24 +64,9 @@ fn a_split_scores_each_event_once() {
 #[test]
 fn bad_choices_are_errors() {
     let two = || Events::builder(&[1.0, 2.0]);
-    assert!(matches!(
-        two().types(&[0, 2], 2).build(),
-        Err(EventsError::Code { row: 1, .. })
-    ));
-    assert!(matches!(
-        two().types(&[0, 0], usize::MAX).build(),
-        Err(EventsError::Count { .. })
-    ));
-    assert!(matches!(
-        two().sequences(&[0, 1], 2).build(),
-        Err(EventsError::EndRequired { .. })
-    ));
-    assert!(matches!(
-        two().start(Bound::At(3.0)).build(),
-        Err(EventsError::Window { .. })
-    ));
-    assert!(matches!(
-        two().build().unwrap().rescale(0.0, 0.0),
-        Err(EventsError::Rescale { .. })
-    ));
+    assert!(matches!(two().types(&[0, 2], 2).build(), Err(EventsError::Code { row: 1, .. })));
+    assert!(matches!(two().types(&[0, 0], usize::MAX).build(), Err(EventsError::Count { .. })));
+    assert!(matches!(two().sequences(&[0, 1], 2).build(), Err(EventsError::EndRequired { .. })));
+    assert!(matches!(two().start(Bound::At(3.0)).build(), Err(EventsError::Window { .. })));
+    assert!(matches!(two().build().unwrap().rescale(0.0, 0.0), Err(EventsError::Rescale { .. })));
 }

@@ -62,11 +62,7 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
     /// Whether `values`, where NaN is unknown, make the rate 0 at all times.
     fn vanishes(&self, values: &[f64]) -> bool {
         let parameters = self.parameters();
-        let mut linear = parameters
-            .iter()
-            .zip(values)
-            .filter(|(p, _)| p.is_linear())
-            .peekable();
+        let mut linear = parameters.iter().zip(values).filter(|(p, _)| p.is_linear()).peekable();
         linear.peek().is_some() && linear.all(|(_, &value)| value == 0.0)
     }
 
@@ -123,11 +119,7 @@ impl BaselineForm for Constant {
     ) -> f64 {
         let length = window.end - window.start;
         gradient.iter_mut().for_each(|slope| *slope += length);
-        if values[0] == 0.0 {
-            0.0
-        } else {
-            values[0] * length
-        }
+        if values[0] == 0.0 { 0.0 } else { values[0] * length }
     }
 }
 
@@ -170,10 +162,7 @@ impl Baseline {
     pub fn is_zero(&self) -> bool {
         match self.form.parameters().len() {
             0 => self.form.vanishes(&[]),
-            size => self
-                .values
-                .chunks(size)
-                .all(|values| self.form.vanishes(values)),
+            size => self.values.chunks(size).all(|values| self.form.vanishes(values)),
         }
     }
 

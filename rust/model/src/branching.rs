@@ -43,29 +43,18 @@ impl Edges {
         Self::check_types(n_types)?;
         pairs.sort_unstable();
         pairs.dedup();
-        if let Some(code) = pairs
-            .iter()
-            .map(|&(a, b)| a.max(b))
-            .find(|&c| c as usize >= n_types)
-        {
+        if let Some(code) = pairs.iter().map(|&(a, b)| a.max(b)).find(|&c| c as usize >= n_types) {
             let rule = format!("below the number of types, {n_types}");
             return Err(Error::value("a type in the mask", code.into(), rule));
         }
         let start = |child| pairs.partition_point(|pair| (pair.0 as usize) < child);
         let offsets = (0..=n_types).map(start).collect();
-        Ok(Arc::new(Self {
-            offsets,
-            parents: pairs.iter().map(|pair| pair.1).collect(),
-        }))
+        Ok(Arc::new(Self { offsets, parents: pairs.iter().map(|pair| pair.1).collect() }))
     }
 
     fn check_types(n_types: usize) -> Result<(), Error> {
         if n_types == 0 || u32::try_from(n_types).is_err() {
-            return Err(Error::value(
-                "the number of types",
-                n_types as f64,
-                "from 1 to 2^32 - 1",
-            ));
+            return Err(Error::value("the number of types", n_types as f64, "from 1 to 2^32 - 1"));
         }
         Ok(())
     }
@@ -107,9 +96,7 @@ impl Edges {
     /// The (child, parent) of each edge, in order.
     pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
         (0..self.n_types()).flat_map(move |child| {
-            self.parents[self.into_child(child)]
-                .iter()
-                .map(move |&parent| (child, parent as usize))
+            self.parents[self.into_child(child)].iter().map(move |&parent| (child, parent as usize))
         })
     }
 }
@@ -143,10 +130,7 @@ impl Branching {
 
     /// Every one of `edges` left to be estimated.
     pub fn unset(edges: Arc<Edges>) -> Self {
-        Self {
-            values: vec![f64::NAN; edges.count()],
-            edges,
-        }
+        Self { values: vec![f64::NAN; edges.count()], edges }
     }
 
     /// The edges.

@@ -23,11 +23,8 @@ impl Differenced {
         centre: Box<dyn Delay>,
     ) -> Result<Self, Error> {
         let parameters = family.parameters();
-        let steps: Vec<f64> = parameters
-            .iter()
-            .zip(values)
-            .map(|(p, &v)| STEP * p.slopes(v).0)
-            .collect();
+        let steps: Vec<f64> =
+            parameters.iter().zip(values).map(|(p, &v)| STEP * p.slopes(v).0).collect();
         let mut neighbours = Vec::new();
         for b in 0..values.len() {
             // Each diagonal comes before the mixed terms that are corrected with it.
@@ -41,11 +38,7 @@ impl Differenced {
                 neighbours.push((a, b, [moved(1.0)?, moved(-1.0)?]));
             }
         }
-        Ok(Self {
-            centre,
-            steps,
-            neighbours,
-        })
+        Ok(Self { centre, steps, neighbours })
     }
 
     fn fill(&self, count: usize, out: &mut [f64], evaluate: impl Fn(&dyn Delay, &mut [f64])) {
@@ -95,14 +88,10 @@ impl Delay for Differenced {
     }
 
     fn pdfs(&self, level: Level, delays: &[f64], out: &mut [f64]) {
-        self.fill(delays.len(), out, |member, out| {
-            member.pdfs(level, delays, out)
-        });
+        self.fill(delays.len(), out, |member, out| member.pdfs(level, delays, out));
     }
 
     fn cdfs(&self, level: Level, delays: &[f64], out: &mut [f64]) {
-        self.fill(delays.len(), out, |member, out| {
-            member.cdfs(level, delays, out)
-        });
+        self.fill(delays.len(), out, |member, out| member.cdfs(level, delays, out));
     }
 }

@@ -41,21 +41,13 @@ pub enum Error {
 impl Error {
     /// `name` is `value`, but must be `rule`.
     pub fn value(name: &str, value: f64, rule: impl Into<String>) -> Self {
-        Self::Value {
-            name: name.into(),
-            value,
-            rule: rule.into(),
-        }
+        Self::Value { name: name.into(), value, rule: rule.into() }
     }
 
     pub(crate) fn unless_length(name: &str, found: usize, expected: usize) -> Result<(), Self> {
         if found == expected {
             return Ok(());
         }
-        Err(Self::Length {
-            name: name.into(),
-            found,
-            expected,
-        })
+        Err(Self::Length { name: name.into(), found, expected })
     }
 }

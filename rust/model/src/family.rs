@@ -34,16 +34,9 @@ pub trait Family: Any + Debug + Send + Sync {
     fn search_range(&self, scales: TimeScales) -> Vec<(f64, f64)> {
         let (short, long) = (self.start(scales.smallest_gap), self.start(scales.span));
         let range = |(parameter, (a, b)): (&Parameter, (&f64, &f64))| {
-            (
-                parameter.moved(a.min(*b), -8.0),
-                parameter.moved(a.max(*b), 8.0),
-            )
+            (parameter.moved(a.min(*b), -8.0), parameter.moved(a.max(*b), 8.0))
         };
-        self.parameters()
-            .iter()
-            .zip(short.iter().zip(&long))
-            .map(range)
-            .collect()
+        self.parameters().iter().zip(short.iter().zip(&long)).map(range).collect()
     }
 
     /// Named numbers that define the family and are never estimated, such as a horizon.
@@ -74,9 +67,7 @@ pub trait Delay: Send + Sync {
 
     /// The least delay at which [`cdf`](Self::cdf) reaches `chance`. It may be infinite.
     fn quantile(&self, chance: f64) -> f64 {
-        root::first_where(1e-300, f64::INFINITY, |delay| {
-            delay > 1e300 || self.cdf(delay) >= chance
-        })
+        root::first_where(1e-300, f64::INFINITY, |delay| delay > 1e300 || self.cdf(delay) >= chance)
     }
 
     /// A delay beyond which the remaining chance is below rounding. It may be infinite.
@@ -109,17 +100,13 @@ pub trait Delay: Send + Sync {
     /// parameters, one whole channel after another.
     #[doc(hidden)]
     fn pdfs(&self, _level: Level, delays: &[f64], out: &mut [f64]) {
-        out.iter_mut()
-            .zip(delays)
-            .for_each(|(out, &delay)| *out = self.pdf(delay));
+        out.iter_mut().zip(delays).for_each(|(out, &delay)| *out = self.pdf(delay));
     }
 
     /// Like [`pdfs`](Self::pdfs), for the distribution function.
     #[doc(hidden)]
     fn cdfs(&self, _level: Level, delays: &[f64], out: &mut [f64]) {
-        out.iter_mut()
-            .zip(delays)
-            .for_each(|(out, &delay)| *out = self.cdf(delay));
+        out.iter_mut().zip(delays).for_each(|(out, &delay)| *out = self.cdf(delay));
     }
 
     /// What a recursion can use.
@@ -181,8 +168,6 @@ pub(crate) fn fill<S: Cpu, const N: usize>(
 pub(crate) fn fill_each(delays: &[f64], out: &mut [f64], formula: impl Fn(f64) -> Jet) {
     for (k, &delay) in delays.iter().enumerate() {
         let slots = out[k..].iter_mut().step_by(delays.len());
-        slots
-            .zip(formula(delay).0)
-            .for_each(|(slot, value)| *slot = value);
+        slots.zip(formula(delay).0).for_each(|(slot, value)| *slot = value);
     }
 }

@@ -87,10 +87,7 @@ impl Kernel {
     /// Sets the family's values.
     #[must_use]
     pub fn with_values(self, values: impl Into<Vec<f64>>) -> Self {
-        Self {
-            values: values.into(),
-            ..self
-        }
+        Self { values: values.into(), ..self }
     }
 
     /// Makes the kernel a mixture of `terms` members of the family.
@@ -102,28 +99,19 @@ impl Kernel {
     /// Sets which edges share the mixture's weights. By default none do.
     #[must_use]
     pub fn weights_per(self, weight_sharing: Sharing) -> Self {
-        Self {
-            weight_sharing,
-            ..self
-        }
+        Self { weight_sharing, ..self }
     }
 
     /// Sets the mixture's weights. Those of a group sum to 1, or are all NaN.
     #[must_use]
     pub fn with_weights(self, weights: impl Into<Vec<f64>>) -> Self {
-        Self {
-            weights: weights.into(),
-            ..self
-        }
+        Self { weights: weights.into(), ..self }
     }
 
     /// Multiplies the delays of each parent's children by a fixed function of its mark.
     #[must_use]
     pub fn with_stretch(self, stretch: Productivity) -> Self {
-        Self {
-            stretch: Some(stretch),
-            ..self
-        }
+        Self { stretch: Some(stretch), ..self }
     }
 
     /// Replaces the family with one that has the same parameters.
@@ -177,9 +165,7 @@ impl Kernel {
         kernel.check(true)?;
         let count = self.sharing.groups(edges) * self.terms;
         let size = self.family.parameters().len();
-        (0..count)
-            .map(|k| self.family.at(&kernel.values[k * size..][..size]))
-            .collect()
+        (0..count).map(|k| self.family.at(&kernel.values[k * size..][..size])).collect()
     }
 
     /// The family's member at `values`, able to give derivatives if they are wanted.
@@ -198,22 +184,13 @@ impl Kernel {
             let rule = format!("from 1 to {}", Self::MOST_TERMS);
             return Err(Error::value("terms", self.terms as f64, rule));
         }
-        if self.terms == 1
-            && self
-                .weights
-                .iter()
-                .all(|weight| weight.is_nan() || *weight == 1.0)
-        {
+        if self.terms == 1 && self.weights.iter().all(|weight| weight.is_nan() || *weight == 1.0) {
             (self.weight_sharing, self.weights) = (Sharing::All, vec![1.0]);
         }
         let size = self.terms * self.family.parameters().len();
         self.values = expand("the kernel", self.values, size, self.sharing.groups(edges))?;
-        self.weights = expand(
-            "weights",
-            self.weights,
-            self.terms,
-            self.weight_sharing.groups(edges),
-        )?;
+        self.weights =
+            expand("weights", self.weights, self.terms, self.weight_sharing.groups(edges))?;
         Ok(self)
     }
 
@@ -228,17 +205,11 @@ impl Kernel {
                 return Err(Error::value("the sum of the weights", sum, rule));
             }
         }
-        let open = self
-            .family
-            .settings()
-            .into_iter()
-            .find(|(_, value)| value.is_nan());
+        let open = self.family.settings().into_iter().find(|(_, value)| value.is_nan());
         if let (true, Some((name, _))) = (complete, open) {
             return Err(Error::Unset { name: name.into() });
         }
-        self.stretch
-            .as_ref()
-            .map_or(Ok(()), |stretch| stretch.check(true))
+        self.stretch.as_ref().map_or(Ok(()), |stretch| stretch.check(true))
     }
 }
 

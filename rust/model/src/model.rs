@@ -21,13 +21,7 @@ impl Template {
     /// When the parts' sizes disagree, or a value is out of range.
     pub fn new(baseline: Baseline, branching: Branching, kernel: Kernel) -> Result<Self, Error> {
         let kernel = kernel.expanded(branching.edges())?;
-        let template = Self {
-            baseline,
-            branching,
-            kernel,
-            productivity: None,
-            mark_law: None,
-        };
+        let template = Self { baseline, branching, kernel, productivity: None, mark_law: None };
         template.check(false)?;
         Ok(template)
     }
@@ -38,11 +32,7 @@ impl Template {
     /// As [`new`](Self::new) and [`Edges::all`].
     pub fn unset(n_types: usize, kernel: Kernel) -> Result<Self, Error> {
         let branching = Branching::unset(Edges::all(n_types)?);
-        Self::new(
-            Baseline::constant(vec![f64::NAN; n_types]),
-            branching,
-            kernel,
-        )
+        Self::new(Baseline::constant(vec![f64::NAN; n_types]), branching, kernel)
     }
 
     /// Makes the number of children depend on the parent's mark.
@@ -51,20 +41,14 @@ impl Template {
     /// When a value is out of range.
     pub fn with_productivity(self, productivity: Productivity) -> Result<Self, Error> {
         productivity.check(false)?;
-        Ok(Self {
-            productivity: Some(productivity),
-            ..self
-        })
+        Ok(Self { productivity: Some(productivity), ..self })
     }
 
     /// Sets the distribution from which simulations draw marks.
     #[doc(hidden)]
     #[must_use]
     pub fn with_mark_law(self, mark_law: Arc<dyn MarkLaw>) -> Self {
-        Self {
-            mark_law: Some(mark_law),
-            ..self
-        }
+        Self { mark_law: Some(mark_law), ..self }
     }
 
     /// The same template with other parts in place of these three.
@@ -77,12 +61,7 @@ impl Template {
         branching: Branching,
         kernel: Kernel,
     ) -> Result<Self, Error> {
-        let Self {
-            baseline,
-            branching,
-            kernel,
-            ..
-        } = Self::new(baseline, branching, kernel)?;
+        let Self { baseline, branching, kernel, .. } = Self::new(baseline, branching, kernel)?;
         Ok(Self {
             baseline,
             branching,
@@ -132,9 +111,7 @@ impl Template {
         self.baseline.check(self.n_types(), complete)?;
         self.branching.check(complete)?;
         self.kernel.check(complete)?;
-        self.productivity
-            .as_ref()
-            .map_or(Ok(()), |productivity| productivity.check(complete))
+        self.productivity.as_ref().map_or(Ok(()), |productivity| productivity.check(complete))
     }
 }
 
@@ -154,16 +131,10 @@ impl Model {
     /// Branching times weight, for each edge and then each term of the kernel.
     pub fn amplitudes(&self) -> Vec<f64> {
         let kernel = self.kernel();
-        let edges = self
-            .edges()
-            .pairs()
-            .zip(self.branching().values())
-            .enumerate();
+        let edges = self.edges().pairs().zip(self.branching().values()).enumerate();
         let terms = edges.flat_map(|(edge, ((child, _), &branching))| {
             let first = kernel.weight_sharing().group(child, edge) * kernel.terms();
-            kernel.weights()[first..][..kernel.terms()]
-                .iter()
-                .map(move |weight| weight * branching)
+            kernel.weights()[first..][..kernel.terms()].iter().map(move |weight| weight * branching)
         });
         terms.collect()
     }

@@ -15,11 +15,7 @@ pub struct Parameter {
 impl Parameter {
     /// Any finite number above `lower`. It is searched on the scale `ln(value - lower)`.
     pub fn above(name: impl Into<Cow<'static, str>>, lower: f64) -> Self {
-        Self {
-            name: name.into(),
-            lower,
-            linear: false,
-        }
+        Self { name: name.into(), lower, linear: false }
     }
 
     /// Any finite number above 0.
@@ -34,11 +30,7 @@ impl Parameter {
 
     /// A factor of one term of the intensity, which may be exactly 0.
     pub fn linear(name: impl Into<Cow<'static, str>>) -> Self {
-        Self {
-            name: name.into(),
-            lower: 0.0,
-            linear: true,
-        }
+        Self { name: name.into(), lower: 0.0, linear: true }
     }
 
     /// The name.
@@ -59,11 +51,7 @@ impl Parameter {
     /// `value` on the scale on which it is searched.
     #[doc(hidden)]
     pub fn coordinate(&self, value: f64) -> f64 {
-        if self.is_logarithmic() {
-            (value - self.lower).ln()
-        } else {
-            value
-        }
+        if self.is_logarithmic() { (value - self.lower).ln() } else { value }
     }
 
     /// The value at `step` from `value`, on the scale on which it is searched.
@@ -81,11 +69,7 @@ impl Parameter {
     /// The first two derivatives of [`moved`](Self::moved) in the step, at 0.
     #[doc(hidden)]
     pub fn slopes(&self, value: f64) -> (f64, f64) {
-        if self.is_logarithmic() {
-            (value - self.lower, value - self.lower)
-        } else {
-            (1.0, 0.0)
-        }
+        if self.is_logarithmic() { (value - self.lower, value - self.lower) } else { (1.0, 0.0) }
     }
 
     fn is_logarithmic(&self) -> bool {
@@ -95,9 +79,7 @@ impl Parameter {
     /// Checks one value. NaN stands for "estimate", and passes unless `complete`.
     pub(crate) fn check(&self, value: f64, complete: bool) -> Result<(), Error> {
         if value.is_nan() && complete {
-            return Err(Error::Unset {
-                name: self.name().into(),
-            });
+            return Err(Error::Unset { name: self.name().into() });
         }
         let inside = value > self.lower || (self.linear && value == 0.0);
         if value.is_nan() || (value.is_finite() && inside) {

@@ -15,10 +15,7 @@ const TOLERANCE: f64 = 1e-13;
 /// The radius of the matrix with finite `values` on `edges`.
 pub(crate) fn spectral_radius(edges: &Edges, values: &[f64]) -> f64 {
     let n = edges.n_types();
-    let mut whole = Block {
-        diagonal: vec![0.0; n],
-        rows: vec![Vec::new(); n],
-    };
+    let mut whole = Block { diagonal: vec![0.0; n], rows: vec![Vec::new(); n] };
     for ((child, parent), &value) in edges.pairs().zip(values) {
         if child == parent {
             whole.diagonal[child] = value;
@@ -28,22 +25,11 @@ pub(crate) fn spectral_radius(edges: &Edges, values: &[f64]) -> f64 {
     }
     let mut radius = whole.largest_diagonal();
     let mut places = vec![usize::MAX; n];
-    for members in whole
-        .components()
-        .into_iter()
-        .filter(|members| members.len() > 1)
-    {
-        members
-            .iter()
-            .enumerate()
-            .for_each(|(place, &node)| places[node] = place);
+    for members in whole.components().into_iter().filter(|members| members.len() > 1) {
+        members.iter().enumerate().for_each(|(place, &node)| places[node] = place);
         let row = |&node: &usize| {
-            let inside = whole.rows[node]
-                .iter()
-                .filter(|entry| places[entry.0] != usize::MAX);
-            inside
-                .map(|&(parent, value)| (places[parent], value))
-                .collect()
+            let inside = whole.rows[node].iter().filter(|entry| places[entry.0] != usize::MAX);
+            inside.map(|&(parent, value)| (places[parent], value)).collect()
         };
         let block = Block {
             diagonal: members.iter().map(|&node| whole.diagonal[node]).collect(),
@@ -115,11 +101,7 @@ impl Block {
     fn radius(&self) -> f64 {
         let size: usize = self.rows.iter().map(|row| row.len() + 8).sum();
         let mut vector = vec![(self.rows.len() as f64).recip(); self.rows.len()];
-        let mut bracket = Bracket {
-            low: self.largest_diagonal(),
-            high: f64::MAX,
-            estimate: 0.0,
-        };
+        let mut bracket = Bracket { low: self.largest_diagonal(), high: f64::MAX, estimate: 0.0 };
         self.iterate(&mut vector, &mut bracket, 500);
         while !bracket.is_closed() {
             let middle = bracket.low.max(f64::MIN_POSITIVE).sqrt() * bracket.high.sqrt();
@@ -181,11 +163,7 @@ impl Block {
     ///
     /// Entries are kept as logarithms, since products along a long cycle leave the floats' range.
     fn is_below(&self, shift: f64, mut work: usize) -> Option<bool> {
-        let mut pivots: Vec<f64> = self
-            .diagonal
-            .iter()
-            .map(|value| 1.0 - value / shift)
-            .collect();
+        let mut pivots: Vec<f64> = self.diagonal.iter().map(|value| 1.0 - value / shift).collect();
         let mut rows = vec![BTreeMap::new(); pivots.len()];
         let mut columns = vec![BTreeSet::new(); pivots.len()];
         for (i, row) in self.rows.iter().enumerate() {

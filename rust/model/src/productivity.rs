@@ -51,11 +51,7 @@ impl Productivity {
     /// `form` at `values`, applied to the mark column named `mark`.
     #[doc(hidden)]
     pub fn new(form: Arc<dyn ProductivityForm>, mark: impl Into<String>, values: Vec<f64>) -> Self {
-        Self {
-            form,
-            mark: mark.into(),
-            values,
-        }
+        Self { form, mark: mark.into(), values }
     }
 
     /// The function.
@@ -77,8 +73,7 @@ impl Productivity {
     /// The factor for each of `marks`.
     pub fn factors(&self, marks: &[f64]) -> Vec<f64> {
         let mut factors = vec![0.0; marks.len()];
-        self.form
-            .fill(Level::best(), &self.values, marks, &mut factors);
+        self.form.fill(Level::best(), &self.values, marks, &mut factors);
         factors
     }
 

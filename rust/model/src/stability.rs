@@ -99,8 +99,7 @@ impl Model {
     /// law is unknown.
     pub fn mean_productivity(&self) -> f64 {
         self.productivity().map_or(1.0, |productivity| {
-            self.mark_law()
-                .map_or(f64::NAN, |law| law.mean(productivity))
+            self.mark_law().map_or(f64::NAN, |law| law.mean(productivity))
         })
     }
 
@@ -115,11 +114,7 @@ impl Model {
     /// cascade dies out.
     pub fn spectral_radius(&self) -> f64 {
         let radius = self.branching().spectral_radius();
-        if radius == 0.0 {
-            0.0
-        } else {
-            radius * self.mean_productivity()
-        }
+        if radius == 0.0 { 0.0 } else { radius * self.mean_productivity() }
     }
 
     /// The long-run rate of each type, if the baseline is constant and the

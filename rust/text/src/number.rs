@@ -21,9 +21,7 @@ fn plain(cell: &str, mark: DecimalMark) -> Option<String> {
     let unsigned = cell.strip_prefix(['-', '\u{2212}']);
     let mut text = String::from(if unsigned.is_some() { "-" } else { "" });
     let cell = unsigned.unwrap_or(cell);
-    let (whole, fraction) = cell
-        .split_once(decimal)
-        .map_or((cell, None), |(w, f)| (w, Some(f)));
+    let (whole, fraction) = cell.split_once(decimal).map_or((cell, None), |(w, f)| (w, Some(f)));
     let separators = [group, ' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}'];
     let grouped = whole.contains(separators);
     for (index, digits) in whole.split(separators).enumerate() {
@@ -52,17 +50,12 @@ pub fn parse_number(cell: &str, mark: DecimalMark) -> Option<f64> {
 /// Digits around one mark. Their integer and its power of ten are exact, so one division is too.
 #[inline]
 fn short_number(cell: &[u8], mark: DecimalMark) -> Option<f64> {
-    const POWERS: [f64; 16] = [
-        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-    ];
+    const POWERS: [f64; 16] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
     if cell.len() > 16 || !cell.first()?.is_ascii_digit() {
         return None;
     }
-    let mark = if mark == DecimalMark::Point {
-        b'.'
-    } else {
-        b','
-    };
+    let mark = if mark == DecimalMark::Point { b'.' } else { b',' };
     let (mut digits, mut n_decimals) = (0i64, None);
     for (index, &byte) in cell.iter().enumerate() {
         if byte.is_ascii_digit() {
@@ -85,16 +78,11 @@ fn any_number(cell: &str, mark: DecimalMark) -> Option<f64> {
 
 /// Reads a count since 1970 in steps of `10^digits` nanoseconds, without passing through a float.
 pub fn parse_unix(cell: &str, mark: DecimalMark, digits: u32) -> Option<Stamp> {
-    let direct = (mark == DecimalMark::Point)
-        .then(|| scaled(cell, digits))
-        .flatten();
+    let direct = (mark == DecimalMark::Point).then(|| scaled(cell, digits)).flatten();
     let nanos = direct.or_else(|| scaled(&plain(cell, mark)?, digits))?;
     // The narrow division is several times faster, and covers the years 1678 to 2262.
     let (seconds, nanos) = match i64::try_from(nanos) {
-        Ok(nanos) => (
-            nanos.div_euclid(1_000_000_000),
-            nanos.rem_euclid(1_000_000_000) as u32,
-        ),
+        Ok(nanos) => (nanos.div_euclid(1_000_000_000), nanos.rem_euclid(1_000_000_000) as u32),
         Err(_) => (
             nanos.div_euclid(1_000_000_000).try_into().ok()?,
             nanos.rem_euclid(1_000_000_000) as u32,
@@ -134,10 +122,6 @@ fn scaled(text: &str, digits: u32) -> Option<i128> {
     }
     let shift = digits as i32 + exponent - point.map_or(0, |point| n_digits - point);
     let power = 10i128.checked_pow(shift.unsigned_abs())?;
-    let value = if shift < 0 {
-        value / power
-    } else {
-        value.checked_mul(power)?
-    };
+    let value = if shift < 0 { value / power } else { value.checked_mul(power)? };
     (n_digits > 0).then_some(if negative { -value } else { value })
 }

@@ -32,18 +32,8 @@ impl<'a> Pattern<'a> {
             });
         }
         let mut stamp = Stamp::default();
-        let has_year = parsed
-            .year()
-            .or(parsed.year_mod_100())
-            .or(parsed.isoyear())
-            .is_some();
-        if has_year
-            || parsed
-                .month()
-                .or(parsed.day())
-                .or(parsed.ordinal())
-                .is_some()
-        {
+        let has_year = parsed.year().or(parsed.year_mod_100()).or(parsed.isoyear()).is_some();
+        if has_year || parsed.month().or(parsed.day()).or(parsed.ordinal()).is_some() {
             if parsed.month().is_some() && parsed.day().is_none() {
                 parsed.set_day(1).ok()?;
             }

@@ -47,15 +47,8 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const WEEKDAYS: [&str; 7] = [
-    "monday",
-    "tuesday",
-    "wednesday",
-    "thursday",
-    "friday",
-    "saturday",
-    "sunday",
-];
+const WEEKDAYS: [&str; 7] =
+    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 const FILLERS: [&str; 7] = ["t", "at", "of", "st", "nd", "rd", "th"];
 
 /// The unread rest of a cell.
@@ -64,11 +57,7 @@ struct Cursor<'a>(&'a [u8]);
 
 impl<'a> Cursor<'a> {
     fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
-        let length = self
-            .0
-            .iter()
-            .position(|byte| !wanted(byte))
-            .unwrap_or(self.0.len());
+        let length = self.0.iter().position(|byte| !wanted(byte)).unwrap_or(self.0.len());
         let taken;
         (taken, self.0) = self.0.split_at(length);
         taken
@@ -79,10 +68,8 @@ impl<'a> Cursor<'a> {
     }
 
     fn eat(&mut self, text: &str) -> bool {
-        let found = self
-            .0
-            .get(..text.len())
-            .is_some_and(|head| head.eq_ignore_ascii_case(text.as_bytes()));
+        let found =
+            self.0.get(..text.len()).is_some_and(|head| head.eq_ignore_ascii_case(text.as_bytes()));
         if found {
             self.0 = &self.0[text.len()..];
         }
@@ -114,9 +101,7 @@ impl<'a> Cursor<'a> {
 
 /// The number that at most nine digits spell.
 fn value(digits: &[u8]) -> u32 {
-    digits
-        .iter()
-        .fold(0, |total, digit| total * 10 + u32::from(digit - b'0'))
+    digits.iter().fold(0, |total, digit| total * 10 + u32::from(digit - b'0'))
 }
 
 /// Reads a date, a clock time, or both. `None` if `cell` holds anything else as well.
@@ -127,10 +112,9 @@ pub fn parse_stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
 fn any_stamp(cell: &[u8], order: DateOrder) -> Option<Stamp> {
     let mut stamp = Stamp::default();
     let (before, after) = match clock_start(cell) {
-        Some(start) => (
-            &cell[..start],
-            read_clock(Cursor(&cell[start..]), start > 0, &mut stamp)?.0,
-        ),
+        Some(start) => {
+            (&cell[..start], read_clock(Cursor(&cell[start..]), start > 0, &mut stamp)?.0)
+        }
         None => (cell, &[][..]),
     };
     if !(before.is_empty() && after.is_empty()) {
@@ -145,17 +129,9 @@ fn clock_start(cell: &[u8]) -> Option<usize> {
         // 20190510T154800
         return (cell.len() >= 13 && cell[8] == b'T' && cell[7].is_ascii_digit()).then_some(9);
     };
-    let length = cell[..colon]
-        .iter()
-        .rev()
-        .take_while(|byte| byte.is_ascii_digit())
-        .count();
+    let length = cell[..colon].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
     // Web server logs join the year to the hour with a colon.
-    Some(if length == 4 && colon > 4 {
-        colon + 1
-    } else {
-        colon - length
-    })
+    Some(if length == 4 && colon > 4 { colon + 1 } else { colon - length })
 }
 
 fn read_clock<'a>(mut rest: Cursor<'a>, after_date: bool, stamp: &mut Stamp) -> Option<Cursor<'a>> {
@@ -163,22 +139,10 @@ fn read_clock<'a>(mut rest: Cursor<'a>, after_date: bool, stamp: &mut Stamp) -> 
     let (mut hour, minute, second) = match (head.len(), rest.eat(":")) {
         (1..=4, true) => {
             let minute = rest.field()?;
-            (
-                value(head),
-                minute,
-                if rest.eat(":") {
-                    Some(rest.field()?)
-                } else {
-                    None
-                },
-            )
+            (value(head), minute, if rest.eat(":") { Some(rest.field()?) } else { None })
         }
         (4, false) => (value(&head[..2]), value(&head[2..]), None),
-        (6, false) => (
-            value(&head[..2]),
-            value(&head[2..4]),
-            Some(value(&head[4..])),
-        ),
+        (6, false) => (value(&head[..2]), value(&head[2..4]), Some(value(&head[4..]))),
         _ => return None,
     };
     if second.is_some() {
@@ -243,19 +207,10 @@ fn iso_stamp(cell: &[u8]) -> Option<Stamp> {
     (hour < 24 && minute < 60 && second < 60).then_some(())?;
     let mut rest = Cursor(rest);
     let nanos = rest.fraction();
-    let offset = if rest.0.is_empty() {
-        None
-    } else {
-        read_offset(&mut rest)?
-    };
+    let offset = if rest.0.is_empty() { None } else { read_offset(&mut rest)? };
     let seconds = i64::from(hour * 3600 + minute * 60 + second) - offset.unwrap_or(0);
-    let mut stamp = Stamp {
-        seconds,
-        nanos,
-        has_clock: true,
-        has_offset: offset.is_some(),
-        ..Stamp::default()
-    };
+    let mut stamp =
+        Stamp { seconds, nanos, has_clock: true, has_offset: offset.is_some(), ..Stamp::default() };
     stamp.add_date(NaiveDate::from_ymd_opt(
         (pair(0)? * 100 + pair(2)?) as i32,
         pair(5)?,
@@ -266,10 +221,7 @@ fn iso_stamp(cell: &[u8]) -> Option<Stamp> {
 
 fn abbreviates(word: &[u8], name: &str) -> bool {
     word.len() >= 3
-        && name
-            .as_bytes()
-            .get(..word.len())
-            .is_some_and(|head| head.eq_ignore_ascii_case(word))
+        && name.as_bytes().get(..word.len()).is_some_and(|head| head.eq_ignore_ascii_case(word))
 }
 
 fn read_date(parts: [&[u8]; 2], order: DateOrder, needs_order: &mut bool) -> Option<NaiveDate> {

@@ -40,11 +40,7 @@ impl Family for Gamma {
                 "at most 1e7, beyond which precision is lost",
             ));
         }
-        Ok(Box::new(Member {
-            shape,
-            scale,
-            ln_gamma: ln_gamma(Jet::parameter(0, shape)),
-        }))
+        Ok(Box::new(Member { shape, scale, ln_gamma: ln_gamma(Jet::parameter(0, shape)) }))
     }
 
     fn search_range(&self, scales: TimeScales) -> Vec<(f64, f64)> {
@@ -90,11 +86,7 @@ impl Delay for Member {
     }
 
     fn cdf(&self, delay: f64) -> f64 {
-        if delay >= self.reach() {
-            1.0
-        } else {
-            self.mass(delay).value()
-        }
+        if delay >= self.reach() { 1.0 } else { self.mass(delay).value() }
     }
 
     fn reach(&self) -> f64 {

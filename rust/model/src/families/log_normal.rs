@@ -33,27 +33,18 @@ impl Family for LogNormal {
     }
 
     fn at(&self, values: &[f64]) -> Result<Box<dyn Delay>, Error> {
-        Ok(Box::new(Member {
-            mu: values[0],
-            sigma: values[1],
-        }))
+        Ok(Box::new(Member { mu: values[0], sigma: values[1] }))
     }
 
     fn search_range(&self, scales: TimeScales) -> Vec<(f64, f64)> {
-        vec![
-            (scales.smallest_gap.ln() - 30.0, scales.span.ln() + 30.0),
-            (1e-3, 30.0),
-        ]
+        vec![(scales.smallest_gap.ln() - 30.0, scales.span.ln() + 30.0), (1e-3, 30.0)]
     }
 
     fn closed_form(&self, values: &[f64], score: &[f64]) -> Option<Vec<f64>> {
         // The scores are the means of z / sigma and (z² - 1) / sigma.
         let sigma = values[1];
         let (mean, mean_square) = (score[0] * sigma, score[1] * sigma + 1.0);
-        Some(vec![
-            values[0] + sigma * mean,
-            sigma * (mean_square - mean * mean).sqrt(),
-        ])
+        Some(vec![values[0] + sigma * mean, sigma * (mean_square - mean * mean).sqrt()])
     }
 }
 

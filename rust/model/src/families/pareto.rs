@@ -51,10 +51,7 @@ impl Family for Pareto {
 
     fn at(&self, values: &[f64]) -> Result<Box<dyn Delay>, Error> {
         Self::with_cutoff(self.cutoff)?;
-        Ok(Box::new(Member {
-            shape: values[0],
-            cutoff: self.cutoff,
-        }))
+        Ok(Box::new(Member { shape: values[0], cutoff: self.cutoff }))
     }
 
     fn search_range(&self, _scales: TimeScales) -> Vec<(f64, f64)> {
@@ -66,11 +63,7 @@ impl Family for Pareto {
     }
 
     fn for_data(&self, scales: TimeScales) -> Option<Arc<dyn Family>> {
-        self.cutoff.is_nan().then(|| {
-            Arc::new(Self {
-                cutoff: scales.smallest_gap,
-            }) as _
-        })
+        self.cutoff.is_nan().then(|| Arc::new(Self { cutoff: scales.smallest_gap }) as _)
     }
 
     fn closed_form(&self, values: &[f64], score: &[f64]) -> Option<Vec<f64>> {
@@ -94,9 +87,7 @@ impl Member {
     /// `ln(t / cutoff)`, and 0 below the cutoff.
     #[inline(always)]
     fn log<S: Cpu>(&self, t: V<S>) -> V<S> {
-        ((t - self.cutoff) * self.cutoff.recip())
-            .max(t.cpu.splat(0.0))
-            .ln_1p()
+        ((t - self.cutoff) * self.cutoff.recip()).max(t.cpu.splat(0.0)).ln_1p()
     }
 
     #[inline(always)]
@@ -105,11 +96,7 @@ impl Member {
         let base = (log * (-1.0 - self.shape)).exp() * self.cutoff.recip();
         let base = t.if_below(cpu.splat(self.threshold()), cpu.splat(0.0), base);
         let x = log * -self.shape;
-        [
-            base * self.shape,
-            base * (x + 1.0),
-            -(base * log) * (x + 2.0),
-        ]
+        [base * self.shape, base * (x + 1.0), -(base * log) * (x + 2.0)]
     }
 
     #[inline(always)]
@@ -142,11 +129,7 @@ impl Delay for Member {
     }
 
     fn max_pdf(&self, from: f64, to: f64) -> f64 {
-        if to < self.threshold() {
-            0.0
-        } else {
-            self.pdf(from.max(self.cutoff))
-        }
+        if to < self.threshold() { 0.0 } else { self.pdf(from.max(self.cutoff)) }
     }
 
     fn has_derivatives(&self) -> bool {

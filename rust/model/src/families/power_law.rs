@@ -23,9 +23,7 @@ impl Default for PowerLaw {
 impl PowerLaw {
     /// The family on the whole positive line, where the exponent must be above 1.
     pub fn new() -> Self {
-        Self {
-            horizon: f64::INFINITY,
-        }
+        Self { horizon: f64::INFINITY }
     }
 
     /// The family of delays up to `horizon`. A finite one allows any positive exponent.
@@ -51,10 +49,7 @@ impl Family for PowerLaw {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        vec![
-            Parameter::above("exponent", self.least_exponent()),
-            Parameter::positive("scale"),
-        ]
+        vec![Parameter::above("exponent", self.least_exponent()), Parameter::positive("scale")]
     }
 
     fn start(&self, scale: f64) -> Vec<f64> {
@@ -63,18 +58,9 @@ impl Family for PowerLaw {
 
     fn at(&self, values: &[f64]) -> Result<Box<dyn Delay>, Error> {
         let (exponent, scale, horizon) = (values[0], values[1], self.horizon);
-        let mut member = Member {
-            exponent,
-            scale,
-            horizon,
-            height: Jet::constant(1.0),
-        };
+        let mut member = Member { exponent, scale, horizon, height: Jet::constant(1.0) };
         member.height = if horizon.is_finite() {
-            Jet(member
-                .integral(pulp::Scalar::new().splat(horizon))
-                .0
-                .map(|v| v.raw))
-            .recip()
+            Jet(member.integral(pulp::Scalar::new().splat(horizon)).0.map(|v| v.raw)).recip()
         } else {
             (Jet::parameter(0, exponent) + -1.0) * Jet::parameter(1, scale).recip()
         };
@@ -108,14 +94,7 @@ impl Member {
         let value = cpu.splat(self.horizon).if_below(t, zero, (log * -p).exp());
         // Minus the derivative of L in the scale.
         let pull = t / (t + self.scale) * inverse;
-        let logarithm = Jet([
-            zero,
-            -log,
-            pull * p,
-            zero,
-            pull,
-            pull * (pull - 2.0 * inverse) * p,
-        ]);
+        let logarithm = Jet([zero, -log, pull * p, zero, pull, pull * (pull - 2.0 * inverse) * p]);
         (logarithm.chain(value, value, value) * self.height.splat(cpu)).0
     }
 
@@ -156,24 +135,13 @@ impl Delay for Member {
             return 1.0;
         }
         let (log, q) = ((delay / self.scale).ln_1p(), 1.0 - self.exponent);
-        let area = if q == 0.0 {
-            log
-        } else {
-            (q * log).exp_m1() / q
-        };
+        let area = if q == 0.0 { log } else { (q * log).exp_m1() / q };
         (self.height.value() * self.scale * area).min(1.0)
     }
 
     fn quantile(&self, chance: f64) -> f64 {
-        let (area, q) = (
-            chance / (self.height.value() * self.scale),
-            1.0 - self.exponent,
-        );
-        let log = if q == 0.0 {
-            area
-        } else {
-            (q * area).max(-1.0).ln_1p() / q
-        };
+        let (area, q) = (chance / (self.height.value() * self.scale), 1.0 - self.exponent);
+        let log = if q == 0.0 { area } else { (q * area).max(-1.0).ln_1p() / q };
         (self.scale * log.exp_m1()).min(self.horizon)
     }
 
@@ -199,17 +167,7 @@ impl Delay for Member {
     }
 
     fn structure(&self) -> Structure {
-        let Self {
-            exponent,
-            scale,
-            horizon,
-            height,
-        } = *self;
-        Structure::PowerLaw {
-            exponent,
-            scale,
-            horizon,
-            height,
-        }
+        let Self { exponent, scale, horizon, height } = *self;
+        Structure::PowerLaw { exponent, scale, horizon, height }
     }
 }

@@ -28,9 +28,7 @@ pub(super) fn tabulate(source: &dyn Source, axes: &[Axis], values: &[f64]) -> Re
     let (ends, centre) = ((low.ln().max(-690.0), high.ln().min(690.0)), median.ln());
     let spread = (third.ln().min(ends.1) - first.ln().max(ends.0)).min(4.0);
     if !(ends.0 < centre && centre < ends.1 && spread > 1e-9) {
-        return Err(refusal(
-            "its parameters are out of range, or its quartiles are not distinct",
-        ));
+        return Err(refusal("its parameters are out of range, or its quartiles are not distinct"));
     }
     let nodes = Nodes::<TERMS>::default();
     let mut pieces = cut(source, values, &nodes, first_cuts(ends, centre, spread))?;
@@ -39,11 +37,7 @@ pub(super) fn tabulate(source: &dyn Source, axes: &[Axis], values: &[f64]) -> Re
     let delays = delays_in(&nodes, live.map(|piece| piece.span));
     if !stencil.rows.is_empty() {
         let [logs, masses] = source.evaluate(&stencil.rows, &delays)?;
-        for (k, piece) in pieces
-            .iter_mut()
-            .filter(|piece| piece.is_live())
-            .enumerate()
-        {
+        for (k, piece) in pieces.iter_mut().filter(|piece| piece.is_live()).enumerate() {
             stencil.differentiate(&mut piece.log, &logs[k * TERMS..], delays.len());
             stencil.differentiate(&mut piece.mass, &masses[k * TERMS..], delays.len());
         }
@@ -53,18 +47,15 @@ pub(super) fn tabulate(source: &dyn Source, axes: &[Axis], values: &[f64]) -> Re
     if pieces.iter().map(misfit).sum::<f64>() < 0.01 {
         Ok(table)
     } else {
-        Err(refusal(
-            "its density does not add up to its distribution function",
-        ))
+        Err(refusal("its density does not add up to its distribution function"))
     }
 }
 
 /// Pieces that double in width away from the median.
 fn first_cuts(ends: (f64, f64), centre: f64, spread: f64) -> Vec<(f64, f64)> {
     let offsets = (-2..64).map(|power| spread * 2f64.powi(power));
-    let mut cuts: Vec<f64> = offsets
-        .flat_map(|offset| [centre - offset, centre + offset])
-        .collect();
+    let mut cuts: Vec<f64> =
+        offsets.flat_map(|offset| [centre - offset, centre + offset]).collect();
     cuts.retain(|&cut| ends.0 < cut && cut < ends.1);
     cuts.extend([ends.0, centre, ends.1]);
     cuts.sort_by(f64::total_cmp);
@@ -72,9 +63,7 @@ fn first_cuts(ends: (f64, f64), centre: f64, spread: f64) -> Vec<(f64, f64)> {
 }
 
 fn delays_in(nodes: &Nodes<TERMS>, spans: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
-    spans
-        .flat_map(|(a, b)| nodes.points.map(|x| (a + x * (b - a)).exp()))
-        .collect()
+    spans.flat_map(|(a, b)| nodes.points.map(|x| (a + x * (b - a)).exp())).collect()
 }
 
 /// Splits `pending` until every piece is resolved, with one call to the source for each round.
@@ -90,18 +79,10 @@ fn cut(
         let (logs, masses) = (logs.as_chunks().0, masses.as_chunks().0);
         let parts = if round < 3 { 3 } else { 4 };
         for (k, (a, b)) in std::mem::take(&mut pending).into_iter().enumerate() {
-            let piece = Piece {
-                span: (a, b),
-                log: vec![logs[k]],
-                mass: vec![masses[k]],
-            };
+            let piece = Piece { span: (a, b), log: vec![logs[k]], mass: vec![masses[k]] };
             match verdict(nodes, &piece, tolerance, round) {
                 Verdict::Keep => pieces.push(piece),
-                Verdict::Empty => pieces.push(Piece {
-                    span: (a, b),
-                    log: vec![],
-                    mass: vec![],
-                }),
+                Verdict::Empty => pieces.push(Piece { span: (a, b), log: vec![], mass: vec![] }),
                 Verdict::Split => {
                     let at = |part| {
                         if part == parts {
@@ -120,9 +101,7 @@ fn cut(
             tolerance *= 40.0;
         }
         if tolerance > 2.0 * LOOSEST || pieces.len() + pending.len() > 100_000 {
-            return Err(refusal(
-                "its density is too rough, or not computed to seven digits",
-            ));
+            return Err(refusal("its density is too rough, or not computed to seven digits"));
         }
     }
     pieces.sort_by(|a, b| a.span.0.total_cmp(&b.span.0));
@@ -145,10 +124,7 @@ fn verdict(nodes: &Nodes<TERMS>, piece: &Piece, tolerance: f64, round: usize) ->
         let allowed = tolerance * (1.0 + 0.05 * high.abs()) + blur * (high - low);
         values.iter().all(|value| value.is_finite()) && nodes.tail(values) <= allowed
     };
-    let top = piece
-        .heights(nodes)
-        .into_iter()
-        .fold(f64::NEG_INFINITY, f64::max);
+    let top = piece.heights(nodes).into_iter().fold(f64::NEG_INFINITY, f64::max);
     if top > -700.0 && resolved(&piece.log[0]) && resolved(&piece.mass[0]) {
         Verdict::Keep
     } else if top < -300.0 || (top < NEGLIGIBLE && round >= 2) || blur > 1.0 {
@@ -176,27 +152,18 @@ impl Stencil {
         };
         let steps: Vec<f64> = (0..n).map(step).collect();
         let pairs = (0..n).flat_map(|b| (0..=b).rev().map(move |a| (a, b)));
-        let directions: Vec<_> = pairs
-            .filter(|&(a, b)| axes[a].range.and(axes[b].range).is_some())
-            .collect();
+        let directions: Vec<_> =
+            pairs.filter(|&(a, b)| axes[a].range.and(axes[b].range).is_some()).collect();
         let mut rows = Vec::new();
         for &(a, b) in &directions {
             for multiple in [1.0, -1.0, 2.0, -2.0] {
                 let moved = |k| {
-                    if k == a || k == b {
-                        multiple * steps[k]
-                    } else {
-                        0.0
-                    }
+                    if k == a || k == b { multiple * steps[k] } else { 0.0 }
                 };
                 rows.extend((0..n).map(|k| values[k] + moved(k)));
             }
         }
-        Self {
-            steps,
-            directions,
-            rows,
-        }
+        Self { steps, directions, rows }
     }
 
     /// Extends one piece's values to all the channels of a jet.

@@ -53,22 +53,14 @@ pub struct Tabulated {
 
 impl Debug for Tabulated {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter
-            .debug_tuple("Tabulated")
-            .field(&self.name)
-            .finish()
+        formatter.debug_tuple("Tabulated").field(&self.name).finish()
     }
 }
 
 impl Tabulated {
     /// The family of `source`, with these parameters.
     pub fn new(name: impl Into<String>, axes: Vec<Axis>, source: impl Source) -> Self {
-        Self {
-            name: name.into(),
-            axes,
-            source: Box::new(source),
-            recent: Mutex::default(),
-        }
+        Self { name: name.into(), axes, source: Box::new(source), recent: Mutex::default() }
     }
 }
 
@@ -78,36 +70,24 @@ impl Family for Tabulated {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        self.axes
-            .iter()
-            .map(|axis| axis.parameter.clone())
-            .collect()
+        self.axes.iter().map(|axis| axis.parameter.clone()).collect()
     }
 
     fn start(&self, scale: f64) -> Vec<f64> {
         let mut values: Vec<f64> = self.axes.iter().map(|axis| axis.start).collect();
-        values
-            .last_mut()
-            .into_iter()
-            .for_each(|value| *value *= scale);
+        values.last_mut().into_iter().for_each(|value| *value *= scale);
         values
     }
 
     fn at(&self, values: &[f64]) -> Result<Box<dyn Delay>, Error> {
         // The lock is not held while the source runs, as that may wait for an interpreter.
         let recent = || self.recent.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = recent()
-            .iter()
-            .find(|entry| entry.0 == values)
-            .map(|entry| entry.1.clone());
+        let known = recent().iter().find(|entry| entry.0 == values).map(|entry| entry.1.clone());
         if let Some(table) = known {
             return Ok(Box::new(table));
         }
         let table = cutting::tabulate(&*self.source, &self.axes, values).map_err(|error| {
-            Error::Other(format!(
-                "{} at {values:?} cannot be a kernel: {error}",
-                self.name
-            ))
+            Error::Other(format!("{} at {values:?} cannot be a kernel: {error}", self.name))
         })?;
         let (table, mut recent) = (Arc::new(table), recent());
         recent.push_front((values.to_vec(), table.clone()));
@@ -116,10 +96,7 @@ impl Family for Tabulated {
     }
 
     fn search_range(&self, scales: TimeScales) -> Vec<(f64, f64)> {
-        let range = |axis: &Axis| {
-            axis.range
-                .unwrap_or((axis.parameter.lower(), f64::INFINITY))
-        };
+        let range = |axis: &Axis| axis.range.unwrap_or((axis.parameter.lower(), f64::INFINITY));
         let mut ranges: Vec<_> = self.axes.iter().map(range).collect();
         if let Some((low, high)) = ranges.last_mut() {
             (*low, *high) = (*low * scales.smallest_gap, *high * scales.span);

@@ -29,9 +29,7 @@ impl Piece {
     }
 
     fn logs_of_delays(&self, nodes: &Nodes<TERMS>) -> [f64; TERMS] {
-        nodes
-            .points
-            .map(|x| self.span.0 + x * (self.span.1 - self.span.0))
+        nodes.points.map(|x| self.span.0 + x * (self.span.1 - self.span.0))
     }
 
     /// `ln(t f(t))` at the nodes: the log density of `ln t`.
@@ -74,10 +72,7 @@ impl Interpolation {
         let (centred, mut result) = (values.map(|value| value - mean), [0.0; TERMS]);
         for m in 1..TERMS {
             let weight = hawkery_numeric::dot(&self.at_nodes[m], &centred) * 2.0 / TERMS as f64;
-            result
-                .iter_mut()
-                .zip(self.powers[m])
-                .for_each(|(sum, power)| *sum += weight * power);
+            result.iter_mut().zip(self.powers[m]).for_each(|(sum, power)| *sum += weight * power);
         }
         result[0] += mean;
         result
@@ -87,9 +82,7 @@ impl Interpolation {
 /// A bound on the first channel over [-1, 1], from a grid and a bound on the curvature.
 fn upper_bound(powers: &[[f64; LANES]; TERMS]) -> f64 {
     let at = |x: f64| powers.iter().rev().fold(0.0, |sum, row| sum * x + row[0]);
-    let curvature: f64 = (2..TERMS)
-        .map(|k| (k * (k - 1)) as f64 * powers[k][0].abs())
-        .sum();
+    let curvature: f64 = (2..TERMS).map(|k| (k * (k - 1)) as f64 * powers[k][0].abs()).sum();
     let grid = (-8..=8).map(|step| at(f64::from(step) / 8.0));
     grid.fold(NOTHING, f64::max) + curvature / 512.0 + 1e-9
 }
@@ -136,38 +129,20 @@ impl Table {
                 }
             };
         let (start, end) = (pieces[0].span.0, pieces[pieces.len() - 1].span.1);
-        let empty = |span| Piece {
-            span,
-            log: vec![],
-            mass: vec![],
-        };
-        let outside = [
-            empty((start - 1.0, start - SLACK)),
-            empty((end, f64::INFINITY)),
-        ];
+        let empty = |span| Piece { span, log: vec![], mass: vec![] };
+        let outside = [empty((start - 1.0, start - SLACK)), empty((end, f64::INFINITY))];
         let (mut ends, mut frames, mut log, mut mass) = (vec![], vec![], vec![], vec![]);
         let (mut so_far, mut reach) = (0.0, start);
         for piece in outside[..1].iter().chain(pieces).chain(&outside[1..]) {
             let (a, b) = piece.span;
             ends.push(if b == end { b + SLACK } else { b });
-            frames.push(if piece.is_live() {
-                (0.5 * (a + b), 2.0 / (b - a))
-            } else {
-                (0.0, 0.0)
-            });
+            frames.push(if piece.is_live() { (0.5 * (a + b), 2.0 / (b - a)) } else { (0.0, 0.0) });
             append(&mut log, &piece.log, NOTHING);
             append(&mut mass, &piece.mass, so_far);
             so_far = mass[mass.len() - blocks].iter().map(|row| row[0]).sum();
-            if let Some(last) = piece
-                .heights(nodes)
-                .iter()
-                .rposition(|&height| height > -40.0)
-            {
-                reach = piece
-                    .logs_of_delays(nodes)
-                    .get(last + 2)
-                    .copied()
-                    .unwrap_or(b + 2.0 * SLACK);
+            if let Some(last) = piece.heights(nodes).iter().rposition(|&height| height > -40.0) {
+                reach =
+                    piece.logs_of_delays(nodes).get(last + 2).copied().unwrap_or(b + 2.0 * SLACK);
             }
         }
         let (origin, density) = (centre - 16.0 * spread, CELLS as f64 / (32.0 * spread));
@@ -175,11 +150,7 @@ impl Table {
             ends.partition_point(|&end| end < origin + (cell as f64 - 0.01) / density) as u32
         };
         let grid = (origin, density, (0..CELLS).map(first_piece).collect());
-        let reach = if reach > 680.0 {
-            f64::INFINITY
-        } else {
-            reach.exp()
-        };
+        let reach = if reach > 680.0 { f64::INFINITY } else { reach.exp() };
         Self {
             tops: log.iter().step_by(blocks).map(upper_bound).collect(),
             ceiling: 14.0 - centre - spread.ln(),
@@ -215,9 +186,7 @@ impl Table {
     fn value(&self, table: &[[[f64; LANES]; TERMS]], u: f64) -> f64 {
         let (piece, x) = self.locate(u.clamp(-700.0, 700.0));
         let pairs = table[piece * self.blocks].as_chunks::<2>().0.iter().rev();
-        pairs.fold(0.0, |sum, [even, odd]| {
-            sum * (x * x) + (even[0] + x * odd[0])
-        })
+        pairs.fold(0.0, |sum, [even, odd]| sum * (x * x) + (even[0] + x * odd[0]))
     }
 
     /// Fills `out` with one polynomial's channels, as [`Delay::pdfs`] lays them out.
@@ -241,10 +210,7 @@ impl Table {
         for k in 0..count {
             let (piece, x) = self.locate(out[k]);
             let (x, square) = (cpu.splat(x), cpu.splat(x * x));
-            for (block, powers) in table[piece * self.blocks..][..self.blocks]
-                .iter()
-                .enumerate()
-            {
+            for (block, powers) in table[piece * self.blocks..][..self.blocks].iter().enumerate() {
                 let mut sums = [0.0; LANES];
                 for lane in (0..LANES).step_by(width) {
                     let mut sum = cpu.splat(0.0);
@@ -264,21 +230,15 @@ impl Table {
     /// Turns the channels of `ln f` into those of `f`.
     #[inline(always)]
     fn exponentiate<S: Cpu>(&self, cpu: S, count: usize, out: &mut [f64]) {
-        let n = if out.len() == count {
-            0
-        } else {
-            self.n_parameters
-        };
+        let n = if out.len() == count { 0 } else { self.n_parameters };
         for k in (0..count).step_by(size_of::<S::f64s>() / size_of::<f64>()) {
             let density = cpu.load(out, k).exp();
             density.store(out, k);
             for b in 0..n {
                 for a in 0..=b {
                     let at = jet::second(n, a, b) * count + k;
-                    let (first, other) = (
-                        cpu.load(out, (1 + a) * count + k),
-                        cpu.load(out, (1 + b) * count + k),
-                    );
+                    let (first, other) =
+                        (cpu.load(out, (1 + a) * count + k), cpu.load(out, (1 + b) * count + k));
                     (first.mul_add(other, cpu.load(out, at)) * density).store(out, at);
                 }
             }
@@ -318,11 +278,7 @@ impl Delay for Arc<Table> {
             {
                 break;
             }
-            u = if low < next && next < high {
-                next
-            } else {
-                0.5 * (low + high)
-            };
+            u = if low < next && next < high { next } else { 0.5 * (low + high) };
         }
         u.exp().min(self.reach)
     }
@@ -334,15 +290,8 @@ impl Delay for Arc<Table> {
     /// A peak so far above the bulk of the density stands for one that is infinite.
     fn max_pdf(&self, from: f64, to: f64) -> f64 {
         let [first, last] = [from, to].map(|delay| self.locate(delay.ln().clamp(-700.0, 700.0)).0);
-        let top = self.tops[first..=last.max(first)]
-            .iter()
-            .copied()
-            .fold(NOTHING, f64::max);
-        if top > self.ceiling {
-            f64::INFINITY
-        } else {
-            top.exp()
-        }
+        let top = self.tops[first..=last.max(first)].iter().copied().fold(NOTHING, f64::max);
+        if top > self.ceiling { f64::INFINITY } else { top.exp() }
     }
 
     fn has_derivatives(&self) -> bool {
