@@ -80,6 +80,8 @@ def join_streams(
     streams: Any, time_format: str | None, timezone: str | None
 ) -> tuple[Times, Coded]:
     """One column of times and one of types, from an array of times for each type."""
+    if not isinstance(streams, Iterable):
+        raise DataError(f"streams is {streams!r}; give one array of times for each type")
     named = streams if isinstance(streams, Mapping) else dict(enumerate(streams))
     if not named:
         raise DataError("there are no streams; give one array of times for each type")

@@ -68,8 +68,11 @@ def parse_cells(cells: Cells, time_format: str, *, comma: bool = False) -> Parse
     return Parsed(*_core.parse_stamps(cells, layout))
 
 
-def decide_order(column: Iterable[Cells], name: str) -> str:
-    """The one order of day, month and year that reads most of a column, given in parts."""
+def decide_order(column: Iterable[Cells], name: str) -> tuple[str, bool]:
+    """The order of day, month and year that reads most of a column, given in parts.
+
+    Also whether the column shows it, which it does not if every order reads it alike.
+    """
     unread = dict.fromkeys(ORDERS, 0)
     example, rivals = None, list(ORDERS)
     for cells in column:
@@ -79,13 +82,13 @@ def decide_order(column: Iterable[Cells], name: str) -> str:
         fewest = min(unread[order] for order in rivals)
         rivals = [order for order in rivals if unread[order] == fewest]
         if len(rivals) == 1:
-            return rivals[0]
+            return rivals[0], True
         for order in rivals[1:]:
             differ = readings[order].seconds != readings[rivals[0]].seconds
             if example is None and differ.any():
                 example = cells.text(int(differ.argmax()))
     if example is None:
-        return rivals[0]
+        return rivals[0], False
     choices = " or ".join(f"time_format={order!r}" for order in rivals)
     raise DataError(
         f"{name} has dates such as {example!r}, and the order of day and month cannot be told "
@@ -136,7 +139,7 @@ def read_texts(
 ) -> tuple[Stamps, str | None]:
     """Stamps from text, and the format that was given or had to be decided."""
     cells = Cells.of(texts)
-    layout = time_format or decide_order([cells], name)
+    layout, is_known = (time_format, True) if time_format else decide_order([cells], name)
     parsed = parse_cells(cells, layout)
     kind = usual_kind(parsed.flags)
     stamps, bad = place(parsed, kind, timezone)
@@ -145,4 +148,4 @@ def read_texts(
         where = f" in row {row}" if len(texts) > 1 else ""
         reason = fault(int(parsed.flags[row]), kind, time_format, timezone)
         raise DataError(f"{name} is {texts[row]!r}{where}, which {reason}")
-    return stamps, layout if time_format or (parsed.flags & NEEDS_ORDER).any() else None
+    return stamps, layout if is_known else None

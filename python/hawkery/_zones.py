@@ -19,6 +19,8 @@ def find_zone(name: str) -> dt.tzinfo:
     """The zone with an IANA name, or with a fixed offset such as ``"+02:00"``."""
     import zoneinfo
 
+    if not isinstance(name, str):
+        raise ParameterError(f"timezone is {name!r}; give its name, such as 'Europe/Paris'")
     if name.upper() in ("UTC", "Z"):
         return dt.UTC
     if match := re.fullmatch(r"(?:UTC)?([+-])([01]\d|2[0-3]):?([0-5]\d)", name):

@@ -180,6 +180,21 @@ def test_one_column():
         assert hk.read(io.StringIO(text)).times[0] == 1.5
 
 
+def test_pairs_of_integers_may_be_decimals():
+    with pytest.warns(hk.DataWarning, match="decimal comma"):
+        hk.read(io.StringIO("12,5\n13,7\n"), time=0)
+    assert hk.read(io.StringIO("12,5\n13,7\n"), decimal=",").times.tolist() == [12.5, 13.7]
+
+
+def test_json_lines_of_arrays():
+    check(
+        io.StringIO("\n".join(json.dumps([*row.values()]) for row in RECORDS)),
+        time=0,
+        type=1,
+        mark=2,
+    )
+
+
 def test_nested_json_keys():
     text = '{"at": {"ns": 1700000000000000001}}\n{"at": {"ns": 1700000000000000002}}\n'
     events = hk.read(io.StringIO(text), time="at.ns", time_format="unix_ns")

@@ -153,3 +153,14 @@ def test_sessions_with_sequences_bounds_nights_and_numbers():
     assert (night.sequence_names, night.start, night.end) == (("2024-03-01",), -1, 3)
     seconds = read("time\n100\n34200.5\n", session=("09:30", "16:00"), unit="s")
     assert (seconds.times.tolist(), seconds.start, seconds.end) == ([34_200.5], 34_200, 57_600)
+
+
+def test_dates_that_show_no_order_do_not_lend_one_to_the_window():
+    with pytest.raises(hk.DataError, match="order of day and month"):
+        read("time\n01/01/2024 10:00\n", end="01/02/2024")
+    assert read("time\n20240130\n", time_format="%Y%m%d", unit="day", end=20240201).end == 2
+
+
+def test_a_log_with_no_header_keeps_its_first_line():
+    text = "[2024-03-01 10:00:00],a\n[2024-03-01 10:00:01],b\n"
+    assert len(read(text, time=0, time_format="[%Y-%m-%d %H:%M:%S]")) == 2

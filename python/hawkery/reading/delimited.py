@@ -21,7 +21,6 @@ from .options import Options
 from .splitting import COMMENT, SPACES, records, split_lines
 from .table import Batch, Table
 
-_SAMPLE_LINES = 400
 _COMMENT_LINE = re.compile(rb"[\r\n] *#[\s#]")
 
 
@@ -32,22 +31,25 @@ def _single_spaced(block: bytes) -> bytes:
     return squeezed.replace(b" \r", b"\r").replace(b" \n", b"\n").rstrip(b" ")
 
 
+def _top_lines(blocks: Iterator[bytes], n_skipped: int) -> list[str]:
+    """Enough lines to show the layout: 400 with content, or as few as 30 if they are long."""
+    everything = (line for block in blocks for line in split_lines(opening.decode(block)[0]))
+    lines, n_filled, size = [], 0, 0
+    for line in itertools.islice(everything, n_skipped, None):
+        lines.append(line)
+        n_filled += bool(line.strip()) and not COMMENT.match(line)
+        size += len(line)
+        if n_filled >= (400 if size < 1 << 15 else 30) or size > 4 * opening.MAX_LINE_BYTES:
+            break
+    return lines
+
+
 class DelimitedTable(Table):
     """CSV and its relatives."""
 
     def __init__(self, opener: opening.Opener, name: str, encoding: str | None, options: Options):
         self.name, self._opener, self._encoding = name, opener, encoding
-        lines: list[str] = []
-        n_filled = 0
-        for block in opening.line_blocks(opener, encoding, name, 1 << 16):
-            for line in split_lines(opening.decode(block)[0]):
-                lines.append(line)
-                n_filled += len(lines) > options.skip_rows and bool(line.strip()) and line[0] != "#"
-                if n_filled >= _SAMPLE_LINES:
-                    break
-            if n_filled >= _SAMPLE_LINES or sum(map(len, lines)) > 4 * opening.MAX_LINE_BYTES:
-                break
-        lines = lines[options.skip_rows :]
+        lines = _top_lines(opening.line_blocks(opener, encoding, name, 1 << 16), options.skip_rows)
         top = "".join(lines[:20]).rstrip("\0")
         if top.count("\0") > max(1, len(top) / 500):
             raise ReadError(

@@ -30,6 +30,8 @@ MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "null", "NULL", 
 SEPARATORS = ("\t", ";", ",", "|", ONE_COLUMN, SPACES_OUTSIDE_DATES, SPACES, WIDE_SPACES)
 # What is left in a cell when the wrong separator cuts through a decimal comma or a list.
 _DEBRIS = re.compile(r"^\d+\s+\S+$|^\d+\s\s|\d[,;]$|\d[;\t]|[;\t]-?\d")
+_PERFECT = 3  # Rows of one width, a typed column and a header that fits.
+_DATE_LIKE = re.compile(r"\W*[A-Za-z]{0,9}\W*(\d+\D+\d+\D+\d|\d{4}\D+\d)")
 _RULE_OR_UNIT = re.compile(r"[-=_:+\s]*|[(\[].*[)\]]")
 
 
@@ -102,9 +104,7 @@ class _Trial:
 
     def _is_data(self, cells: list[str]) -> bool:
         if not self.typed:  # The times are in a layout that only `time_format` explains.
-            return len(cells) == self.width and any(
-                re.match(r"\w{0,9}\W*\d\d\D", cell) for cell in cells
-            )
+            return len(cells) == self.width and any(map(_DATE_LIKE.match, cells))
         known = [cells[at] for at in self.typed if at < len(cells) and cells[at] not in MISSING]
         return (
             len(cells) >= self.width
@@ -246,7 +246,11 @@ def find_layout(
         choices = [choice for choice in SEPARATORS if choice in text or choice not in "\t;,|"]
         if decimal == "," and "," in choices and '"' not in text:
             choices.remove(",")
-    layouts = [_Trial(lines, choice, set(map(fold, wanted))).layout(header) for choice in choices]
+    layouts, names = [], set(map(fold, wanted))
+    for choice in choices:
+        layouts.append(_Trial(lines, choice, names).layout(header))
+        if layouts[-1].score >= _PERFECT + len(names):
+            break
     best = max(layouts, key=lambda layout: layout.score)
     # Plain spaces are much quicker to split, so use them when they give the same columns.
     if best.separator == SPACES_OUTSIDE_DATES and ":" not in "".join(lines[best.first_line :]):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from .. import _core
 from .._labels import listing
@@ -98,7 +99,7 @@ def content(sample: pa.Array) -> str:
         return "date" if pa.types.is_date(kind) else "datetime"
     cells = as_cells(sample)
     n_filled = np.count_nonzero(np.diff(cells.offsets))
-    numbers = np.fmax(_core.parse_numbers(cells, False), _core.parse_numbers(cells, True))
+    numbers = _numbers(sample)
     flags = parse_cells(cells, "day_first").flags | parse_cells(cells, "month_first").flags
     n_numbers = np.count_nonzero(~np.isnan(numbers))
     n_stamps = np.count_nonzero(flags[np.isnan(numbers)])
@@ -109,10 +110,19 @@ def content(sample: pa.Array) -> str:
     return {HAS_DATE: "date", HAS_CLOCK: "clock"}.get(usual_kind(flags) & 3, "datetime")
 
 
+def _numbers(sample: pa.Array) -> NDArray[np.float64]:
+    cells = as_cells(sample)
+    point = _core.parse_numbers(cells, False)
+    return np.where(np.isnan(point), _core.parse_numbers(cells, True), point)
+
+
+def _is_in_order(sample: pa.Array) -> bool:
+    return bool((np.diff(_numbers(sample)) >= 0).all())
+
+
 def _may_be_times(sample: pa.Array) -> bool:
     """Whether numbers are varied enough to be times, and are not row numbers."""
-    cells = as_cells(sample)
-    values = np.fmax(_core.parse_numbers(cells, False), _core.parse_numbers(cells, True))
+    values = _numbers(sample)
     is_counter = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
     return not is_counter and 2 * len(np.unique(values)) > len(values)
 
@@ -133,7 +143,9 @@ def guess_time(table: Table) -> list[int]:
     if [holds[at] for at in pair] == ["date", "clock"] and set(exact) <= set(pair):
         return pair
     numbers = [at for at in usable if holds[at] == "number" and _may_be_times(table.sample(at))]
-    for candidates in (exact, sorted({*worded, *dated}), [] if table.has_header else numbers):
+    if table.has_header:  # Its name is no help, so only a lone column in order is obvious.
+        numbers = [at for at in numbers if usable == [at] and _is_in_order(table.sample(at))]
+    for candidates in (exact, sorted({*worded, *dated}), numbers):
         if len(candidates) == 1:
             return candidates
         if candidates:

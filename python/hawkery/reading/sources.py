@@ -58,7 +58,7 @@ def _open_file(path: str, name: str, options: Options) -> Table:
     top = json_lines.without_heading(head.decode(encoding or "utf-8", "replace").lstrip("\ufeff"))
     if re.match(r"<(\?xml|!doctype|html)", top, re.IGNORECASE):
         raise ReadError(f"{name} is a web page or XML, not a table; export or download it as CSV")
-    if re.match(r'\{\s*"|\[\s*[{\["]|\[[-+\d.eE,\s]*(\]\s*$|\]\s*\[|$)', top):
+    if re.match(r'\{\s*"|\[\s*[{\["]|\[\s*(-?[\d.]+([eE][-+]?\d+)?\s*(,|\]\s*$)|\]\s*$)', top):
         if json_lines.is_json_lines(top, name):
             return json_lines.JsonLinesTable(opener, name, encoding)
         with opener() as stream:

@@ -170,6 +170,7 @@ class EventStream:
                 "or time_format='unix_ns'"
             )
         self._warn_of_lost_clock(first)
+        self._warn_of_split_decimals(first)
         return notes
 
     def warn_of_encoding(self, labels: tuple[Any, ...]) -> None:
@@ -195,3 +196,14 @@ class EventStream:
                         "of the date and clock columns"
                     )
                     return
+
+    def _warn_of_split_decimals(self, reader: RowReader) -> None:
+        table, options = reader.table, self._options
+        is_pair = table.separator == "," and table.columns == ["0", "1"] and reader.positions == [0]
+        if is_pair and options.separator is None and options.decimal is None:
+            cells = [cell for position in (0, 1) for cell in table.sample(position).to_pylist()]
+            if all(map(str.isdecimal, cells)):
+                warn(
+                    f"each line of {table.name} was read as two whole numbers; give decimal=',' "
+                    "if it is one number with a decimal comma, and otherwise separator=','"
+                )

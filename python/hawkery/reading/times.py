@@ -38,20 +38,22 @@ class DateOrder:
     def __init__(self) -> None:
         self.columns: list[TimeColumn] = []
         self.decided: str | None = None
+        self._usable: str | None = None
         self._lock = threading.Lock()
 
     def get(self) -> str:
         with self._lock:
-            if self.decided is None:
+            if self._usable is None:
                 first = self.columns[0]
                 cells = (cells for column in self.columns for cells in column.all_cells())
                 try:
-                    self.decided = _spelling.decide_order(
+                    self._usable, is_shown = _spelling.decide_order(
                         cells, f"{first.label} of {first.table.name}"
                     )
                 except DataError as error:
                     raise ReadError(str(error)) from None
-            return self.decided
+                self.decided = self._usable if is_shown else None
+            return self._usable
 
 
 def _zone_of(array: pa.Array) -> str | None:
