@@ -13,6 +13,7 @@ from .errors import (
     StabilityWarning,
 )
 from .events import Events
+from .forecasting import Forecast
 from .kernels import (
     Distribution,
     Exponential,
@@ -33,6 +34,7 @@ __all__ = [
     "Distribution",
     "Events",
     "Exponential",
+    "Forecast",
     "Gamma",
     "HawkeryError",
     "HawkeryWarning",

@@ -12,6 +12,7 @@ __all__ = [
     "Edges",
     "Events",
     "Family",
+    "Forecast",
     "Kernel",
     "MarkLaw",
     "Model",
@@ -19,9 +20,11 @@ __all__ = [
     "Template",
     "code_cells",
     "code_integers",
+    "generations",
     "parse_numbers",
     "parse_stamps",
     "parse_unix",
+    "simulate",
     "tabulated_family",
 ]
 
@@ -185,3 +188,42 @@ def tabulated_family(
     axes: Sequence[tuple[str, float, float, tuple[float, float] | None]],
     formulas: object,
 ) -> Family: ...
+
+def simulate(
+    model: Model,
+    *,
+    starts: _Floats,
+    ends: _Floats,
+    n_events: int | None,
+    history: Events | None,
+    n_sequences: int | None,
+    stationary: bool,
+    burn_in: float | None,
+    method: str,
+    max_events: int | None,
+    seed: int,
+    threads: int | None,
+) -> tuple[Events, _Integers, float, float]: ...
+def generations(parents: _Integers) -> _Integers: ...
+
+@final
+class Forecast:
+    def __new__(
+        cls,
+        model: Model,
+        events: Events,
+        horizon: float,
+        *,
+        sequence: int,
+        start: float,
+        n_paths: int,
+        max_events: int | None,
+        seed: int,
+        threads: int | None,
+    ) -> Forecast: ...
+    @property
+    def max_events(self) -> int: ...
+    def p_none(self, length: float) -> float: ...
+    def time_to_next(self, chance: float) -> float: ...
+    def exact_mean(self, lengths: _Floats) -> _Floats | None: ...
+    def paths(self) -> Events: ...

@@ -1,6 +1,6 @@
 """Where to split events when the user gives a share instead of a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def divide_sequences(
 
 
 def carry_lineage(
-    lineage: dict[str, NDArray[Any]], old: _core.Events, new: _core.Events
+    lineage: Mapping[str, NDArray[Any]], old: _core.Events, new: _core.Events
 ) -> dict[str, NDArray[Any]]:
     """Per-event results of a simulation for a subset of its events, with parents renumbered."""
     if not lineage:

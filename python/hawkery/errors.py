@@ -14,6 +14,7 @@ __all__ = [
     "ParameterError",
     "ReadError",
     "StabilityWarning",
+    "TooManyEventsError",
 ]
 
 
@@ -31,6 +32,10 @@ class ReadError(DataError):
 
 class ParameterError(HawkeryError):
     """A parameter or a setting is not valid."""
+
+
+class TooManyEventsError(ParameterError):
+    """A simulation passed ``max_events``. The message gives the spectral radius."""
 
 
 class InternalError(RuntimeError):

@@ -58,7 +58,7 @@ class Events:
     _type_names: tuple[Label, ...]
     _sequence_names: tuple[Label, ...]
     _remarks: Remarks
-    _lineage: dict[str, NDArray[Any]]
+    _lineage: Mapping[str, NDArray[Any]]
 
     def __init__(
         self,
@@ -309,7 +309,7 @@ class Events:
             "type_names": self._type_names,
             "sequence_names": self._sequence_names,
             "remarks": vars(self._remarks),
-            "lineage": self._lineage,
+            "lineage": dict(self._lineage),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ._clock import Clock
 from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
 from ._parts import Constant, Immutable, brief
+from ._simulation import simulate
 from .errors import DataError, HawkeryError, ParameterError, ReadError
 from .events import Events
+from .forecasting import Forecast
 
 __all__ = ["Model", "load"]
 
@@ -154,6 +156,90 @@ class Model(Immutable):
                 "limit; stationary rates need a radius below 1"
             )
         return frozen(rates)
+
+    def simulate(
+        self,
+        end: Any = None,
+        *,
+        start: Any = None,
+        n_events: int | None = None,
+        history: Events | None = None,
+        n_sequences: int | None = None,
+        stationary: bool = False,
+        burn_in: Any = None,
+        seed: "int | np.random.Generator | None" = None,
+        method: Literal["auto", "cluster", "thinning", "inversion"] = "auto",
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Events:
+        """Draw sorted events, with their `parents`, `generations` and `delays`.
+
+        Args:
+            end: A time or a date, one for each sequence, or a length such as ``"7d"``.
+            start: By default 0, or the end of the history.
+            n_events: End each sequence at this count, if it comes before `end`.
+            history: Events to continue. They become the history of the result.
+            n_sequences: The number of independent sequences. All continue a history of one.
+            stationary: Start as if the process had always been running. The events of the
+                burn-in become the history of the result.
+            burn_in: The length of that burn-in, instead of one chosen from the kernel.
+            seed: One seed gives one result, whatever the threads. By default it is fresh.
+            method: All are exact, and ``"auto"`` is the fastest.
+            max_events: The total past which `errors.TooManyEventsError` is raised. By default
+                it is 200 million if the spectral radius is below 1, and otherwise 10 million.
+            threads: The most threads to use.
+        """
+        return simulate(
+            self,
+            end,
+            start=start,
+            n_events=n_events,
+            history=history,
+            n_sequences=n_sequences,
+            stationary=stationary,
+            burn_in=burn_in,
+            seed=seed,
+            method=method,
+            max_events=max_events,
+            threads=threads,
+        )
+
+    def forecast(
+        self,
+        events: Events,
+        horizon: Any,
+        *,
+        sequence: Any = None,
+        start: Any = None,
+        n_paths: int = 1000,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """What comes in the time `horizon` after the end of the window of `events`.
+
+        Args:
+            events: The history.
+            horizon: A number in the model's unit, a timedelta, or text such as ``"7d"``.
+            sequence: The label of the sequence to continue, if there are several.
+            start: A later time to forecast from, if no event came until then.
+            n_paths: The number of sample paths.
+            seed: The seed of the paths. By default it is fresh.
+            max_events: The count at which a path stops; it is kept, and counted in `n_capped`.
+                By default 50 million are shared among the paths.
+            threads: The most threads to use.
+        """
+        return Forecast(
+            self,
+            events,
+            horizon,
+            sequence=sequence,
+            start=start,
+            n_paths=n_paths,
+            seed=seed,
+            max_events=max_events,
+            threads=threads,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""

@@ -7,6 +7,7 @@ mod errors;
 mod events;
 mod kernel;
 mod model;
+mod simulate;
 mod tabulated;
 mod text;
 
@@ -18,6 +19,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     events::register(module)?;
     kernel::register(module)?;
     model::register(module)?;
+    simulate::register(module)?;
     tabulated::register(module)?;
     text::register(module)?;
     Ok(())

@@ -1,0 +1,79 @@
+"""A forecast as plain data, and as text for people."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .forecasting import Forecast
+
+LEVELS = (0.05, 0.5, 0.95)
+MOST_ROWS = 20
+
+
+def summary_data(forecast: "Forecast") -> dict[str, Any]:
+    """The main figures. Quantiles are listed in the order of "levels"."""
+    clock = forecast._clock
+    dates = [None, None] if clock.origin is None else clock.dates([forecast.start, forecast.end])
+    start, end = (
+        None if d is None or np.isnat(d) else f"{d}{'Z' * bool(clock.zone)}" for d in dates
+    )
+    return {
+        "start": forecast.start,
+        "end": forecast.end,
+        "start_date": start,
+        "end_date": end,
+        "unit": clock.unit,
+        "type_names": forecast.type_names,
+        "mean": forecast.mean,
+        "mean_error": forecast.mean_error,
+        "levels": LEVELS,
+        "quantiles": forecast.quantile(LEVELS),
+        "total_quantiles": forecast.quantile(LEVELS, total=True),
+        "p_none": forecast.p_none,
+        "time_to_next": forecast.time_to_next(LEVELS),
+        "n_paths": forecast.n_paths,
+        "n_capped": forecast.n_capped,
+    }
+
+
+def _row(label: Any, mean: float, quantiles: Any) -> list[str]:
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label)[:40])
+    return [
+        text,
+        f"{mean:,.0f}" if 1e3 <= mean < 1e12 else f"{mean:.4g}",
+        *map("{:,}".format, quantiles),
+    ]
+
+
+def summary(forecast: "Forecast") -> str:
+    """A table of counts by type, and the chance and time of the next event."""
+    data, show = summary_data(forecast), forecast._clock.show
+    mean, names = data["mean"], forecast.type_names
+    shown = range(len(names)) if len(names) <= MOST_ROWS else np.argsort(-mean)[:MOST_ROWS]
+    rows = [["type", "mean", "5%", "median", "95%"]]
+    if len(names) > 1:
+        rows += [_row(names[k], mean[k], data["quantiles"][:, k]) for k in shown]
+    rows.append(_row("all", mean.sum(), data["total_quantiles"]))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [f"Forecast from {show(forecast.start)} to {show(forecast.end)}", ""]
+    for label, *cells in rows:
+        lines.append("  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    if len(names) > MOST_ROWS:
+        lines.append(f"The {MOST_ROWS} busiest of {len(names):,} types are shown.")
+
+    wait = data["time_to_next"][LEVELS.index(0.5)]
+    wait = f"{wait:.4g} {data['unit'] or ''}".strip() if math.isfinite(wait) else "past the horizon"
+    paths = f"{forecast.n_paths:,} paths"
+    lines += [
+        "",
+        f"Chance of no event: {forecast.p_none:.4g}",
+        f"Median wait for the next event: {wait}",
+        f"Means and quantiles are from {paths}."
+        if forecast._exact_mean is None
+        else f"Means are exact; quantiles are from {paths}.",
+    ]
+    if forecast.n_capped:
+        lines.append(f"{forecast.n_capped:,} reached max_events, so these are lower bounds.")
+    return "\n".join(lines)

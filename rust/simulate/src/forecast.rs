@@ -1,0 +1,242 @@
+//! What comes after a history.
+
+use std::fmt;
+use std::sync::atomic::AtomicBool;
+
+use hawkery_events::{Events, MAX_SEQUENCES, Window};
+use hawkery_model::Model;
+
+use crate::SimulationError;
+use crate::background::Background;
+use crate::budget::Budget;
+use crate::error::refuse;
+use crate::linear::Linear;
+use crate::offspring::Offspring;
+use crate::past::Past;
+use crate::plan::{Job, Plan};
+use crate::simulator::check_types;
+use crate::solve::invert;
+
+/// By default, all the paths together hold at most this many events.
+const PATH_EVENTS: usize = 50_000_000;
+
+/// The settings of a [`Forecast`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Forecaster<'a> {
+    model: &'a Model,
+    events: &'a Events,
+    horizon: f64,
+    sequence: Option<usize>,
+    start: Option<f64>,
+    n_paths: usize,
+    max_events: Option<usize>,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+impl<'a> Forecaster<'a> {
+    /// A forecast for the time `horizon` after the end of the window of `events`.
+    pub fn new(model: &'a Model, events: &'a Events, horizon: f64) -> Self {
+        Self {
+            model,
+            events,
+            horizon,
+            sequence: None,
+            start: None,
+            n_paths: 1000,
+            max_events: None,
+            seed: 0,
+            threads: None,
+        }
+    }
+
+    /// The sequence to continue, which must be given if there are several.
+    pub fn sequence(self, index: usize) -> Self {
+        Self { sequence: Some(index), ..self }
+    }
+
+    /// Forecasts from this time, which is no earlier than the last event.
+    pub fn start(self, start: f64) -> Self {
+        Self { start: Some(start), ..self }
+    }
+
+    /// The number of paths: 1,000 by default.
+    pub fn n_paths(self, n_paths: usize) -> Self {
+        Self { n_paths, ..self }
+    }
+
+    /// The count at which a path stops: by default 50 million shared among the paths.
+    pub fn max_events(self, count: usize) -> Self {
+        Self { max_events: Some(count), ..self }
+    }
+
+    /// The seed of the paths.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The most threads to use. By default there is one for each core.
+    pub fn threads(self, count: usize) -> Self {
+        Self { threads: Some(count), ..self }
+    }
+
+    /// Takes from the history what the future depends on. No path is drawn yet.
+    ///
+    /// # Errors
+    /// When a setting or the events do not suit the model.
+    pub fn run(&self) -> Result<Forecast, SimulationError> {
+        let Self { model, events, horizon, n_paths, .. } = *self;
+        check_types(model, events)?;
+        let sequence = match (self.sequence, events.n_sequences()) {
+            (None, 1) => 0,
+            (Some(index), count) if index < count => index,
+            (_, count) => {
+                return refuse(format!(
+                    "there are {count} sequences; give sequence, below that number"
+                ));
+            }
+        };
+        let history = events.sequence(sequence);
+        let start = self.start.unwrap_or(history.window().end);
+        let last = history.times().last().copied().unwrap_or(f64::MIN);
+        if !(start.is_finite() && start >= last) {
+            return refuse(format!(
+                "the forecast would start at {start}; give a finite start, no earlier than the last event"
+            ));
+        }
+        let window = Window::new(start, start + horizon);
+        if horizon.is_nan() || window.end <= start {
+            return refuse(format!("horizon is {horizon}; it must be a positive length of time"));
+        }
+        if !(1..=MAX_SEQUENCES).contains(&n_paths) {
+            return refuse(format!("n_paths is {n_paths}; it must be from 1 to {MAX_SEQUENCES}"));
+        }
+        let max_events = self.max_events.unwrap_or((PATH_EVENTS / n_paths).max(100));
+        if max_events == 0 || self.threads == Some(0) {
+            return refuse("max_events and threads must each be at least 1");
+        }
+        model.baseline().form().check(sequence, window)?;
+        let plan = Plan::new(model, Budget::new(model, None, None), self.seed)?;
+        if !plan.background.mass(sequence, window).is_finite() {
+            return refuse(format!(
+                "horizon is {horizon}, over which the baseline adds up to no finite count; give a shorter one"
+            ));
+        }
+        let past = Past::new(model, &plan.offspring, history, window)?;
+        plan.budget.foresee(past.listed_mass())?;
+        Ok(Forecast {
+            linear: Linear::new(&plan, &past, start),
+            offspring: plan.offspring,
+            model: model.clone(),
+            past,
+            sequence,
+            window,
+            n_paths,
+            max_events,
+            seed: self.seed,
+            threads: self.threads,
+        })
+    }
+}
+
+/// The law of the events in a window after a history.
+///
+/// Its methods take `lengths` of time from the window's start, between 0 and the horizon.
+pub struct Forecast {
+    model: Model,
+    offspring: Offspring,
+    past: Past,
+    linear: Option<Linear>,
+    sequence: usize,
+    window: Window,
+    n_paths: usize,
+    max_events: usize,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+impl Forecast {
+    /// The time that it covers.
+    pub fn window(&self) -> Window {
+        self.window
+    }
+
+    /// The count at which a path stops.
+    pub fn max_events(&self) -> usize {
+        self.max_events
+    }
+
+    /// The compensator while no event comes.
+    fn hazard(&self, background: &Background<'_>, until: f64) -> f64 {
+        let window = Window::new(self.window.start, until.min(self.window.end));
+        if window.end <= window.start {
+            return 0.0;
+        }
+        background.mass(self.sequence, window) + self.past.mass(&self.offspring, window)
+    }
+
+    /// The exact chance that no event comes within each of `lengths`.
+    pub fn p_none(&self, lengths: &[f64]) -> Vec<f64> {
+        let background = Background::new(&self.model);
+        lengths
+            .iter()
+            .map(|length| (-self.hazard(&background, self.window.start + length)).exp())
+            .collect()
+    }
+
+    /// The exact time by which an event has come with `chance`, counted from the window's start.
+    ///
+    /// It is infinite if the chance of an event within the horizon is smaller.
+    pub fn time_to_next(&self, chance: f64) -> f64 {
+        if !(chance > 0.0 && chance < 1.0) {
+            return if chance <= 0.0 { 0.0 } else { chance * f64::INFINITY };
+        }
+        let (background, target) = (Background::new(&self.model), -(-chance).ln_1p());
+        let hazard = |time| self.hazard(&background, time);
+        let guess = self.window.length() * target / hazard(self.window.end);
+        let time = invert(self.window, if guess.is_finite() { guess } else { 1.0 }, target, hazard);
+        time.map_or(f64::INFINITY, |time| time - self.window.start)
+    }
+
+    /// The exact expected counts within each of `lengths`, by length and then type.
+    ///
+    /// There are some for exponential kernels and their sums, with a constant baseline and a
+    /// finite length. Otherwise, average over the [`paths`](Self::paths).
+    pub fn exact_mean(&self, lengths: &[f64]) -> Option<Vec<f64>> {
+        let valid = lengths.iter().all(|length| (0.0..f64::INFINITY).contains(length));
+        self.linear.as_ref().filter(|_| valid)?.counts(lengths)
+    }
+
+    /// Sample paths, each a sequence without the history.
+    ///
+    /// A path that reaches [`max_events`](Self::max_events) is kept, and its window ends there.
+    ///
+    /// # Errors
+    /// When `stop` is raised, or a drawn mark is one that the model cannot take.
+    pub fn paths(&self, stop: Option<&AtomicBool>) -> Result<Events, SimulationError> {
+        let mut plan =
+            Plan::new(&self.model, Budget::new(&self.model, Some(usize::MAX), stop), self.seed)?;
+        (plan.n_events, plan.has_parents) = (Some(self.max_events), false);
+        let roots = plan.background.mass(self.sequence, self.window) + self.past.listed_mass();
+        let job = |index| Job {
+            index,
+            sequence: self.sequence,
+            window: self.window,
+            start: self.window.start,
+            past: &self.past,
+            history: None,
+            first_row: 0,
+        };
+        Ok(plan.run(self.n_paths, roots * self.n_paths as f64, self.threads, job)?.0)
+    }
+}
+
+impl fmt::Debug for Forecast {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Forecast")
+            .field("window", &self.window)
+            .field("n_paths", &self.n_paths)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,266 @@
+//! Checked settings, and the running of many sequences under them.
+
+use std::ops::Range;
+
+use hawkery_events::{Bound, Events, Sequence, Window};
+use hawkery_model::{Model, Random};
+use rayon::prelude::*;
+
+use crate::background::Background;
+use crate::budget::Budget;
+use crate::clusters::BLOCK_EVENTS;
+use crate::columns::{Columns, Shape};
+use crate::error::{Result, refuse};
+use crate::marks::{Marks, column};
+use crate::offspring::{Birth, LARGE_LITTER, NO_PARENT, Offspring};
+use crate::past::Past;
+use crate::stationary::Stationary;
+use crate::{clusters, ordered, stepwise};
+
+/// How events are drawn. Every method is exact, so they differ only in speed and in scope.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The fastest.
+    #[default]
+    Auto,
+    /// Each event draws its own children. Linear in the events for any kernel.
+    Cluster,
+    /// Ogata's thinning. It needs a bounded kernel.
+    Thinning,
+    /// Inversion of the compensator.
+    Inversion,
+}
+
+pub(crate) struct Plan<'a> {
+    pub model: &'a Model,
+    pub offspring: Offspring,
+    pub background: Background<'a>,
+    pub marks: Marks<'a>,
+    pub budget: Budget<'a>,
+    /// Whether there are no marks and no large litters.
+    pub is_plain: bool,
+    /// The mean of each delay, if all are exponential and none is stretched.
+    pub mean_delays: Option<Vec<f64>>,
+    /// Roughly the events that one background event leads to; it only sizes the work.
+    pub cluster_size: f64,
+    pub stationary: Option<Stationary>,
+    pub method: Method,
+    pub n_events: Option<usize>,
+    pub has_parents: bool,
+    pub seed: u64,
+    pub threads: usize,
+}
+
+/// One sequence to simulate.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    /// Its place in the result.
+    pub index: usize,
+    /// The sequence whose baseline it has.
+    pub sequence: usize,
+    /// Where events are drawn, burn-in included.
+    pub window: Window,
+    /// The start of the window that is reported.
+    pub start: f64,
+    pub past: &'a Past,
+    /// The events to put before it.
+    pub history: Option<Sequence<'a>>,
+    /// The row of the first of those.
+    pub first_row: usize,
+}
+
+/// The number of rows of a simulated sequence, and its window.
+type Extent = (usize, Window);
+
+impl<'a> Plan<'a> {
+    pub fn new(model: &'a Model, budget: Budget<'a>, seed: u64) -> Result<Self> {
+        let (offspring, marks) = (Offspring::new(model)?, Marks::new(model)?);
+        let decays = offspring.decays.as_ref().filter(|_| model.kernel().stretch().is_none());
+        Ok(Self {
+            model,
+            is_plain: marks.width() == 0
+                && offspring.litters.iter().all(|litter| litter.mean <= LARGE_LITTER),
+            mean_delays: decays.map(|decays| decays.iter().map(|decay| decay.recip()).collect()),
+            cluster_size: cluster_size(model, &offspring),
+            background: Background::new(model),
+            offspring,
+            marks,
+            budget,
+            stationary: None,
+            method: Method::Auto,
+            n_events: None,
+            has_parents: true,
+            seed,
+            threads: 1,
+        })
+    }
+
+    /// Draws the children within `window` of what came before a stationary start's burn-in.
+    pub fn far_past(
+        &self,
+        job: &Job<'_>,
+        window: Window,
+        random: &mut Random,
+        emit: impl FnMut(Birth),
+    ) {
+        if let Some(stationary) = &self.stationary {
+            stationary.draw(&self.offspring, job.window.start, window, random, emit);
+        }
+    }
+
+    /// Simulates `count` sequences, and gives the events with their parents.
+    ///
+    /// `roots` is about the number of events in them that have no simulated parent.
+    pub fn run<'j>(
+        mut self,
+        count: usize,
+        roots: f64,
+        threads: Option<usize>,
+        job: impl Fn(usize) -> Job<'j> + Sync,
+    ) -> Result<(Events, Vec<i64>)> {
+        let work = roots * self.cluster_size + 20.0 * count as f64;
+        let is_serial = count == 1
+            && (self.n_events.is_some()
+                || matches!(self.method, Method::Thinning | Method::Inversion));
+        if threads == Some(0) {
+            return refuse("threads is 0; it must be at least 1");
+        }
+        // The pool lives for one call, so that a forked process never waits on lost threads.
+        let pool = (work > 3.0 * BLOCK_EVENTS && threads != Some(1) && !is_serial)
+            .then(|| {
+                rayon::ThreadPoolBuilder::new()
+                    .num_threads(threads.unwrap_or(0).min(1024))
+                    .build()
+                    .ok()
+            })
+            .flatten();
+        self.threads = pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads);
+        let (columns, extents) = match pool {
+            Some(pool) if count > 1 => pool.install(|| self.run_in_parts(count, &job))?,
+            Some(pool) => pool.install(|| self.run_range(0..count, &job))?,
+            None => self.run_range(0..count, &job)?,
+        };
+        self.assemble(columns, &extents, job(0).history.is_some())
+    }
+
+    fn columns(&self) -> Columns {
+        Columns::new(Shape {
+            has_kinds: self.model.n_types() > 1,
+            has_parents: self.has_parents,
+            n_marks: self.marks.width(),
+        })
+    }
+
+    fn run_in_parts<'j>(
+        &self,
+        count: usize,
+        job: &(impl Fn(usize) -> Job<'j> + Sync),
+    ) -> Result<(Columns, Vec<Extent>)> {
+        let size = count.div_ceil(8 * self.threads);
+        let run = |part: usize| self.run_range(part * size..count.min((part + 1) * size), job);
+        let parts: Vec<_> =
+            (0..count.div_ceil(size)).into_par_iter().map(run).collect::<Result<_>>()?;
+        let extents = parts.iter().flat_map(|part| part.1.iter().copied()).collect();
+        let mut columns = self.columns();
+        let mut rows = columns.extend(parts.iter().map(|part| part.0.len).sum());
+        let copies: Vec<_> =
+            parts.into_iter().map(|(part, _)| (rows.split_off(part.len), part)).collect();
+        copies.into_par_iter().for_each(|(mut rows, part)| rows.copy(&part));
+        Ok((columns, extents))
+    }
+
+    fn run_range<'j>(
+        &self,
+        range: Range<usize>,
+        job: &impl Fn(usize) -> Job<'j>,
+    ) -> Result<(Columns, Vec<Extent>)> {
+        let (mut out, mut extents, mut blocks) = (self.columns(), Vec::new(), Vec::new());
+        for index in range {
+            self.budget.poll()?;
+            let job = Job { first_row: out.len, ..job(index) };
+            if let Some(history) = job.history {
+                self.copy_history(history, &mut out)?;
+            }
+            let first_new = out.len;
+            match (self.method, self.n_events) {
+                (Method::Thinning | Method::Inversion, _) => {
+                    stepwise::simulate(self, &job, &mut out)?
+                }
+                (_, Some(_)) => ordered::simulate(self, &job, &mut out)?,
+                (_, None) => clusters::simulate(self, &job, &mut blocks, &mut out)?,
+            }
+            let new = &out.times[first_new..out.len];
+            let counted = new.len() - new.partition_point(|&time| time < job.start);
+            let end =
+                new.last().filter(|_| self.n_events == Some(counted)).unwrap_or(&job.window.end);
+            extents.push((out.len - job.first_row, Window::new(job.start, *end)));
+        }
+        Ok((out, extents))
+    }
+
+    fn copy_history(&self, history: Sequence<'_>, out: &mut Columns) -> Result<()> {
+        self.budget.spend(history.times().len())?;
+        let rows = out.extend(history.times().len());
+        rows.times.copy_from_slice(history.times());
+        rows.kinds.copy_from_slice(&history.types()[..rows.kinds.len()]);
+        rows.parents.fill(NO_PARENT);
+        for (place, name) in self.marks.names.iter().enumerate() {
+            let slots = rows.marks.iter_mut().skip(place).step_by(self.marks.width());
+            slots.zip(column(history, name)?).for_each(|(slot, &mark)| *slot = mark);
+        }
+        Ok(())
+    }
+
+    fn assemble(
+        &self,
+        mut columns: Columns,
+        extents: &[Extent],
+        has_history: bool,
+    ) -> Result<(Events, Vec<i64>)> {
+        columns.trim();
+        let bounds = |pick: fn(Window) -> f64| {
+            Bound::Each(extents.iter().map(|extent| pick(extent.1)).collect())
+        };
+        let mut builder = Events::builder(columns.times)
+            .start(bounds(|window| window.start))
+            .end(bounds(|window| window.end))
+            .open_starts(vec![has_history; extents.len()]);
+        if self.model.n_types() > 1 {
+            builder = builder.types(columns.kinds, self.model.n_types());
+        }
+        if extents.len() > 1 {
+            let mut codes = Vec::with_capacity(columns.len);
+            for (code, extent) in (0..).zip(extents) {
+                codes.resize(codes.len() + extent.0, code);
+            }
+            builder = builder.sequences(codes, extents.len());
+        }
+        for (place, name) in self.marks.names.iter().enumerate() {
+            let marks = columns.marks.iter().skip(place).step_by(self.marks.width());
+            builder = builder.mark(name, marks.copied().collect::<Vec<_>>());
+        }
+        Ok((builder.build()?, columns.parents))
+    }
+}
+
+fn cluster_size(model: &Model, offspring: &Offspring) -> f64 {
+    let n_types = model.n_types();
+    let baseline = model.baseline();
+    let mut generation = if baseline.is_constant() && !baseline.is_zero() {
+        baseline.values().to_vec()
+    } else {
+        vec![1.0; n_types]
+    };
+    let roots: f64 = generation.iter().sum();
+    let (productivity, mut size) = (model.mean_productivity(), 1.0);
+    for _ in 0..30 {
+        generation = offspring.next_generation(&generation, productivity);
+        let added = generation.iter().sum::<f64>() / roots;
+        size += added;
+        if !(added > 0.02 * size && size < 100.0) {
+            break;
+        }
+    }
+    if size < 100.0 { size } else { 100.0 }
+}

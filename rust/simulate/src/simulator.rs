@@ -1,0 +1,266 @@
+//! The settings of a simulation, and their checks.
+
+use std::sync::atomic::AtomicBool;
+
+use hawkery_events::{Events, MAX_SEQUENCES, Sequence, Window};
+use hawkery_model::Model;
+
+use crate::budget::Budget;
+use crate::error::{Result, refuse};
+use crate::past::Past;
+use crate::plan::{Job, Plan};
+use crate::stationary::Stationary;
+use crate::{Method, Simulation, SimulationError};
+
+/// Draws events from a model. Give an [`end`](Self::end), a [count](Self::n_events), or both.
+///
+/// One seed gives one result, whatever the number of threads.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Simulator<'a> {
+    model: &'a Model,
+    starts: Vec<f64>,
+    ends: Vec<f64>,
+    n_events: Option<usize>,
+    history: Option<&'a Events>,
+    n_sequences: Option<usize>,
+    stationary: bool,
+    burn_in: Option<f64>,
+    method: Method,
+    max_events: Option<usize>,
+    seed: u64,
+    threads: Option<usize>,
+    stop: Option<&'a AtomicBool>,
+}
+
+impl<'a> Simulator<'a> {
+    /// One sequence from time 0, with the seed 0.
+    pub fn new(model: &'a Model) -> Self {
+        Self {
+            model,
+            starts: Vec::new(),
+            ends: Vec::new(),
+            n_events: None,
+            history: None,
+            n_sequences: None,
+            stationary: false,
+            burn_in: None,
+            method: Method::Auto,
+            max_events: None,
+            seed: 0,
+            threads: None,
+            stop: None,
+        }
+    }
+
+    /// Starts every sequence here, instead of at 0 or at the end of its history.
+    pub fn start(self, start: f64) -> Self {
+        self.starts([start])
+    }
+
+    /// One start for each sequence.
+    pub fn starts(self, starts: impl Into<Vec<f64>>) -> Self {
+        Self { starts: starts.into(), ..self }
+    }
+
+    /// Ends every sequence here. It may be infinite if the baseline has a finite integral.
+    pub fn end(self, end: f64) -> Self {
+        self.ends([end])
+    }
+
+    /// One end for each sequence.
+    pub fn ends(self, ends: impl Into<Vec<f64>>) -> Self {
+        Self { ends: ends.into(), ..self }
+    }
+
+    /// Ends each sequence at its `count`th event, if that comes before its end.
+    pub fn n_events(self, count: usize) -> Self {
+        Self { n_events: Some(count), ..self }
+    }
+
+    /// Continues each sequence of `history`, or its only one as often as there are sequences.
+    pub fn history(self, history: &'a Events) -> Self {
+        Self { history: Some(history), ..self }
+    }
+
+    /// The number of independent sequences. By default the history, starts and ends tell it.
+    pub fn n_sequences(self, count: usize) -> Self {
+        Self { n_sequences: Some(count), ..self }
+    }
+
+    /// Whether to start as if the process had always been running.
+    pub fn stationary(self, stationary: bool) -> Self {
+        Self { stationary, ..self }
+    }
+
+    /// The time to simulate before a stationary start, instead of one chosen from the kernel.
+    pub fn burn_in(self, length: f64) -> Self {
+        Self { burn_in: Some(length), ..self }
+    }
+
+    /// The algorithm.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// The most events, of all sequences and with their history, before the run fails.
+    ///
+    /// By default it is 200 million if the spectral radius is below 1, and otherwise 10 million.
+    pub fn max_events(self, count: usize) -> Self {
+        Self { max_events: Some(count), ..self }
+    }
+
+    /// The seed.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The most threads to use. By default there is one for each core.
+    pub fn threads(self, count: usize) -> Self {
+        Self { threads: Some(count), ..self }
+    }
+
+    /// A flag that any thread may raise, to end the run promptly with an error.
+    pub fn stop_flag(self, stop: &'a AtomicBool) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
+    /// Simulates.
+    ///
+    /// # Errors
+    /// When a setting does not suit the model, `max_events` is passed, or the flag is raised.
+    pub fn run(&self) -> std::result::Result<Simulation, SimulationError> {
+        let count = self.count()?;
+        let mut plan =
+            Plan::new(self.model, Budget::new(self.model, self.max_events, self.stop), self.seed)?;
+        (plan.method, plan.n_events) = (self.method, self.n_events);
+        self.check(&plan)?;
+        if self.stationary {
+            plan.stationary =
+                Some(Stationary::new(self.model, &plan.offspring, self.burn_in, count)?);
+        }
+        let (burn_in, uncovered) =
+            plan.stationary.as_ref().map_or((0.0, 0.0), |s| (s.burn_in, s.uncovered));
+        let history =
+            |index: usize| self.history.map(|events| events.sequence(index % events.n_sequences()));
+        let sequence = |index: usize| history(index).map_or(index, Sequence::index);
+
+        // Sequences that have one history and one window share one past.
+        let n_pasts = self
+            .history
+            .map_or(0, |events| events.n_sequences().max(self.starts.len()).max(self.ends.len()));
+        let (mut pasts, mut windows, mut roots) = (Vec::new(), Vec::new(), 0.0);
+        for index in 0..count {
+            let window = self.window(index, history(index))?;
+            self.model.baseline().form().check(sequence(index), window)?;
+            if let Some(history) = history(index).filter(|_| index < n_pasts) {
+                pasts.push(Past::new(self.model, &plan.offspring, history, window)?);
+            }
+            let drawn = Window::new(window.start - burn_in, window.end);
+            let mass = plan.background.mass(sequence(index), drawn)
+                + pasts.last().map_or(0.0, Past::listed_mass);
+            if mass.is_nan() || (mass.is_infinite() && self.n_events.is_none()) {
+                return refuse(format!(
+                    "the baseline adds up to {mass} events from {} to {}; give an earlier end, or n_events",
+                    window.start, window.end
+                ));
+            }
+            let unseen = plan.background.constant.unwrap_or(0.0) * burn_in;
+            roots += mass.min(self.n_events.map_or(f64::INFINITY, |count| count as f64 + unseen));
+            windows.push(window);
+        }
+        plan.budget.foresee(roots)?;
+        plan.budget.poll()?;
+
+        let nothing = Past::default();
+        let job = |index: usize| Job {
+            index,
+            sequence: sequence(index),
+            window: Window::new(windows[index].start - burn_in, windows[index].end),
+            start: windows[index].start,
+            past: pasts.get(index).or(pasts.last()).unwrap_or(&nothing),
+            history: history(index),
+            first_row: 0,
+        };
+        let (events, parents) = plan.run(count, roots, self.threads, job)?;
+        Ok(Simulation { events, parents, burn_in, uncovered })
+    }
+
+    fn count(&self) -> Result<usize> {
+        let sizes = [
+            ("start", self.starts.len()),
+            ("end", self.ends.len()),
+            ("the history", self.history.map_or(1, Events::n_sequences)),
+        ];
+        let count = self.n_sequences.unwrap_or(sizes.iter().fold(1, |most, size| most.max(size.1)));
+        if !(1..=MAX_SEQUENCES).contains(&count) {
+            return refuse(format!("n_sequences is {count}; it must be from 1 to {MAX_SEQUENCES}"));
+        }
+        match sizes.into_iter().find(|&(_, size)| size > 1 && size != count) {
+            None => Ok(count),
+            Some((name, size)) => refuse(format!(
+                "{name} is for {size} sequences, but {count} are to be simulated; give one for all, or one for each"
+            )),
+        }
+    }
+
+    fn check(&self, plan: &Plan<'_>) -> Result<()> {
+        if self.ends.is_empty() && self.n_events.is_none() {
+            return refuse("a simulation needs somewhere to stop; give end, n_events or both");
+        }
+        if self.n_events == Some(0) {
+            return refuse("n_events is 0; it must be at least 1");
+        }
+        if self.stationary && self.history.is_some() {
+            return refuse("a stationary start makes its own history; give only one of the two");
+        }
+        if self.burn_in.is_some() && !self.stationary {
+            return refuse("burn_in is given, but the start is not stationary; set stationary too");
+        }
+        if let Some(history) = self.history {
+            check_types(self.model, history)?;
+        }
+        let delays = &plan.offspring.delays;
+        if self.method == Method::Thinning
+            && delays.iter().any(|delay| !delay.max_pdf(0.0, f64::MAX).is_finite())
+        {
+            return refuse(format!(
+                "this {} kernel is unbounded, or gives no bound, so thinning cannot be used; \
+                 use the method \"cluster\" or \"inversion\"",
+                self.model.kernel().family().name()
+            ));
+        }
+        Ok(())
+    }
+
+    fn window(&self, index: usize, history: Option<Sequence<'_>>) -> Result<Window> {
+        let own = |values: &[f64]| values.get(index).or(values.first()).copied();
+        let start = own(&self.starts).or(history.map(|history| history.window().end));
+        let window = Window::new(start.unwrap_or(0.0), own(&self.ends).unwrap_or(f64::INFINITY));
+        let Window { start, end } = window;
+        if !start.is_finite() {
+            return refuse(format!("the simulation would start at {start}; give a finite start"));
+        }
+        if end.is_nan() || end < start {
+            return refuse(format!(
+                "end is {end}, but the simulation starts at {start}; end is a time, not a length, and must be no earlier"
+            ));
+        }
+        match history.and_then(|history| history.times().last()) {
+            Some(&last) if last > start => refuse(format!(
+                "start is {start}, but the history has an event at {last}; start later, or split the history at the start"
+            )),
+            _ => Ok(window),
+        }
+    }
+}
+
+pub(crate) fn check_types(model: &Model, events: &Events) -> Result<()> {
+    let (found, expected) = (events.n_types(), model.n_types());
+    if found == expected {
+        return Ok(());
+    }
+    refuse(format!(
+        "the events have {found} types, but the model has {expected}; recode them to the model's"
+    ))
+}
