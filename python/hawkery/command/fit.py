@@ -1,0 +1,82 @@
+"""``hawkery fit``."""
+
+import argparse
+from typing import Any
+
+from ..fitting import fit
+from ..result import Fit
+from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
+from .output import check_output, print_json, tell
+from .reading_options import add_reading_arguments, read_events
+
+SUMMARY = "fit a Hawkes model to a file of events"
+EXAMPLES = [
+    "hawkery fit trades.csv --time time --type side",
+    "hawkery fit trades.csv --type side --session 09:30-16:00 --timezone America/New_York",
+    "hawkery fit quakes.csv --where 'mag >= 2.5' --unit day --kernel power-law --save model.json",
+    "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
+    "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    add("--save", metavar="PATH", help="write the model as JSON")
+    add_reading_arguments(parser)
+    add_model_arguments(parser)
+    add_solver_arguments(parser)
+
+
+def fit_data(result: Fit) -> dict[str, Any]:
+    """What ``--json`` prints of a fit. The model is in the form in which it is saved."""
+    events = result.events
+    return {
+        "log_likelihood": result.log_likelihood,
+        "converged": result.converged,
+        "n_events": len(events),
+        "model": result.model._to_data(),
+        "spectral_radius": result.model.spectral_radius,
+        "aic": result.aic,
+        "bic": result.bic,
+        "iterations": result.iterations,
+        "n_sequences": events.n_sequences,
+        "n_ties": events.n_ties,
+        "notes": events.notes,
+        "cautions": result.cautions,
+    }
+
+
+def _present(result: Fit, arguments: argparse.Namespace) -> None:
+    if arguments.json:
+        for note in result.events.notes:
+            tell("note", note)
+        print_json(fit_data(result))
+    else:
+        print(result)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_output(arguments.save, "--save", arguments.files)
+    solver = make_solver(arguments)
+    events = read_events(arguments)
+    try:
+        result = fit(
+            events,
+            make_kernel(arguments, events),
+            baseline=arguments.baseline,
+            branching=arguments.branching,
+            solver=solver,
+            progress=arguments.progress,
+        )
+    except KeyboardInterrupt as interruption:
+        # Show the last estimate, but never let it replace a saved model.
+        if (unfinished := getattr(interruption, "fit", None)) is not None:
+            _present(unfinished, arguments)
+        raise
+    try:
+        if arguments.save is not None:
+            result.model.save(arguments.save)
+    finally:
+        _present(result, arguments)
