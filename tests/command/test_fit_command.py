@@ -101,7 +101,8 @@ def test_help_has_examples_and_loads_nothing_heavy():
     program = [sys.executable, "-X", "importtime", "-m", "hawkery", "fit", "--help"]
     done = subprocess.run(program, capture_output=True, text=True, check=True)
     assert "hawkery fit trades.csv" in done.stdout
-    assert not [name for name in ("pyarrow", "pandas", "scipy") if name in done.stderr]
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert not loaded & {"pyarrow", "pandas", "scipy"}
 
 
 def test_standard_input_in_a_real_process(edge):

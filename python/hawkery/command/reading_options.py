@@ -1,10 +1,7 @@
 """The flags of every subcommand that reads events. Each mirrors the option of `read`."""
 
 import argparse
-import contextlib
 import inspect
-import sys
-from collections.abc import Iterator
 from typing import Any
 
 from ..events import Events
@@ -76,19 +73,6 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-@contextlib.contextmanager
-def _without_pandas() -> Iterator[None]:
-    """Keep Arrow from importing pandas, which files do not need and which outlasts most fits."""
-    modules: dict[str, Any] = sys.modules
-    hidden = modules.setdefault("pandas", None) is None
-    try:
-        yield
-    finally:
-        if hidden:
-            del modules["pandas"]
-
-
 def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
     """The events that the flags describe; `defaults` stand in for flags that were not given."""
-    with _without_pandas():
-        return read(arguments.files, **(defaults | reading_options(arguments)))
+    return read(arguments.files, **(defaults | reading_options(arguments)))
