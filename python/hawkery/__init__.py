@@ -2,6 +2,7 @@
 
 from . import errors
 from ._core import VERSION as __version__
+from .comparison import compare
 from .errors import (
     ConvergenceWarning,
     DataError,
@@ -13,6 +14,7 @@ from .errors import (
     StabilityWarning,
 )
 from .events import Events
+from .fitting import fit
 from .forecasting import Forecast
 from .kernels import (
     Distribution,
@@ -26,6 +28,8 @@ from .kernels import (
 )
 from .model import Model, load
 from .reading import read
+from .result import Fit
+from .solver import Solver
 
 __all__ = [
     "ConvergenceWarning",
@@ -34,6 +38,7 @@ __all__ = [
     "Distribution",
     "Events",
     "Exponential",
+    "Fit",
     "Forecast",
     "Gamma",
     "HawkeryError",
@@ -45,10 +50,13 @@ __all__ = [
     "Pareto",
     "PowerLaw",
     "ReadError",
+    "Solver",
     "StabilityWarning",
     "SumExponential",
     "__version__",
+    "compare",
     "errors",
+    "fit",
     "load",
     "read",
 ]

@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from typing import TypeAlias, final
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +10,21 @@ __all__ = [
     "VERSION",
     "Baseline",
     "Edges",
+    "Evaluator",
     "Events",
     "Family",
+    "Fit",
     "Forecast",
+    "Information",
     "Kernel",
     "MarkLaw",
     "Model",
     "Productivity",
+    "Solver",
     "Template",
     "code_cells",
     "code_integers",
+    "fit",
     "generations",
     "parse_numbers",
     "parse_stamps",
@@ -188,7 +193,6 @@ def tabulated_family(
     axes: Sequence[tuple[str, float, float, tuple[float, float] | None]],
     formulas: object,
 ) -> Family: ...
-
 def simulate(
     model: Model,
     *,
@@ -227,3 +231,54 @@ class Forecast:
     def time_to_next(self, chance: float) -> float: ...
     def exact_mean(self, lengths: _Floats) -> _Floats | None: ...
     def paths(self) -> Events: ...
+
+@final
+class Solver:
+    def __new__(
+        cls,
+        *,
+        e_step: str,
+        tail: float | None,
+        m_step: str,
+        accelerate: bool,
+        tol: float | None,
+        max_iter: int | None,
+        restarts: int | None,
+        seed: int | None,
+        threads: int | None,
+    ) -> Solver: ...
+
+@final
+class Fit:
+    @property
+    def model(self) -> Model: ...
+    def given(self, source: str) -> _Floats: ...
+    def trace(self, source: str) -> _Floats: ...
+    def outcome(self) -> dict[str, Any]: ...
+
+def fit(
+    events: Events,
+    template: Template,
+    solver: Solver,
+    *,
+    init: Template | None = None,
+    report: Callable[[tuple[int, float, float, bool] | None], None] | None = None,
+) -> tuple[Fit, BaseException | None]: ...
+
+@final
+class Information:
+    def __new__(
+        cls, events: Events, template: Template, model: Model, solver: Solver
+    ) -> Information: ...
+    @property
+    def problem(self) -> str | None: ...
+    def standard_errors(self, source: str, count: int) -> _Floats: ...
+    def covariance(self, places: Sequence[tuple[str, int]]) -> _Floats: ...
+
+@final
+class Evaluator:
+    def __new__(cls, model: Model, events: Events, solver: Solver) -> Evaluator: ...
+    def log_likelihood(self) -> tuple[float, int | None]: ...
+    def event_terms(self) -> tuple[_Floats, _Floats]: ...
+    def intensity(self, sequence: int, times: _Floats) -> _Floats: ...
+    def compensator(self, sequence: int, times: _Floats) -> _Floats: ...

@@ -167,11 +167,11 @@ class Layout:
             return values
         places = np.array(positions(self.names, other.names, "type"))
         if per == "child":
-            return values[places]
+            return values.take(places, axis=0)
         children, parents = self.pairs
         wanted = places[children] * other.n_types + places[parents]
         if other.keys is None:
-            return values[wanted]
+            return values.take(wanted, axis=0)
         return _look_up(wanted, other.keys, values, missing)
 
     def _look_up(self, keys: Integers, values: Floats, missing: float) -> Floats:

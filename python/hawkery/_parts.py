@@ -17,6 +17,7 @@ from .errors import ParameterError
 
 if TYPE_CHECKING:
     from .events import Events
+    from .result import Fit
 
 KINDS: dict[tuple[str, str], type["Part"]] = {}
 
@@ -75,6 +76,10 @@ class Part(Immutable):
     def _after_fit(self, core: _core.Model) -> Self:
         """This part with the settings that the core took from the events."""
         return self
+
+    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+        """Lines for the head of a fit's summary, each a label and its text."""
+        return []
 
     def _give(self, **values: Any) -> None:
         """For constructors: keep the parameters that are not None."""

@@ -8,9 +8,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from . import _core
+from . import _scoring
 from ._blueprint import Blueprint
 from ._clock import Clock
+from ._core import Model as CoreModel
 from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
 from ._parts import Constant, Immutable, brief
@@ -18,6 +19,7 @@ from ._simulation import simulate
 from .errors import DataError, HawkeryError, ParameterError, ReadError
 from .events import Events
 from .forecasting import Forecast
+from .solver import Solver
 
 __all__ = ["Model", "load"]
 
@@ -45,7 +47,7 @@ class Model(Immutable):
     """
 
     _blueprint: Blueprint
-    _core: _core.Model
+    _core: CoreModel
 
     def __init__(
         self,
@@ -241,6 +243,34 @@ class Model(Immutable):
             threads=threads,
         )
 
+    def log_likelihood(self, events: Events, *, solver: Solver | None = None) -> float:
+        """The sum of the log intensities at the events, less the integral of all intensities.
+
+        ``solver=Solver(e_step="exact")`` sums over all pairs of events, here and below.
+        """
+        return _scoring.log_likelihood(self, events, solver)
+
+    def log_likelihood_terms(
+        self, events: Events, *, solver: Solver | None = None
+    ) -> _scoring.Terms:
+        """`log_likelihood` as ``events``, one term for each, and ``quiet``, one a sequence."""
+        return _scoring.terms(self, events, solver)
+
+    def intensity(
+        self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
+    ) -> Floats:
+        """The intensity of each type just before each time, of shape (len(at), D).
+
+        `at` holds dates, or numbers in the events' frame. Give `sequence` if there are several.
+        """
+        return _scoring.at_times("intensity", self, events, at, sequence, solver)
+
+    def compensator(
+        self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
+    ) -> Floats:
+        """The integral of `intensity` from the window's start to each time."""
+        return _scoring.at_times("compensator", self, events, at, sequence, solver)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
         from . import _saving
@@ -282,13 +312,13 @@ class Model(Immutable):
     # What follows is for the rest of the package.
 
     @classmethod
-    def _wrap(cls, blueprint: Blueprint, core: _core.Model | None = None) -> Self:
+    def _wrap(cls, blueprint: Blueprint, core: CoreModel | None = None) -> Self:
         """The model of a complete blueprint, or of a `core` that completes its template."""
         model = object.__new__(cls)
         model._adopt(blueprint, core)
         return model
 
-    def _adopt(self, blueprint: Blueprint, core: _core.Model | None = None) -> None:
+    def _adopt(self, blueprint: Blueprint, core: CoreModel | None = None) -> None:
         self._core = core or blueprint.template().complete()
         self._blueprint = blueprint.filled(self._core)
 

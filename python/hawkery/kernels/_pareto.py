@@ -1,11 +1,14 @@
 """Pareto delays."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from .. import _core
 from .._layout import Per
 from ._base import Kernel, as_setting
+
+if TYPE_CHECKING:
+    from ..result import Fit
 
 
 class Pareto(Kernel):
@@ -53,3 +56,6 @@ class Pareto(Kernel):
 
     def _after_fit(self, core: _core.Model) -> Self:
         return self._replaced(_cutoff=dict(core.kernel.family.settings)["cutoff"])
+
+    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+        return [("Cutoff", f"{self._cutoff:.6g} {fit.model.unit or ''}".rstrip())]

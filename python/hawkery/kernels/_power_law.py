@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from .. import _core
 from .._layout import Per
 from ._base import Kernel, as_setting, check_range
+
+if TYPE_CHECKING:
+    from ..result import Fit
 
 
 class PowerLaw(Kernel):
@@ -66,3 +69,8 @@ class PowerLaw(Kernel):
 
     def _settings(self) -> dict[str, Any]:
         return {"horizon": self._horizon, "per": self._per}
+
+    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+        if self._horizon == math.inf:
+            return []
+        return [("Horizon", f"{self._horizon:.6g} {fit.model.unit or ''}".rstrip())]

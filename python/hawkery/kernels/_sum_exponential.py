@@ -56,7 +56,7 @@ class SumExponential(Kernel):
                     "give one for each"
                 )
         given = {name: [(name, values[name])] if name in values else [] for name in _BOTH}
-        if weights_per is None and np.ndim(values.get("weights")) != 2:
+        if weights_per is None and np.ndim(values.get("weights", 0)) != 2:
             weights_per = "pair"
         self._per = check_sharing("per", per, given["decays"], tail=1)
         self._weights_per = check_sharing("weights_per", weights_per, given["weights"], tail=1)

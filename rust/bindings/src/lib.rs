@@ -4,19 +4,24 @@
 mod allocator;
 mod codes;
 mod errors;
+mod evaluator;
 mod events;
+mod fit;
 mod kernel;
 mod model;
 mod simulate;
 mod tabulated;
 mod text;
+mod watch;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    evaluator::register(module)?;
     events::register(module)?;
+    fit::register(module)?;
     kernel::register(module)?;
     model::register(module)?;
     simulate::register(module)?;

@@ -1,0 +1,74 @@
+"""A model's likelihood, intensity and compensator on events."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _core
+from ._layout import Floats
+from .errors import DataError, warn
+from .events import Events
+from .solver import Solver, check_solver
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Terms:
+    """The log-likelihood in pieces, which add up to it.
+
+    Attributes:
+        events: For each event, its log intensity less the compensator of all types since the
+            event before. It is 0 for history.
+        quiet: For each sequence, minus that compensator from its last event to its end.
+    """
+
+    events: Floats
+    quiet: Floats
+
+
+def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.Evaluator:
+    return _core.Evaluator(model._core, aligned._core, check_solver(solver)._to_core())
+
+
+def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
+    value, impossible = _evaluator(model, model._align(events), solver).log_likelihood()
+    if impossible is not None:
+        warn(impossible_event(events, impossible))
+    return value
+
+
+def terms(model: "Model", events: Events, solver: Solver | None) -> Terms:
+    each, quiet = _evaluator(model, model._align(events), solver).event_terms()
+    if len(impossible := np.flatnonzero(each == -np.inf)):
+        warn(impossible_event(events, int(impossible[0])))
+    return Terms(events=each, quiet=quiet)
+
+
+def impossible_event(events: Events, index: int) -> str:
+    """The message for an event that nothing can explain."""
+    where = f"at {events._clock.show(events.times[index])} (row {events.rows[index]}"
+    if events.n_sequences > 1:
+        where += f", sequence {events.sequence_names[events.sequences[index]]!r}"
+    return (
+        f"The event of type {events.type_names[events.types[index]]!r} {where}) has zero "
+        "intensity, so the log-likelihood is -inf: its type has no baseline then, and no earlier "
+        "event can be its parent. Give the type a positive baseline, or leave the event out."
+    )
+
+
+def at_times(
+    function: str, model: "Model", events: Events, at: Any, sequence: Any, solver: Solver | None
+) -> Floats:
+    """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
+    aligned = model._align(events)
+    index = events._sequence_index(sequence)
+    times = events._clock.times(at, "at")
+    if not (finite := np.isfinite(times)).all():
+        raise DataError(f"at holds {times[finite.argmin()]}; every time must be finite")
+    # The events were converted by the same two operations, so a time at an event stays at it.
+    scale, shift = events._clock.conversion(aligned._clock)
+    values = getattr(_evaluator(model, aligned, solver), function)(index, times * scale + shift)
+    return np.reshape(values, (len(times), model.n_types))

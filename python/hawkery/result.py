@@ -1,0 +1,261 @@
+"""A fitted model, with how far to trust it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from . import _cautions, _core
+from ._blueprint import SOURCES, Blueprint
+from ._layout import Floats, frozen
+from ._parts import Immutable, Part
+from .errors import DataError, HawkeryWarning
+from .events import Events
+from .model import Model
+from .solver import Solver
+
+if TYPE_CHECKING:
+    from ._summary import Summary
+
+__all__ = ["Fit"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What the core reports. `bounds` holds a source, an index, and whether it is the upper."""
+
+    log_likelihood: float
+    objective: float
+    converged: bool
+    ending: str
+    distance: float
+    iterations: int
+    passes: float
+    n_parameters: int
+    history: Floats
+    bounds: list[tuple[str, int, bool]]
+    collapsed: list[int]
+    truncation: tuple[float, float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truncation:
+    """The longest delay that a truncated E-step used, and the share of the kernel beyond it."""
+
+    width: float
+    mass: float
+
+
+class Fit(Immutable):
+    """What `fit` returns. Print it for a summary."""
+
+    _model: Model
+    _events: Events
+    _solver: Solver
+    _penalty: Part | None
+    _outcome: Outcome
+    _given: dict[str, Floats]
+    """Each source's values as they were given, with NaN for those that were estimated."""
+    _steps: dict[str, Floats]
+    """Each source's values at each iteration."""
+
+    def __init__(self) -> None:
+        raise TypeError("a Fit comes from hawkery.fit(events)")
+
+    @property
+    def model(self) -> Model:
+        """The estimate."""
+        return self._model
+
+    @property
+    def events(self) -> Events:
+        """The events that were fitted."""
+        return self._events
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the times and types under `model`, with no penalty or truncation in it."""
+        return self._outcome.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimate is an optimum. If not, `cautions` says why."""
+        return self._outcome.converged
+
+    @property
+    def ending(self) -> str:
+        """Why the search ended.
+
+        It is ``"converged"``, ``"boundary"``, ``"degenerate"``, ``"iteration limit"``,
+        ``"stalled"`` or ``"interrupted"``.
+        """
+        return self._outcome.ending
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations."""
+        return self._outcome.iterations
+
+    @property
+    def history(self) -> Floats:
+        """The objective at the start and after each iteration."""
+        return frozen(self._outcome.history)
+
+    @cached_property
+    def trace(self) -> Mapping[str, Floats]:
+        """Each parameter by name, with a first axis of iterations. It is empty for large models."""
+        if not len(self._steps["branching"]) + len(self._steps["baseline"]):
+            return MappingProxyType({})
+        size = len(self._given["branching"]) + len(self._given["baseline"])
+        count = (len(self._steps["branching"]) + len(self._steps["baseline"])) // size
+        rows = {k: v.reshape(count, len(self._given[k])) for k, v in self._steps.items()}
+        steps = [self._by_name({k: v[n] for k, v in rows.items()}, 0.0) for n in range(count)]
+        return MappingProxyType({k: frozen(np.array([s[k] for s in steps])) for k in steps[0]})
+
+    @property
+    def truncation(self) -> Truncation | None:
+        """What a truncated E-step left out; None for the others."""
+        cut = self._outcome.truncation
+        return None if cut is None else Truncation(width=cut[0], mass=cut[1])
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, including those estimated at zero."""
+        return self._outcome.n_parameters
+
+    @property
+    def aic(self) -> float:
+        """``2 * n_parameters - 2 * log_likelihood``; lower is better. NaN if it has no meaning."""
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Like `aic`, with the log of the number of events in place of the first 2."""
+        return self._criterion(math.log(max(len(self._events), 1)))
+
+    @cached_property
+    def standard_errors(self) -> Mapping[str, Any]:
+        """By parameter name, in each one's shape, from the observed information.
+
+        They are NaN for values that are fixed, at zero, at a bound or not identified.
+        """
+        return MappingProxyType(self._by_name(self._errors[0], math.nan))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Every reason to doubt the fit, each with a next step."""
+        return (*(message for message, _ in self._warnings), *_cautions.coarse_clock(self))
+
+    def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
+        """One row for each value, in the first installed of pandas, Polars and Arrow.
+
+        The columns are ``parameter``, ``parent``, ``child``, ``term``, ``estimate``,
+        ``standard_error`` and ``status``: "estimated", "fixed", "at zero" or "at a bound".
+        """
+        from ._estimates import columns
+        from ._frames import make_frame
+
+        return make_frame(columns(self), backend)
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: vars(self)[name] for name in _STATE if name in vars(self)}
+        return state | {"version": 1, "_outcome": vars(self._outcome)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise DataError("this fit was pickled by a newer hawkery; upgrade to load it")
+        vars(self).update({name: state[name] for name in _STATE if name in state})
+        self._outcome = Outcome(**state["_outcome"])
+
+    # What follows is for the rest of the package.
+
+    @classmethod
+    def _wrap(
+        cls,
+        core: _core.Fit,
+        blueprint: Blueprint,
+        events: Events,
+        solver: Solver,
+        penalty: Part | None,
+    ) -> Self:
+        fit = object.__new__(cls)
+        vars(fit).update(
+            _model=Model._wrap(blueprint, core.model),
+            _events=events,
+            _solver=solver,
+            _penalty=penalty,
+            _outcome=Outcome(**core.outcome()),
+            _given={source: core.given(source) for source in SOURCES},
+            _steps={source: core.trace(source) for source in SOURCES},
+        )
+        return fit
+
+    def _summary(self) -> "Summary":
+        """What is printed, as data."""
+        from ._summarising import summarise
+
+        return summarise(self)
+
+    @cached_property
+    def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
+        return _cautions.warnings(self)
+
+    def _no_inference(self) -> str | None:
+        """Why AIC, BIC and standard errors have no meaning, if they have none."""
+        if self._penalty is not None:
+            return "the estimate is penalised"
+        if self.ending == "degenerate":
+            return "the kernel is degenerate"
+        return None if math.isfinite(self.log_likelihood) else "the log-likelihood is not finite"
+
+    def _criterion(self, cost: float) -> float:
+        if self._no_inference():
+            return math.nan
+        return cost * self.n_parameters - 2 * self.log_likelihood
+
+    def _by_name(self, values: Mapping[str, Floats], off_mask: float) -> dict[str, Any]:
+        layout = self._model._layout
+        return {
+            name: layout.shaped(
+                slot.pick(values[slot.source]),
+                slot.per,
+                off_mask if slot.source == "branching" else math.nan,
+            )
+            for name, slot in self._model._blueprint.slots.items()
+        }
+
+    @cached_property
+    def _information(self) -> _core.Information:
+        template = self._model._blueprint.template().with_values(**self._given)
+        core, solver = self._model._core, self._solver._to_core()
+        return _core.Information(self._events._core, template, core, solver)
+
+    @cached_property
+    def _errors(self) -> tuple[dict[str, Floats], str | None]:
+        """The standard errors of each source, and why some or all are missing."""
+        if reason := self._no_inference():
+            return {k: np.full(len(v), np.nan) for k, v in self._given.items()}, reason
+        information = self._information
+        errors = {k: information.standard_errors(k, len(v)) for k, v in self._given.items()}
+        return errors, information.problem
+
+    def _covariance(self, names: Sequence[str]) -> Floats:
+        """The covariance matrix of all the values of these parameters, in order."""
+        places = [
+            (slot.source, int(index))
+            for slot in (self._model._blueprint.slots[name] for name in names)
+            for index in slot.pick(np.arange(len(self._given[slot.source]))).flat
+        ]
+        if self._no_inference():
+            return np.full((len(places), len(places)), np.nan)
+        return self._information.covariance(places).reshape(len(places), len(places))
+
+
+_STATE = ("_model", "_events", "_solver", "_penalty", "_given", "_steps", "_errors")
