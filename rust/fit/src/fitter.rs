@@ -96,6 +96,13 @@ impl<'a> Fitter<'a> {
                     .into(),
             ));
         }
+        let kernel = template.kernel();
+        if kernel.family().is_nonparametric() && kernel.values().iter().any(|value| value.is_nan())
+        {
+            return Err(FitError::Input(
+                "the base functions are not set; give them, or learn them with BasisFitter".into(),
+            ));
+        }
         let Some(family) = template.kernel().family().for_data(summary.scales) else {
             return Ok(template.clone());
         };

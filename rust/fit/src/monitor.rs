@@ -27,3 +27,11 @@ pub struct Progress {
     /// Whether this is still the search for starting values.
     pub searching: bool,
 }
+
+impl Progress {
+    /// For other learners to report.
+    #[doc(hidden)]
+    pub fn new(passes: usize, objective: f64, distance: f64, searching: bool) -> Self {
+        Self { passes, objective, distance, searching }
+    }
+}

@@ -92,3 +92,27 @@ pub struct Fit {
     /// What a truncated E-step left out.
     pub truncation: Option<Truncation>,
 }
+
+impl Fit {
+    /// For other learners to fill in: an estimate of which nothing is known yet.
+    #[doc(hidden)]
+    pub fn blank(model: Model, template: Template) -> Self {
+        Self {
+            model,
+            template,
+            log_likelihood: f64::NAN,
+            objective: f64::NAN,
+            converged: false,
+            ending: Ending::Interrupted,
+            distance: f64::NAN,
+            iterations: 0,
+            passes: 0.0,
+            n_parameters: 0,
+            history: Vec::new(),
+            trace: Vec::new(),
+            bounds: Vec::new(),
+            collapsed: Vec::new(),
+            truncation: None,
+        }
+    }
+}

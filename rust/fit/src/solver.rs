@@ -127,8 +127,21 @@ impl Solver {
         Self { level, block, ..self }
     }
 
+    /// For other learners: the E-step, the M-step, and whether to accelerate.
+    #[doc(hidden)]
+    pub fn methods(&self) -> (EStep, MStep, bool) {
+        (self.e_step, self.m_step, self.accelerate)
+    }
+
+    /// For other learners: the tolerance, the most iterations, the restarts and their seed.
+    #[doc(hidden)]
+    pub fn effort(&self) -> (Option<f64>, Option<usize>, Option<usize>, u64) {
+        (self.tol, self.max_iter, self.restarts, self.seed)
+    }
+
     /// Checks the settings, and runs `work` on their threads.
-    pub(crate) fn install<T: Send>(
+    #[doc(hidden)]
+    pub fn install<T: Send>(
         &self,
         work: impl FnOnce() -> Result<T, FitError> + Send,
     ) -> Result<T, FitError> {

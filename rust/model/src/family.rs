@@ -49,6 +49,12 @@ pub trait Family: Any + Debug + Send + Sync {
         None
     }
 
+    /// Whether the parameters are too many to take derivatives in, and have their own learner.
+    #[doc(hidden)]
+    fn is_nonparametric(&self) -> bool {
+        false
+    }
+
     /// The values that maximise the mean of `ln f` over some delays, where that has a closed
     /// form. The delays are known by `score`, their mean gradient of `ln f` at `values`.
     #[doc(hidden)]
@@ -107,6 +113,13 @@ pub trait Delay: Send + Sync {
     #[doc(hidden)]
     fn cdfs(&self, _level: Level, delays: &[f64], out: &mut [f64]) {
         out.iter_mut().zip(delays).for_each(|(out, &delay)| *out = self.cdf(delay));
+    }
+
+    /// Rising delays from 0, if the density is a polynomial of low degree between each and the
+    /// next, and 0 past its [`reach`](Self::reach).
+    #[doc(hidden)]
+    fn knots(&self) -> Option<&[f64]> {
+        None
     }
 
     /// What a recursion can use.

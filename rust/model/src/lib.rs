@@ -14,6 +14,7 @@ mod differenced;
 mod error;
 pub mod families;
 mod family;
+mod grid;
 mod kernel;
 mod mark_law;
 mod model;
@@ -31,6 +32,7 @@ pub use error::Error;
 #[doc(hidden)]
 pub use family::Structure;
 pub use family::{Delay, Family};
+pub use grid::Grid;
 pub use kernel::{Kernel, Sharing};
 #[doc(hidden)]
 pub use mark_law::MarkLaw;

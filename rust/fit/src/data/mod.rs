@@ -81,7 +81,7 @@ impl<'a> Data<'a> {
 }
 
 /// Refuses events that `template` cannot describe.
-pub(crate) fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
+pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
     let summary = source.summary();
     if summary.counts.len() != template.n_types() {
         return Err(FitError::Input(format!(

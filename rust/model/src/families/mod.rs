@@ -4,10 +4,12 @@ mod exponential;
 mod gamma;
 mod log_normal;
 mod pareto;
+mod piecewise_linear;
 mod power_law;
 
 pub use exponential::Exponential;
 pub use gamma::Gamma;
 pub use log_normal::LogNormal;
 pub use pareto::Pareto;
+pub use piecewise_linear::PiecewiseLinear;
 pub use power_law::PowerLaw;

@@ -24,6 +24,10 @@ pub(super) struct Smoothness {
 impl Smoothness {
     /// Errors are held to a small fraction of the density plus `floor`.
     pub fn new(pass: &Pass, member: &dyn Delay, floor: f64) -> Self {
+        if let Some(knots) = member.knots() {
+            let (starts, ends) = (knots.to_vec(), knots[1..].to_vec());
+            return Self { starts, ends, reach: member.reach() };
+        }
         let unborn = pass.request.wanted == Wanted::Unborn;
         // Sums of chances are differenced into residuals, so they need more digits.
         let (tolerance, floor) = if unborn { (1e-11, 1e-3) } else { (2e-8, floor.max(1e-290)) };
