@@ -16,6 +16,8 @@ mod outcome;
 #[doc(hidden)]
 pub mod regulariser;
 mod solver;
+#[cfg(test)]
+mod tests;
 
 pub use data::Data;
 pub use error::FitError;

@@ -10,7 +10,7 @@ pub mod diagnosis;
 mod kernel_step;
 pub mod local;
 mod m_step;
-mod newton;
+pub mod newton;
 mod problem;
 mod scan;
 pub mod search;

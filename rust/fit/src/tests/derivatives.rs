@@ -1,0 +1,63 @@
+//! The quadratic model equals numerical derivatives along the path that a step takes.
+
+use std::sync::Arc;
+
+use hawkery_numeric::{Level, dot};
+use proptest::prelude::*;
+use rand::RngExt;
+
+use super::cases::{self, FAMILIES};
+use crate::data::Batch;
+use crate::e_step::{Method, Wanted};
+use crate::optimise::newton::Step;
+use crate::optimise::space::{Kind, Space};
+use crate::optimise::{Context, Problem, supporting};
+use crate::regulariser::{Regulariser, Separable};
+use crate::{MStep, Solver};
+
+proptest! {
+    #![proptest_config(cases::config(400))]
+
+    #[test]
+    fn gradient_and_curvature_match_differences(seed: u64, family in 0..2 * FAMILIES, count in 20..250_usize) {
+        let (rng, family) = (&mut cases::rng(seed), family.saturating_sub(FAMILIES));
+        let n_types = if family == 0 { [1, 1, 2, 3, 12, 35][rng.random_range(0..6)] } else { rng.random_range(1..4) };
+        let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
+        let (batch, levels) = (Batch::of(&events), Level::available());
+        let m_step = [MStep::Exact, MStep::Exact, MStep::Approximate][rng.random_range(0..3)];
+        let solver = Solver::default().m_step(m_step).tuning(levels[rng.random_range(0..levels.len())], [None, Some(50)][rng.random_range(0..2)]);
+        let penalty = Separable { linear: vec![2.0], quadratic: vec![3.0], log: Vec::new() };
+        let baseline = Separable { log: vec![1.5], ..penalty.clone() };
+        let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline } } else { Regulariser::default() };
+        let context = Context::new(&solver, &(), &regulariser, &batch);
+        let whole = Space::new(&cases::unset(&model), &batch);
+        let space = Arc::new(if rng.random_bool(0.15) { whole.linear_part() } else { whole });
+        let method = [Method::Auto, Method::Auto, Method::Auto, Method::Window(3.003)][rng.random_range(0..4)];
+        let problem = Problem { method, straighten: rng.random_bool(0.7), ..Problem::new(&context, &batch, &space) };
+        let mut x = space.vector(&model);
+        space.columns.clone().filter(|_| n_types > 3 && rng.random_bool(0.5)).collect::<Vec<_>>().into_iter().for_each(|id| x[id] = 0.0);
+        let wanted = supporting(&space, &x);
+        let state = solver.install(|| problem.evaluate(x, wanted)).unwrap();
+        let size = |id: usize| if matches!(space.kind(id), Kind::Curved(_)) { 0.1 } else { state.x[id] };
+        let direction: Vec<f64> = (0..state.x.len()).map(|id| size(id) * rng.random_range(-1.0..1.0)).collect();
+        let (mut slope, mut bend, mut moves) = (0.0, 0.0, Vec::new());
+        for system in state.locals.iter().flat_map(|local| &local.system) {
+            let own: Vec<f64> = system.ids.iter().chain(&space.globals).map(|&id| direction[id]).collect();
+            slope += dot(&own, &system.gradient);
+            bend -= system.curvature.chunks(own.len()).zip(&own).map(|(row, step)| step * dot(&own, row)).sum::<f64>();
+            moves.push(own);
+        }
+        let along = |length: f64| {
+            let moves = moves.iter().map(|own| own.iter().map(|step| step * length).collect()).collect();
+            let x = Step { moves, gains: Vec::new() }.target(&problem, &state);
+            // The exact sums have no noise for the differences to magnify.
+            let exact = Problem { method: if method == Method::Auto { Method::Window(f64::INFINITY) } else { method }, ..problem };
+            solver.install(|| exact.evaluate(x, Wanted::Gradient)).unwrap().objective()
+        };
+        let h = 1e-3;
+        let [a, b, c, d, e] = [-2.0, -1.0, 0.0, 1.0, 2.0].map(|steps| along(steps * h));
+        let (first, second) = ((8.0 * (d - b) - (e - a)) / (12.0 * h), (16.0 * (d + b) - (e + a) - 30.0 * c) / (12.0 * h * h));
+        prop_assert!((slope - first).abs() < 1e-6 * (first.abs() + count as f64), "{slope} {first} {model:?}");
+        prop_assert!((bend - second).abs() < 1e-5 * (second.abs() + count as f64), "{bend} {second} {model:?}");
+    }
+}

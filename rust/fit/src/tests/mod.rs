@@ -1,0 +1,7 @@
+//! The engine against plain sums over all pairs, and against numerical derivatives.
+
+mod brute;
+mod cases;
+mod derivatives;
+mod fits;
+mod passes;
