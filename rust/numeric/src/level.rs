@@ -64,6 +64,16 @@ impl Level {
     }
 }
 
+/// Runs `work` with the instructions of `cpu`.
+///
+/// The bound makes a closure `FnOnce` alone. Any other kind is called through a shim, which may
+/// be left out of line, and so without the instructions.
+#[doc(hidden)]
+#[inline(always)]
+pub fn vectorized<T>(cpu: impl pulp::Simd, work: impl FnOnce() -> T) -> T {
+    cpu.vectorize(work)
+}
+
 /// Compiles an expression once for each level, and runs the one for `level`.
 ///
 /// `dispatch!(level, cpu => work(cpu, data))`. Everything that takes `cpu` or a
@@ -86,7 +96,7 @@ macro_rules! dispatch {
     };
     (@run $token:expr, $cpu:ident => $body:expr) => {{
         let $cpu = $token;
-        $crate::pulp::Simd::vectorize(
+        $crate::vectorized(
             $cpu,
             #[inline(always)]
             || $body,

@@ -18,9 +18,9 @@ pub use box_qp::{BoxQp, FreeSet};
 pub use buffer::{Buffer, LANES, padded};
 pub use cholesky::{Cholesky, dot};
 pub use jet::Jet;
-#[doc(hidden)]
-pub use level::Instructions;
 pub use level::Level;
+#[doc(hidden)]
+pub use level::{Instructions, vectorized};
 #[doc(hidden)]
 pub use pulp;
 pub use vector::{Cpu, V};

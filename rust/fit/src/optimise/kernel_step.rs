@@ -38,6 +38,8 @@ struct Member {
     best: (Vec<f64>, f64),
     trial: Vec<f64>,
     closed_form: Option<Vec<f64>>,
+    /// Newton's step, while the closed form is tried in its place.
+    postponed: Option<Vec<f64>>,
     done: bool,
 }
 
@@ -131,6 +133,7 @@ fn members(problem: &Problem, state: &State) -> Result<Vec<Member>, FitError> {
             best: (zero.clone(), f64::NEG_INFINITY),
             trial: zero,
             closed_form,
+            postponed: None,
             done: false,
         });
     }
@@ -223,7 +226,9 @@ impl Member {
         let (ids, n) = (space.member_ids(self.index), self.trial.len());
         let gains = objective.iter().all(|value| value.is_finite())
             && objective[0] >= self.best.1 - 1e-14 * objective[0].abs();
-        if !gains {
+        if let Some(newton) = self.postponed.take().filter(|_| !gains) {
+            self.trial = newton;
+        } else if !gains {
             self.trial
                 .iter_mut()
                 .zip(&self.best.0)
@@ -277,7 +282,7 @@ impl Member {
             if let Some(closed_form) =
                 self.closed_form.take().filter(|step| step.iter().all(|step| step.is_finite()))
             {
-                self.trial = closed_form;
+                self.postponed = Some(std::mem::replace(&mut self.trial, closed_form));
                 return;
             }
         }
