@@ -2,6 +2,8 @@
 
 from . import errors
 from ._core import VERSION as __version__
+from .checking.parents import Parents
+from .checking.residuals import Residuals
 from .comparison import compare
 from .errors import (
     ConvergenceWarning,
@@ -47,9 +49,11 @@ __all__ = [
     "LogNormal",
     "Model",
     "ParameterError",
+    "Parents",
     "Pareto",
     "PowerLaw",
     "ReadError",
+    "Residuals",
     "Solver",
     "StabilityWarning",
     "SumExponential",

@@ -16,6 +16,8 @@ from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
 from ._parts import Constant, Immutable, brief
 from ._simulation import simulate
+from .checking.parents import Parents
+from .checking.residuals import Residuals
 from .errors import DataError, HawkeryError, ParameterError, ReadError
 from .events import Events
 from .forecasting import Forecast
@@ -270,6 +272,14 @@ class Model(Immutable):
     ) -> Floats:
         """The integral of `intensity` from the window's start to each time."""
         return _scoring.at_times("compensator", self, events, at, sequence, solver)
+
+    def residuals(self, events: Events) -> Residuals:
+        """The gaps between events of each type, rescaled by its compensator, with their tests."""
+        return Residuals(self, events)
+
+    def parents(self, events: Events) -> Parents:
+        """What caused each event: its chance of being background, and its likely parent."""
+        return Parents(self, events)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""

@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod allocator;
+mod check;
 mod codes;
 mod errors;
 mod evaluator;
@@ -19,6 +20,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    check::register(module)?;
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;

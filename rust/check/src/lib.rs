@@ -1,0 +1,10 @@
+//! Residuals and likely parents for hawkery: does a model fit, and what caused what.
+
+mod extremes;
+mod parents;
+mod past;
+mod residuals;
+mod search;
+
+pub use parents::{Likely, Parents};
+pub use residuals::Residuals;

@@ -1,0 +1,171 @@
+//! What caused each event.
+//!
+//! The intensity at an event is a sum, and each term's share of it is the chance that the event
+//! came from that term: the baseline, or one earlier event. Given the times, the origins of
+//! different events are independent.
+
+use hawkery_events::Events;
+use hawkery_fit::{Evaluator, FitError, Monitor};
+use hawkery_model::{Model, Random};
+use hawkery_numeric::pool;
+use rayon::prelude::*;
+
+use crate::past::{Child, Past, Run};
+use crate::search::{self, Pending};
+
+/// The likeliest origin of each stored event.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Likely {
+    /// The index of the parent. `None` for history, and where the background is likeliest.
+    pub parents: Vec<Option<usize>>,
+    /// The chance of that origin. NaN for history and for events with zero intensity.
+    pub probabilities: Vec<f64>,
+}
+
+/// Finds the origins of events whose type codes are the model's.
+///
+/// The work is near-linear for every kernel that gives [`Delay::max_pdf`](hawkery_model::Delay).
+/// Every method fails when the events and the model do not go together, or the monitor stops it.
+#[derive(Clone, Copy)]
+pub struct Parents<'a> {
+    model: &'a Model,
+    events: &'a Events,
+    monitor: &'a dyn Monitor,
+}
+
+/// What the search of one block of events keeps from one event to the next.
+struct Scratch {
+    pending: Pending,
+    random: Random,
+}
+
+impl<'a> Parents<'a> {
+    /// For these events under this model.
+    pub fn new(model: &'a Model, events: &'a Events) -> Self {
+        Self { model, events, monitor: &() }
+    }
+
+    /// Lets `monitor` stop the work.
+    #[must_use]
+    pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// For each stored event, the chance that it has no parent.
+    ///
+    /// It is 1 for given roots, and NaN for history and for events with zero intensity.
+    pub fn background(&self) -> Result<Vec<f64>, FitError> {
+        Ok(self.shares()?.1)
+    }
+
+    /// The likeliest origin of each event.
+    pub fn likely(&self) -> Result<Likely, FitError> {
+        let (intensities, background) = self.shares()?;
+        let found = self.search(0, &background, |past, index, child, runs, scratch| {
+            let floor = background[index] * intensities[index];
+            let (place, rate) = search::likeliest(past, child, runs, floor, &mut scratch.pending)?;
+            Some((past.indices[place], (rate / intensities[index]).min(1.0)))
+        })?;
+        let chances = found.iter().zip(background).map(|(own, none)| own.map_or(none, |own| own.1));
+        let probabilities = chances.collect();
+        Ok(Likely {
+            parents: found.iter().map(|own| own.map(|own| own.0)).collect(),
+            probabilities,
+        })
+    }
+
+    /// One random family tree: the index of each event's parent, or `None`, as for history.
+    ///
+    /// One seed gives one tree, whatever the number of threads.
+    pub fn sample(&self, seed: u64) -> Result<Vec<Option<usize>>, FitError> {
+        let (intensities, background) = self.shares()?;
+        self.search(seed, &background, |past, index, child, runs, Scratch { pending, random }| {
+            if random.uniform() < background[index] {
+                return None;
+            }
+            let excitation = intensities[index] * (1.0 - background[index]);
+            search::draw(past, child, runs, excitation, random, pending).map(|at| past.indices[at])
+        })
+    }
+
+    /// The intensity at each event, and the baseline's share of it.
+    fn shares(&self) -> Result<(Vec<f64>, Vec<f64>), FitError> {
+        let (events, baseline) = (self.events, self.model.baseline());
+        let intensities =
+            Evaluator::new(self.model).monitor(self.monitor).event_intensities(events)?;
+        let size = baseline.values().len() / self.model.n_types();
+        let mut shares = vec![f64::NAN; intensities.len()];
+        for sequence in events.sequences() {
+            for index in sequence.range().skip(sequence.n_history()) {
+                let (code, time) = (events.types()[index] as usize, events.times()[index]);
+                let own = &baseline.values()[code * size..][..size];
+                let rate =
+                    baseline.form().rate(own, code, sequence.index(), time, &mut [], &mut []);
+                let is_root = intensities[index].is_nan();
+                shares[index] =
+                    if is_root { 1.0 } else { (rate / intensities[index]).clamp(0.0, 1.0) };
+            }
+        }
+        Ok((intensities, shares))
+    }
+
+    /// Calls `find` for each event that may have a parent, with the runs that may hold it.
+    fn search<T: Clone + Send>(
+        &self,
+        seed: u64,
+        background: &[f64],
+        find: impl Fn(&Past, usize, Child, &[Run], &mut Scratch) -> Option<T> + Sync,
+    ) -> Result<Vec<Option<T>>, FitError> {
+        let (edges, branching) = (self.model.edges(), self.model.branching().values());
+        let (times, types) = (self.events.times(), self.events.types());
+        let past = Past::new(self.model, self.events)?;
+        let ends: Vec<usize> = self.events.sequences().map(|own| own.range().end).collect();
+        let block = 4096.max(8 * edges.n_types());
+        let search_block = |(number, found): (usize, &mut [Option<T>])| {
+            let first = number * block;
+            let random = Random::new(seed, &[number as u64]);
+            let (mut scratch, mut runs) = (Scratch { pending: Vec::new(), random }, Vec::new());
+            let mut sequence = ends.partition_point(|&end| end <= first);
+            // `waiting` is the first event that is not earlier than the child, since ties do not
+            // excite, and `next` has the first such place of each type.
+            let own = self.events.sequence(sequence);
+            let mut waiting =
+                own.range().start + own.times().partition_point(|&t| t < times[first]);
+            let place =
+                |of: &[usize]| of[0] + past.indices[of[0]..of[1]].partition_point(|&i| i < waiting);
+            let mut next: Vec<usize> = past.offsets.windows(2).map(place).collect();
+            for (index, found) in (first..).zip(found) {
+                while ends[sequence] <= index {
+                    sequence += 1;
+                }
+                let opening = if sequence == 0 { 0 } else { ends[sequence - 1] };
+                while waiting < opening || times[waiting] < times[index] {
+                    next[types[waiting] as usize] += 1;
+                    waiting += 1;
+                }
+                if background[index].is_nan() || background[index] == 1.0 {
+                    continue;
+                }
+                if index % 64 == 0 && self.monitor.stopped() {
+                    return Err(FitError::Interrupted);
+                }
+                let child = Child { code: types[index] as usize, time: times[index] };
+                runs.clear();
+                for edge in edges.into_child(child.code).filter(|&edge| branching[edge] > 0.0) {
+                    let parent = edges.parents()[edge] as usize;
+                    let end = next[parent];
+                    if end > past.offsets[parent] && past.indices[end - 1] >= opening {
+                        runs.push(Run { edge, places: past.openings[end - 1]..end, skipped: 0 });
+                    }
+                }
+                *found = find(&past, index, child, &runs, &mut scratch);
+            }
+            Ok(())
+        };
+        let mut found = vec![None; times.len()];
+        let all = || found.par_chunks_mut(block).enumerate().try_for_each(search_block);
+        pool::install(None, all).map_err(FitError::Input)??;
+        Ok(found)
+    }
+}
