@@ -3,6 +3,7 @@
 #[cfg(target_os = "linux")]
 mod allocator;
 mod check;
+mod basis;
 mod codes;
 mod errors;
 mod evaluator;
@@ -21,6 +22,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     check::register(module)?;
+    basis::register(module)?;
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;

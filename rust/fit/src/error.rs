@@ -24,3 +24,11 @@ pub enum FitError {
     #[error("interrupted")]
     Interrupted,
 }
+
+impl FitError {
+    /// For other learners: [`Impossible`](Self::Impossible).
+    #[doc(hidden)]
+    pub fn impossible(index: usize) -> Self {
+        Self::Impossible { index }
+    }
+}

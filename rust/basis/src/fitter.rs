@@ -1,0 +1,262 @@
+//! Fitting a template whose kernel is a mixture of piecewise-linear base functions.
+
+use std::any::Any;
+use std::sync::atomic::Ordering;
+
+use hawkery_events::Events;
+use hawkery_fit::data::{self, Batch, Source};
+use hawkery_fit::{EStep, Ending, Fit, FitError, MStep, Monitor, Solver};
+use hawkery_model::families::PiecewiseLinear;
+use hawkery_model::{Error, Grid, Random, Template};
+
+use crate::ascent::{Rule, Run, ascend};
+use crate::data::Data;
+use crate::objective::Objective;
+use crate::sample::Sample;
+use crate::selection::{Candidate, Choice, MARGIN, Selection};
+use crate::space::Space;
+use crate::start::start;
+
+/// An estimate, with the choices that led to it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BasisFit {
+    /// The estimate. Its `objective` includes the penalty.
+    pub fit: Fit,
+    /// The strength of the penalty, as given or chosen.
+    pub smoothness: f64,
+    /// All that was tried, in order. It is empty if there was nothing to choose.
+    pub candidates: Vec<Candidate>,
+}
+
+/// Learns the base functions of a [`PiecewiseLinear`] kernel, with the rest of a template.
+///
+/// ```
+/// use hawkery_basis::BasisFitter;
+/// use hawkery_events::{Events, Window};
+/// use hawkery_model::{Grid, Kernel, Template, families::PiecewiseLinear};
+///
+/// // Every event at a multiple of 10 is echoed about 1 later.
+/// let times = (0..200).flat_map(|k| [0.0, 0.9 + 0.001 * k as f64].map(|t| t + 10.0 * k as f64));
+/// let events = Events::new(times.collect::<Vec<_>>(), Window::new(0.0, 2000.0))?;
+/// let kernel = Kernel::new(PiecewiseLinear::new(Grid::uniform(4.0, 40)?));
+/// let model = BasisFitter::new(&events, &Template::unset(1, kernel)?).run()?.fit.model;
+/// let median = model.kernel().delays(model.edges())?[0].quantile(0.5);
+/// assert!((median - 1.0).abs() < 0.05);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct BasisFitter<'a> {
+    events: &'a Events,
+    template: &'a Template,
+    smoothness: Option<f64>,
+    choose_terms: bool,
+    solver: Solver,
+    init: Option<&'a Template>,
+    monitor: &'a dyn Monitor,
+}
+
+fn refusal(message: &str) -> FitError {
+    Error::Other(message.into()).into()
+}
+
+impl<'a> BasisFitter<'a> {
+    /// A fit with one base function for each of the kernel's terms, which chooses the smoothness.
+    pub fn new(events: &'a Events, template: &'a Template) -> Self {
+        let (smoothness, solver) = (None, Solver::default());
+        Self { events, template, smoothness, choose_terms: false, solver, init: None, monitor: &() }
+    }
+
+    /// Fixes the strength of the penalty. By default held-out likelihood chooses it.
+    #[must_use]
+    pub fn smoothness(self, smoothness: f64) -> Self {
+        Self { smoothness: Some(smoothness), ..self }
+    }
+
+    /// Lets held-out likelihood choose the number of base functions, up to the kernel's terms.
+    #[must_use]
+    pub fn choose_terms(self, choose_terms: bool) -> Self {
+        Self { choose_terms, ..self }
+    }
+
+    /// Sets the solver.
+    #[must_use]
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Starts from the values that `init` sets. It has the template's types, edges and baseline.
+    #[must_use]
+    pub fn init(self, init: &'a Template) -> Self {
+        Self { init: Some(init), ..self }
+    }
+
+    /// Reports to `monitor`, which may stop the fit.
+    #[must_use]
+    pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// Runs the fit. One that does not converge still returns its estimate, and says so.
+    ///
+    /// # Errors
+    /// When the kernel is of another family; when the productivity, or a value that the baseline
+    /// is not linear in, is unset; and as [`Fitter::run`](hawkery_fit::Fitter::run).
+    pub fn run(&self) -> Result<BasisFit, FitError> {
+        let (grid, duration) = (self.checked_grid()?, self.checked_duration()?);
+        self.solver.install(|| {
+            let exact = self.solver.methods().0 == EStep::Exact;
+            let data = Data::new(self.events, self.template, grid, exact, self.monitor)?;
+            let sample = Sample::new(&data, |_| true)?;
+            let (space, smoothness, x, candidates) = match self.smoothness {
+                Some(smoothness) if !self.choose_terms => {
+                    (Space::new(self.template.clone(), grid)?, smoothness, None, Vec::new())
+                }
+                _ => {
+                    let mut selection = Selection::new(&data, self.init, duration)?;
+                    let (space, choice) = self.select(&mut selection, grid)?;
+                    (space, choice.smoothness, Some(choice.x), selection.candidates)
+                }
+            };
+            let objective = Objective { data: &data, sample: &sample, space: &space, smoothness };
+            let fit = self.conclude(&objective, self.best(&objective, x)?)?;
+            Ok(BasisFit { fit, smoothness, candidates })
+        })
+    }
+
+    fn checked_grid(&self) -> Result<&'a Grid, FitError> {
+        let (template, kernel) = (self.template, self.template.kernel());
+        let unset = |values: &[f64]| values.iter().any(|value| value.is_nan());
+        let given = |values: &[f64]| values.iter().any(|value| !value.is_nan());
+        let family = (&**kernel.family() as &dyn Any).downcast_ref::<PiecewiseLinear>();
+        let Some(family) = family.filter(|_| kernel.stretch().is_none()) else {
+            return Err(refusal("base functions need a PiecewiseLinear kernel with no stretch"));
+        };
+        if let Some(value) = self.smoothness.filter(|value| !(0.0..=1e12).contains(value)) {
+            return Err(Error::value("smoothness", value, "from 0 to 1e12").into());
+        }
+        if self.solver.methods().1 == MStep::Approximate {
+            return Err(refusal("base functions are learned with the exact m_step; leave it out"));
+        }
+        if template.productivity().is_some_and(|own| unset(own.values())) {
+            return Err(refusal(
+                "the productivity cannot be estimated while base functions are learned; give its \
+                 parameters, and then estimate them in a second fit with the learned bases given",
+            ));
+        }
+        let parameters = template.baseline().form().parameters();
+        let mut baseline = parameters.iter().cycle().zip(template.baseline().values());
+        if let Some((own, _)) = baseline.find(|(own, value)| value.is_nan() && !own.is_linear()) {
+            return Err(refusal(&format!(
+                "the baseline's {} cannot be estimated while base functions are learned; give it, \
+                 and then estimate it in a second fit with the learned bases given",
+                own.name()
+            )));
+        }
+        if self.choose_terms
+            && kernel.terms() > 1
+            && (given(kernel.values()) || given(kernel.weights()))
+        {
+            return Err(refusal(
+                "the number of bases cannot be chosen when bases or weights are given",
+            ));
+        }
+        let size = |own: &Template| own.baseline().values().len();
+        if self
+            .init
+            .is_some_and(|own| own.edges() != template.edges() || size(own) != size(template))
+        {
+            return Err(refusal(
+                "init must have the same types, edges and baseline as the model being fitted",
+            ));
+        }
+        Ok(family.grid())
+    }
+
+    /// The total length of the windows.
+    fn checked_duration(&self) -> Result<f64, FitError> {
+        let batch = Batch::of(self.events);
+        data::check(&batch, self.template)?;
+        let summary = batch.summary();
+        let ends = summary.windows.iter().all(|(_, window)| window.end.is_finite());
+        if self.events.is_empty() || (summary.duration <= 0.0 && ends) {
+            return Err(FitError::Input(
+                "the window has no events to fit, or no length; check its start and end".into(),
+            ));
+        }
+        Ok(summary.duration)
+    }
+
+    fn rule(&self, space: &Space, searching: bool) -> Rule {
+        let ((tol, max_iter, ..), accelerate) = (self.solver.effort(), self.solver.methods().2);
+        let size = self.events.len() as f64 + 100.0 * space.amplitudes.len() as f64;
+        if searching {
+            return Rule { tol: 0.02 + 1e-6 * size, max_iter: 300, accelerate: true, searching };
+        }
+        let max_iter = max_iter.unwrap_or(if accelerate { 2000 } else { 20_000 });
+        Rule { tol: tol.unwrap_or(1e-6 + 1e-8 * size), max_iter, accelerate, searching }
+    }
+
+    /// Adds base functions for as long as they clearly raise the held-out likelihood.
+    fn select(&self, selection: &mut Selection, grid: &Grid) -> Result<(Space, Choice), FitError> {
+        let (template, most) = (self.template, self.template.kernel().terms());
+        let mut attempt = |terms: usize, smoothness: f64| {
+            let mut kernel = template.kernel().clone();
+            if terms < most {
+                kernel = kernel.with_terms(terms).with_values([]).with_weights([]);
+            }
+            let (baseline, branching) = (template.baseline().clone(), template.branching().clone());
+            let space = Space::new(template.with_parts(baseline, branching, kernel)?, grid)?;
+            let (free, rule) = (self.smoothness.is_none(), self.rule(&space, true));
+            selection.choose(&space, smoothness, free, rule).map(|choice| (space, choice))
+        };
+        let least = if self.choose_terms { 1 } else { most };
+        let mut best = attempt(least, self.smoothness.unwrap_or(1.0))?;
+        for terms in least + 1..=most {
+            let next = attempt(terms, best.1.smoothness)?;
+            if next.1.held_out <= best.1.held_out + 4.0 * MARGIN {
+                break;
+            }
+            best = next;
+        }
+        Ok(best)
+    }
+
+    /// The best of the climbs from the estimate of a fold, if there is one, and from the restarts.
+    fn best(&self, objective: &Objective, estimate: Option<Vec<f64>>) -> Result<Run, FitError> {
+        let (rule, (.., restarts, seed)) =
+            (self.rule(objective.space, false), self.solver.effort());
+        let mut x = start(objective, self.init, None);
+        // The fold may have put at 0 what the events held out from it need.
+        for (own, estimate) in x.iter_mut().zip(estimate.iter().flatten()) {
+            *own = estimate + 1e-3 * (*own - estimate);
+        }
+        let mut best = ascend(objective, x, rule)?;
+        for restart in 0..restarts.unwrap_or(0) as u64 {
+            let x = start(objective, None, Some(Random::new(seed, &[restart])));
+            match ascend(objective, x, rule) {
+                Ok(run) if run.state.objective > best.state.objective + rule.tol => best = run,
+                Ok(_) | Err(FitError::Interrupted) => {}
+                Err(error) => return Err(error),
+            }
+            if self.monitor.stopped() {
+                best.ending = Ending::Interrupted;
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn conclude(&self, objective: &Objective, run: Run) -> Result<Fit, FitError> {
+        let space = objective.space;
+        let mut fit = Fit::blank(space.model(&run.state.x)?, space.template.clone());
+        (fit.log_likelihood, fit.objective) = (run.state.log_likelihood, run.state.objective);
+        (fit.converged, fit.ending) = (run.ending == Ending::Converged, run.ending);
+        (fit.distance, fit.iterations) = (run.distance, run.history.len() - 1);
+        fit.passes =
+            objective.data.visits.load(Ordering::Relaxed) as f64 / self.events.len() as f64;
+        fit.n_parameters = space.n_free();
+        fit.trace = run.trace.iter().map(|x| space.model(x)).collect::<Result<_, _>>()?;
+        fit.history = run.history;
+        Ok(fit)
+    }
+}

@@ -1,0 +1,99 @@
+//! The M-step: the baseline and the amplitudes in closed form, and then each base function.
+
+use hawkery_numeric::dot;
+
+use crate::euler_lagrange::{peak, solve};
+use crate::objective::{Objective, State, roughness};
+
+/// The penalty's quadratic bound holds a flat curve in place, so flatter ones also try the bound
+/// at this roughness.
+const NEARLY_FLAT: f64 = 1e-3;
+
+/// The point that EM moves to from `state`.
+pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
+    let (space, mut x) = (objective.space, state.x.clone());
+    let counts: Vec<f64> = x.iter().zip(&state.slopes).map(|(x, slope)| x * slope).collect();
+    for id in 0..space.amplitudes.start {
+        x[id] = peak(counts[id], state.exposures[id], 0.0, x[id]);
+    }
+    if space.is_tied() {
+        tied_amplitudes(objective, state, &counts, &mut x[space.amplitudes.clone()]);
+    } else {
+        for (id, curve) in space.amplitudes.clone().zip(space.curves_of_amplitudes()) {
+            x[id] = peak(counts[id], state.exposures[id], state.ridges[curve], x[id]);
+        }
+    }
+    if space.free_curves.contains(&true) {
+        let (exposures, norms) = (objective.height_exposures(&x), objective.norms(&x));
+        for (curve, costs) in exposures.chunks(space.nodes).enumerate() {
+            let (range, weight) = (space.curve(curve), objective.smoothness * norms[curve]);
+            if space.free_curves[curve] && dot(costs, &x[range.clone()]) > 1e-100 {
+                base_function(&counts[range.clone()], costs, &space.areas, weight, &mut x[range]);
+            }
+        }
+    }
+    space.project(&mut x);
+    x
+}
+
+/// Adds `multiplier` times the mass to what is subtracted from the objective. A negative one
+/// would leave no maximum, so its term is bounded by logarithms that touch it at `value`.
+fn constrained(count: f64, cost: f64, multiplier: f64, value: f64) -> (f64, f64) {
+    (count + (-multiplier).max(0.0) * value, cost + multiplier.max(0.0))
+}
+
+/// Improves `heights`, whose penalty is `2 weight √roughness` and whose mass stays about 1.
+fn base_function(counts: &[f64], costs: &[f64], areas: &[f64], weight: f64, heights: &mut [f64]) {
+    let rough = roughness(heights);
+    let multiplier = counts.iter().sum::<f64>() - dot(costs, heights) - 2.0 * weight * rough.sqrt();
+    let (counts, costs): (Vec<f64>, Vec<f64>) = (0..heights.len())
+        .map(|m| constrained(counts[m], costs[m], multiplier * areas[m], heights[m]))
+        .unzip();
+    let spring = |rough: f64| 2.0 * (areas.len() - 1) as f64 * weight / rough.sqrt();
+    if rough < NEARLY_FLAT {
+        let mut freed = heights.to_vec();
+        solve(&counts, &costs, spring(NEARLY_FLAT), &mut freed);
+        if roughness(&freed) > NEARLY_FLAT {
+            return heights.copy_from_slice(&freed);
+        }
+    }
+    solve(&counts, &costs, spring(rough), heights);
+}
+
+/// Improves the branching and then the weights, where either is fixed or shared.
+fn tied_amplitudes(objective: &Objective, state: &State, counts: &[f64], amplitudes: &mut [f64]) {
+    let (space, terms) = (objective.space, objective.space.terms);
+    let (mut branching, mut weights) = space.split(amplitudes);
+    // The count, cost and ridge of one factor of an amplitude, given the other.
+    let add = |sums: &mut [f64; 3], edge: usize, term: usize, other: f64| {
+        let id = space.amplitudes.start + edge * terms + term;
+        sums[0] += counts[id];
+        sums[1] += other * state.exposures[id];
+        sums[2] += other * other * state.ridges[space.first_curves[edge] + term];
+    };
+    let mut of_weights = vec![[0.0; 3]; weights.len()];
+    for (edge, &first) in space.first_weights.iter().enumerate() {
+        if space.template.branching().values()[edge].is_nan() {
+            let mut sums = [0.0; 3];
+            (0..terms).for_each(|k| add(&mut sums, edge, k, weights[first + k]));
+            branching[edge] = peak(sums[0], sums[1], sums[2], branching[edge]);
+        }
+        (0..terms).for_each(|k| add(&mut of_weights[first + k], edge, k, branching[edge]));
+    }
+    let groups = weights.chunks_mut(terms).zip(of_weights.chunks(terms));
+    for ((weights, sums), given) in groups.zip(space.template.kernel().weights().chunks(terms)) {
+        let outward =
+            |(w, [count, cost, ridge]): (&f64, &[f64; 3])| count - w * (cost + 2.0 * ridge * w);
+        let multiplier: f64 = weights.iter().zip(sums).map(outward).sum();
+        let better = |(&weight, &[count, cost, ridge]): (&f64, &[f64; 3])| {
+            let (count, cost) = constrained(count, cost, multiplier, weight);
+            peak(count, cost, ridge, weight)
+        };
+        let new: Vec<f64> = weights.iter().zip(sums).map(better).collect();
+        let total: f64 = new.iter().sum();
+        if given[0].is_nan() && total > 1e-290 {
+            weights.iter_mut().zip(new).for_each(|(weight, new)| *weight = new / total);
+        }
+    }
+    space.join(&branching, &weights, amplitudes);
+}

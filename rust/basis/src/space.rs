@@ -1,0 +1,215 @@
+//! The values of a model as one vector: the baseline, the amplitudes and the heights.
+//!
+//! An amplitude is branching times weight, by edge and then term. A *curve* is one base function
+//! of one group. Its heights are those of a density in the coordinate that runs from 0 to 1 and
+//! in which the nodes are evenly spaced, so they do not depend on the unit of time.
+
+use std::ops::Range;
+
+use hawkery_fit::FitError;
+use hawkery_model::{Baseline, Branching, Error, Grid, Model, Sharing, Template};
+use hawkery_numeric::dot;
+
+pub struct Space {
+    pub template: Template,
+    pub terms: usize,
+    pub nodes: usize,
+    pub amplitudes: Range<usize>,
+    pub heights: Range<usize>,
+    /// For each node, what divides a height to give a density in time.
+    pub paces: Vec<f64>,
+    /// For each node, the mass of a unit height.
+    pub areas: Vec<f64>,
+    /// For each edge, its first curve.
+    pub first_curves: Vec<usize>,
+    pub free_curves: Vec<bool>,
+    /// For each edge, its first weight. It is empty when every amplitude is free on its own.
+    pub first_weights: Vec<usize>,
+    baseline_size: usize,
+}
+
+impl Space {
+    pub fn new(template: Template, grid: &Grid) -> Result<Self, FitError> {
+        let (kernel, edges, nodes) = (template.kernel(), template.edges(), grid.nodes().len());
+        let (terms, baseline_end) = (kernel.terms(), template.baseline().values().len());
+        let amplitudes = baseline_end..baseline_end + edges.count() * terms;
+        let firsts = |sharing: Sharing| -> Vec<usize> {
+            let edges = edges.pairs().enumerate();
+            edges.map(|(edge, (child, _))| sharing.group(child, edge) * terms).collect()
+        };
+        let unset = |values: &[f64]| values.iter().all(|value| value.is_nan());
+        let own_weights = kernel.weight_sharing() == Sharing::Pair && unset(kernel.weights());
+        let untied = unset(template.branching().values()) && (terms == 1 || own_weights);
+        for values in kernel.values().chunks(nodes).filter(|values| !unset(values)) {
+            if values.iter().any(|value| value.is_nan()) {
+                let message = "a base function is partly NaN; give all of its heights, or none";
+                return Err(Error::Other(message.into()).into());
+            }
+            kernel.family().at(values)?;
+        }
+        Ok(Self {
+            terms,
+            nodes,
+            heights: amplitudes.end..amplitudes.end + kernel.values().len(),
+            amplitudes,
+            paces: (0..nodes).map(|node| grid.pace(node)).collect(),
+            areas: (0..nodes).map(|node| grid.area(node) / grid.pace(node)).collect(),
+            first_curves: firsts(kernel.sharing()),
+            free_curves: kernel.values().chunks(nodes).map(unset).collect(),
+            first_weights: if untied { Vec::new() } else { firsts(kernel.weight_sharing()) },
+            baseline_size: baseline_end / template.n_types(),
+            template,
+        })
+    }
+
+    pub fn is_tied(&self) -> bool {
+        !self.first_weights.is_empty()
+    }
+
+    pub fn n_curves(&self) -> usize {
+        self.free_curves.len()
+    }
+
+    pub fn curve(&self, curve: usize) -> Range<usize> {
+        let start = self.heights.start + curve * self.nodes;
+        start..start + self.nodes
+    }
+
+    pub fn baseline_of(&self, child: usize) -> Range<usize> {
+        child * self.baseline_size..(child + 1) * self.baseline_size
+    }
+
+    pub fn amplitudes_of(&self, child: usize) -> Range<usize> {
+        let (edges, start) = (self.template.edges().into_child(child), self.amplitudes.start);
+        start + edges.start * self.terms..start + edges.end * self.terms
+    }
+
+    /// The curve of each amplitude.
+    pub fn curves_of_amplitudes(&self) -> impl Iterator<Item = usize> {
+        self.first_curves.iter().flat_map(|&first| first..first + self.terms)
+    }
+
+    pub fn n_free(&self) -> usize {
+        let unset = |values: &[f64]| values.iter().filter(|value| value.is_nan()).count();
+        let template = &self.template;
+        unset(template.baseline().values())
+            + unset(template.branching().values())
+            + unset(template.kernel().weights()) / self.terms * (self.terms - 1)
+            + unset(template.kernel().values()) / self.nodes * (self.nodes - 1)
+    }
+
+    /// The branching and the weights that are nearest to `amplitudes`, or as they were given.
+    pub fn split(&self, amplitudes: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (given, terms) = (self.template.kernel().weights(), self.terms);
+        let mut weights = vec![0.0; given.len()];
+        let mut branching = self.template.branching().values().to_vec();
+        for (edge, own) in amplitudes.chunks(terms).enumerate() {
+            if branching[edge].is_nan() {
+                branching[edge] = own.iter().sum();
+            }
+            let untied = if terms == 1 { 0 } else { edge * terms };
+            let first = self.first_weights.get(edge).copied().unwrap_or(untied);
+            weights[first..].iter_mut().zip(own).for_each(|(weight, own)| *weight += own);
+        }
+        for (weights, given) in weights.chunks_mut(terms).zip(given.chunks(terms)) {
+            let total: f64 = weights.iter().sum();
+            if !given[0].is_nan() {
+                weights.copy_from_slice(given);
+            } else if total > 1e-290 {
+                weights.iter_mut().for_each(|weight| *weight /= total);
+            } else {
+                weights.fill((terms as f64).recip());
+            }
+        }
+        (branching, weights)
+    }
+
+    /// The inverse of [`split`](Self::split), where the amplitudes are tied.
+    pub fn join(&self, branching: &[f64], weights: &[f64], amplitudes: &mut [f64]) {
+        let edges = branching.iter().zip(&self.first_weights);
+        for (own, (branching, &first)) in amplitudes.chunks_mut(self.terms).zip(edges) {
+            own.iter_mut().zip(&weights[first..]).for_each(|(own, w)| *own = branching * w);
+        }
+    }
+
+    /// Restores what is fixed or shared, and gives each curve a mass of 1.
+    pub fn project(&self, x: &mut [f64]) {
+        for (own, &given) in x.iter_mut().zip(self.template.baseline().values()) {
+            *own = if given.is_nan() { *own } else { given };
+        }
+        if self.is_tied() {
+            let (branching, weights) = self.split(&x[self.amplitudes.clone()]);
+            self.join(&branching, &weights, &mut x[self.amplitudes.clone()]);
+        }
+        for (curve, given) in self.template.kernel().values().chunks(self.nodes).enumerate() {
+            let heights = &mut x[self.curve(curve)];
+            if !self.free_curves[curve] {
+                self.set_heights(given, heights);
+            }
+            if dot(heights, &self.areas) < 1e-290 {
+                heights.fill(1.0);
+            }
+            let mass = dot(heights, &self.areas);
+            heights.iter_mut().for_each(|height| *height /= mass);
+        }
+    }
+
+    /// Turns `gradient` into that of the objective after [`project`](Self::project), at a point
+    /// that it leaves alone.
+    pub fn project_gradient(&self, x: &[f64], gradient: &mut [f64]) {
+        for (own, given) in gradient.iter_mut().zip(self.template.baseline().values()) {
+            *own = if given.is_nan() { *own } else { 0.0 };
+        }
+        if self.is_tied() {
+            self.tie_gradient(&x[self.amplitudes.clone()], &mut gradient[self.amplitudes.clone()]);
+        }
+        for (curve, &free) in self.free_curves.iter().enumerate() {
+            let slopes = &mut gradient[self.curve(curve)];
+            let outward = dot(slopes, &x[self.curve(curve)]);
+            for (slope, area) in slopes.iter_mut().zip(&self.areas) {
+                *slope = if free { *slope - outward * area } else { 0.0 };
+            }
+        }
+    }
+
+    fn tie_gradient(&self, amplitudes: &[f64], gradient: &mut [f64]) {
+        let ((branching, weights), terms) = (self.split(amplitudes), self.terms);
+        let (mut of_weights, mut totals) = (vec![0.0; weights.len()], vec![0.0; weights.len()]);
+        for (edge, slopes) in gradient.chunks(terms).enumerate() {
+            let first = self.first_weights[edge];
+            totals[first] += branching[edge];
+            (0..terms).for_each(|k| of_weights[first + k] += branching[edge] * slopes[k]);
+        }
+        for (edge, slopes) in gradient.chunks_mut(terms).enumerate() {
+            let first = self.first_weights[edge];
+            let (weights, of_weights) = (&weights[first..][..terms], &of_weights[first..][..terms]);
+            let free = self.template.branching().values()[edge].is_nan();
+            slopes.fill(if free { dot(slopes, weights) } else { 0.0 });
+            if self.template.kernel().weights()[first].is_nan() && totals[first] > 1e-290 {
+                let mean = dot(weights, of_weights);
+                (0..terms).for_each(|k| slopes[k] += (of_weights[k] - mean) / totals[first]);
+            }
+        }
+    }
+
+    /// The heights of a curve from its densities in time.
+    pub fn set_heights(&self, densities: &[f64], heights: &mut [f64]) {
+        let values = densities.iter().zip(&self.paces);
+        heights.iter_mut().zip(values).for_each(|(own, (density, pace))| *own = density * pace);
+    }
+
+    pub fn model(&self, x: &[f64]) -> Result<Model, FitError> {
+        let (template, (branching, weights)) =
+            (&self.template, self.split(&x[self.amplitudes.clone()]));
+        let found = x[self.heights.clone()].iter().zip(self.paces.iter().cycle());
+        let values = found
+            .zip(template.kernel().values())
+            .map(|((height, pace), &given)| if given.is_nan() { height / pace } else { given });
+        let filled = template.with_parts(
+            Baseline::new(template.baseline().form().clone(), x[..self.amplitudes.start].to_vec()),
+            Branching::new(template.edges().clone(), branching)?,
+            template.kernel().clone().with_values(values.collect::<Vec<_>>()).with_weights(weights),
+        )?;
+        Ok(filled.try_into()?)
+    }
+}
