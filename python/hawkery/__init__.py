@@ -1,6 +1,6 @@
 """Fit, simulate, check and forecast Hawkes processes."""
 
-from . import errors
+from . import errors, etas, marks, productivity
 from ._core import VERSION as __version__
 from .checking.parents import Parents
 from .checking.residuals import Residuals
@@ -26,7 +26,9 @@ from .kernels import (
     LogNormal,
     Pareto,
     PowerLaw,
+    Stretched,
     SumExponential,
+    Uniform,
 )
 from .model import Model, load
 from .reading import read
@@ -56,11 +58,16 @@ __all__ = [
     "Residuals",
     "Solver",
     "StabilityWarning",
+    "Stretched",
     "SumExponential",
+    "Uniform",
     "__version__",
     "compare",
     "errors",
+    "etas",
     "fit",
     "load",
+    "marks",
+    "productivity",
     "read",
 ]

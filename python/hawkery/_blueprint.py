@@ -11,9 +11,11 @@ from . import _core
 from ._clock import Clock
 from ._labels import Label
 from ._layout import Floats, Layout, Slot, as_numbers, frozen, is_sparse, sparse_entries
+from ._marking import named_alike
 from ._parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
 from .errors import ParameterError
 from .kernels import Kernel
+from .marks import Independent
 
 SOURCES = ("baseline", "branching", "weight", "kernel", "productivity")
 BRANCHING = Slot("branching", "branching", "pair")
@@ -49,6 +51,8 @@ class Blueprint:
         kernel = check_part(kernel, Kernel, "hawkery.Exponential()")
         if productivity is not None:
             productivity = check_part(productivity, Productivity, "those in hawkery.productivity")
+        if isinstance(mark_law, list | tuple):
+            mark_law = Independent(mark_law)
         if mark_law is not None:
             mark_law = check_part(mark_law, MarkLaw, "those in hawkery.marks")
         if not (branching is None or is_sparse(branching)):
@@ -63,7 +67,8 @@ class Blueprint:
         if branching is not None and len(names) == 1 and branching.shape == (1,):
             branching = branching[0, ...]
         values = layout.spread(np.array(np.nan) if branching is None else branching, BRANCHING)
-        return cls(layout, clock, baseline, frozen(values), kernel, productivity, mark_law)
+        blueprint = cls(layout, clock, baseline, frozen(values), kernel, productivity, mark_law)
+        return replace(blueprint, **named_alike(blueprint.parts))
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -112,7 +117,7 @@ class Blueprint:
             frozen(core.values("branching")),
             fill(self.kernel),
             fill(self.productivity) if self.productivity else None,
-            self.mark_law,
+            self.mark_law._after_fit(core) if self.mark_law else None,
         )
 
 

@@ -23,15 +23,27 @@ __all__ = [
     "Productivity",
     "Solver",
     "Template",
+    "box_law",
     "code_cells",
     "code_integers",
+    "empirical_law",
+    "exponential_law",
     "fit",
     "generations",
+    "independent_law",
+    "law_estimate",
+    "law_exceedance",
+    "law_log_likelihood",
+    "mark_function",
+    "pareto_law",
     "parse_numbers",
     "parse_stamps",
     "parse_unix",
+    "polygon_law",
     "simulate",
+    "stretched_kernel",
     "tabulated_family",
+    "uniform_family",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -158,6 +170,21 @@ class Productivity:
 @final
 class MarkLaw:
     def mean(self, productivity: Productivity) -> float: ...
+
+def mark_function(
+    kind: str, mark: str, value: float, reference: float, offset: float
+) -> Productivity: ...
+def uniform_family(support: float) -> Family: ...
+def stretched_kernel(kernel: Kernel, by: Productivity) -> Kernel: ...
+def exponential_law(mark: str, rate: float, range: tuple[float, float], step: float) -> MarkLaw: ...
+def pareto_law(mark: str, shape: float, range: tuple[float, float], offset: float) -> MarkLaw: ...
+def empirical_law(columns: Sequence[tuple[str, _Floats]], weights: _Floats | None) -> MarkLaw: ...
+def box_law(bounds: Sequence[tuple[str, tuple[float, float]]]) -> MarkLaw: ...
+def polygon_law(marks: tuple[str, str], corners: Sequence[Sequence[float]]) -> MarkLaw: ...
+def independent_law(laws: Sequence[MarkLaw]) -> MarkLaw: ...
+def law_estimate(law: MarkLaw, marks: _Floats) -> tuple[float, float]: ...
+def law_exceedance(law: MarkLaw, mark: float) -> float: ...
+def law_log_likelihood(law: MarkLaw, columns: Sequence[_Floats]) -> float: ...
 
 @final
 class Template:

@@ -51,14 +51,17 @@ def columns(fit: "Fit") -> dict[str, Any]:
     """The columns of `Fit.table`."""
     import pyarrow as pa
 
-    slots = fit.model._blueprint.slots
+    slots, derived = fit.model._blueprint.slots, fit._derived()
     blocks = [vars(rows(fit, slot)) for slot in slots.values()]
+    for value, error in derived.values():
+        cells = (-1, -1, -1, value, np.nan if error is None else error, int(error is None))
+        blocks.append(vars(Rows(*(np.array([cell]) for cell in cells))))
     joined = {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
     codes = {k: pa.array(joined[k], mask=joined[k] < 0) for k in ("parent", "child", "term")}
     labels = pa.array(label_array(fit.model.type_names))
-    owners = np.repeat(np.arange(len(slots)), [len(block["term"]) for block in blocks])
+    owners = np.repeat(np.arange(len(blocks)), [len(block["term"]) for block in blocks])
     return {
-        "parameter": pa.array(list(slots)).take(owners),
+        "parameter": pa.array([*slots, *derived]).take(owners),
         **joined,
         "parent": labels.take(codes["parent"]),
         "child": labels.take(codes["child"]),

@@ -81,6 +81,14 @@ class Part(Immutable):
         """Lines for the head of a fit's summary, each a label and its text."""
         return []
 
+    def _marks(self) -> tuple[str | None, ...]:
+        """The marks that this part reads or draws. None stands for the events' only one."""
+        return ()
+
+    def _with_mark(self, name: str) -> Self:
+        """This part with `name` for the mark that it does not name."""
+        return self
+
     def _give(self, **values: Any) -> None:
         """For constructors: keep the parameters that are not None."""
         self._values = {k: as_numbers(v, k) for k, v in values.items() if v is not None}
@@ -225,6 +233,10 @@ class MarkLaw(Part):
     def _mean(self, productivity: Productivity) -> float:
         """The mean of `productivity` under this law, which may be infinite."""
         raise NotImplementedError
+
+    def _estimates(self) -> dict[str, tuple[float, float | None]]:
+        """Each parameter by name, with its standard error, or None if it was given."""
+        return {}
 
 
 def check_part(part: Any, base: type[Part], example: str) -> Any:

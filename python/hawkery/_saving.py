@@ -51,13 +51,20 @@ def part_data(part: Part, layout: Layout) -> dict[str, Any]:
     return {"kind": part._kind, **part._saved_settings(), "parameters": values}
 
 
+def unset_part(role: str, data: Mapping[str, Any]) -> Any:
+    """The part of a kind and settings, with no parameter set."""
+    settings = dict(data)
+    kind = settings.pop("kind")
+    if (role, kind) not in KINDS:
+        raise ParameterError(f"the {role} {kind!r} is unknown; a newer hawkery may have it")
+    return KINDS[role, kind]._from_saved_settings(settings)
+
+
 def part_from(role: str, data: Mapping[str, Any], layout: Layout) -> Any:
     """The inverse of `part_data`."""
     settings = dict(data)
-    kind, values = settings.pop("kind"), settings.pop("parameters")
-    if (role, kind) not in KINDS:
-        raise ParameterError(f"the {role} {kind!r} is unknown; a newer hawkery may have it")
-    part = KINDS[role, kind]._from_saved_settings(settings)
+    values = settings.pop("parameters")
+    part = unset_part(role, settings)
     return part._bound(
         {s.name: _restored(values[s.name], s, layout) for s in part._slots()}, layout
     )

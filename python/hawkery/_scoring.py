@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _core
 from ._layout import Floats
+from ._reaching import reaching
 from .errors import DataError, warn
 from .events import Events
 from .solver import Solver, check_solver
@@ -34,6 +35,7 @@ def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.
 
 
 def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
+    model = model._facing(events)
     value, impossible = _evaluator(model, model._align(events), solver).log_likelihood()
     if impossible is not None:
         warn(impossible_event(events, impossible))
@@ -41,6 +43,7 @@ def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> flo
 
 
 def terms(model: "Model", events: Events, solver: Solver | None) -> Terms:
+    model = model._facing(events)
     each, quiet = _evaluator(model, model._align(events), solver).event_terms()
     if len(impossible := np.flatnonzero(each == -np.inf)):
         warn(impossible_event(events, int(impossible[0])))
@@ -63,6 +66,7 @@ def at_times(
     function: str, model: "Model", events: Events, at: Any, sequence: Any, solver: Solver | None
 ) -> Floats:
     """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
+    model = model._facing(events)
     aligned = model._align(events)
     index = events._sequence_index(sequence)
     times = events._clock.times(at, "at")
@@ -70,5 +74,7 @@ def at_times(
         raise DataError(f"at holds {times[finite.argmin()]}; every time must be finite")
     # The events were converted by the same two operations, so a time at an event stays at it.
     scale, shift = events._clock.conversion(aligned._clock)
-    values = getattr(_evaluator(model, aligned, solver), function)(index, times * scale + shift)
+    times = times * scale + shift
+    model = reaching(model, aligned, float(times.max())) if len(times) else model
+    values = getattr(_evaluator(model, aligned, solver), function)(index, times)
     return np.reshape(values, (len(times), model.n_types))

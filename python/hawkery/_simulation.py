@@ -15,6 +15,7 @@ from ._building import check_seed
 from ._clock import Clock
 from ._labels import Label
 from ._layout import Floats, frozen
+from ._reaching import reaching
 from ._windows import by_label, read_bound
 from .errors import HawkeryWarning, ParameterError, warn
 from .events import Events
@@ -116,6 +117,7 @@ def simulate(
     """See `Model.simulate`."""
     clock, names = model._clock, None
     if history is not None:
+        model = model._facing(history)
         history = model._align(history)
         clock = shared_clock(model, history)
         names = history.sequence_names if history.n_sequences > 1 else None
@@ -127,6 +129,11 @@ def simulate(
         ends = (unless_given if start is None else starts) + clock.duration(end, "end")
     else:
         ends = _times(end, clock, names, "end")
+    if len(ends) and not stationary and (n_events is None or ends.max() < np.inf):
+        if history is not None:
+            model = reaching(model, history, float(ends.max()))
+        else:
+            model = model.kernel._extended(model, ends.max() - (starts.min() if len(starts) else 0))
     core, parents, length, uncovered = _core.simulate(
         model._core,
         starts=starts,

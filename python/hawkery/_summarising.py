@@ -50,6 +50,8 @@ def summarise(fit: "Fit") -> Summary:
         lines += _delay_lines(fit) if title == "Kernel" else []
         if lines:
             tables.append(_table(f"{title}: {meaning}", lines, hidden, named=title == "Kernel"))
+    if model.mark_law and (estimates := model.mark_law._estimates()):
+        tables.append(estimates_table("Mark law: the distribution of the marks", estimates))
     return Summary(
         f"Hawkes process with {_article(model.kernel._title)} kernel",
         tuple(_facts(fit)),
@@ -59,8 +61,21 @@ def summarise(fit: "Fit") -> Summary:
     )
 
 
+def estimates_table(title: str, estimates: dict[str, tuple[float, float | None]]) -> Table:
+    """Single values by name, each with its standard error, or None if it was fixed."""
+    cells = tuple(
+        (
+            name,
+            f"{value:.6g}",
+            "fixed" if error is None else "-" if error != error else f"{error:.3g}",
+        )
+        for name, (value, error) in estimates.items()
+    )
+    return Table(title, ("parameter", "estimate", "std. error"), cells, 1)
+
+
 def _article(title: str) -> str:
-    return f"{'an' if title[0].lower() in 'aeiou' else 'a'} {title}"
+    return f"{'an' if title[0].lower() in 'aeio' else 'a'} {title}"
 
 
 def _facts(fit: "Fit") -> list[tuple[str, str]]:

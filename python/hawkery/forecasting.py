@@ -11,6 +11,7 @@ from . import _core
 from ._labels import Label
 from ._layout import Floats, as_numbers, frozen
 from ._parts import Immutable
+from ._reaching import reaching
 from ._simulation import check_count, is_duration, optional_count, pick_seed, shared_clock
 from .errors import HawkeryWarning, ParameterError, StabilityWarning, warn
 from .events import Events
@@ -52,12 +53,14 @@ class Forecast(Immutable):
         max_events: int | None = None,
         threads: int | None = None,
     ) -> None:
+        given_model, model = model, model._facing(events)
         aligned = model._align(events)
         index = aligned._sequence_index(sequence)
-        self._model, self._clock = model, shared_clock(model, aligned)
+        self._clock = shared_clock(model, aligned)
         given = aligned._core.ends[index] if start is None else start
         self._start = self._clock.time(given, "start")
         self._horizon = self._clock.duration(horizon, "horizon")
+        self._model = model = reaching(model, aligned, self._start + self._horizon)
         settings: dict[str, Any] = {
             "start": self._start,
             "n_paths": check_count(n_paths, "n_paths"),
@@ -69,7 +72,9 @@ class Forecast(Immutable):
         self._core = _core.Forecast(
             model._core, aligned._core, self._horizon, sequence=index, **settings
         )
-        self._remake = partial(Forecast, model, events, horizon, sequence=sequence, **settings)
+        self._remake = partial(
+            type(self), given_model, events, horizon, sequence=sequence, **settings
+        )
 
     @property
     def start(self) -> float:

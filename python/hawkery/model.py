@@ -14,7 +14,9 @@ from ._clock import Clock
 from ._core import Model as CoreModel
 from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
+from ._marking import with_unnamed_mark
 from ._parts import Constant, Immutable, brief
+from ._reaching import covering
 from ._simulation import simulate
 from .checking.parents import Parents
 from .checking.residuals import Residuals
@@ -41,7 +43,7 @@ class Model(Immutable):
             sparse array, only the stored entries are edges.
         kernel: The density of the delay, with every parameter given.
         productivity: The factor by which a parent's mark multiplies its children.
-        mark_law: The distribution of the marks.
+        mark_law: The distribution of the marks, or a list of those of different marks.
         type_names: The labels of the types: by default 0, 1 and so on.
         unit: The unit of time of the parameters.
         origin: The date of time 0.
@@ -252,6 +254,13 @@ class Model(Immutable):
         """
         return _scoring.log_likelihood(self, events, solver)
 
+    def mark_log_likelihood(self, events: Events) -> float:
+        """That of the marks under `mark_law`, which `log_likelihood` leaves out.
+
+        It is NaN if there is no law, or an empirical one.
+        """
+        return math.nan if self.mark_law is None else float(self.mark_law.log_likelihood(events))
+
     def log_likelihood_terms(
         self, events: Events, *, solver: Solver | None = None
     ) -> _scoring.Terms:
@@ -357,9 +366,14 @@ class Model(Immutable):
 
         return _saving.to_data(self._blueprint)
 
+    def _facing(self, events: Events) -> "Model":
+        """This model as it applies to these events. Take it before `_align` and `_core`."""
+        return covering(self, events)
+
     def _align(self, events: Events) -> Events:
         """The events with this model's type codes and unit, and its origin if that matters."""
         check_events(events)
+        events = with_unnamed_mark(events, self._blueprint.parts)
         if self.n_types == events.n_types == 1 and (0,) in (self.type_names, events.type_names):
             events = events._derive(events._core, _type_names=self.type_names)
         try:

@@ -81,6 +81,11 @@ class Fit(Immutable):
         """That of the times and types under `model`, with no penalty or truncation in it."""
         return self._outcome.log_likelihood
 
+    @cached_property
+    def mark_log_likelihood(self) -> float:
+        """That of the marks under the model's law; NaN if it has none, or an empirical one."""
+        return self._model.mark_log_likelihood(self._events)
+
     @property
     def converged(self) -> bool:
         """Whether the estimate is an optimum. If not, `cautions` says why."""
@@ -143,7 +148,8 @@ class Fit(Immutable):
 
         They are NaN for values that are fixed, at zero, at a bound or not identified.
         """
-        return MappingProxyType(self._by_name(self._errors[0], math.nan))
+        derived = {k: math.nan if e is None else e for k, (_, e) in self._derived().items()}
+        return MappingProxyType(self._by_name(self._errors[0], math.nan) | derived)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -214,6 +220,11 @@ class Fit(Immutable):
         if self.ending == "degenerate":
             return "the kernel is degenerate"
         return None if math.isfinite(self.log_likelihood) else "the log-likelihood is not finite"
+
+    def _derived(self) -> dict[str, tuple[float, float | None]]:
+        """Estimates that the core does not hold, with their errors; None for fixed ones."""
+        law = self._model._blueprint.mark_law
+        return law._estimates() if law else {}
 
     def _criterion(self, cost: float) -> float:
         if self._no_inference():

@@ -28,7 +28,7 @@ class Parents(Immutable):
     """
 
     def __init__(self, model: "Model", events: Events) -> None:
-        self._model, self._events = model, events
+        self._model, self._events = model._facing(events), events
         self._background = frozen(self._checker().background())
         if len(impossible := np.flatnonzero(np.isnan(self._background) & events.scored)):
             warn(impossible_event(events, int(impossible[0])))

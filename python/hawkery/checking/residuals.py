@@ -32,6 +32,7 @@ class Residuals(Immutable):
     """
 
     def __init__(self, model: "Model", events: Events) -> None:
+        model = model._facing(events)
         aligned = model._align(events)
         each, censored = _core.Checker(model._core, aligned._core).residuals()
         if not np.isfinite(censored).all():

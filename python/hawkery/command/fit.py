@@ -5,6 +5,7 @@ from typing import Any
 
 from ..fitting import fit
 from ..result import Fit
+from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
@@ -15,6 +16,7 @@ EXAMPLES = [
     "hawkery fit trades.csv --type side --session 09:30-16:00 --timezone America/New_York",
     "hawkery fit quakes.csv --where 'mag >= 2.5' --unit day --kernel power-law --save model.json",
     "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
+    "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
 
@@ -26,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save", metavar="PATH", help="write the model as JSON")
     add_reading_arguments(parser)
     add_model_arguments(parser)
+    add_mark_arguments(parser)
     add_solver_arguments(parser)
 
 
@@ -38,6 +41,7 @@ def fit_data(result: Fit) -> dict[str, Any]:
         "n_events": len(events),
         "model": result.model._to_data(),
         "spectral_radius": result.model.spectral_radius,
+        "mark_log_likelihood": result.mark_log_likelihood,
         "aic": result.aic,
         "bic": result.bic,
         "iterations": result.iterations,
@@ -64,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     try:
         result = fit(
             events,
-            make_kernel(arguments, events),
+            **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
             baseline=arguments.baseline,
             branching=arguments.branching,
             solver=solver,

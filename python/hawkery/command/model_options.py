@@ -18,6 +18,7 @@ KERNELS: dict[str, type[kernels.Kernel]] = {
     "pareto": kernels.Pareto,
     "log-normal": kernels.LogNormal,
     "gamma": kernels.Gamma,
+    "uniform": kernels.Uniform,
 }
 # Each argument of a kernel's constructor becomes a flag; these also take text such as "7d".
 _DURATIONS = ("cutoff", "horizon", "scale", "support")

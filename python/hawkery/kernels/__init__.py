@@ -12,7 +12,9 @@ from ._gamma import Gamma
 from ._log_normal import LogNormal
 from ._pareto import Pareto
 from ._power_law import PowerLaw
+from ._stretched import Stretched
 from ._sum_exponential import SumExponential
+from ._uniform import Uniform
 
 __all__ = [
     "Distribution",
@@ -22,5 +24,7 @@ __all__ = [
     "LogNormal",
     "Pareto",
     "PowerLaw",
+    "Stretched",
     "SumExponential",
+    "Uniform",
 ]

@@ -1,7 +1,7 @@
 """What every kernel shares."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from .. import _core
 from .._layout import SHARINGS, Floats, Layout, Per, Slot, as_numbers
 from .._parts import Part
 from ..errors import ParameterError
+
+if TYPE_CHECKING:
+    from ..model import Model
 
 
 class Kernel(Part):
@@ -20,6 +23,8 @@ class Kernel(Part):
     _names: tuple[str, ...]
     """The family's parameters, in its order."""
     _per: Per = "all"
+    _extends = False
+    """Whether the horizon grows to cover the times that a model is used on."""
 
     def _family(self) -> _core.Family:
         return _core.Family(self._kind)
@@ -51,6 +56,10 @@ class Kernel(Part):
     def _stretch_at(self, mark: Any) -> Any:
         """The factor by which a parent's mark multiplies delays."""
         return 1.0
+
+    def _extended(self, model: "Model", longest: float) -> "Model":
+        """`model`, whose kernel this is, as it applies to delays of up to `longest`."""
+        return model
 
     def _slots(self) -> list[Slot]:
         width = len(self._names)

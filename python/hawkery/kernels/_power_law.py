@@ -65,7 +65,7 @@ class PowerLaw(Kernel):
         return self._horizon
 
     def _family(self) -> _core.Family:
-        return _core.Family(self._kind, self._horizon)
+        return _core.Family(PowerLaw._kind, self._horizon)
 
     def _settings(self) -> dict[str, Any]:
         return {"horizon": self._horizon, "per": self._per}

@@ -13,7 +13,7 @@ from .. import _core
 from .._labels import listing
 from .._spelling import HAS_CLOCK, HAS_DATE, parse_cells, usual_kind
 from ..errors import ReadError
-from .options import Column
+from .options import AnyOf, Column
 from .table import Table, as_cells, plain
 
 TIME_NAMES = frozenset(
@@ -41,6 +41,8 @@ def fold(name: str) -> str:
 def find_column(table: Table, column: Column, role: str) -> int:
     """The position of a column given by its name, in any case or spacing, or by its position."""
     names = table.columns
+    if isinstance(column, AnyOf):
+        column = next((name for name in column.names if name in map(fold, names)), column)
     if isinstance(column, str):
         for same in (str, str.strip, fold):
             found = [at for at, name in enumerate(names) if same(name) == same(column)]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from .._zones import find_zone
 from ..errors import ParameterError
 
 Column = str | int
+
+
+class AnyOf(str):
+    """A column under the first of several names that a table has. It reads as the first name."""
+
+    names: tuple[str, ...]
+
+    def __new__(cls, *names: str) -> Self:
+        column = super().__new__(cls, names[0])
+        column.names = names
+        return column
 
 
 def as_columns(value: Any, option: str) -> tuple[Column, ...]:

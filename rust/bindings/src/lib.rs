@@ -10,6 +10,7 @@ mod evaluator;
 mod events;
 mod fit;
 mod kernel;
+mod marks;
 mod model;
 mod simulate;
 mod tabulated;
@@ -27,6 +28,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     events::register(module)?;
     fit::register(module)?;
     kernel::register(module)?;
+    marks::register(module)?;
     model::register(module)?;
     simulate::register(module)?;
     tabulated::register(module)?;

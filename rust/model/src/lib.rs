@@ -17,9 +17,11 @@ mod family;
 mod grid;
 mod kernel;
 mod mark_law;
+pub mod marks;
 mod model;
 mod parameter;
 mod perron;
+mod productivities;
 mod productivity;
 mod random;
 mod stability;
@@ -34,10 +36,11 @@ pub use family::Structure;
 pub use family::{Delay, Family};
 pub use grid::Grid;
 pub use kernel::{Kernel, Sharing};
-#[doc(hidden)]
 pub use mark_law::MarkLaw;
 pub use model::{Model, Template};
 pub use parameter::{Parameter, TimeScales};
+#[doc(hidden)]
+pub use productivity::Tail;
 pub use productivity::{Productivity, ProductivityForm};
 #[doc(hidden)]
 pub use random::Random;

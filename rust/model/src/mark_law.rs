@@ -6,14 +6,22 @@ use std::fmt::Debug;
 use crate::{Productivity, Random};
 
 /// The joint distribution of one event's marks, which is independent of everything else.
-#[doc(hidden)]
+///
+/// The laws are in [`marks`](crate::marks). This trait is not for other crates to implement.
 pub trait MarkLaw: Any + Debug + Send + Sync {
     /// The names of the mark columns.
     fn columns(&self) -> Vec<String>;
 
     /// Draws one event's marks into `row`: a finite number for each column.
+    #[doc(hidden)]
     fn sample(&self, random: &mut Random, row: &mut [f64]);
 
     /// The mean of `productivity`. It may be infinite, and is NaN if its mark is not a column.
     fn mean(&self, productivity: &Productivity) -> f64;
+
+    /// The log-likelihood of events' marks, given as one slice for each column, all of one
+    /// length. It is NaN if the law has no density.
+    fn log_likelihood(&self, _columns: &[&[f64]]) -> f64 {
+        f64::NAN
+    }
 }

@@ -45,7 +45,6 @@ impl Template {
     }
 
     /// Sets the distribution from which simulations draw marks.
-    #[doc(hidden)]
     #[must_use]
     pub fn with_mark_law(self, mark_law: Arc<dyn MarkLaw>) -> Self {
         Self { mark_law: Some(mark_law), ..self }
@@ -102,7 +101,6 @@ impl Template {
     }
 
     /// The distribution of the marks, if it is known.
-    #[doc(hidden)]
     pub fn mark_law(&self) -> Option<&Arc<dyn MarkLaw>> {
         self.mark_law.as_ref()
     }

@@ -18,6 +18,12 @@ pub trait ProductivityForm: Any + Debug + Send + Sync {
     /// The parameters, none of them linear.
     fn parameters(&self) -> Vec<Parameter>;
 
+    /// The parameters with the scales on which they are searched, given the least and greatest
+    /// marks.
+    fn axes(&self, _marks: (f64, f64)) -> Vec<Parameter> {
+        self.parameters()
+    }
+
     /// For each parameter, the least value that a fit tries, the one it starts from, and the
     /// greatest, given the least and greatest marks.
     fn search(&self, marks: (f64, f64)) -> Vec<[f64; 3]>;
@@ -37,6 +43,21 @@ pub trait ProductivityForm: Any + Debug + Send + Sync {
     /// The function at any number of `marks`. `out` has room for the values alone, or for all
     /// the channels of a jet in the parameters, one whole channel after another.
     fn fill(&self, level: Level, values: &[f64], marks: &[f64], out: &mut [f64]);
+
+    /// How the function goes at large marks.
+    fn tail(&self, _values: &[f64]) -> Tail {
+        Tail::Power(0.0)
+    }
+}
+
+/// What decides whether a productivity has a finite mean.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Tail {
+    /// It is everywhere proportional to the exponential of the mark times this.
+    Exponential(f64),
+    /// At large marks it is 0, or proportional to the mark to this power.
+    Power(f64),
 }
 
 /// The factor by which a parent's mark multiplies its number of children. NaN means "estimate".
@@ -75,6 +96,10 @@ impl Productivity {
         let mut factors = vec![0.0; marks.len()];
         self.form.fill(Level::best(), &self.values, marks, &mut factors);
         factors
+    }
+
+    pub(crate) fn tail(&self) -> Tail {
+        self.form.tail(&self.values)
     }
 
     pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {

@@ -74,7 +74,7 @@ impl Space {
             let (form, marks) =
                 (productivity.form(), source.mark_range(productivity.mark()).unwrap_or((0.0, 0.0)));
             for ((parameter, [low, start, high]), unit) in
-                form.parameters().into_iter().zip(form.search(marks)).zip(form.units(marks))
+                form.axes(marks).into_iter().zip(form.search(marks)).zip(form.units(marks))
             {
                 productivity_axes.push(Axis { parameter, range: (low, high), unit });
                 productivity_start.push(start);

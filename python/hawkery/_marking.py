@@ -1,0 +1,104 @@
+"""Which column of the events each part of a model means."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+from ._building import core_state
+from ._labels import listing
+from ._layout import Floats, as_numbers
+from .errors import DataError, ParameterError
+
+if TYPE_CHECKING:
+    from ._parts import Part
+    from .events import Events
+
+UNNAMED = "mark"
+"""What events call a mark that was given no name."""
+
+
+def check_mark(mark: Any) -> str | None:
+    """The name of a column, or None for the only one."""
+    if not isinstance(mark, str | None):
+        raise ParameterError(f"mark is {repr(mark)[:80]}; it must be the name of a column")
+    return mark
+
+
+def finite_setting(value: Any, name: str) -> float:
+    """One finite number."""
+    number = as_numbers(value, name)
+    if number.ndim or not math.isfinite(number):
+        raise ParameterError(f"{name} is {repr(value)[:80]}; it must be one finite number")
+    return float(number)
+
+
+def only_mark(events: "Events", taken: Iterable[str | None] = ()) -> str:
+    """The one mark of `events` that is not `taken`."""
+    names = [name for name in events.marks if name not in set(taken)]
+    if UNNAMED in names or len(names) == 1:
+        return UNNAMED if UNNAMED in names else names[0]
+    if names:
+        raise DataError(
+            f"the events have the marks {listing(names)}; say which one is meant, "
+            f"as in mark={names[0]!r}"
+        )
+    raise DataError("the model needs a mark, which the events lack; give mark as you read them")
+
+
+def column(events: "Events", name: str | None) -> Floats:
+    """The values of a mark, for history too."""
+    name = only_mark(events) if name is None else name
+    if name not in events.marks:
+        have = f"theirs are {listing(events.marks)}" if events.marks else "they have none"
+        raise DataError(f"the model needs the mark {name!r}, which the events lack; {have}")
+    return events.marks[name]
+
+
+def scored_column(events: "Events", name: str | None) -> Floats:
+    """The values of a mark inside the windows."""
+    values = column(events, name)
+    return values if len(values) == len(events) else values[events.scored]
+
+
+def _acting(parts: Mapping[str, "Part"]) -> list[str | None]:
+    """The marks on which the times depend."""
+    return [name for role, part in parts.items() if role != "mark_law" for name in part._marks()]
+
+
+def _drawn(parts: Mapping[str, "Part"]) -> tuple[str | None, ...]:
+    return parts["mark_law"]._marks() if "mark_law" in parts else ()
+
+
+def named_alike(parts: Mapping[str, "Part"]) -> dict[str, Any]:
+    """`parts`, of which those that name no mark take the one that the rest leave no doubt of."""
+    acting, drawn = set(_acting(parts)), set(_drawn(parts))
+    names = acting - drawn if None in drawn else (acting - {None}) or drawn
+    if len(names) != 1 or (name := names.pop()) is None:
+        return dict(parts)
+    return {role: part._with_mark(name) for role, part in parts.items()}
+
+
+def parts_for_events(parts: Mapping[str, "Part"], events: "Events") -> dict[str, Any]:
+    """`parts` as a fit takes them: with their marks named, and a law for each of those."""
+    parts = dict(parts)
+    if None in (*_acting(parts), *_drawn(parts)):
+        name = only_mark(events, _drawn(parts) if None in _drawn(parts) else ())
+        parts = {role: part._with_mark(name) for role, part in parts.items()}
+    fitted: dict[str, Any] = {role: part._for_events(events) for role, part in parts.items()}
+    if lawless := [str(k) for k in dict.fromkeys(_acting(fitted)) if k not in _drawn(fitted)]:
+        from .marks import Empirical, Independent
+
+        if len(events):
+            seen, given = Empirical(mark=lawless)._for_events(events), fitted.get("mark_law")
+            fitted["mark_law"] = seen if given is None else Independent([given, seen])
+    return fitted
+
+
+def with_unnamed_mark(events: "Events", parts: Mapping[str, "Part"]) -> "Events":
+    """`events`, with their only mark renamed if `parts` depend on one that they do not name."""
+    if None not in _acting(parts) or UNNAMED in events.marks or not len(events.times):
+        return events
+    name = only_mark(events, _drawn(parts))
+    marks = [(UNNAMED if k == name else k, v) for k, v in events.marks.items()]
+    return events._derive(_core.Events.build(**core_state(events._core) | {"marks": marks}))

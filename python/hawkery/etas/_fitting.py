@@ -1,0 +1,123 @@
+"""Maximum-likelihood ETAS."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .. import productivity
+from .._blueprint import Blueprint
+from .._labels import listing
+from .._marking import column, finite_setting, parts_for_events
+from .._reaching import longest_delay
+from ..errors import DataError, ParameterError, warn
+from ..events import Events
+from ..fitting import Job
+from ..kernels import PowerLaw
+from ..model import Model
+from ..solver import Solver, check_solver
+from ._omori import Omori
+from ._parameters import height, magnitude_law, positive
+from ._result import NAMES, Fit
+from ._threshold import SLACK, catalogue, magnitude_name
+
+
+def fit(
+    events: Events,
+    *,
+    reference_magnitude: float | None = None,
+    baseline: Any = None,
+    horizon: Any = None,
+    threshold: float | None = None,
+    max_magnitude: float | None = None,
+    magnitude_step: float | None = None,
+    mark: str | None = None,
+    c: Any = None,
+    alpha: float | None = None,
+    p: float | None = None,
+    b: float | None = None,
+    init: Model | Mapping[str, Any] | None = None,
+    solver: Solver | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit ETAS, in the events' unit of time. Events before the window's start are history.
+
+    Args:
+        events: The catalogue, with its magnitudes as a mark.
+        reference_magnitude: The magnitude that ``K`` is for: by default the threshold.
+        baseline: A value at which to fix ``mu``, or a baseline that varies in time.
+        horizon: The longest delay, as a number or as text such as ``"365d"``. By default there
+            is none, and the branching ratio counts the delays that the data can hold.
+        threshold: Smaller events are left out. By default it is the least magnitude.
+        max_magnitude: The largest magnitude that can occur.
+        magnitude_step: The step to which magnitudes are rounded, or 0. By default it is found
+            from them.
+        mark: The name of the magnitudes, if it is not plain which mark they are.
+        c: A value at which to fix it; so too `alpha`, `p` and the b-value `b`.
+        init: Starting values, as a `Model` or a mapping by the names of `parameters`.
+        solver: Settings for the search.
+        progress: Whether to show progress. By default, long fits do on a terminal.
+    """
+    name = magnitude_name(events, mark)
+    law = magnitude_law(b, threshold, max_magnitude, magnitude_step, name)
+    events = catalogue(events, threshold, name)
+    magnitudes = column(events, name)
+    if magnitudes.max() > law.maximum:
+        raise DataError(
+            f"max_magnitude is {law.maximum:g}, but the catalogue has an event of magnitude "
+            f"{magnitudes.max():g}; give a larger one"
+        )
+    least = float(magnitudes.min())
+    minimum = least if law.minimum is None or least < law.minimum <= least + SLACK else law.minimum
+    law = law._but(minimum=minimum)
+    if reference_magnitude is None:
+        reference_magnitude = round(least, 6) if threshold is None else threshold
+    growth = productivity.Exponential(
+        None if alpha is None else finite_setting(alpha, "alpha"),
+        reference=finite_setting(reference_magnitude, "reference_magnitude"),
+        mark=name,
+    )
+    kernel = _kernel(events, c, p, horizon)
+    blueprint = Blueprint.of(
+        events.type_names,
+        events._clock,
+        baseline=baseline,
+        branching=None,
+        kernel=kernel,
+        productivity=growth,
+        mark_law=law,
+    )
+    blueprint = replace(blueprint, **parts_for_events(blueprint.parts, events))
+    job = Job(events, blueprint, _starting_values(init, kernel), check_solver(solver), progress)
+    result = Fit._of(job.run())
+    for message, category in result._warnings:
+        warn(message, category)
+    return result
+
+
+def _kernel(events: Events, c: Any, p: Any, horizon: Any) -> PowerLaw:
+    c = None if c is None else positive(events._clock.duration(c, "c"), "c")
+    p = None if p is None else positive(p, "p")
+    if horizon is not None:
+        return PowerLaw(p, c, horizon=events._clock.duration(horizon, "horizon"))
+    longest = longest_delay(events)
+    if not longest > 0:
+        raise DataError("the window has no length; give start and end")
+    return Omori(p, c, horizon=longest)
+
+
+def _starting_values(init: Any, kernel: PowerLaw) -> Any:
+    """`init` by the names that `hawkery.fit` knows."""
+    if not isinstance(init, Mapping):
+        return init
+    if unknown := [name for name in init if name not in NAMES]:
+        raise ParameterError(
+            f"init names {listing(unknown)}, but the parameters are {listing(NAMES)}"
+        )
+    starts = {NAMES[name]: value for name, value in init.items()}
+    if "K" in init:
+        c, p = kernel.scale or init.get("c"), kernel.exponent or init.get("p")
+        if c is None or p is None:
+            raise ParameterError("in init, K has no meaning without c and p; give those too")
+        c, p = positive(c, "in init, c"), positive(p, "in init, p")
+        starts["branching"] = finite_setting(init["K"], "in init, K") / height(c, p, kernel.horizon)
+    return starts

@@ -1,0 +1,140 @@
+"""The chance of a large earthquake."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core, forecasting, marks, result
+from .._layout import as_numbers
+from ..errors import ParameterError
+from ..events import Events
+from ..model import Model, check_events
+from ._parameters import check_etas, magnitude_law
+from ._result import endless
+from ._threshold import SLACK, magnitude_name, select
+
+
+class Forecast(forecasting.Forecast):
+    """What `etas.forecast` returns: a `hawkery.Forecast` that also goes by magnitude.
+
+    A path that reached ``max_events`` counts as far as it went, so if ``n_capped`` is not 0 the
+    figures are lower bounds. Each method takes one magnitude or an array of them.
+    """
+
+    def chance(self, magnitude: Any) -> Any:
+        """The chance of at least one event of at least this magnitude."""
+        return self._each(magnitude)[..., 0][()]
+
+    def chance_error(self, magnitude: Any) -> Any:
+        """The Monte Carlo standard error of `chance`."""
+        return self._each(magnitude)[..., 1][()]
+
+    def expected(self, magnitude: Any) -> Any:
+        """The expected number of events of at least this magnitude."""
+        return self._each(magnitude)[..., 2][()]
+
+    def __str__(self) -> str:
+        return self._text(self._usual_magnitudes())
+
+    def _usual_magnitudes(self) -> list[float]:
+        law = self._model.mark_law
+        whole = range(math.floor(law.minimum) + 1, math.floor(law.minimum) + 6)
+        return [law.minimum, *(float(each) for each in whole if each < law.maximum)]
+
+    def _text(self, magnitudes: list[float]) -> str:
+        from .._summary import Table
+
+        rows = tuple(
+            (f"{magnitude:g} or more", f"{expected:.3g}", f"{chance:.3g}", f"{error:.2g}")
+            for magnitude, (chance, error, expected) in zip(
+                magnitudes, self._each(magnitudes), strict=True
+            )
+        )
+        headers = ("magnitude", "expected", "chance of any", "sampling error")
+        return f"{super().__str__()}\n\n{Table('By magnitude', headers, rows, 1)}"
+
+    def _each(self, magnitude: Any) -> Any:
+        magnitudes, least = as_numbers(magnitude, "magnitude"), self._model.mark_law.minimum
+        if not (magnitudes >= least - SLACK).all():
+            raise ParameterError(
+                f"a magnitude of {magnitudes.min():g} is below the model's threshold; "
+                f"ask for {least:g} or more"
+            )
+        found = [self._figures(each) for each in magnitudes.flat]
+        return np.reshape(found, (*magnitudes.shape, 3))
+
+    def _figures(self, magnitude: float) -> tuple[float, float, float]:
+        """The chance, its error, and the expected number."""
+        law = self._model.mark_law
+        share = _core.law_exceedance(law._to_core(), magnitude)
+        expected = share * float(self.mean.sum())
+        if share in (0.0, 1.0):
+            return share * (1.0 - self.p_none), 0.0, expected
+        offsets = self.paths._core.offsets
+        large = np.flatnonzero(self.paths.marks[law.columns[0]] >= magnitude - 1e-9)
+        firsts = np.append(large, offsets[-1])[np.searchsorted(large, offsets[:-1])]
+        # Each event is large with the chance `share`, whatever came before. So `share` times the
+        # number of events up to a path's first large one has the mean that is sought (Wald's
+        # identity), and for rare magnitudes it varies far less than whether there was one.
+        draws = share * (np.minimum(firsts + 1, offsets[1:]) - offsets[:-1])
+        if draws.var() > draws.mean() * (1.0 - draws.mean()):
+            draws = (firsts < offsets[1:]).astype(float)
+        error = draws.std(ddof=1) / math.sqrt(len(draws)) if len(draws) > 1 else math.nan
+        return float(draws.mean()), float(error), expected
+
+
+def forecast(
+    model: Model | result.Fit,
+    horizon: Any,
+    *,
+    events: Events | None = None,
+    max_magnitude: float | None = None,
+    sequence: Any = None,
+    start: Any = None,
+    n_paths: int = 1000,
+    seed: "int | np.random.Generator | None" = None,
+    max_events: int | None = None,
+    threads: int | None = None,
+) -> Forecast:
+    """What comes in the time `horizon` after the end of a catalogue.
+
+    The arguments that are not described here are those of `Model.forecast`.
+
+    Args:
+        model: An ETAS fit, or its model.
+        horizon: A number in the model's unit, a timedelta, or text such as ``"7d"``.
+        events: The catalogue: by default that of the fit. Events below the model's threshold
+            are left out.
+        max_magnitude: The largest magnitude to come, in place of the model's. One is needed if
+            the branching ratio is infinite.
+    """
+    if events is None and not isinstance(model, result.Fit):
+        raise ParameterError("a model holds no catalogue; give events, or the fit in its place")
+    events = model.events if events is None and isinstance(model, result.Fit) else events
+    assert events is not None
+    check_events(events)
+    etas = check_etas(model)
+    if not isinstance(law := etas.mark_law, marks.Exponential):
+        raise ParameterError(
+            "the model's magnitudes have no Gutenberg-Richter law; give it "
+            "mark_law=hawkery.marks.Exponential(), or use its own forecast method"
+        )
+    if max_magnitude is not None:
+        maximum = magnitude_law(None, law.minimum, max_magnitude, None, None).maximum
+        etas = Model._wrap(replace(etas._blueprint, mark_law=law._but(maximum=maximum)))
+    if etas.spectral_radius == math.inf:
+        raise ParameterError(endless(etas))
+    name = magnitude_name(events, etas.productivity.mark)
+    return Forecast(
+        etas,
+        select(events, (law.minimum or 0.0) - 0.5 * (law.step or 0.0), mark=name),
+        horizon,
+        sequence=sequence,
+        start=start,
+        n_paths=n_paths,
+        seed=seed,
+        max_events=max_events,
+        threads=threads,
+    )

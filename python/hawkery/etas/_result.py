@@ -1,0 +1,134 @@
+"""A fit in the parameters of ETAS."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .. import _cautions, productivity, result
+from ..errors import DataWarning, HawkeryWarning, StabilityWarning
+from ._completeness import Completeness, completeness
+from ._parameters import height, parameters
+
+if TYPE_CHECKING:
+    from .._summary import Summary
+
+NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
+"""What `hawkery.fit` estimates in place of each parameter."""
+
+
+class Fit(result.Fit):
+    """What `etas.fit` returns: a `hawkery.Fit` that prints in the parameters of ETAS.
+
+    ``standard_errors`` and ``table()`` also have every name in `parameters`.
+    """
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        """Those of `etas.parameters`, with the b-value ``b`` and the ``branching_ratio``."""
+        model = self._model
+        more = {"b": model.mark_law.b_value, "branching_ratio": model.spectral_radius}
+        return MappingProxyType(parameters(model) | more)
+
+    @cached_property
+    def completeness(self) -> Completeness:
+        """The magnitude from which the fitted events seem complete, over time."""
+        law = self._model.mark_law
+        return completeness(self._events, mark=law.columns[0], magnitude_step=law.step)
+
+    @classmethod
+    def _of(cls, fit: result.Fit) -> Self:
+        own = object.__new__(cls)
+        vars(own).update(vars(fit))
+        return own
+
+    @cached_property
+    def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
+        words = {name: word for word, name in NAMES.items()}
+        found = []
+        for message, category in _cautions.warnings(self):
+            if category is StabilityWarning and self._model.spectral_radius == math.inf:
+                message = endless(self._model)
+            message = message.replace("The spectral radius is", "The branching ratio is")
+            message = re.sub(r"(?<=estimate of )\w+", lambda m: words.get(m[0], m[0]), message)
+            message = message.replace("fix growth", "fix alpha")
+            found.append((message, category))
+        if gaps := self.completeness._caution(self._model.mark_law.minimum):
+            found.append((gaps, DataWarning))
+        return found
+
+    def _derived(self) -> dict[str, tuple[float, float | None]]:
+        return super()._derived() | self._estimates
+
+    @cached_property
+    def _estimates(self) -> dict[str, tuple[float, float | None]]:
+        """Each parameter and its standard error, by the delta method; None if it was fixed."""
+        model, law, values = self._model, self._model.mark_law, self.parameters
+        slots, errors = model._blueprint.slots, self._errors[0]
+        names = ["branching", "scale", "exponent", "growth"]
+        given = {k: not np.isnan(s.pick(self._given[s.source])).any() for k, s in slots.items()}
+        rate_error = law._errors.get("rate")
+
+        covariance = np.zeros((5, 5))
+        covariance[:4, :4], covariance[4, 4] = self._covariance(names), (rate_error or 0.0) ** 2
+        fixed = [k for k, name in enumerate(names) if given[name]]
+        covariance[fixed, :] = covariance[:, fixed] = 0.0
+        point = np.array([model.branching[0, 0], *map(values.get, ("c", "p", "alpha")), law.rate])
+
+        def spread(function: Callable[..., float], places: list[int]) -> float:
+            steps = 1e-6 * np.diag(np.where(np.arange(5) == 3, 1.0, point))[places]
+            if not (steps.any(axis=1).all() and math.isfinite(function(*point))):
+                return math.nan
+            slopes = np.array(
+                [(function(*(point + s)) - function(*(point - s))) / (2 * s.sum()) for s in steps]
+            )
+            with np.errstate(invalid="ignore"):
+                return float(np.sqrt(slopes @ covariance[np.ix_(places, places)] @ slopes))
+
+        def ratio(branching: float, c: float, p: float, alpha: float, rate: float) -> float:
+            reference, mark = model.productivity.reference, law.columns[0]
+            growth = productivity.Exponential(alpha, reference=reference, mark=mark)
+            return float(branching * law._but(rate=rate)._mean(growth))
+
+        found: dict[str, float | None] = {
+            word: None if given[name] else slots[name].pick(errors[slots[name].source]).item()
+            for word, name in NAMES.items()
+            if isinstance(values[word], float)
+        }
+        horizon = model.kernel.horizon
+        found["K"] = spread(
+            lambda branching, c, p, *_: branching * height(c, p, horizon), [0, 1, 2]
+        )
+        found["b"] = None if rate_error is None else rate_error / math.log(10)
+        found["branching_ratio"] = spread(ratio, [0, 3, 4])
+        return {word: (values[word], error) for word, error in found.items()}
+
+    def _summary(self) -> "Summary":
+        from .._summarising import estimates_table
+
+        summary, model = super()._summary(), self._model
+        unit = model.unit or "unit of time"
+        growth = model.productivity._formula("alpha")
+        facts = dict(summary.facts)
+        del facts["Spectral radius"], facts["Productivity"]
+        facts["Intensity"] = f"mu + sum of K * {growth} / (delay + c)^p, per {unit}"
+        if "Horizon" in facts and model.kernel._extends:
+            facts["Horizon"] += ": the branching ratio counts children up to this delay"
+        table = estimates_table("Parameters", self._estimates)
+        varying = () if "mu" in self._estimates else summary.tables
+        tables = (table, *(each for each in varying if each.title.startswith("Baseline")))
+        return replace(summary, title="ETAS model", facts=tuple(facts.items()), tables=tables)
+
+
+def endless(model: Any) -> str:
+    """Why a branching ratio is infinite, and the remedy."""
+    return (
+        f"The branching ratio is infinite, because alpha, {model.productivity.growth:.4g}, is not "
+        f"below b ln 10, {model.mark_law.rate:.4g}. To forecast or simulate, give max_magnitude, "
+        "the largest magnitude that the region can have."
+    )

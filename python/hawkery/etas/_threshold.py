@@ -1,0 +1,61 @@
+"""The magnitudes of a catalogue, and the events at or above one."""
+
+from .. import _core
+from .._building import core_state
+from .._marking import check_mark, column, finite_setting, only_mark
+from .._remarks import count
+from ..errors import DataError
+from ..events import Events
+from ..model import check_events
+
+NAMES = ("magnitude", "mag")
+SLACK = 1e-6
+"""A magnitude this close to the threshold is at it, as single precision cannot tell them apart."""
+
+
+def magnitude_name(events: Events, mark: str | None) -> str:
+    """`mark`, or the mark that is called a magnitude, or the only one."""
+    check_events(events)
+    if check_mark(mark) is not None:
+        return str(mark)
+    named = [name for name in events.marks if name.strip().lower() in NAMES]
+    return named[0] if len(named) == 1 else only_mark(events)
+
+
+def select(events: Events, threshold: float, *, mark: str | None = None) -> Events:
+    """The events with a magnitude of at least `threshold`, in the same windows.
+
+    History below the threshold goes too. ``rows`` still leads to the source.
+    """
+    magnitudes = column(events, magnitude_name(events, mark))
+    kept = magnitudes >= finite_setting(threshold, "threshold") - SLACK
+    if kept.all():
+        return events
+    state = core_state(events._core)
+    state["times"], state["rows"] = events.times[kept], events.rows[kept]
+    state["marks"] = [(name, values[kept]) for name, values in state["marks"]]
+    for name in ("types", "sequences"):
+        state[name] = state[name] and (state[name][0][kept], state[name][1])
+    note = f"Left out, as below magnitude {threshold:g}: {count(int((~kept).sum()))}."
+    chosen = events._derive(events._core, _remarks=events._remarks.adding(note), _lineage={})
+    chosen._core = _core.Events.build(**state)
+    return chosen
+
+
+def catalogue(events: Events, threshold: float | None, mark: str) -> Events:
+    """The events to fit, of which there must be some."""
+    magnitudes = column(events, mark)
+    if events.n_types > 1:
+        raise DataError(
+            f"the events have {events.n_types} types, but ETAS has one; read them without type, "
+            "or use hawkery.fit with an exponential productivity"
+        )
+    chosen = events if threshold is None else select(events, threshold, mark=mark)
+    if len(chosen):
+        return chosen
+    if len(events):
+        raise DataError(
+            f"threshold is {threshold:g}, but the largest magnitude in the window is "
+            f"{magnitudes[events.scored].max():g}; give a lower one"
+        )
+    raise DataError("no event is inside the window; check start and end")

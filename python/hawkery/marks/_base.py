@@ -1,0 +1,101 @@
+"""What every mark law shares."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+from .. import _core, _parts
+from .._layout import Floats, Layout, as_numbers
+from .._marking import UNNAMED, only_mark, scored_column
+from ..errors import DataError, ParameterError
+
+if TYPE_CHECKING:
+    from ..events import Events
+    from ..result import Fit
+
+
+class MarkLaw(_parts.MarkLaw):
+    """The distribution of an event's marks. Use one of its subclasses."""
+
+    _errors: Mapping[str, float] = {}
+    """The standard error of each parameter that the last fit estimated."""
+    _built: _core.MarkLaw | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the marks."""
+        return tuple(UNNAMED if name is None else name for name in self._marks())
+
+    def fit(self, events: "Events") -> Self:
+        """This law, with what was left out estimated from the marks inside the windows."""
+        return self._named(events)._for_events(events)
+
+    def log_likelihood(self, events: "Events") -> float:
+        """That of the marks inside the windows; NaN for an empirical law, which has no density."""
+        columns = [scored_column(events, name) for name in self._named(events)._marks()]
+        return _core.law_log_likelihood(self._to_core(), columns)
+
+    def _named(self, events: "Events") -> Self:
+        from ..model import check_events
+
+        check_events(events)
+        names = self._marks()
+        return self._with_mark(only_mark(events, names)) if None in names else self
+
+    def _build(self) -> _core.MarkLaw:
+        """The core's form. It raises if something is not set."""
+        raise NotImplementedError
+
+    def _describe(self) -> str:
+        """The law in a few words."""
+        raise NotImplementedError
+
+    def _to_core(self) -> _core.MarkLaw:
+        if self._built is None:
+            self._built = self._build()
+        return self._built
+
+    def _mean(self, productivity: _parts.Productivity) -> float:
+        return self._to_core().mean(productivity._to_core(Layout((0,))))
+
+    def _but(self, **settings: Any) -> Self:
+        """A new law with some settings changed."""
+        return type(self)(**self._settings() | settings)
+
+    def _with_mark(self, name: str) -> Self:
+        return self._but(mark=name) if None in self._marks() else self
+
+    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+        facts, value = [("Mark law", self._describe())], fit.mark_log_likelihood
+        if not math.isnan(value):
+            facts.append(("Marks' part", f"{value:.4f}, apart from the log-likelihood above"))
+        return facts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (*super().__reduce__(), {"_errors": dict(self._errors)})
+
+
+def sample(events: "Events", name: str | None) -> Floats:
+    """The marks to estimate from."""
+    values = scored_column(events, name)
+    if not len(values):
+        raise DataError("no event is inside the window, so the mark law cannot be estimated")
+    return values
+
+
+def unset(name: str) -> ParameterError:
+    """The error for a law that is used before it is complete."""
+    return ParameterError(f"the mark law's {name} is not set; give it, or fit the law to events")
+
+
+def check_maximum(maximum: Any) -> float:
+    """One number, which may be infinite."""
+    value = as_numbers(math.inf if maximum is None else maximum, "maximum")
+    if value.ndim:
+        raise ParameterError(f"maximum is {repr(maximum)[:80]}; it must be one number")
+    return float(value)
+
+
+def show_range(minimum: float | None, maximum: float) -> str:
+    """A range of marks in words."""
+    return f"from {minimum:g} {'up' if maximum == math.inf else f'to {maximum:g}'}"

@@ -1,0 +1,139 @@
+//! Productivities, stretched kernels and mark laws.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use hawkery_model::families;
+use hawkery_model::marks::{Empirical, Exponential, Independent, Pareto, Uniform};
+use hawkery_model::{Error, MarkLaw, Productivity};
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+use crate::errors::{detached, guarded, parameter_error};
+use crate::kernel::{PyFamily, PyKernel};
+use crate::model::{PyMarkLaw, PyProductivity};
+
+type Floats<'py> = PyReadonlyArray1<'py, f64>;
+
+fn wrapped(law: Result<impl MarkLaw, Error>) -> PyResult<PyMarkLaw> {
+    law.map(|law| PyMarkLaw { inner: Arc::new(law) }).map_err(parameter_error)
+}
+
+fn downcast<T: Any>(law: &PyMarkLaw) -> Option<&T> {
+    (&*law.inner as &dyn Any).downcast_ref()
+}
+
+/// The `"exponential"`, `"power"` or `"linear"` function of a mark.
+#[pyfunction]
+fn mark_function(
+    kind: &str,
+    mark: &str,
+    value: f64,
+    reference: f64,
+    offset: f64,
+) -> PyResult<PyProductivity> {
+    let function = match kind {
+        "exponential" => Productivity::exponential(mark, value, reference),
+        "power" => Productivity::power(mark, value, reference, offset),
+        "linear" => Productivity::linear(mark, value, reference),
+        _ => return Err(parameter_error(format!("no productivity is called {kind:?}"))),
+    };
+    function.map(|inner| PyProductivity { inner }).map_err(parameter_error)
+}
+
+#[pyfunction]
+fn uniform_family(support: f64) -> PyResult<PyFamily> {
+    Ok(PyFamily { inner: Arc::new(families::Uniform::new(support).map_err(parameter_error)?) })
+}
+
+#[pyfunction]
+fn stretched_kernel(kernel: &PyKernel, by: &PyProductivity) -> PyKernel {
+    PyKernel { inner: kernel.inner.clone().with_stretch(by.inner.clone()) }
+}
+
+#[pyfunction]
+fn exponential_law(mark: &str, rate: f64, range: (f64, f64), step: f64) -> PyResult<PyMarkLaw> {
+    let law = Exponential::new(mark, rate, range.0);
+    wrapped(law.and_then(|law| law.with_maximum(range.1)?.with_step(step)))
+}
+
+#[pyfunction]
+fn pareto_law(mark: &str, shape: f64, range: (f64, f64), offset: f64) -> PyResult<PyMarkLaw> {
+    wrapped(Pareto::new(mark, shape, range.0, offset).and_then(|law| law.with_maximum(range.1)))
+}
+
+#[pyfunction]
+fn empirical_law(
+    columns: Vec<(String, Floats<'_>)>,
+    weights: Option<Floats<'_>>,
+) -> PyResult<PyMarkLaw> {
+    guarded(|| {
+        let copied =
+            columns.iter().map(|(name, column)| (name.clone(), column.as_array().to_vec()));
+        let law = Empirical::new(copied.collect());
+        wrapped(match weights {
+            Some(weights) => law.and_then(|law| law.with_weights(weights.as_array().to_vec())),
+            None => law,
+        })
+    })
+}
+
+#[pyfunction]
+fn box_law(bounds: Vec<(String, (f64, f64))>) -> PyResult<PyMarkLaw> {
+    guarded(|| wrapped(Uniform::within(bounds)))
+}
+
+#[pyfunction]
+fn polygon_law(marks: (String, String), corners: Vec<[f64; 2]>) -> PyResult<PyMarkLaw> {
+    guarded(|| wrapped(Uniform::polygon([&marks.0, &marks.1], &corners)))
+}
+
+#[pyfunction]
+fn independent_law(laws: Vec<PyRef<'_, PyMarkLaw>>) -> PyResult<PyMarkLaw> {
+    guarded(|| wrapped(Independent::new(laws.iter().map(|law| law.inner.clone()).collect())))
+}
+
+/// The best rate of an exponential law, or shape of a Pareto one, and its standard error.
+#[pyfunction]
+fn law_estimate(law: &PyMarkLaw, marks: Floats<'_>) -> PyResult<(f64, f64)> {
+    let (py, marks) = (marks.py(), marks.as_slice()?);
+    detached(py, || {
+        let estimate = if let Some(law) = downcast::<Exponential>(law) {
+            law.clone().fitted(marks).map(|law| (law.rate(), law.standard_error(marks.len())))
+        } else if let Some(law) = downcast::<Pareto>(law) {
+            law.clone().fitted(marks).map(|law| (law.shape(), law.standard_error(marks.len())))
+        } else {
+            Err(Error::Other("this law has no parameter to estimate".into()))
+        };
+        estimate.map_err(parameter_error)
+    })
+}
+
+/// The chance of at least `mark` under an exponential law.
+#[pyfunction]
+fn law_exceedance(law: &PyMarkLaw, mark: f64) -> f64 {
+    downcast::<Exponential>(law).map_or(f64::NAN, |law| law.exceedance(mark))
+}
+
+/// `columns` are the law's own, in its order.
+#[pyfunction]
+fn law_log_likelihood(py: Python<'_>, law: &PyMarkLaw, columns: Vec<Floats<'_>>) -> PyResult<f64> {
+    let columns = columns.iter().map(|column| column.as_slice()).collect::<Result<Vec<_>, _>>()?;
+    detached(py, || Ok(law.inner.log_likelihood(&columns)))
+}
+
+/// Adds this file's functions to the extension module.
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(mark_function, module)?)?;
+    module.add_function(wrap_pyfunction!(uniform_family, module)?)?;
+    module.add_function(wrap_pyfunction!(stretched_kernel, module)?)?;
+    module.add_function(wrap_pyfunction!(exponential_law, module)?)?;
+    module.add_function(wrap_pyfunction!(pareto_law, module)?)?;
+    module.add_function(wrap_pyfunction!(empirical_law, module)?)?;
+    module.add_function(wrap_pyfunction!(box_law, module)?)?;
+    module.add_function(wrap_pyfunction!(polygon_law, module)?)?;
+    module.add_function(wrap_pyfunction!(independent_law, module)?)?;
+    module.add_function(wrap_pyfunction!(law_estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(law_exceedance, module)?)?;
+    module.add_function(wrap_pyfunction!(law_log_likelihood, module)?)
+}
