@@ -96,9 +96,13 @@ def parts_for_events(parts: Mapping[str, "Part"], events: "Events") -> dict[str,
 
 
 def with_unnamed_mark(events: "Events", parts: Mapping[str, "Part"]) -> "Events":
-    """`events`, with their only mark renamed if `parts` depend on one that they do not name."""
-    if None not in _acting(parts) or UNNAMED in events.marks or not len(events.times):
+    """`events`, with their only mark renamed if `parts` have one that they do not name."""
+    is_only_drawn = None in _drawn(parts) and len(events.marks.keys() - _drawn(parts)) == 1
+    if not (None in _acting(parts) or is_only_drawn):
+        return events
+    if UNNAMED in events.marks or not len(events.times):
         return events
     name = only_mark(events, _drawn(parts))
-    marks = [(UNNAMED if k == name else k, v) for k, v in events.marks.items()]
-    return events._derive(_core.Events.build(**core_state(events._core) | {"marks": marks}))
+    state = core_state(events._core)
+    state["marks"] = [(UNNAMED if k == name else k, v) for k, v in state["marks"]]
+    return events._derive(_core.Events.build(**state))

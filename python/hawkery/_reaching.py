@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ._marking import scored_column
 from .errors import warn
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def _check_threshold(model: "Model", events: "Events") -> None:
     law = model.mark_law
     if getattr(law, "minimum", None) is None or law.columns[0] not in events.marks:
         return
-    marks = events.marks[law.columns[0]]
+    marks = scored_column(events, law.columns[0])
     # A threshold that was the least magnitude seen leaves a few later ones just under it.
     if n_below := np.count_nonzero(marks < law.minimum - max(0.05, getattr(law, "step", 0) / 2)):
         warn(

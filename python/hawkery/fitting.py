@@ -6,6 +6,7 @@ from typing import Any
 
 from . import _core
 from ._blueprint import Blueprint
+from ._marking import parts_for_events
 from ._parts import Part, check_part
 from ._progress import ProgressLine
 from ._scoring import impossible_event
@@ -92,7 +93,8 @@ def fit(
         mask: A dense or SciPy sparse array, indexed [child, parent], that is true on the edges
             allowed. Time and memory then follow their number.
         productivity: The factor by which a parent's mark multiplies its children.
-        mark_law: The distribution of the marks.
+        mark_law: The distribution of the marks. By default, those that matter get their
+            empirical one.
         penalty: A penalty or a prior on the parameters.
         init: Starting values, as a `Model` or a mapping by parameter name.
         solver: Settings for the search.
@@ -109,7 +111,7 @@ def fit(
         productivity=productivity,
         mark_law=mark_law,
     )
-    parts: dict[str, Any] = {role: p._for_events(events) for role, p in blueprint.parts.items()}
+    parts = parts_for_events(blueprint.parts, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
     if penalty is None:
         result = job.run()

@@ -7,7 +7,7 @@ from typing import Any
 from .. import productivity
 from .._blueprint import Blueprint
 from .._labels import listing
-from .._marking import column, finite_setting, parts_for_events
+from .._marking import column, finite_setting, parts_for_events, scored_column
 from .._reaching import longest_delay
 from ..errors import DataError, ParameterError, warn
 from ..events import Events
@@ -47,7 +47,8 @@ def fit(
         baseline: A value at which to fix ``mu``, or a baseline that varies in time.
         horizon: The longest delay, as a number or as text such as ``"365d"``. By default there
             is none, and the branching ratio counts the delays that the data can hold.
-        threshold: Smaller events are left out. By default it is the least magnitude.
+        threshold: Smaller events are left out. By default none is, and the law of the
+            magnitudes starts at the least in the window.
         max_magnitude: The largest magnitude that can occur.
         magnitude_step: The step to which magnitudes are rounded, or 0. By default it is found
             from them.
@@ -66,7 +67,7 @@ def fit(
             f"max_magnitude is {law.maximum:g}, but the catalogue has an event of magnitude "
             f"{magnitudes.max():g}; give a larger one"
         )
-    least = float(magnitudes.min())
+    least = float(scored_column(events, name).min())
     minimum = least if law.minimum is None or least < law.minimum <= least + SLACK else law.minimum
     law = law._but(minimum=minimum)
     if reference_magnitude is None:

@@ -10,10 +10,10 @@ from .. import _core, forecasting, marks, result
 from .._layout import as_numbers
 from ..errors import ParameterError
 from ..events import Events
-from ..model import Model, check_events
+from ..model import Model
 from ._parameters import check_etas, magnitude_law
 from ._result import endless
-from ._threshold import SLACK, magnitude_name, select
+from ._threshold import SLACK, select
 
 
 class Forecast(forecasting.Forecast):
@@ -110,11 +110,6 @@ def forecast(
         max_magnitude: The largest magnitude to come, in place of the model's. One is needed if
             the branching ratio is infinite.
     """
-    if events is None and not isinstance(model, result.Fit):
-        raise ParameterError("a model holds no catalogue; give events, or the fit in its place")
-    events = model.events if events is None and isinstance(model, result.Fit) else events
-    assert events is not None
-    check_events(events)
     etas = check_etas(model)
     if not isinstance(law := etas.mark_law, marks.Exponential):
         raise ParameterError(
@@ -126,10 +121,16 @@ def forecast(
         etas = Model._wrap(replace(etas._blueprint, mark_law=law._but(maximum=maximum)))
     if etas.spectral_radius == math.inf:
         raise ParameterError(endless(etas))
-    name = magnitude_name(events, etas.productivity.mark)
+    if events is not None:
+        least = (law.minimum or 0.0) - 0.5 * (law.step or 0.0)
+        events = select(events, least, mark=etas.productivity.mark)
+    elif isinstance(model, result.Fit):
+        events = model.events
+    else:
+        raise ParameterError("a model holds no catalogue; give events, or the fit in its place")
     return Forecast(
         etas,
-        select(events, (law.minimum or 0.0) - 0.5 * (law.step or 0.0), mark=name),
+        events,
         horizon,
         sequence=sequence,
         start=start,
