@@ -11,6 +11,7 @@ mod events;
 mod fit;
 mod kernel;
 mod marks;
+mod live;
 mod model;
 mod simulate;
 mod tabulated;
@@ -29,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     fit::register(module)?;
     kernel::register(module)?;
     marks::register(module)?;
+    live::register(module)?;
     model::register(module)?;
     simulate::register(module)?;
     tabulated::register(module)?;

@@ -17,7 +17,7 @@ type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 pyo3::import_exception!(hawkery.errors, TooManyEventsError);
 
-fn convert(error: SimulationError) -> PyErr {
+pub fn convert(error: SimulationError) -> PyErr {
     match error {
         SimulationError::TooMany { .. } => TooManyEventsError::new_err(error.to_string()),
         SimulationError::Events(_) => data_error(error),
@@ -117,8 +117,8 @@ fn generations(parents: PyReadonlyArray1<'_, i64>) -> PyResult<Array<'_, i64>> {
 
 /// The law of the events after a history. Its methods take lengths of time from its start.
 #[pyclass(name = "Forecast", module = "hawkery._core", frozen)]
-struct PyForecast {
-    inner: Forecast,
+pub struct PyForecast {
+    pub inner: Forecast,
 }
 
 #[pymethods]

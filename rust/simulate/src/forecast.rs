@@ -10,6 +10,7 @@ use crate::SimulationError;
 use crate::background::Background;
 use crate::budget::Budget;
 use crate::error::refuse;
+use crate::legacy::Legacy;
 use crate::linear::Linear;
 use crate::offspring::Offspring;
 use crate::past::Past;
@@ -20,12 +21,19 @@ use crate::solve::invert;
 /// By default, all the paths together hold at most this many events.
 const PATH_EVENTS: usize = 50_000_000;
 
+/// What a forecast continues.
+#[derive(Clone, Debug)]
+enum Origin<'a> {
+    Events(&'a Events),
+    Legacy(Legacy),
+}
+
 /// The settings of a [`Forecast`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Forecaster<'a> {
     model: &'a Model,
-    events: &'a Events,
+    origin: Origin<'a>,
     horizon: f64,
     sequence: Option<usize>,
     start: Option<f64>,
@@ -38,9 +46,19 @@ pub struct Forecaster<'a> {
 impl<'a> Forecaster<'a> {
     /// A forecast for the time `horizon` after the end of the window of `events`.
     pub fn new(model: &'a Model, events: &'a Events, horizon: f64) -> Self {
+        Self::from_origin(model, Origin::Events(events), horizon)
+    }
+
+    /// A forecast from the state of a tracker, whose types are the model's.
+    #[doc(hidden)]
+    pub fn after(model: &'a Model, legacy: Legacy, horizon: f64) -> Self {
+        Self::from_origin(model, Origin::Legacy(legacy), horizon)
+    }
+
+    fn from_origin(model: &'a Model, origin: Origin<'a>, horizon: f64) -> Self {
         Self {
             model,
-            events,
+            origin,
             horizon,
             sequence: None,
             start: None,
@@ -81,13 +99,13 @@ impl<'a> Forecaster<'a> {
         Self { threads: Some(count), ..self }
     }
 
-    /// Takes from the history what the future depends on. No path is drawn yet.
-    ///
-    /// # Errors
-    /// When a setting or the events do not suit the model.
-    pub fn run(&self) -> Result<Forecast, SimulationError> {
-        let Self { model, events, horizon, n_paths, .. } = *self;
-        check_types(model, events)?;
+    /// The sequence to continue, the end of its window, and the earliest start.
+    fn ending(&self) -> Result<(usize, f64, f64), SimulationError> {
+        let events = match &self.origin {
+            Origin::Events(events) => events,
+            Origin::Legacy(legacy) => return Ok((legacy.sequence, legacy.time, legacy.time)),
+        };
+        check_types(self.model, events)?;
         let sequence = match (self.sequence, events.n_sequences()) {
             (None, 1) => 0,
             (Some(index), count) if index < count => index,
@@ -98,8 +116,17 @@ impl<'a> Forecaster<'a> {
             }
         };
         let history = events.sequence(sequence);
-        let start = self.start.unwrap_or(history.window().end);
-        let last = history.times().last().copied().unwrap_or(f64::MIN);
+        Ok((sequence, history.window().end, history.times().last().copied().unwrap_or(f64::MIN)))
+    }
+
+    /// Takes from the history what the future depends on. No path is drawn yet.
+    ///
+    /// # Errors
+    /// When a setting or the events do not suit the model.
+    pub fn run(&self) -> Result<Forecast, SimulationError> {
+        let Self { model, horizon, n_paths, .. } = *self;
+        let (sequence, end, last) = self.ending()?;
+        let start = self.start.unwrap_or(end);
         if !(start.is_finite() && start >= last) {
             return refuse(format!(
                 "the forecast would start at {start}; give a finite start, no earlier than the last event"
@@ -123,7 +150,12 @@ impl<'a> Forecaster<'a> {
                 "horizon is {horizon}, over which the baseline adds up to no finite count; give a shorter one"
             ));
         }
-        let past = Past::new(model, &plan.offspring, history, window)?;
+        let past = match &self.origin {
+            Origin::Events(own) => {
+                Past::new(model, &plan.offspring, own.sequence(sequence), window)?
+            }
+            Origin::Legacy(legacy) => Past::inherited(legacy, &plan.offspring, window),
+        };
         plan.budget.foresee(past.listed_mass())?;
         Ok(Forecast {
             linear: Linear::new(&plan, &past, start),

@@ -23,6 +23,7 @@ mod columns;
 mod error;
 mod excitation;
 mod forecast;
+mod legacy;
 mod linear;
 mod marks;
 mod offspring;
@@ -39,6 +40,8 @@ mod trail;
 
 pub use error::SimulationError;
 pub use forecast::{Forecast, Forecaster};
+#[doc(hidden)]
+pub use legacy::{Ancestor, Legacy, Pool};
 pub use plan::Method;
 pub use simulation::Simulation;
 #[doc(hidden)]

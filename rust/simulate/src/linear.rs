@@ -68,6 +68,14 @@ impl Linear {
             fastest =
                 fastest.max(decay * (1.0 + offspring.litters[lane.parent].mean * productivity));
         }
+        if !past.pools.is_empty() {
+            let key =
+                |(place, &(kind, decay)): (usize, &(usize, f64))| ((kind, decay.to_bits()), place);
+            let places: HashMap<_, _> = pools.iter().enumerate().map(key).collect();
+            for pool in &past.pools {
+                initial[*places.get(&(pool.kind as usize, pool.rate.to_bits()))?] += pool.level;
+            }
+        }
         initial.resize(pools.len() + model.n_types(), 0.0);
         initial.push(1.0);
         let baseline = model.baseline().values().to_vec();

@@ -5,6 +5,7 @@ use hawkery_model::{Model, Random};
 use hawkery_numeric::{Level, padded};
 
 use crate::error::Result;
+use crate::legacy::{Ancestor, Legacy, Pool};
 use crate::marks::effect_on;
 use crate::offspring::{Birth, LARGE_LITTER, Offspring, Parent, Stream};
 
@@ -17,6 +18,8 @@ pub(crate) struct Past {
     /// The running sum of their expected children in the window, less the large litters.
     cumulative: Vec<f64>,
     large: Vec<Parent>,
+    /// Excitation with no known parent, at the window's start. It follows them in `cumulative`.
+    pub pools: Vec<Pool>,
 }
 
 impl Past {
@@ -38,10 +41,25 @@ impl Past {
             factor: factors.get(index).copied().unwrap_or(1.0),
             stretch: stretches.get(index).map_or(1.0, |stretch| stretch.max(1e-300)),
         };
-        let mut past = Self {
-            parents: (first..history.times().len()).map(parent).collect(),
-            ..Self::default()
+        let parents = (first..history.times().len()).map(parent).collect();
+        Ok(Self::of(parents, Vec::new(), offspring, window))
+    }
+
+    /// For forecasts, whose paths name no parents.
+    pub fn inherited(legacy: &Legacy, offspring: &Offspring, window: Window) -> Self {
+        let parent = |&Ancestor { time, kind, factor, stretch }: &Ancestor| Parent {
+            index: 0,
+            time,
+            kind,
+            factor,
+            stretch,
         };
+        let pools = legacy.pools.iter().map(|pool| pool.after(window.start - legacy.time));
+        Self::of(legacy.ancestors.iter().map(parent).collect(), pools.collect(), offspring, window)
+    }
+
+    fn of(parents: Vec<Parent>, pools: Vec<Pool>, offspring: &Offspring, window: Window) -> Self {
+        let mut past = Self { parents, pools, ..Self::default() };
         let (mut cumulative, mut large, mut sum) =
             (Vec::with_capacity(past.parents.len()), Vec::new(), 0.0);
         past.each_mass(offspring, window, |parent, mass| {
@@ -52,8 +70,12 @@ impl Past {
             }
             cumulative.push(sum);
         });
+        for pool in &past.pools {
+            sum += pool.mass(window.length());
+            cumulative.push(sum);
+        }
         (past.cumulative, past.large) = (cumulative, large);
-        Ok(past)
+        past
     }
 
     /// Gives `visit` each parent's expected children in `window`.
@@ -86,9 +108,9 @@ impl Past {
         }
     }
 
-    /// The expected children in any `window` after the history.
+    /// The expected children in any `window` after the history. With pools, it starts as theirs.
     pub fn mass(&self, offspring: &Offspring, window: Window) -> f64 {
-        let mut sum = 0.0;
+        let mut sum = self.pools.iter().map(|pool| pool.mass(window.length())).sum();
         self.each_mass(offspring, window, |_, mass| sum += mass);
         sum
     }
@@ -112,7 +134,11 @@ impl Past {
     ) {
         for _ in 0..random.poisson(self.listed_mass()) {
             let target = random.uniform() * self.listed_mass();
-            let parent = &self.parents[self.cumulative.partition_point(|&sum| sum < target)];
+            let place = self.cumulative.partition_point(|&sum| sum < target);
+            let Some(parent) = self.parents.get(place) else {
+                births.push(self.pools[place - self.parents.len()].birth(window, random));
+                continue;
+            };
             let (mut chosen, mut sum) = (offspring.lanes_of(parent.kind).start, 0.0);
             for lane in offspring.lanes_of(parent.kind) {
                 let mass = offspring.mass(parent, lane, window);

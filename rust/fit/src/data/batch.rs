@@ -93,6 +93,12 @@ impl<'a> Batch<'a> {
         Self { times, types, marks, multiplicity: None, pieces, summary, by_type: OnceLock::new() }
     }
 
+    /// Sets how many events each one stands for as a parent.
+    #[must_use]
+    pub fn weighted(self, multiplicity: Vec<f64>) -> Self {
+        Self { multiplicity: Some(multiplicity), ..self }
+    }
+
     /// One of the pieces, alone.
     pub(crate) fn one_piece(&self, place: usize) -> Batch<'_> {
         let range = self.pieces[place].range.clone();

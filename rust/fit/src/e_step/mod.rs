@@ -13,6 +13,7 @@
 //! integrates the columns over the windows. Together these give the likelihood, its gradient
 //! and curvature, and the expected counts of EM.
 
+mod expected;
 mod exposure;
 mod gram;
 mod layout;
@@ -22,6 +23,7 @@ mod recursive;
 mod tiles;
 mod weights;
 
+pub use expected::Expected;
 use hawkery_numeric::Buffer;
 pub(crate) use layout::Layout;
 pub(crate) use pairs::ByType;
