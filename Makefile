@@ -18,7 +18,7 @@ unexport CONDA_PREFIX PYTHONPATH
 .NOTPARALLEL:
 
 demo: build
-	$(BIN)/hawkery fit examples/simulated_trades.csv --time time --type side
+	$(BIN)/hawkery fit examples/simulated_trades.csv --time time --type side --report report.html
 
 # The release profile shares its compiled dependencies with the extension.
 test: .venv/dev.stamp build
@@ -57,7 +57,7 @@ bench-limits: build
 		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
 
 clean:
-	rm -rf .venv $(PEERS) dist target python/hawkery/_core*.so
+	rm -rf .venv $(PEERS) dist report.html target python/hawkery/_core*.so
 
 .venv/build.stamp: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit( \

@@ -1,7 +1,10 @@
 """Fit, simulate, check and forecast Hawkes processes."""
 
-from . import errors, etas, marks, productivity
+from . import errors, etas, marks, plot, productivity
 from ._core import VERSION as __version__
+from .checking.bootstrap import Bootstrap
+from .checking.check import Check
+from .checking.gain import Gain
 from .checking.parents import Parents
 from .checking.residuals import Residuals
 from .comparison import compare
@@ -36,6 +39,8 @@ from .result import Fit
 from .solver import Solver
 
 __all__ = [
+    "Bootstrap",
+    "Check",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
@@ -44,6 +49,7 @@ __all__ = [
     "Exponential",
     "Fit",
     "Forecast",
+    "Gain",
     "Gamma",
     "HawkeryError",
     "HawkeryWarning",
@@ -68,6 +74,7 @@ __all__ = [
     "fit",
     "load",
     "marks",
+    "plot",
     "productivity",
     "read",
 ]

@@ -16,10 +16,10 @@ PATIENCE = 1.0
 class ProgressLine:
     """A callable for the core's reports, which clears its line on leaving a ``with`` block."""
 
-    def __init__(self, progress: Any) -> None:
+    def __init__(self, progress: Any, task: str = "Fitting") -> None:
         if progress not in (None, True, False):
             raise ParameterError(f"progress is {progress!r}; it must be True, False or None")
-        self._wanted, self._width = progress, 0
+        self._wanted, self._width, self._task = progress, 0, task
         self._began = time.monotonic()
         self._due = 0.0 if progress else PATIENCE if progress is None else math.inf
 
@@ -30,7 +30,7 @@ class ProgressLine:
         if self._width:
             self._write(f"\r{' ' * self._width}\r")
 
-    def __call__(self, latest: tuple[int, float, float, bool] | None) -> None:
+    def __call__(self, latest: tuple[int, float, float, bool] | str | None) -> None:
         elapsed = time.monotonic() - self._began
         if elapsed < self._due:
             return
@@ -38,7 +38,8 @@ class ProgressLine:
         if not (is_terminal or self._wanted):
             self._due = math.inf
             return
-        text = f"Fitting, {elapsed:.0f} s: {_describe(latest)}"
+        text = f"{self._task}, {elapsed:.0f} s: "
+        text += latest if isinstance(latest, str) else _describe(latest)
         if is_terminal:
             text = text[: shutil.get_terminal_size().columns - 1]
             self._write(f"\r{text.ljust(self._width)}")

@@ -18,6 +18,8 @@ from ._marking import with_unnamed_mark
 from ._parts import Constant, Immutable, brief
 from ._reaching import covering
 from ._simulation import simulate
+from .checking.check import Check
+from .checking.gain import Gain
 from .checking.parents import Parents
 from .checking.residuals import Residuals
 from .errors import DataError, HawkeryError, ParameterError, ReadError
@@ -289,6 +291,24 @@ class Model(Immutable):
     def parents(self, events: Events) -> Parents:
         """What caused each event: its chance of being background, and its likely parent."""
         return Parents(self, events)
+
+    def check(
+        self,
+        events: Events,
+        *,
+        n_samples: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Check:
+        """Test whether the model describes events that it was not fitted to; see `Fit.check`."""
+        return Check(self, events, n_samples=n_samples, seed=seed, progress=progress)
+
+    def gain(self, events: Events, *, training: Events | None = None) -> Gain:
+        """The log-likelihood of `events`, less that under a Poisson process.
+
+        That has the rates of `training`, or by default those of `events`, which favours it.
+        """
+        return Gain(self, events, training)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""

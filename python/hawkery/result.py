@@ -1,6 +1,7 @@
 """A fitted model, with how far to trust it."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,9 @@ from . import _cautions, _core
 from ._blueprint import SOURCES, Blueprint
 from ._layout import Floats, frozen
 from ._parts import Immutable, Part
+from .checking.bootstrap import Bootstrap
+from .checking.check import Check
+from .checking.gain import Gain
 from .errors import DataError, HawkeryWarning
 from .events import Events
 from .model import Model
@@ -167,8 +171,53 @@ class Fit(Immutable):
 
         return make_frame(columns(self), backend)
 
+    def check(
+        self,
+        *,
+        test: Events | None = None,
+        n_samples: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Check:
+        """Test whether the model describes its events, allowing for the fit and for the clock.
+
+        Args:
+            test: Held-out events, on which the `gain` is reported too.
+            n_samples: The number of simulations to fit: by default 199, falling to 39 for large
+                data. With 0, p-values come from formulas, which allow for neither.
+            seed: The seed of the simulations.
+            progress: Whether to show progress. By default, long checks do on a terminal.
+        """
+        gain = None if test is None else self.gain(test)
+        options: dict[str, Any] = {"n_samples": n_samples, "seed": seed, "progress": progress}
+        return Check(self.model, self.events, fit=self, gain=gain, **options)
+
+    def gain(self, test: Events) -> Gain:
+        """The log-likelihood of held-out events, less that under a Poisson fit of `events`."""
+        return Gain(self.model, test, self.events)
+
+    def bootstrap(
+        self, n_samples: int = 200, *, seed: int = 0, progress: bool | None = None
+    ) -> Bootstrap:
+        """Intervals for the parameters, from fits of events simulated by the model."""
+        return Bootstrap(self, n_samples, seed=seed, progress=progress)
+
+    def report(self, path: str | os.PathLike[str], *, check: Check | bool = True) -> None:
+        """Write one self-contained HTML page of estimates, checks and plots.
+
+        `check` is a result of `check` to show, True to run it, or False to leave it out.
+        """
+        from ._report import write
+
+        write(self, path, check)
+
     def __repr__(self) -> str:
         return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        from ._html import fragment
+
+        return fragment(self._summary())
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: vars(self)[name] for name in _STATE if name in vars(self)}

@@ -58,11 +58,11 @@ def uniforms(gaps: Floats) -> Floats:
     return -np.expm1(-gaps)
 
 
-def kolmogorov_smirnov(values: Floats) -> Test:
-    """The largest distance between the distribution of `values` and the uniform one."""
-    if (count := len(values)) < FEWEST:
+def kolmogorov_smirnov(rising: Floats) -> Test:
+    """The largest distance between the distribution of sorted gaps and the exponential."""
+    if (count := len(rising)) < FEWEST:
         return UNTESTED
-    excess = np.sort(values) - np.arange(count) / count
+    excess = uniforms(rising) - np.arange(count) / count
     distance = float(max(excess.max(), 1 / count - excess.min()))
     return Test(statistic=distance, p_value=kolmogorov_tail(distance, count))
 
@@ -88,3 +88,32 @@ def ljung_box(values: Floats) -> Test:
 def least_of(p_value: float, n_tests: float) -> float:
     """The chance that the least of independent p-values is as low as this."""
     return 1.0 if p_value >= 1 else -math.expm1(n_tests * math.log1p(-p_value))
+
+
+def plotting_chances(count: int) -> Floats:
+    """Where to show `count` sorted values: at up to 300 of them, which are denser in the tails."""
+    tail = np.geomspace(1, count, 75)
+    ranks = np.concatenate([tail, np.linspace(1, count, 150), count + 1 - tail])
+    return np.asarray(np.unique(ranks.round()) / (count + 1))
+
+
+def quantiles(rising: Floats, chances: Floats) -> Floats:
+    """The quantiles of sorted values, of which the k-th has the chance k / (n + 1)."""
+    if not len(rising):
+        return np.full(len(chances), np.nan)
+    places = np.clip(chances * (len(rising) + 1) - 1, 0, len(rising) - 1)
+    below = places.astype(int)
+    low, high = rising[below], rising[np.minimum(below + 1, len(rising) - 1)]
+    return np.asarray(low + (places - below) * (high - low))
+
+
+def order_band(chances: Floats, count: int) -> Floats:
+    """Lower and upper rows between which each of those `quantiles` of exponentials lies, at 95%.
+
+    The k-th is a sum of exponentials with the means 1/n to 1/(n - k + 1). Its cube root is nearly
+    normal, as Wilson and Hilferty found of the Gamma distribution.
+    """
+    means, last = 1 / np.arange(count, 0, -1.0), np.rint(chances * (count + 1)).astype(int) - 1
+    mean, variance = means.cumsum()[last], (means**2).cumsum()[last]
+    spread = variance / mean**2 / 9
+    return np.asarray(mean * (1 - spread + np.array([[-1.96], [1.96]]) * np.sqrt(spread)) ** 3)

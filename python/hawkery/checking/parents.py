@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .. import _core
-from .._building import check_seed, core_state
+from .._building import check_seed
 from .._layout import Floats, Integers, frozen
 from .._parts import Immutable
 from .._remarks import count
 from .._scoring import impossible_event
 from ..errors import warn
 from ..events import Events
+from ._replicas import subset
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -99,13 +100,3 @@ class Parents(Immutable):
     @cached_property
     def _likely(self) -> tuple[Integers, Floats]:
         return self._checker().likely()
-
-
-def subset(core: _core.Events, kept: Any, **changes: Any) -> _core.Events:
-    """The events where the mask `kept` is true, with `changes` to the arguments of ``build``."""
-    state = core_state(core)
-    state["times"], state["rows"] = core.times[kept], core.rows[kept]
-    state["marks"] = [(name, values[kept]) for name, values in core.marks]
-    for name in ("types", "sequences"):
-        state[name] = state[name] and (state[name][0][kept], state[name][1])
-    return _core.Events.build(**state | changes)

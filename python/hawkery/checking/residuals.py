@@ -1,6 +1,5 @@
 """Time-rescaled residuals."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -77,14 +76,14 @@ class Residuals(Immutable):
     @cached_property
     def ks(self) -> Test:
         """The Kolmogorov-Smirnov test of the gaps of all types together."""
-        return kolmogorov_smirnov(self._uniforms)
+        return kolmogorov_smirnov(self._sorted)
 
     @cached_property
     def ks_by_type(self) -> tuple[Test, ...]:
         """The same test of each type alone."""
         if len(self.gaps) == 1:
             return (self.ks,)
-        return tuple(kolmogorov_smirnov(uniforms(gaps)) for gaps in self.gaps)
+        return tuple(kolmogorov_smirnov(np.sort(gaps)) for gaps in self.gaps)
 
     @cached_property
     def independence(self) -> Test:
@@ -116,7 +115,6 @@ class Residuals(Immutable):
         p_value = least_of(tests[code].p_value, n_tested)
         return code, Test(statistic=float(scaled[code]), p_value=p_value)
 
-    def _distances(self) -> Floats:
-        """The statistics of `ks`, `_worst` and `independence`, on scales free of the length."""
-        scaled = self.ks.statistic * math.sqrt(len(self))
-        return np.array([scaled, self._worst[1].statistic, self.independence.statistic])
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(np.concatenate(self.gaps))

@@ -22,6 +22,7 @@ __all__ = ["main"]
 
 SUBCOMMANDS = [
     "fit",
+    "check",
     "etas",
 ]
 

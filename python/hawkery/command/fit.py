@@ -9,6 +9,7 @@ from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
+from .report_options import add_report_arguments, check_report, write_report
 
 SUMMARY = "fit a Hawkes model to a file of events"
 EXAMPLES = [
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--save", metavar="PATH", help="write the model as JSON")
+    add_report_arguments(parser)
     add_reading_arguments(parser)
     add_model_arguments(parser)
     add_mark_arguments(parser)
@@ -63,6 +65,7 @@ def _present(result: Fit, arguments: argparse.Namespace) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.save, "--save", arguments.files)
+    check_report(arguments)
     solver = make_solver(arguments)
     events = read_events(arguments)
     try:
@@ -84,3 +87,4 @@ def run(arguments: argparse.Namespace) -> None:
             result.model.save(arguments.save)
     finally:
         _present(result, arguments)
+    write_report(result, arguments)

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use hawkery_check::drift::{Parts, drifts};
 use hawkery_check::{Parents, Residuals};
 use hawkery_events::Events;
-use hawkery_fit::{Evaluator, FitError};
+use hawkery_fit::FitError;
 use hawkery_model::Model;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -79,13 +80,17 @@ impl PyChecker {
         Ok(indices(py, parents))
     }
 
-    /// Each event's intensity, and the compensators at the ends by sequence and then type.
-    fn pieces<'py>(&self, py: Python<'py>) -> PyResult<(Floats<'py>, Floats<'py>)> {
-        let (intensities, ends) = self.run(py, |model, events, watch| {
-            let evaluator = Evaluator::new(model).monitor(watch);
-            Ok((evaluator.event_intensities(events)?, evaluator.end_compensators(events)?))
-        })?;
-        Ok((intensities.into_pyarray(py), ends.into_pyarray(py)))
+    /// The gain and the factors for each division: steps as (origin, width, count), or sequences.
+    fn drifts(
+        &self,
+        py: Python<'_>,
+        divisions: Vec<Option<(f64, f64, usize)>>,
+    ) -> PyResult<Vec<(f64, Vec<f64>, f64)>> {
+        let steps = |(origin, width, count)| Parts::Steps { origin, width, count };
+        let parts: Vec<_> =
+            divisions.into_iter().map(|own| own.map_or(Parts::Sequences, steps)).collect();
+        let found = self.run(py, |model, events, watch| drifts(model, events, &parts, watch))?;
+        Ok(found.into_iter().map(|own| (own.gain, own.baseline, own.excitation)).collect())
     }
 }
 

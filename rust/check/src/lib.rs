@@ -1,5 +1,7 @@
 //! Residuals and likely parents for hawkery: does a model fit, and what caused what.
 
+#[doc(hidden)]
+pub mod drift;
 mod extremes;
 mod parents;
 mod past;

@@ -1,0 +1,71 @@
+"""``hawkery check``."""
+
+import argparse
+from typing import Any
+
+from ..checking._replicas import fit_all
+from ..checking.check import Check
+from ..model import load
+from .output import print_json, tell
+from .reading_options import add_reading_arguments, read_events
+
+SUMMARY = "test whether a saved model describes a file of events"
+EXAMPLES = [
+    "hawkery check model.json trades.csv --time time --type side",
+    "hawkery check model.json trades.csv --type side --refit",
+    "hawkery check model.json quakes.csv --start 2024-01-01 --samples 999 --json",
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MODEL FILE [FILE ...] [options]"
+    parser.add_argument("model", metavar="MODEL", help="a model saved by hawkery fit --save")
+    add = parser.add_argument_group("check").add_argument
+    add(
+        "--refit",
+        action="store_true",
+        help="estimate every parameter again, here and in each simulation; "
+        "use it if the model was fitted to these events",
+    )
+    add("--samples", type=int, metavar="N", help="simulations behind the p-values; 0 for formulas")
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    switch = argparse.BooleanOptionalAction
+    add("--progress", action=switch, help="by default, long checks show it on a terminal")
+    add_reading_arguments(parser)
+
+
+def check_data(check: Check) -> dict[str, Any]:
+    """What ``--json`` prints of a check."""
+    return {
+        "rejected": check.rejected,
+        "p_value": check.p_value,
+        "verdict": check.verdict,
+        "next_steps": check.next_steps,
+        "tests": {name: vars(test) for name, test in check.tests.items()},
+        "n_samples": check.n_samples,
+        "n_events": len(check._events),
+        "notes": check._notes,
+    }
+
+
+def run(arguments: argparse.Namespace) -> None:
+    model = load(arguments.model)
+    events = read_events(arguments, unit=model.unit)
+    for note in events.notes:
+        tell("note", note)
+    options = {
+        "n_samples": arguments.samples,
+        "seed": arguments.seed or 0,
+        "progress": arguments.progress,
+    }
+    if arguments.refit:
+        fit = fit_all(model, events)
+        for caution in fit.cautions:
+            tell("warning", caution)
+        model, check = fit.model, fit.check(**options)
+    else:
+        check = model.check(events, **options)
+    if arguments.json:
+        print_json({"log_likelihood": model.log_likelihood(events), **check_data(check)})
+    else:
+        print(check)

@@ -1,0 +1,182 @@
+//! Would a baseline that differs from one part of the data to another explain more?
+//!
+//! Multiply the baseline by `a[k]` in part `k`, and all excitation by `c`. If `p` is an event's
+//! chance of being background, the log-likelihood gains
+//!
+//! ```text
+//! sum over events of ln(a[k] p + c (1 - p))  -  sum over k of (a[k] - 1) B[k]  -  (c - 1) E
+//! ```
+//!
+//! where `B[k]` and `E` are the integrals of the baseline and the excitation. That is concave.
+//! Residuals can miss a drifting baseline, because a slow kernel follows the drift; this does not.
+
+use hawkery_events::{Events, Window};
+use hawkery_fit::{Evaluator, FitError, Monitor};
+use hawkery_model::Model;
+
+use crate::Parents;
+
+/// A division of the data into parts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Parts {
+    /// Steps of time from `origin`, numbered from 0 to `count - 1` and then from 0 again.
+    Steps {
+        /// Where a part numbered 0 begins.
+        origin: f64,
+        /// The length of a step.
+        width: f64,
+        /// The number of parts.
+        count: usize,
+    },
+    /// Each sequence.
+    Sequences,
+}
+
+/// The best factors for one division.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Drift {
+    /// The log-likelihood that they gain.
+    pub gain: f64,
+    /// The factor on the baseline in each part; NaN where no background is expected.
+    pub baseline: Vec<f64>,
+    /// The factor on all excitation.
+    pub excitation: f64,
+}
+
+/// The drift under each of `divisions`. The windows must be finite.
+///
+/// # Errors
+/// When the events and the model do not go together, or `monitor` stops the work.
+pub fn drifts(
+    model: &Model,
+    events: &Events,
+    divisions: &[Parts],
+    monitor: &dyn Monitor,
+) -> Result<Vec<Drift>, FitError> {
+    let shares = Parents::new(model, events).monitor(monitor).background()?;
+    let total: f64 = Evaluator::new(model).monitor(monitor).end_compensators(events)?.iter().sum();
+    let one = |&parts: &Parts| {
+        if monitor.stopped() {
+            return Err(FitError::Interrupted);
+        }
+        let mut found = divide(model, events, &shares, parts);
+        // A part in which nothing is expected has no factor, even if an event lies on its edge.
+        found.iter_mut().filter(|part| part.expected == 0.0).for_each(|part| part.shares.clear());
+        let excited = total - found.iter().map(|part| part.expected).sum::<f64>();
+        Ok(maximise(&found, if excited > 1e-9 * total { excited } else { 0.0 }))
+    };
+    divisions.iter().map(one).collect()
+}
+
+/// Each event's chance of being background, and the integral of the baseline.
+#[derive(Clone, Default)]
+struct Part {
+    shares: Vec<f64>,
+    expected: f64,
+}
+
+fn divide(model: &Model, events: &Events, shares: &[f64], parts: Parts) -> Vec<Part> {
+    let baseline = model.baseline();
+    let size = baseline.values().len() / model.n_types();
+    let constant = baseline.is_constant().then(|| baseline.values().iter().sum::<f64>());
+    let integral = |sequence: usize, window: Window| match constant {
+        Some(rate) => rate * (window.end - window.start),
+        None => (0..model.n_types()).fold(0.0, |sum, child| {
+            let own = &baseline.values()[child * size..][..size];
+            sum + baseline.form().integral(own, child, sequence, window, &mut [], &mut [])
+        }),
+    };
+    let count = if let Parts::Steps { count, .. } = parts { count } else { events.n_sequences() };
+    let mut found = vec![Part::default(); count];
+    for sequence in events.sequences() {
+        let (index, window) = (sequence.index(), sequence.window());
+        let known =
+            sequence.times().iter().zip(&shares[sequence.range()]).filter(|x| !x.1.is_nan());
+        let Parts::Steps { origin, width, .. } = parts else {
+            let shares = known.map(|(_, &share)| share).collect();
+            found[index] = Part { shares, expected: integral(index, window) };
+            continue;
+        };
+        let step = |time: f64| ((time - origin) / width).floor() as i64;
+        let part = |step: i64| step.rem_euclid(count as i64) as usize;
+        for step in step(window.start)..=step(window.end) {
+            let edge = |step: i64| (origin + step as f64 * width).clamp(window.start, window.end);
+            found[part(step)].expected += integral(index, Window::new(edge(step), edge(step + 1)));
+        }
+        known.for_each(|(&time, &share)| found[part(step(time))].shares.push(share));
+    }
+    found
+}
+
+/// The gain at some factors, with its slopes and its curvatures negated.
+#[derive(Default)]
+struct Point {
+    gain: f64,
+    /// For each part, the slope and curvature in `a[k]`, and the curvature across `a[k]` and `c`.
+    parts: Vec<[f64; 3]>,
+    slope: f64,
+    curvature: f64,
+}
+
+fn evaluate(parts: &[Part], excited: f64, factors: &[f64], c: f64) -> Point {
+    let mut point = Point { gain: (1.0 - c) * excited, slope: -excited, ..Point::default() };
+    for (part, &a) in parts.iter().zip(factors) {
+        let mut own = [-part.expected, 0.0, 0.0];
+        point.gain += (1.0 - a) * part.expected;
+        // No factor falls below 1e-30, so a product of eight does not underflow.
+        for shares in part.shares.chunks(8) {
+            let mut product = 1.0;
+            for &p in shares {
+                let ratio = a * p + c * (1.0 - p);
+                let inverse = ratio.recip();
+                let (x, y) = (p * inverse, (1.0 - p) * inverse);
+                own = [own[0] + x, own[1] + x * x, own[2] + x * y];
+                (point.slope, point.curvature) = (point.slope + y, point.curvature + y * y);
+                product *= ratio;
+            }
+            point.gain += f64::ln(product);
+        }
+        point.parts.push(own);
+    }
+    point
+}
+
+/// Newton's method, in which one step takes no factor below a tenth of itself.
+fn maximise(parts: &[Part], excited: f64) -> Drift {
+    let (mut factors, mut c) = (vec![1.0; parts.len()], 1.0);
+    let mut point = evaluate(parts, excited, &factors, c);
+    for _ in 0..30 {
+        let (mut slope, mut curvature) = (point.slope, point.curvature);
+        for (&[own, bend, cross], a) in point.parts.iter().zip(&factors) {
+            if bend > 0.0 && own / bend > -0.9 * a {
+                (slope, curvature) = (slope - cross * own / bend, curvature - cross * cross / bend);
+            }
+        }
+        let curvature = curvature.max(1e-9 * point.curvature);
+        let change = if excited > 0.0 && curvature > 0.0 { slope / curvature } else { 0.0 };
+        // With `c` held still the step always ascends, so the last tries are of that kind.
+        let tries = [(1.0, 1.0), (0.25, 1.0), (0.05, 1.0), (0.0, 0.5), (0.0, 0.05)];
+        let better = tries.into_iter().find_map(|(joint, length): (f64, f64)| {
+            let change = joint * change.clamp(-0.9 * c, 9.0 * c);
+            let moved = |(&[own, bend, cross], &a): (&[f64; 3], &f64)| {
+                let step = if bend > 0.0 { (own - cross * change) / bend } else { -a };
+                a + length * step.max(-0.9 * a)
+            };
+            let factors: Vec<f64> = point.parts.iter().zip(&factors).map(moved).collect();
+            let there = evaluate(parts, excited, &factors, c + change);
+            (there.gain > point.gain).then_some((there, factors, c + change))
+        });
+        let Some(better) = better else { break };
+        let gained = better.0.gain - point.gain;
+        (point, factors, c) = better;
+        if gained < 1e-4 {
+            break;
+        }
+    }
+    let shown = |(part, a): (&Part, f64)| if part.expected > 0.0 { a } else { f64::NAN };
+    Drift {
+        gain: point.gain,
+        baseline: parts.iter().zip(factors).map(shown).collect(),
+        excitation: c,
+    }
+}
