@@ -45,9 +45,15 @@ impl<T: Copy> Aliases<T> {
 
     #[inline(always)]
     pub fn draw(&self, table: usize, random: &mut Random) -> T {
+        self.pick(table, random.bits())
+    }
+
+    /// The item that a `word` of fair bits stands for.
+    #[inline(always)]
+    pub fn pick(&self, table: usize, word: u64) -> T {
         let (first, length) = self.tables[table];
         // The high word picks the slot, and the low word is a uniform fraction within it.
-        let wide = u128::from(random.bits()) * length as u128;
+        let wide = u128::from(word) * length as u128;
         let slot = &self.slots[first + (wide >> 64) as usize];
         slot.choices[usize::from(wide as u64 >= slot.threshold)]
     }

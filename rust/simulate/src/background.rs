@@ -4,7 +4,9 @@ use hawkery_events::Window;
 use hawkery_model::{Baseline, Model, Random};
 
 use crate::alias::Aliases;
+use crate::draws::{Words, uniform};
 use crate::solve::invert;
+use crate::sorter::Node;
 
 pub(crate) struct Background<'a> {
     baseline: &'a Baseline,
@@ -94,13 +96,32 @@ impl<'a> Background<'a> {
             }
             return;
         }
-        let (count, only) = (random.poisson(self.mass(sequence, window)), self.kinds.only());
-        let mut local = random.clone();
-        for _ in 0..count {
-            let time = within(window, &mut local);
-            emit(time, only.unwrap_or_else(|| self.kinds.draw(0, &mut local)));
+        for _ in 0..random.poisson(self.mass(sequence, window)) {
+            emit(within(window, random), self.kinds.draw(0, random));
         }
-        *random = local;
+    }
+
+    /// Fills `nodes` with events of a constant baseline within `window`.
+    pub fn scatter(
+        &self,
+        window: Window,
+        random: &mut Random,
+        words: &mut Words,
+        nodes: &mut [Node],
+    ) {
+        let (only, count) = (self.kinds.only(), nodes.len());
+        let (earliest, length) = (window.start.next_up(), window.length());
+        for (node, &word) in nodes.iter_mut().zip(words.draw(count, random)) {
+            let time = window.start + uniform(word) * length;
+            let time = if time > earliest { time } else { earliest };
+            let time = if time < window.end { time } else { window.end };
+            *node = Node { time, kind: only.unwrap_or(0), parent: 0 };
+        }
+        if only.is_none() {
+            for (node, &word) in nodes.iter_mut().zip(words.draw(count, random)) {
+                node.kind = self.kinds.pick(0, word);
+            }
+        }
     }
 
     /// Thins where the bound is tight, halves the window where that may tighten it, and
@@ -149,6 +170,6 @@ impl<'a> Background<'a> {
 /// A uniform time in `window`. Rounding never puts it on the start, which may be history's.
 #[inline(always)]
 pub(crate) fn within(window: Window, random: &mut Random) -> f64 {
-    let time = window.start + random.uniform() * window.length();
+    let time = window.start + random.uniform() * (window.end - window.start);
     if time > window.start && time <= window.end { time } else { time.next_up().min(window.end) }
 }

@@ -4,10 +4,11 @@ use std::cell::RefCell;
 
 use hawkery_events::Window;
 use hawkery_model::Random;
-use hawkery_numeric::{Cpu, Level, dispatch, padded};
 
 use crate::columns::Rows;
+use crate::draws::Draws;
 use crate::error::Result;
+use crate::litters::Litters;
 use crate::marks::Effects;
 use crate::offspring::{Birth, LARGE_LITTER, NO_PARENT, Parent, Stream, later, poisson_at};
 use crate::plan::{Job, Plan};
@@ -19,9 +20,8 @@ const BATCH: usize = 512;
 /// Room that a thread reuses from block to block.
 #[derive(Default)]
 struct Scratch {
-    /// The parent of each child of a batch.
-    litters: Vec<u32>,
-    logs: Vec<f64>,
+    litters: Litters,
+    draws: Draws,
     effects: Effects,
     sorter: Sorter,
     ranks: Vec<i64>,
@@ -33,7 +33,7 @@ thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
     let mut scratch = SCRATCH.take();
     let result = work(&mut scratch);
-    if scratch.ranks.len().max(scratch.litters.len()) < 1 << 16 {
+    if scratch.ranks.len().max(scratch.litters.capacity()) < 1 << 16 {
         SCRATCH.set(scratch);
     }
     result
@@ -114,10 +114,8 @@ impl Block {
         if index == 0 {
             self.adopt(plan, job, &mut random)?;
         }
-        plan.background.draw(job.sequence, stretch, &mut random, |time, kind| {
-            self.push(Node { time, kind, parent: 0 })
-        });
         with_scratch(|scratch| {
+            self.plant(plan, job, stretch, &mut random, &mut scratch.draws);
             let (mut done, mut paid) = (0, 0);
             while done < self.len {
                 let until = self.len.min(done + BATCH);
@@ -136,9 +134,35 @@ impl Block {
         self.leaving.clear();
         if !is_last {
             let (nodes, limit) = (&self.nodes[..self.len], self.limit);
-            self.leaving.extend((0..nodes.len()).filter(|&place| nodes[place].time >= limit));
+            // Few leave, so groups are tested first, without a branch for each node.
+            for (first, group) in (0..).step_by(16).zip(nodes.chunks(16)) {
+                if group.iter().fold(false, |any, node| any | (node.time >= limit)) {
+                    let places = first..first + group.len();
+                    self.leaving.extend(places.filter(|&place| nodes[place].time >= limit));
+                }
+            }
         }
         Ok(())
+    }
+
+    /// Adds the background within `stretch`.
+    fn plant(
+        &mut self,
+        plan: &Plan<'_>,
+        job: &Job<'_>,
+        stretch: Window,
+        random: &mut Random,
+        draws: &mut Draws,
+    ) {
+        let background = &plan.background;
+        if background.constant.is_none() {
+            let push = |time, kind| self.push(Node { time, kind, parent: 0 });
+            return background.draw(job.sequence, stretch, random, push);
+        }
+        let count = random.poisson(background.mass(job.sequence, stretch));
+        self.make_room(count);
+        background.scatter(stretch, random, &mut draws.words, &mut self.nodes[self.len..][..count]);
+        self.len += count;
     }
 
     fn adopt(&mut self, plan: &Plan<'_>, job: &Job<'_>, random: &mut Random) -> Result<()> {
@@ -166,25 +190,16 @@ impl Block {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let (offspring, end) = (&plan.offspring, job.window.end.min(f64::MAX));
-        let Scratch { litters, logs, effects, .. } = scratch;
-        let mut count = 0;
-        let mut list = |place: usize, size: usize| {
-            if litters.len() < count + size + 4 {
-                litters.resize(2 * (count + size + 4), 0);
-            }
-            // Four are written whatever the size, so that small litters need no branch.
-            litters[count..count + 4].fill(place as u32);
-            if size > 4 {
-                litters[count..count + size].fill(place as u32);
-            }
-            count += size;
-        };
+        let Scratch { litters, draws, effects, .. } = scratch;
+        litters.clear();
         if plan.is_plain {
-            let mut random = stream.clone();
-            for (place, node) in places.clone().zip(&self.nodes[places.clone()]) {
-                list(place, offspring.litters[node.kind as usize].draw(&mut random));
-            }
-            *stream = random;
+            litters.draw(
+                offspring,
+                &self.nodes[places.clone()],
+                places.start,
+                stream,
+                &mut draws.words,
+            );
         } else {
             plan.marks.draw(places.len(), stream, &mut self.marks, effects)?;
             for (k, place) in places.clone().enumerate() {
@@ -198,7 +213,7 @@ impl Block {
                 };
                 let mean = offspring.mean_of(&parent);
                 if mean <= LARGE_LITTER {
-                    list(place, poisson_at(stream.uniform(), mean));
+                    litters.add(place, poisson_at(stream.uniform(), mean));
                     continue;
                 }
                 for litter in offspring.streams(parent, Window::new(time, end)) {
@@ -210,38 +225,34 @@ impl Block {
             }
         }
 
-        self.make_room(count);
-        let (nodes, mut len, only) = (&mut self.nodes[..], self.len, offspring.channels.only());
-        if let Some(means) = plan.mean_delays.as_deref() {
-            log_uniforms(count, stream, logs);
-            let mut random = stream.clone();
-            for (&place, &log) in litters[..count].iter().zip(&*logs) {
-                let parent = nodes[place as usize];
-                let channel = only
-                    .unwrap_or_else(|| offspring.channels.draw(parent.kind as usize, &mut random));
-                let time = later(parent.time, -log * means[channel.delay as usize]);
-                nodes[len] = Node { time, kind: channel.child, parent: place + 1 };
-                len += usize::from(time <= end);
-            }
-            *stream = random;
-        } else {
-            for &place in &litters[..count] {
-                let parent = nodes[place as usize];
-                let channel = offspring.channels.draw(parent.kind as usize, stream);
-                let stretch = if plan.is_plain {
-                    1.0
+        let litters = litters.places();
+        self.make_room(litters.len());
+        let (parents, rest) = self.nodes.split_at_mut(self.len);
+        let children = &mut rest[..litters.len()];
+        let is_late = match plan.mean_delays.as_deref() {
+            Some(means) => {
+                let logs = draws.logs.draw(litters.len(), stream);
+                if let Some(only) = offspring.channels.only() {
+                    let scale = -means[only.delay as usize];
+                    bear(parents, litters, children, logs, end, |_, log| (only.child, log * scale))
                 } else {
-                    effects.stretches[place as usize - places.start]
-                };
-                let time = later(
-                    parent.time,
-                    stretch * offspring.delays[channel.delay as usize].sample(stream),
-                );
-                nodes[len] = Node { time, kind: channel.child, parent: place + 1 };
-                len += usize::from(time <= end);
+                    let both = logs.iter().zip(draws.words.draw(litters.len(), stream));
+                    bear(parents, litters, children, both, end, |kind, (log, &word)| {
+                        let channel = offspring.channels.pick(kind, word);
+                        (channel.child, -log * means[channel.delay as usize])
+                    })
+                }
             }
-        }
-        self.len = len;
+            None => bear(parents, litters, children, litters, end, |kind, &place| {
+                let channel = offspring.channels.draw(kind, stream);
+                let mut delay = offspring.delays[channel.delay as usize].sample(stream);
+                if !plan.is_plain {
+                    delay *= effects.stretches[place as usize - places.start];
+                }
+                (channel.child, delay)
+            }),
+        };
+        self.len += if is_late { keep_until(children, end) } else { children.len() };
         Ok(())
     }
 
@@ -263,13 +274,7 @@ impl Block {
             if ranks.len() <= nodes.len() {
                 ranks.resize(nodes.len() + nodes.len() / 8 + 1, NO_PARENT);
             }
-            // A parent is earlier than its child, so its row is known by the time it is needed.
-            let outputs = rows.times.iter_mut().zip(rows.parents.iter_mut());
-            for ((place, (time, parent)), row) in places().zip(outputs).zip(rows.first as i64..) {
-                let node = nodes[place];
-                ranks[place + 1] = row;
-                (*time, *parent) = (node.time, ranks[node.parent as usize]);
-            }
+            gather(nodes, keys, ranks, rows.first, rows.times, rows.parents);
             for (kind, place) in rows.kinds.iter_mut().zip(places()) {
                 *kind = nodes[place].kind;
             }
@@ -294,6 +299,61 @@ impl Block {
     }
 }
 
+/// Fills in the child of the parent at each of `places`, and tells whether any is after `end`.
+///
+/// `child_of` gives its type and its delay, from the parent's type and one of `draws`.
+#[inline(never)]
+fn bear<T>(
+    parents: &[Node],
+    places: &[u32],
+    children: &mut [Node],
+    draws: impl IntoIterator<Item = T>,
+    end: f64,
+    mut child_of: impl FnMut(usize, T) -> (u32, f64),
+) -> bool {
+    let mut latest = f64::MIN;
+    for ((child, &place), draw) in children.iter_mut().zip(places).zip(draws) {
+        let parent = &parents[place as usize];
+        let (kind, delay) = child_of(parent.kind as usize, draw);
+        let time = later(parent.time, delay);
+        latest = if latest > time { latest } else { time };
+        *child = Node { time, kind, parent: place + 1 };
+    }
+    latest > end
+}
+
+/// Writes the times and parents of `nodes` in the order of `keys`, and notes their rows in `ranks`.
+///
+/// A parent is earlier than its child, so its row is known by the time it is needed.
+#[inline(never)]
+fn gather(
+    nodes: &[Node],
+    keys: &[u64],
+    ranks: &mut [i64],
+    first: usize,
+    times: &mut [f64],
+    parents: &mut [i64],
+) {
+    let (ranks, mut row) = (&mut ranks[..=nodes.len()], first as i64);
+    for ((&key, time), parent) in keys.iter().zip(times).zip(parents) {
+        let place = key as u32 as usize;
+        (*time, *parent) = (nodes[place].time, ranks[nodes[place].parent as usize]);
+        ranks[place + 1] = row;
+        row += 1;
+    }
+}
+
+/// Moves the nodes that come by `end` to the front, and counts them.
+fn keep_until(nodes: &mut [Node], end: f64) -> usize {
+    let mut kept = 0;
+    for at in 0..nodes.len() {
+        let node = nodes[at];
+        nodes[kept] = node;
+        kept += usize::from(node.time <= end);
+    }
+    kept
+}
+
 /// Draws all of a large litter, unless it cannot fit.
 fn drain(
     plan: &Plan<'_>,
@@ -307,17 +367,4 @@ fn drain(
         emit(birth);
     }
     Ok(())
-}
-
-/// Puts the logarithms of at least `count` uniform numbers in `logs`.
-fn log_uniforms(count: usize, stream: &mut Random, logs: &mut Vec<f64>) {
-    if logs.len() < padded(count) {
-        logs.resize(padded(2 * count), 1.0);
-    }
-    let (logs, mut random) = (&mut logs[..padded(count)], stream.clone());
-    logs.fill_with(|| random.uniform());
-    *stream = random;
-    dispatch!(Level::best(), cpu => for log in cpu.registers_mut(logs) {
-        *log = cpu.wrap(*log).ln().raw;
-    });
 }

@@ -115,6 +115,9 @@ pub(crate) struct Offspring {
     pub decays: Option<Vec<f64>>,
     /// By parent type.
     pub litters: Vec<Litter>,
+    /// The largest of their means, and each one's share of that, out of 2^64.
+    pub largest_litter: f64,
+    pub litter_shares: Vec<u64>,
     pub channels: Aliases<Channel>,
     lane_offsets: Vec<usize>,
     pub lanes: Vec<Lane>,
@@ -157,6 +160,8 @@ impl Offspring {
             decays: decays.collect(),
             delays,
             litters: Vec::new(),
+            largest_litter: 0.0,
+            litter_shares: Vec::new(),
             channels: Aliases::default(),
             lane_offsets: vec![0],
             lanes: Vec::new(),
@@ -164,6 +169,8 @@ impl Offspring {
             amplitudes: Vec::new(),
         };
         by_parent.into_iter().for_each(|channels| offspring.add_parent(channels));
+        let share = |litter: &Litter| litter.mean / offspring.largest_litter * u64::MAX as f64;
+        offspring.litter_shares = offspring.litters.iter().map(|one| share(one) as u64).collect();
         Ok(offspring)
     }
 
@@ -181,7 +188,9 @@ impl Offspring {
             self.amplitudes.push(children);
         }
         self.lane_offsets.push(self.lanes.len());
-        self.litters.push(Litter::new(channels.iter().map(|item| item.1).sum()));
+        let mean = channels.iter().map(|item| item.1).sum();
+        self.litters.push(Litter::new(mean));
+        self.largest_litter = self.largest_litter.max(mean);
         self.channels.push(&channels);
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use hawkery_events::{Bound, Events, Sequence, Window};
 use hawkery_model::{Model, Random};
+use hawkery_numeric::pool;
 use rayon::prelude::*;
 
 use crate::background::Background;
@@ -79,8 +80,7 @@ impl<'a> Plan<'a> {
         let decays = offspring.decays.as_ref().filter(|_| model.kernel().stretch().is_none());
         Ok(Self {
             model,
-            is_plain: marks.width() == 0
-                && offspring.litters.iter().all(|litter| litter.mean <= LARGE_LITTER),
+            is_plain: marks.width() == 0 && offspring.largest_litter <= LARGE_LITTER,
             mean_delays: decays.map(|decays| decays.iter().map(|decay| decay.recip()).collect()),
             cluster_size: cluster_size(model, &offspring),
             background: Background::new(model),
@@ -126,20 +126,14 @@ impl<'a> Plan<'a> {
         if threads == Some(0) {
             return refuse("threads is 0; it must be at least 1");
         }
-        // The pool lives for one call, so that a forked process never waits on lost threads.
-        let pool = (work > 3.0 * BLOCK_EVENTS && threads != Some(1) && !is_serial)
-            .then(|| {
-                rayon::ThreadPoolBuilder::new()
-                    .num_threads(threads.unwrap_or(0).min(1024))
-                    .build()
-                    .ok()
-            })
-            .flatten();
-        self.threads = pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads);
-        let (columns, extents) = match pool {
-            Some(pool) if count > 1 => pool.install(|| self.run_in_parts(count, &job))?,
-            Some(pool) => pool.install(|| self.run_range(0..count, &job))?,
-            None => self.run_range(0..count, &job)?,
+        let (columns, extents) = if work > 3.0 * BLOCK_EVENTS && threads != Some(1) && !is_serial {
+            let run = || {
+                self.threads = rayon::current_num_threads();
+                if count > 1 { self.run_in_parts(count, &job) } else { self.run_range(0..1, &job) }
+            };
+            pool::install(threads, run).or_else(refuse)??
+        } else {
+            self.run_range(0..count, &job)?
         };
         self.assemble(columns, &extents, job(0).history.is_some())
     }

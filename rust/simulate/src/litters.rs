@@ -1,0 +1,91 @@
+//! How many children each event of a batch has.
+
+use hawkery_model::Random;
+
+use crate::draws::Words;
+use crate::offspring::Offspring;
+use crate::sorter::Node;
+
+/// The most candidates for each parent at which dealing beats drawing each litter.
+const MOST_DEALT: f64 = 3.0;
+
+/// A list with the place of the parent of each child.
+#[derive(Debug, Default)]
+pub(crate) struct Litters {
+    places: Vec<u32>,
+    count: usize,
+}
+
+impl Litters {
+    pub fn clear(&mut self) {
+        self.count = 0;
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.places.len()
+    }
+
+    pub fn places(&self) -> &[u32] {
+        &self.places[..self.count]
+    }
+
+    #[inline(always)]
+    fn room(&mut self, size: usize) -> &mut [u32] {
+        if self.places.len() < self.count + size {
+            self.places.resize(2 * (self.count + size), 0);
+        }
+        &mut self.places[self.count..][..size]
+    }
+
+    /// Gives `size` children to the parent at `place`.
+    #[inline(always)]
+    pub fn add(&mut self, place: usize, size: usize) {
+        // Four are written whatever the size, so that small litters need no branch.
+        let room = self.room(size + 4);
+        room[..4].fill(place as u32);
+        if size > 4 {
+            room[..size].fill(place as u32);
+        }
+        self.count += size;
+    }
+
+    /// Draws the children of `parents`, which have no marks, and whose places count from `first`.
+    ///
+    /// Dealing a Poisson total at random gives each parent an independent Poisson count. The total
+    /// is drawn for the most productive type, and the other types keep only their share.
+    pub fn draw(
+        &mut self,
+        offspring: &Offspring,
+        parents: &[Node],
+        first: usize,
+        stream: &mut Random,
+        words: &mut Words,
+    ) {
+        let most = offspring.largest_litter;
+        if most > MOST_DEALT || parents.len() < 32 {
+            for (place, node) in (first..).zip(parents) {
+                self.add(place, offspring.litters[node.kind as usize].draw(stream));
+            }
+            return;
+        }
+        let words = words.draw(stream.poisson(most * parents.len() as f64), stream);
+        let (dealt, mut kept) = (self.room(words.len()), 0);
+        // The high word picks the parent, and the low word is a uniform fraction.
+        let size = parents.len() as u128;
+        if offspring.litters.len() == 1 {
+            for (place, &word) in dealt.iter_mut().zip(words) {
+                *place = first as u32 + ((u128::from(word) * size) >> 64) as u32;
+            }
+            kept = dealt.len();
+        } else {
+            let shares = &offspring.litter_shares[..];
+            for &word in words {
+                let wide = u128::from(word) * size;
+                let at = (wide >> 64) as usize;
+                dealt[kept] = (first + at) as u32;
+                kept += usize::from((wide as u64) < shares[parents[at].kind as usize]);
+            }
+        }
+        self.count += kept;
+    }
+}
