@@ -12,19 +12,22 @@ LEVELS = (0.05, 0.5, 0.95)
 MOST_ROWS = 20
 
 
+def _iso_dates(forecast: "Forecast", times: Any) -> list[str | None]:
+    clock = forecast._clock
+    if clock.origin is None:
+        return [None] * len(times)
+    return [None if np.isnat(d) else f"{d}{'Z' * bool(clock.zone)}" for d in clock.dates(times)]
+
+
 def summary_data(forecast: "Forecast") -> dict[str, Any]:
     """The main figures. Quantiles are listed in the order of "levels"."""
-    clock = forecast._clock
-    dates = [None, None] if clock.origin is None else clock.dates([forecast.start, forecast.end])
-    start, end = (
-        None if d is None or np.isnat(d) else f"{d}{'Z' * bool(clock.zone)}" for d in dates
-    )
+    start, end = _iso_dates(forecast, [forecast.start, forecast.end])
     return {
         "start": forecast.start,
         "end": forecast.end,
         "start_date": start,
         "end_date": end,
-        "unit": clock.unit,
+        "unit": forecast.unit,
         "type_names": forecast.type_names,
         "mean": forecast.mean,
         "mean_error": forecast.mean_error,
@@ -38,8 +41,38 @@ def summary_data(forecast: "Forecast") -> dict[str, Any]:
     }
 
 
+def over_time_data(forecast: "Forecast", times: Any) -> list[dict[str, Any]]:
+    """The figures from the start up to each time."""
+    columns = {
+        "end": times,
+        "end_date": _iso_dates(forecast, times),
+        "mean": forecast.mean_until(times),
+        "total_quantiles": forecast.quantile(LEVELS, at=times, total=True).T,
+        "p_none": forecast.p_none_until(times),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _table(title: str, rows: list[list[str]]) -> list[str]:
+    rows = [[title, "mean", "5%", "median", "95%"], *rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for label, *cells in rows
+    ]
+
+
+def over_time(forecast: "Forecast", times: Any) -> str:
+    """A table of the count of all types from the start up to each time."""
+    rows = [
+        _row(forecast._clock.show(step["end"]), step["mean"].sum(), step["total_quantiles"])
+        for step in over_time_data(forecast, times)
+    ]
+    return "\n".join(_table("all, up to", rows))
+
+
 def _row(label: Any, mean: float, quantiles: Any) -> list[str]:
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label)[:40])
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label)[:64])
     return [
         text,
         f"{mean:,.0f}" if 1e3 <= mean < 1e12 else f"{mean:.4g}",
@@ -52,14 +85,12 @@ def summary(forecast: "Forecast") -> str:
     data, show = summary_data(forecast), forecast._clock.show
     mean, names = data["mean"], forecast.type_names
     shown = range(len(names)) if len(names) <= MOST_ROWS else np.argsort(-mean)[:MOST_ROWS]
-    rows = [["type", "mean", "5%", "median", "95%"]]
+    rows = []
     if len(names) > 1:
         rows += [_row(names[k], mean[k], data["quantiles"][:, k]) for k in shown]
     rows.append(_row("all", mean.sum(), data["total_quantiles"]))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [f"Forecast from {show(forecast.start)} to {show(forecast.end)}", ""]
-    for label, *cells in rows:
-        lines.append("  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    lines += _table("type", rows)
     if len(names) > MOST_ROWS:
         lines.append(f"The {MOST_ROWS} busiest of {len(names):,} types are shown.")
 

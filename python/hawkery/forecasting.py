@@ -1,6 +1,8 @@
 """What comes after a history."""
 
+import datetime as dt
 import math
+import re
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +33,12 @@ def _chances(q: Any) -> Floats:
     return chances
 
 
+def _is_date(value: Any) -> bool:
+    if isinstance(value, str):
+        return re.match(r"\s*\d+[-/.]\d+[-/.]\d", value) is not None
+    return isinstance(value, dt.date | np.datetime64)
+
+
 class Forecast(Immutable):
     """The events to come in a window after a history, from `Model.forecast`.
 
@@ -59,7 +67,10 @@ class Forecast(Immutable):
         self._clock = shared_clock(model, aligned)
         given = aligned._core.ends[index] if start is None else start
         self._start = self._clock.time(given, "start")
-        self._horizon = self._clock.duration(horizon, "horizon")
+        if _is_date(horizon):
+            self._horizon = self._clock.time(horizon, "horizon") - self._start
+        else:
+            self._horizon = self._clock.duration(horizon, "horizon")
         self._model = model = reaching(model, aligned, self._start + self._horizon)
         settings: dict[str, Any] = {
             "start": self._start,
@@ -90,6 +101,15 @@ class Forecast(Immutable):
     def horizon(self) -> float:
         """The length of the window."""
         return self._horizon
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of `start`, `end`, `horizon` and the waits, if known."""
+        return self._clock.unit
+
+    def dates(self, times: Any = None) -> NDArray[np.datetime64]:
+        """The dates of `start` and `end`, or of other `times` in their frame; in UTC if zoned."""
+        return self._clock.dates([self.start, self.end] if times is None else times)
 
     @property
     def type_names(self) -> tuple[Label, ...]:
