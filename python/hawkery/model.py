@@ -228,7 +228,8 @@ class Model(Immutable):
 
         Args:
             events: The history.
-            horizon: A number in the model's unit, a timedelta, or text such as ``"7d"``.
+            horizon: A number in the model's unit, a timedelta, text such as ``"7d"``, or the
+                date at which the forecast ends.
             sequence: The label of the sequence to continue, if there are several.
             start: A later time to forecast from, if no event came until then.
             n_paths: The number of sample paths.

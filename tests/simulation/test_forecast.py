@@ -1,6 +1,9 @@
 """Forecasts: closed forms against plain sums, paths against closed forms, and calibration."""
 
+import _thread
 import pickle
+import threading
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -113,10 +116,23 @@ def test_dates_units_and_sequences():
     assert forecast.p_none_until(["12h", "1d"])[1] == pytest.approx(0.251319, abs=1e-6)
     assert "2024-01-02 07:12" in str(forecast)
     assert forecast.paths.dates().min() > np.datetime64("2024-01-01T07:12")
+    assert list(forecast.dates()) == list(np.array(["2024-01-01T07:12", "2024-01-02T07:12"], "M8"))
+    for end in ("2024-01-02 07:12", np.datetime64("2024-01-02T07:12"), datetime(2024, 1, 2, 7, 12)):
+        assert model.forecast(events, end, sequence="a").horizon == pytest.approx(1)
     later = model.forecast(events, 1, sequence="b", start="2025-01-01")
     assert later.p_none == pytest.approx(np.exp(-0.5))
     with pytest.raises(hk.DataError, match="give sequence"):
         model.forecast(events, 1)
+
+
+def test_ctrl_c_stops_the_paths():
+    forecast = BASE.forecast(hk.Events([0.0]), 1e6, n_paths=100, max_events=10**6)
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        forecast.quantile(0.5)
+    timer.join()
+    assert "paths" not in vars(forecast) and forecast.mean == pytest.approx([1e6], rel=1e-5)
 
 
 def test_pickles_and_threads_keep_the_paths():

@@ -42,8 +42,8 @@ def test_rescaled_gaps_are_exponential_and_parents_have_their_posterior(name, wa
 
 
 def test_the_gaps_would_expose_a_wrong_kernel():
-    events = MODELS["gamma"].simulate(1200, seed=3)
-    gaps = np.diff(compensator(MODELS["exponential"], events, 1, events.times[events.types == 1]))
+    events = MODELS["per pair"].simulate(1200, seed=3)
+    gaps = np.diff(compensator(MODELS["gamma"], events, 1, events.times[events.types == 1]))
     assert stats.kstest(gaps, "expon").pvalue < 1e-4
 
 
@@ -69,6 +69,26 @@ def test_methods_agree_after_a_history(name):
 def test_long_runs_reach_the_stationary_rates(name, way):
     events = MODELS[name].simulate(200_000, seed=1, **WAYS[way])
     assert events.counts / 200_000 == pytest.approx(MODELS[name].stationary_rates, rel=0.035)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_kernel_has_the_stationary_rates_by_every_method(name):
+    model = MODELS[name]
+    for seed, way in enumerate(way for way in WAYS if (name, way) in CASES):
+        options = {"stationary": True, "burn_in": 5, "n_sequences": 600, "seed": seed}
+        counts = counts_by_sequence(model.simulate(15, **options, **WAYS[way]))
+        assert_same_mean(counts, [15 * model.stationary_rates])
+
+
+@pytest.mark.parametrize("branching", [0.6, [[0.1, 0.0], [2.5, 0.4]], [[0.0, 0.0], [3.5, 0.2]]])
+def test_each_parent_has_a_poisson_litter(branching):
+    model = hk.Model(np.ones(len(np.atleast_2d(branching))), branching, hk.Exponential(50.0))
+    events = model.simulate(40_000, seed=1)
+    litters = np.bincount(events.parents + 1, minlength=len(events) + 1)[1:]
+    for kind, mean in enumerate(model.branching.sum(axis=0)):
+        own = litters[events.types == kind]
+        assert_same_mean(own[:, None] == np.arange(4), [stats.poisson.pmf(np.arange(4), mean)])
+        assert abs(np.corrcoef(own[1:], own[:-1])[0, 1]) < 4.5 / np.sqrt(len(own))
 
 
 @pytest.mark.parametrize("name", ["per pair", "power law", "log-normal"])

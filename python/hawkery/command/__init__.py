@@ -24,6 +24,8 @@ SUBCOMMANDS = [
     "fit",
     "check",
     "etas",
+    "simulate",
+    "forecast",
 ]
 
 

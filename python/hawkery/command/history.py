@@ -2,6 +2,7 @@
 
 import argparse
 
+from .._labels import listing
 from .._spelling import UNIX_DIGITS
 from ..errors import DataError
 from ..events import Events
@@ -17,6 +18,10 @@ def read_history(arguments: argparse.Namespace, model: Model) -> Events:
         raise DataError(
             f"the model was fitted to times in {spelling}, but these are plain numbers; say what "
             f"they count, with --time-format {spelling} or with --unit"
+        )
+    if model.n_types > 1 and arguments.type is None:
+        raise DataError(
+            f"the model has the types {listing(model.type_names)}; name their column with --type"
         )
     for note in events.notes:
         tell("note", with_flags(note, arguments))

@@ -12,15 +12,21 @@ def _separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
-    """Add FILE and the flags that say how to read it; with `optional`, FILE may be left out."""
-    parser.add_argument(
-        "files",
-        nargs="*" if optional else "+",
-        metavar="FILE",
-        help="CSV or other delimited text, JSON Lines, Parquet or xlsx, compressed or not; "
-        "- is standard input",
-    )
+def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool = False) -> None:
+    """Add FILE and the flags that say how to read it.
+
+    With `as_history`, FILE follows ``--history``, and ``--start`` and ``--end`` are the caller's.
+    """
+    files: dict[str, Any] = {"nargs": "+", "metavar": "FILE"}
+    if as_history:
+        parser.add_argument("--history", dest="files", **files, help="events to continue")
+    else:
+        parser.add_argument(
+            "files",
+            **files,
+            help="CSV or other delimited text, JSON Lines, Parquet or xlsx, compressed or not; "
+            "- is standard input",
+        )
     add = parser.add_argument_group(
         "columns", "By name, or by position from 0. Repeat a flag to give several."
     ).add_argument
@@ -33,8 +39,9 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, optional: bool = F
 
     add = parser.add_argument_group("rows and window").add_argument
     add("--where", metavar="FILTER", help="keep only rows such as \"mag >= 2.5 and net == 'us'\"")
-    add("--start", metavar="TIME", help="when observation began; earlier events are history")
-    add("--end", metavar="TIME", help="when it ended; for several sequences also own, shared, inf")
+    if not as_history:
+        add("--start", metavar="TIME", help="when observation began; earlier events are history")
+        add("--end", metavar="TIME", help="when it ended; for sequences also own, shared or inf")
     add("--session", metavar="OPEN-CLOSE", help="a sequence for each day, as in 09:30-16:00")
     add("--on-bad", choices=["error", "drop"], help="what to do with unreadable rows")
     add("--ties", choices=["keep", "merge", "jitter"], help="what to do with events at one time")

@@ -1,1 +1,3 @@
 //! Fit, simulate, check and forecast Hawkes processes.
+
+pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
