@@ -34,6 +34,7 @@ from .kernels import (
     Uniform,
 )
 from .model import Model, load
+from .penalties import GammaPrior, Penalty
 from .reading import read
 from .result import Fit
 from .solver import Solver
@@ -51,6 +52,7 @@ __all__ = [
     "Forecast",
     "Gain",
     "Gamma",
+    "GammaPrior",
     "HawkeryError",
     "HawkeryWarning",
     "Kernel",
@@ -59,6 +61,7 @@ __all__ = [
     "ParameterError",
     "Parents",
     "Pareto",
+    "Penalty",
     "PowerLaw",
     "ReadError",
     "Residuals",

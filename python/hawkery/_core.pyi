@@ -284,12 +284,25 @@ class Fit:
     def trace(self, source: str) -> _Floats: ...
     def outcome(self) -> dict[str, Any]: ...
 
+@final
+class Penalty:
+    def __new__(
+        cls,
+        *,
+        l1: float,
+        l2: float,
+        nuclear: float,
+        branching: tuple[list[float], list[float]],
+        baseline: tuple[list[float], list[float]],
+    ) -> Penalty: ...
+
 def fit(
     events: Events,
     template: Template,
     solver: Solver,
     *,
     init: Template | None = None,
+    penalty: Penalty | None = None,
     report: Callable[[tuple[int, float, float, bool] | None], None] | None = None,
 ) -> tuple[Fit, BaseException | None]: ...
 

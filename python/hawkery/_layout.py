@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._edges import edge_keys, is_edge_table
 from ._labels import Label, as_label, positions
 from .errors import ParameterError
 
@@ -95,8 +96,10 @@ class Layout:
 
     @classmethod
     def masked(cls, names: Sequence[Label], mask: Any, name: str = "mask") -> Self:
-        """The layout whose edges are the non-zero entries of a dense or sparse [child, parent]."""
+        """The layout of a table of edges, or of the non-zero entries of a [child, parent] array."""
         n = len(names)
+        if is_edge_table(mask, n):
+            return cls(names, edge_keys(mask, names))
         mask = mask if is_sparse(mask) else as_numbers(mask, name)
         if mask.shape != (n, n):
             raise ParameterError(

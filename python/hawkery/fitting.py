@@ -6,6 +6,7 @@ from typing import Any
 
 from . import _core
 from ._blueprint import Blueprint
+from ._layout import Layout
 from ._marking import parts_for_events
 from ._parts import Part, check_part
 from ._progress import ProgressLine
@@ -40,7 +41,12 @@ class Job:
         with ProgressLine(self.progress) as line:
             try:
                 core, raised = _core.fit(
-                    self.events._core, template, self.solver._to_core(), init=init, report=line
+                    self.events._core,
+                    template,
+                    self.solver._to_core(),
+                    init=init,
+                    penalty=penalty._to_core(self.blueprint.layout, template) if penalty else None,
+                    report=line,
                 )
             except DataError as error:
                 if "index" not in vars(error):
@@ -62,6 +68,17 @@ class Regulariser(Part):
     def _fit(self, job: Job) -> Fit:
         """The fit under this penalty, from one run of `job` or from several."""
         return job.run(self)
+
+    def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
+        raise NotImplementedError
+
+    def _is_active(self) -> bool:
+        """Whether it differs from no penalty."""
+        return True
+
+    def _cautions(self) -> list[str]:
+        """Reasons to doubt the choice of its strengths."""
+        return []
 
 
 def fit(
@@ -91,11 +108,12 @@ def fit(
         branching: The expected children of one parent: a number, or an array indexed
             [child, parent].
         mask: A dense or SciPy sparse array, indexed [child, parent], that is true on the edges
-            allowed. Time and memory then follow their number.
+            allowed, or a table of them with the columns ``parent`` and ``child``. Time and
+            memory then follow their number.
         productivity: The factor by which a parent's mark multiplies its children.
         mark_law: The distribution of the marks. By default, those that matter get their
             empirical one.
-        penalty: A penalty or a prior on the parameters.
+        penalty: A `Penalty` or a `GammaPrior`.
         init: Starting values, as a `Model` or a mapping by parameter name.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.

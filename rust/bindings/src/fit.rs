@@ -9,6 +9,7 @@ use pyo3::types::PyDict;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::events::PyEvents;
 use crate::model::{PyModel, PyTemplate, source_values};
+use crate::penalty::PyPenalty;
 use crate::watch::watched;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
@@ -149,13 +150,14 @@ impl PyFit {
 
 /// The fit, and the exception that cut it short if one did.
 #[pyfunction]
-#[pyo3(signature = (events, template, solver, *, init=None, report=None))]
+#[pyo3(signature = (events, template, solver, *, init=None, penalty=None, report=None))]
 fn fit(
     py: Python<'_>,
     events: &PyEvents,
     template: &PyTemplate,
     solver: &PySolver,
     init: Option<&PyTemplate>,
+    penalty: Option<&PyPenalty>,
     report: Option<Py<PyAny>>,
 ) -> PyResult<(PyFit, Option<Py<PyBaseException>>)> {
     let (inner, raised) = watched(py, report.as_ref(), |watch| {
@@ -164,6 +166,9 @@ fn fit(
             .monitor(watch);
         if let Some(init) = init {
             fitter = fitter.init(&init.inner);
+        }
+        if let Some(penalty) = penalty {
+            fitter = fitter.penalty(&penalty.inner);
         }
         fitter.run().map_err(fit_error)
     })?;

@@ -13,6 +13,7 @@ mod kernel;
 mod marks;
 mod live;
 mod model;
+mod penalty;
 mod simulate;
 mod tabulated;
 mod text;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     marks::register(module)?;
     live::register(module)?;
     model::register(module)?;
+    penalty::register(module)?;
     simulate::register(module)?;
     tabulated::register(module)?;
     text::register(module)?;

@@ -12,7 +12,7 @@ use crate::optimise::search::{self, Start};
 use crate::optimise::space::Space;
 use crate::optimise::{Context, Problem};
 use crate::regulariser::Regulariser;
-use crate::{EStep, Ending, Evaluator, Fit, FitError, MStep, Monitor, Solver, Truncation};
+use crate::{EStep, Ending, Evaluator, Fit, FitError, MStep, Monitor, Penalty, Solver, Truncation};
 
 /// Estimates the values that a [`Template`] leaves unset.
 pub struct Fitter<'a> {
@@ -21,6 +21,7 @@ pub struct Fitter<'a> {
     solver: Solver,
     init: Option<&'a Template>,
     monitor: &'a dyn Monitor,
+    penalty: Option<&'a Penalty>,
     regulariser: Regulariser,
 }
 
@@ -33,6 +34,7 @@ impl<'a> Fitter<'a> {
             solver: Solver::default(),
             init: None,
             monitor: &(),
+            penalty: None,
             regulariser: Regulariser::default(),
         }
     }
@@ -53,6 +55,12 @@ impl<'a> Fitter<'a> {
     #[must_use]
     pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
         Self { monitor, ..self }
+    }
+
+    /// Maximises the log-likelihood less `penalty`.
+    #[must_use]
+    pub fn penalty(self, penalty: &'a Penalty) -> Self {
+        Self { penalty: Some(penalty), regulariser: penalty.regulariser(), ..self }
     }
 
     /// Takes `regulariser` from the log-likelihood.
@@ -83,6 +91,7 @@ impl<'a> Fitter<'a> {
     fn settled(&self, source: &dyn Source) -> Result<Template, FitError> {
         let (template, summary) = (self.template, source.summary());
         data::check(source, template)?;
+        self.penalty.map_or(Ok(()), |penalty| penalty.check(template, &self.solver))?;
         if summary.n_events() == 0 {
             return Err(FitError::Input(
                 "there are no events in the window to fit; check its start and end".into(),
@@ -317,7 +326,7 @@ impl<'a> Fitter<'a> {
     fn interrupted(&self, context: &Context, space: &Space) -> Result<Fit, FitError> {
         let latest = context.take_latest().ok_or(FitError::Interrupted)?;
         let whole = latest.n_events == context.whole.summary().n_events();
-        let plain = self.regulariser.branching.is_empty() && self.regulariser.baseline.is_empty();
+        let plain = self.regulariser.is_empty();
         let textbook =
             plain && self.solver.m_step == MStep::Exact && self.solver.e_step != EStep::Truncated;
         let objective = if whole { latest.objective } else { f64::NAN };

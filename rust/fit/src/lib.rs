@@ -13,6 +13,7 @@ mod information;
 mod monitor;
 mod optimise;
 mod outcome;
+mod penalty;
 #[doc(hidden)]
 pub mod regulariser;
 mod solver;
@@ -26,4 +27,5 @@ pub use fitter::Fitter;
 pub use information::Information;
 pub use monitor::{Monitor, Progress};
 pub use outcome::{Bounded, Ending, Fit, Quantity, Truncation};
+pub use penalty::{GammaPrior, Penalty};
 pub use solver::{EStep, MStep, Solver};

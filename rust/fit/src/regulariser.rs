@@ -1,4 +1,4 @@
-//! Penalties that are sums over single values.
+//! Penalties as the optimiser sees them.
 
 /// `linear x + quadratic x² / 2 - log ln x`, summed over values x.
 ///
@@ -21,6 +21,14 @@ pub struct Regulariser {
     pub branching: Separable,
     /// On each linear value of the baseline that is estimated.
     pub baseline: Separable,
+    /// The factor of the sum of the branching matrix's singular values.
+    pub nuclear: f64,
+}
+
+impl Regulariser {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.branching.is_empty() && self.baseline.is_empty() && self.nuclear == 0.0
+    }
 }
 
 /// The penalty on one value.

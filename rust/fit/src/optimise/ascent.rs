@@ -9,7 +9,7 @@ use crate::e_step::Wanted;
 use crate::{Ending, FitError};
 
 /// Models with more values than this keep no trace.
-const MOST_TRACED: usize = 200;
+pub const MOST_TRACED: usize = 200;
 
 #[derive(Clone, Copy)]
 pub struct Rule {
@@ -38,6 +38,10 @@ pub fn default_tol(n_events: usize) -> f64 {
 
 /// Climbs from `x`. A start with no finite objective is returned as it is, stalled.
 pub fn ascend(problem: &Problem, x: Vec<f64>, rule: Rule) -> Result<Run, FitError> {
+    // A search for starts only ranks time scales, which it can do without the norm.
+    if problem.context.regulariser.nuclear > 0.0 && !rule.searching {
+        return super::low_rank::ascend(problem, x, rule);
+    }
     let problem = Problem { straighten: rule.accelerate, ..*problem };
     let wanted = if rule.crude && rule.max_iter > 0 && rule.accelerate {
         Wanted::Gradient

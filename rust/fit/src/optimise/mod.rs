@@ -9,6 +9,7 @@ mod chain;
 pub mod diagnosis;
 mod kernel_step;
 pub mod local;
+mod low_rank;
 mod m_step;
 pub mod newton;
 mod problem;

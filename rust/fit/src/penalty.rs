@@ -1,0 +1,172 @@
+//! Penalties and priors.
+
+use hawkery_model::{Error, Template};
+
+use crate::regulariser::{Cost, Regulariser, Separable};
+use crate::{FitError, Solver};
+
+/// The most types under a nuclear norm, whose cost grows as the cube of their number.
+const MOST_NUCLEAR_TYPES: usize = 2048;
+
+/// What a fit takes from the log-likelihood. For branching `B`, it maximises
+///
+/// ```text
+/// LL - l1 Σ B - l2 Σ B² / 2 - nuclear Σ (singular values of B) + ln priors
+/// ```
+///
+/// Fixed values count only in the singular values. The default is no penalty.
+///
+/// ```
+/// use hawkery_fit::{GammaPrior, Penalty};
+///
+/// let penalty = Penalty::default().l1(5.0).baseline_prior(GammaPrior::new(2.0, 1.0));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Penalty {
+    l1: f64,
+    l2: f64,
+    nuclear: f64,
+    branching: GammaPrior,
+    baseline: GammaPrior,
+}
+
+/// A prior that adds `(shape - 1) ln x - rate x` to the objective for each estimated value x.
+///
+/// Shapes are at least 1, since below that the posterior has no maximum. The default is flat.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GammaPrior {
+    shapes: Vec<f64>,
+    rates: Vec<f64>,
+}
+
+impl Default for GammaPrior {
+    fn default() -> Self {
+        Self::new(1.0, 0.0)
+    }
+}
+
+impl GammaPrior {
+    /// The same prior for every value.
+    pub fn new(shape: f64, rate: f64) -> Self {
+        Self::each(vec![shape], vec![rate])
+    }
+
+    /// Priors that differ. Each list has one number for all, or follows the part's `values()`.
+    pub fn each(shapes: Vec<f64>, rates: Vec<f64>) -> Self {
+        Self { shapes, rates }
+    }
+
+    fn check(&self, part: &str, count: usize) -> Result<(), FitError> {
+        for (name, list, least) in [("shape", &self.shapes, 1.0), ("rate", &self.rates, 0.0)] {
+            let name = format!("the {name} of the prior on the {part}");
+            if list.len() != 1 && list.len() != count {
+                let length = list.len();
+                return Err(FitError::Input(format!(
+                    "{name} has {length} values; give 1 or {count}"
+                )));
+            }
+            list.iter().try_for_each(|&value| at_least(&name, value, least))?;
+        }
+        Ok(())
+    }
+
+    /// Minus its logarithm, plus the other two terms. Lists of zeros are left empty.
+    fn cost(&self, linear: f64, quadratic: f64) -> Separable {
+        let shifted = |list: &[f64], by: f64| {
+            let list: Vec<f64> = list.iter().map(|value| value + by).collect();
+            if list.iter().all(|&value| value == 0.0) { Vec::new() } else { list }
+        };
+        Separable {
+            linear: shifted(&self.rates, linear),
+            quadratic: shifted(&[quadratic], 0.0),
+            log: shifted(&self.shapes, -1.0),
+        }
+    }
+}
+
+impl Penalty {
+    /// Sets the strength on the sum of the branching, which makes weak edges exactly 0.
+    #[must_use]
+    pub fn l1(self, l1: f64) -> Self {
+        Self { l1, ..self }
+    }
+
+    /// Sets the strength on half the sum of squares, which shrinks strong edges most.
+    #[must_use]
+    pub fn l2(self, l2: f64) -> Self {
+        Self { l2, ..self }
+    }
+
+    /// Sets the strength on the sum of singular values, which favours a matrix of low rank.
+    #[must_use]
+    pub fn nuclear(self, nuclear: f64) -> Self {
+        Self { nuclear, ..self }
+    }
+
+    /// Sets the prior on the branching of each edge.
+    #[must_use]
+    pub fn branching_prior(self, branching: GammaPrior) -> Self {
+        Self { branching, ..self }
+    }
+
+    /// Sets the prior on the baseline's rates. It has no effect on values that are not rates.
+    #[must_use]
+    pub fn baseline_prior(self, baseline: GammaPrior) -> Self {
+        Self { baseline, ..self }
+    }
+
+    /// Refuses what has no maximum, or does not suit `template` or `solver`.
+    pub(crate) fn check(&self, template: &Template, solver: &Solver) -> Result<(), FitError> {
+        for (name, value) in [("l1", self.l1), ("l2", self.l2), ("nuclear", self.nuclear)] {
+            at_least(name, value, 0.0)?;
+        }
+        self.branching.check("branching", template.edges().count())?;
+        self.baseline.check("baseline", template.baseline().values().len())?;
+        let (costs, baseline) = (self.regulariser(), template.baseline());
+        // Only a constant baseline is sure to have exposure, which bounds it as a rate would.
+        let parts = [
+            ("branching", &costs.branching, template.branching().values()),
+            (
+                "baseline",
+                &costs.baseline,
+                if baseline.is_constant() { &[] } else { baseline.values() },
+            ),
+        ];
+        let unbounded = parts.into_iter().find(|(_, costs, values)| {
+            let rising = |cost: Cost| cost.log > 0.0 && cost.linear + cost.quadratic == 0.0;
+            values.iter().enumerate().any(|(k, value)| value.is_nan() && rising(costs.at(k, 1.0)))
+        });
+        let refusal = if let Some((part, ..)) = unbounded {
+            format!(
+                "the prior on the {part} has a shape above 1 and a rate of 0, so it grows without \
+                 limit; give a rate above 0"
+            )
+        } else if self.nuclear > 0.0 && !solver.accelerate {
+            "textbook EM cannot take a nuclear norm; leave accelerate on".into()
+        } else if self.nuclear > 0.0 && template.n_types() > MOST_NUCLEAR_TYPES {
+            format!(
+                "there are {} types, and a nuclear norm is limited to {MOST_NUCLEAR_TYPES}, since \
+                 it needs the whole matrix; use l1 or l2",
+                template.n_types()
+            )
+        } else {
+            return Ok(());
+        };
+        Err(FitError::Input(refusal))
+    }
+
+    pub(crate) fn regulariser(&self) -> Regulariser {
+        Regulariser {
+            branching: self.branching.cost(self.l1, self.l2),
+            baseline: self.baseline.cost(0.0, 0.0),
+            nuclear: self.nuclear,
+        }
+    }
+}
+
+fn at_least(name: &str, value: f64, least: f64) -> Result<(), Error> {
+    if value >= least && value.is_finite() {
+        return Ok(());
+    }
+    Err(Error::value(name, value, format!("finite and at least {least}")))
+}
