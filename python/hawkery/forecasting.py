@@ -178,6 +178,13 @@ class Forecast(Immutable):
     def paths(self) -> Events:
         """The sample paths, one sequence each, with their marks and without the history."""
         core = self._core.paths()
+        if self._model._mean_productivity() == math.inf and self._model.spectral_radius:
+            warn(
+                "The mean productivity under the mark law is infinite, so the expected count is "
+                "too, whatever the paths show. Give the law a maximum; for ETAS, give "
+                "hawkery.etas.forecast a max_magnitude",
+                StabilityWarning,
+            )
         if n_capped := np.count_nonzero(np.diff(core.offsets) >= self._core.max_events):
             radius = self._model.spectral_radius
             warn(

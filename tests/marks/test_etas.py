@@ -216,6 +216,8 @@ def test_an_infinite_ratio_asks_for_a_largest_magnitude_and_capped_paths_count()
     events = hk.Events([0.0], marks={"mag": [6.0]})
     with pytest.raises(hk.ParameterError, match="max_magnitude"):
         etas.forecast(model, 7, events=events)
+    with pytest.warns(hk.StabilityWarning, match="max_magnitude"):
+        assert model.forecast(events, 1e-9, n_paths=1, seed=9).mean == 0
     forecast = etas.forecast(model, 7, events=events, max_magnitude=7, max_events=50, seed=9)
     with pytest.warns(hk.HawkeryWarning, match="max_events"):
         assert forecast.n_capped > 900
