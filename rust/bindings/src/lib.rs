@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod allocator;
+mod baselines;
 mod check;
 mod basis;
 mod codes;
@@ -24,6 +25,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    baselines::register(module)?;
     check::register(module)?;
     basis::register(module)?;
     evaluator::register(module)?;

@@ -100,8 +100,7 @@ impl<'a> Parents<'a> {
             for index in sequence.range().skip(sequence.n_history()) {
                 let (code, time) = (events.types()[index] as usize, events.times()[index]);
                 let own = &baseline.values()[code * size..][..size];
-                let rate =
-                    baseline.form().rate(own, code, sequence.index(), time, &mut [], &mut []);
+                let rate = baseline.at_event(own, code, sequence.index(), time, sequence.window());
                 let is_root = intensities[index].is_nan();
                 shares[index] =
                     if is_root { 1.0 } else { (rate / intensities[index]).clamp(0.0, 1.0) };

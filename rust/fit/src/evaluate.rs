@@ -247,25 +247,22 @@ impl<'a> Evaluator<'a> {
         );
         let at_start = probes.read(&self.borne(&probes.batch)?);
         let (mut at_start, size) = (at_start.chunks(n_types), baseline.values().len() / n_types);
+        // A baseline that varies is integrated from each type's last event, as it may have many steps.
+        let (mut reached, varies) = (vec![None; n_types], !baseline.is_constant());
         for piece in &batch.pieces {
             let before = if piece.n_unscored > 0 { at_start.next() } else { None };
             for index in piece.scored() {
-                let (child, window) = (
-                    batch.types[index] as usize,
-                    Window::new(piece.window.start, batch.times[index]),
-                );
+                let (child, time) = (batch.types[index] as usize, batch.times[index]);
+                let (from, earlier) = reached[child].unwrap_or((piece.window.start, 0.0));
                 let own = &baseline.values()[child * size..][..size];
                 let excited = (values[index] - before.map_or(0.0, |before| before[child])).max(0.0);
-                values[index] = excited
-                    + baseline.form().integral(
-                        own,
-                        child,
-                        piece.sequence,
-                        window,
-                        &mut [],
-                        &mut [],
-                    );
+                let (form, window) = (baseline.form(), Window::new(from, time));
+                let mass =
+                    earlier + form.integral(own, child, piece.sequence, window, &mut [], &mut []);
+                values[index] = excited + mass;
+                reached[child] = varies.then_some((time, mass));
             }
+            batch.types[piece.scored()].iter().for_each(|&code| reached[code as usize] = None);
         }
         Ok(values)
     }

@@ -85,13 +85,15 @@ impl Information {
     fn invert(space: Arc<Space>, x: Vec<f64>, locals: &[Local]) -> Self {
         let systems: Vec<_> = locals.iter().flat_map(|local| &local.system).collect();
         let inside = |id: usize, scale: f64| {
-            scale > 1e-60
+            // The level of a baseline whose covariates are far from 0 can be of any size.
+            let is_level = id < space.columns.start && matches!(space.kind(id), Kind::Linear);
+            scale > if is_level { 0.0 } else { 1e-60 }
                 && match space.kind(id) {
                     Kind::Linear => x[id] > 0.0,
                     Kind::Stick => x[id] > 0.0 && x[id] < 1.0,
                     Kind::Curved(axis) => [axis.range.0, axis.range.1].iter().all(|&end| {
                         (axis.parameter.coordinate(end) - axis.parameter.coordinate(x[id])).abs()
-                            > 1e-3
+                            > 1e-3 * axis.unit.min(1.0)
                     }),
                 }
         };

@@ -9,6 +9,19 @@ use hawkery_events::Window;
 use crate::parameter::check_rows;
 use crate::{Error, Parameter, TimeScales};
 
+/// A window with no ends.
+pub(crate) const ALWAYS: Window = Window::new(f64::NEG_INFINITY, f64::INFINITY);
+
+/// Which of its values a stepped baseline has at some time.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    /// The place of the value.
+    pub bin: usize,
+    /// It keeps that value at least until just before this time.
+    pub until: f64,
+}
+
 /// How a baseline varies with time. Each type has its own values of the parameters.
 ///
 /// Gradients and curvatures are in the parameters, and are added to the slices given, which
@@ -23,8 +36,30 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
     /// together.
     fn parameters(&self) -> Vec<Parameter>;
 
-    /// Values under which the rate averages about `rate`.
-    fn start(&self, rate: f64, scales: TimeScales) -> Vec<f64>;
+    /// Values under which the rate of `child` averages about `rate`, when those in `given` that
+    /// are not NaN replace them.
+    fn start(&self, child: usize, given: &[f64], rate: f64, scales: TimeScales) -> Vec<f64>;
+
+    /// More starts, if the likelihood may have several maxima in the baseline.
+    fn other_starts(&self, _rate: f64, _scales: TimeScales) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// The linear parameter whose term depends on those that are not linear. No other term may.
+    fn shaped(&self) -> Option<usize> {
+        None
+    }
+
+    /// A large step of a parameter that is not linear, on the scale on which it is searched.
+    fn unit(&self, _parameter: usize) -> f64 {
+        1.0
+    }
+
+    /// If the rate is always one of the values, which one it is for an event at `time`. One on
+    /// an edge that is also an end of its `window` has the value inside the window.
+    fn step(&self, _time: f64, _window: Window) -> Option<Step> {
+        None
+    }
 
     /// The least and greatest values that a fit tries for a parameter that is not linear.
     fn search_range(&self, _parameter: usize, _scales: TimeScales) -> (f64, f64) {
@@ -87,7 +122,7 @@ impl BaselineForm for Constant {
         vec![Parameter::linear("baseline")]
     }
 
-    fn start(&self, rate: f64, _scales: TimeScales) -> Vec<f64> {
+    fn start(&self, _: usize, _: &[f64], rate: f64, _: TimeScales) -> Vec<f64> {
         vec![rate]
     }
 
@@ -156,6 +191,46 @@ impl Baseline {
     /// Whether it was made by [`constant`](Self::constant).
     pub fn is_constant(&self) -> bool {
         (&*self.form as &dyn Any).is::<Constant>()
+    }
+
+    /// Whether its form gives a [`Step`] at all times.
+    #[doc(hidden)]
+    pub fn is_stepped(&self) -> bool {
+        self.form.step(0.0, ALWAYS).is_some()
+    }
+
+    /// The rate at an event of `child`, whose values are `own`, in a sequence with this `window`.
+    #[doc(hidden)]
+    pub fn at_event(
+        &self,
+        own: &[f64],
+        child: usize,
+        sequence: usize,
+        time: f64,
+        window: Window,
+    ) -> f64 {
+        match self.form.step(time, window) {
+            Some(step) => own[step.bin],
+            None => self.form.rate(own, child, sequence, time, &mut [], &mut []),
+        }
+    }
+
+    /// The bins of a stepped baseline that none of `windows` reaches, other than by rounding.
+    #[doc(hidden)]
+    pub fn unobserved(&self, windows: impl Iterator<Item = Window>) -> Vec<usize> {
+        if !self.is_stepped() {
+            return Vec::new();
+        }
+        let (mut lengths, mut rounding) = (vec![0.0; self.form.parameters().len()], 0.0);
+        for window in windows {
+            self.form.integral(&self.values, 0, 0, window, &mut lengths, &mut []);
+            let size =
+                window.start.abs() + if window.end.is_finite() { window.end.abs() } else { 0.0 };
+            rounding += 16.0 * f64::EPSILON * size;
+        }
+        let longest = lengths.iter().copied().filter(|own| own.is_finite()).fold(0.0, f64::max);
+        let least = (rounding + 1e-12 * longest).min(1e-6 * longest);
+        (0..lengths.len()).filter(|&bin| lengths[bin] <= least).collect()
     }
 
     /// Whether it is 0 for every type at all times.

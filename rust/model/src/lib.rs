@@ -9,6 +9,7 @@
 //! over earlier events n, where the kernel f is a probability density of the delay.
 
 mod baseline;
+mod baselines;
 mod branching;
 mod differenced;
 mod error;
@@ -29,6 +30,7 @@ mod stability;
 pub mod tabulated;
 
 pub use baseline::{Baseline, BaselineForm};
+pub use baselines::{Covariate, Cycle, Intervals};
 pub use branching::{Branching, Edges};
 pub use error::Error;
 #[doc(hidden)]

@@ -123,9 +123,9 @@ impl<'a> Batch<'a> {
         self.marks.iter().find(|(own, _)| own == name).map(|(_, values)| &**values)
     }
 
-    /// The sequence that the event at `index` is in.
-    pub(crate) fn sequence_of(&self, index: usize) -> usize {
-        self.pieces[self.pieces.partition_point(|piece| piece.range.end <= index)].sequence
+    /// The piece that the event at `index` is in.
+    pub(crate) fn piece_of(&self, index: usize) -> &Piece {
+        &self.pieces[self.pieces.partition_point(|piece| piece.range.end <= index)]
     }
 
     /// The events of `piece` that count in the likelihood.

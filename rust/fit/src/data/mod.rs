@@ -9,7 +9,7 @@ mod sample;
 
 pub use batch::{Batch, Piece};
 use hawkery_events::{Events, Window};
-use hawkery_model::{Template, TimeScales};
+use hawkery_model::{Baseline, Template, TimeScales};
 pub(crate) use probes::Probes;
 pub use sample::SamplePlan;
 
@@ -80,6 +80,32 @@ impl<'a> Data<'a> {
     }
 }
 
+/// Whether the baseline may add up to infinity over some window.
+fn never_ends(summary: &Summary, template: &Template) -> bool {
+    let (form, values) = (template.baseline().form(), template.baseline().values());
+    let size = (values.len() / template.n_types()).max(1);
+    values.chunks(size).enumerate().any(|(child, given)| {
+        let start = form.start(child, given, 1.0, summary.scales);
+        let pick = |(&given, start): (&f64, f64)| if given.is_nan() { start } else { given };
+        let own: Vec<f64> = given.iter().zip(start).map(pick).collect();
+        summary.windows.iter().any(|&(sequence, window)| {
+            !form.integral(&own, child, sequence, window, &mut [], &mut []).is_finite()
+        })
+    })
+}
+
+/// `template`'s baseline, with 0 for the unset bins that no window reaches.
+pub(crate) fn observed_baseline(source: &dyn Source, template: &Template) -> Baseline {
+    let (baseline, windows) = (template.baseline(), &source.summary().windows);
+    let mut values = baseline.values().to_vec();
+    let size = values.len() / template.n_types();
+    for bin in baseline.unobserved(windows.iter().map(|&(_, window)| window)) {
+        let own = values.iter_mut().skip(bin).step_by(size);
+        own.filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+    }
+    Baseline::new(baseline.form().clone(), values)
+}
+
 /// Refuses events that `template` cannot describe.
 pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
     let summary = source.summary();
@@ -104,6 +130,13 @@ pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
             .windows
             .iter()
             .try_for_each(|&(index, window)| baseline.form().check(index, window))?;
+    }
+    if endless && !baseline.is_constant() && never_ends(summary, template) {
+        return Err(FitError::Input(
+            "the window has no end, and the baseline never dies away, so it expects infinitely \
+             many events; fix its lasting part at 0, or give a finite end"
+                .into(),
+        ));
     }
     for function in template.productivity().into_iter().chain(template.kernel().stretch()) {
         let name = function.mark();

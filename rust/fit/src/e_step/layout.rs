@@ -14,6 +14,9 @@ pub(crate) struct Layout {
     pub sharing: Sharing,
     /// The parameters of one type's baseline.
     pub n_baseline: usize,
+    /// Whether the baseline is always one of its values. Its gradient is then 1 in one bin, so
+    /// the bins share one place in the Gram matrix, and each has its own row beside it.
+    pub stepped: bool,
     /// The size of the baseline's curvature: 0 if it is linear.
     pub n_bends: usize,
     /// The kernel's parameters that derivatives are taken in: all or none.
@@ -41,7 +44,9 @@ pub(crate) struct Child {
     /// The size of the Gram matrix: active columns, then the baseline's parameters, then
     /// [`slots`](Layout::slot). It is 0 without one.
     pub order: usize,
-    /// Its part of the sums: the sum of log intensities, then the three below.
+    /// The size of the matrix as it is stored, in which a stepped baseline has one place.
+    pub packed: usize,
+    /// Its part of the sums: the sum of log intensities, then the four below.
     pub sums: Range<usize>,
     /// `Σ row / intensity`, from the start of its part.
     pub moments: usize,
@@ -49,6 +54,8 @@ pub(crate) struct Child {
     pub gram: usize,
     /// `Σ (gradient, curvature of the baseline) / intensity`.
     pub baseline: usize,
+    /// For each bin of a stepped baseline, `Σ z / intensity` over the events in it.
+    pub by_bin: usize,
 }
 
 impl Layout {
@@ -67,6 +74,7 @@ impl Layout {
             terms: kernel.terms(),
             sharing: kernel.sharing(),
             n_baseline,
+            stepped: template.baseline().is_stepped(),
             n_bends: if linear { 0 } else { n_baseline * n_baseline },
             n_kernel,
             n_productivity,
@@ -86,18 +94,23 @@ impl Layout {
                 _ => (Vec::new(), 0),
             };
             let gram = LANES + width * layout.channels.len();
-            let baseline = gram + order.next_multiple_of(4) * padded(order);
-            let sums = layout.size..layout.size + baseline + padded(n_baseline + layout.n_bends);
+            let packed = order.saturating_sub(layout.n_folded());
+            let baseline = gram + packed.next_multiple_of(4) * padded(packed);
+            let by_bin = baseline + padded(n_baseline + layout.n_bends);
+            let rows = if layout.stepped { n_baseline } else { 0 };
+            let sums = layout.size..layout.size + by_bin + rows * padded(packed);
             layout.size = sums.end;
             layout.children.push(Child {
                 columns,
                 width,
                 active,
                 order,
+                packed,
                 sums,
                 moments: LANES,
                 gram,
                 baseline,
+                by_bin,
             });
         }
         layout
@@ -106,6 +119,33 @@ impl Layout {
     /// The parameters in a column's jet.
     pub fn n_variables(&self) -> usize {
         self.n_kernel + self.n_productivity
+    }
+
+    /// How much earlier the variables after the baseline lie in a stored Gram matrix.
+    pub fn n_folded(&self) -> usize {
+        if self.stepped { self.n_baseline - 1 } else { 0 }
+    }
+
+    /// `child`'s whole Gram matrix, row by row, from its part of the sums.
+    pub fn gram(&self, child: &Child, sums: &[f64]) -> Vec<f64> {
+        let (order, first, stride) = (child.order, child.active.len(), padded(child.packed));
+        let unfolded = |place: usize| if place > first { place + self.n_folded() } else { place };
+        let kept = |&place: &usize| !(self.stepped && place == first);
+        let mut gram = vec![0.0; order * order];
+        let mut set = |a: usize, b: usize, entry: f64| {
+            (gram[a * order + b], gram[b * order + a]) = (entry, entry);
+        };
+        for row in (0..child.packed).filter(kept) {
+            for column in (0..=row).filter(kept) {
+                set(unfolded(row), unfolded(column), sums[child.gram + row * stride + column]);
+            }
+        }
+        for (bin, row) in sums[child.by_bin..].chunks_exact(stride.max(1)).enumerate() {
+            for (place, &entry) in row[..child.packed].iter().enumerate() {
+                set(first + bin, if place == first { first + bin } else { unfolded(place) }, entry);
+            }
+        }
+        gram
     }
 
     fn order(&self, n_active: usize) -> usize {

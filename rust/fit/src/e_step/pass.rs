@@ -249,9 +249,9 @@ impl<'a> Pass<'a> {
         self.layout.sharing.group(child, edge) * self.layout.terms + term
     }
 
-    /// The least of the baselines, if they are constant, and otherwise 0.
+    /// The least of the baselines, if they are constant or stepped, and otherwise 0.
     pub(super) fn least_baseline(&self) -> f64 {
-        if !self.template.baseline().is_constant() {
+        if !(self.template.baseline().is_constant() || self.layout.stepped) {
             return 0.0;
         }
         self.request.point.baseline.iter().copied().fold(f64::INFINITY, f64::min)

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use hawkery_events::Window;
 use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
@@ -28,6 +29,8 @@ pub(super) struct Tiles<'a> {
     events: Vec<usize>,
     /// For each row of a tile, the gradient and curvature of the baseline.
     baseline: Vec<f64>,
+    /// For each row of a tile, the bin of a stepped baseline.
+    bins: [usize; MOST_ROWS],
     z: Buffer,
     pub result: Partial,
 }
@@ -81,7 +84,7 @@ impl<'a> Tiles<'a> {
         let own = &layout.children[children.clone()];
         let stride = |child: &Child| child.width * layout.channels.len();
         let total: usize = own.iter().map(stride).sum();
-        let order = own.iter().map(|child| child.order).max().unwrap_or(0);
+        let order = own.iter().map(|child| child.packed).max().unwrap_or(0);
         // Tiles should stay in the cache, but a large Gram matrix needs depth to pay for its loads.
         let budget = if order > 24 { 1 << 18 } else { 1 << 15 };
         let depth = (budget / total.max(1)).clamp(4, MOST_ROWS) / 4 * 4;
@@ -100,7 +103,8 @@ impl<'a> Tiles<'a> {
             tiles: own.iter().map(tile).collect(),
             rows: Buffer::zeros(depth * total),
             events: vec![0; depth * own.len()],
-            baseline: vec![0.0; depth * (layout.n_baseline + layout.n_bends)],
+            baseline: vec![1.0; depth * (layout.n_baseline - layout.n_folded() + layout.n_bends)],
+            bins: [0; MOST_ROWS],
             z: Buffer::zeros(depth * padded(order)),
             result: Partial {
                 start: sums.start,
@@ -150,15 +154,41 @@ impl<'a> Tiles<'a> {
             out[..count].fill(0.0);
         } else if baseline.is_constant() {
             out[..count].fill(values[0]);
-            self.baseline.fill(1.0);
+        } else if pass.layout.stepped {
+            self.find_bins(place);
+            out[..count].iter_mut().zip(&self.bins).for_each(|(out, &bin)| *out = values[bin]);
         } else {
             self.baseline.fill(0.0);
             let size = n + pass.layout.n_bends;
             for (k, &index) in self.events[place * self.depth..][..count].iter().enumerate() {
                 let (gradient, curvature) = self.baseline[k * size..][..size].split_at_mut(n);
-                let (sequence, time) = (self.batch.sequence_of(index), self.batch.times[index]);
+                let (sequence, time) =
+                    (self.batch.piece_of(index).sequence, self.batch.times[index]);
                 out[k] = baseline.form().rate(values, child, sequence, time, gradient, curvature);
             }
+        }
+    }
+
+    fn find_bins(&mut self, place: usize) {
+        let (batch, form) = (self.batch, self.pass.template.baseline().form());
+        let events = &self.events[place * self.depth..][..self.tiles[place].count];
+        // Most events share the bin of the one before.
+        let (mut piece, mut from, mut until, mut bin) = (batch.piece_of(events[0]), 0.0, 0.0, 0);
+        for (out, &index) in self.bins.iter_mut().zip(events) {
+            let time = batch.times[index];
+            if !piece.range.contains(&index) {
+                (piece, until) = (batch.piece_of(index), f64::NEG_INFINITY);
+            }
+            if !(from < time && time < until) {
+                // The window of a probe is not a real one, so its ends mean nothing.
+                let is_probe = batch.multiplicity.as_ref().is_some_and(|all| all[index] == 0.0);
+                let window =
+                    if is_probe { Window::new(f64::MIN, f64::INFINITY) } else { piece.window };
+                if let Some(step) = form.step(time, window) {
+                    (from, until, bin) = (time, step.until.min(window.end), step.bin);
+                }
+            }
+            *out = bin;
         }
     }
 
@@ -209,7 +239,10 @@ impl<'a> Tiles<'a> {
             &mut sums[child.moments..child.gram],
         );
         let size = layout.n_baseline + layout.n_bends;
-        if size == 1 {
+        if layout.stepped {
+            let pairs = self.bins.iter().zip(&inverse[..count]);
+            pairs.for_each(|(&bin, inverse)| sums[child.baseline + bin] += inverse);
+        } else if size == 1 {
             sums[child.baseline] += hawkery_numeric::dot(&self.baseline[..count], &inverse);
         } else {
             for (k, &inverse) in inverse[..count].iter().enumerate() {
@@ -221,11 +254,20 @@ impl<'a> Tiles<'a> {
         if child.order == 0 {
             return;
         }
-        let z = &mut self.z[..count * padded(child.order)];
+        let z = &mut self.z[..count * padded(child.packed)];
         let tile =
             Rows { rows, stride, inverse: &inverse[..count], amplitudes, baseline: &self.baseline };
         tile.log_gradients(cpu, pass, child, z);
-        add_outer_products(cpu, z, child.order, &mut sums[child.gram..child.baseline]);
+        add_outer_products(cpu, z, child.packed, &mut sums[child.gram..child.baseline]);
+        if layout.stepped {
+            let stride = padded(child.packed);
+            for ((z, &bin), &inverse) in z.chunks_exact(stride).zip(&self.bins).zip(&inverse) {
+                let row = &mut sums[child.by_bin + bin * stride..][..stride];
+                for (sum, &z) in cpu.registers_mut(row).iter_mut().zip(cpu.registers(z)) {
+                    *sum = cpu.wrap(z).mul_add(cpu.splat(inverse), cpu.wrap(*sum)).raw;
+                }
+            }
+        }
     }
 }
 
@@ -242,8 +284,9 @@ impl Rows<'_> {
     /// Writes the gradient of each log intensity, in the order of the Gram matrix.
     #[inline(always)]
     fn log_gradients<S: Cpu>(&self, cpu: S, pass: &Pass, child: &Child, z: &mut [f64]) {
-        let (layout, width, z_stride) = (&pass.layout, child.width, padded(child.order));
-        let (n_active, size) = (child.active.len(), layout.n_baseline + layout.n_bends);
+        let (layout, width, z_stride) = (&pass.layout, child.width, padded(child.packed));
+        let folded = layout.n_folded();
+        let (n_active, size) = (child.active.len(), layout.n_baseline - folded + layout.n_bends);
         let by_pair = layout.sharing == Sharing::Pair;
         for (k, (z, &inverse)) in z.chunks_exact_mut(z_stride).zip(self.inverse).enumerate() {
             let row = &self.rows[k * self.stride..][..self.stride];
@@ -265,7 +308,7 @@ impl Rows<'_> {
             for variable in 0..if by_pair { layout.n_kernel } else { 0 } {
                 for (rank, &column) in child.active.iter().enumerate() {
                     let slope = row[(1 + variable) * width + column as usize];
-                    z[layout.slot(child, rank, variable)] =
+                    z[layout.slot(child, rank, variable) - folded] =
                         self.amplitudes[column as usize] * slope * inverse;
                 }
             }
@@ -288,7 +331,7 @@ impl Rows<'_> {
                 for ((z, slope), inverse) in
                     z.chunks_exact_mut(z_stride).zip(&slopes).zip(self.inverse)
                 {
-                    z[slot] = slope * inverse;
+                    z[slot - folded] = slope * inverse;
                 }
             }
         }

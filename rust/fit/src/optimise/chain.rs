@@ -6,8 +6,9 @@
 //! When a problem is *straightened*, a free amplitude A is replaced by `a = A C / C₀`, where C
 //! is its exposure, so that a step in the kernel alone keeps the expected number of children.
 //! That removes the long curved ridges along which branching grows as a kernel widens.
+//! The linear value of a baseline whose shape is free is treated likewise, to first order.
 
-use hawkery_numeric::{jet, padded};
+use hawkery_numeric::jet;
 
 use super::Problem;
 use super::local::Local;
@@ -63,6 +64,24 @@ pub fn log_exposure(
     };
     let second = (0..n * n).map(second).collect();
     (first, second)
+}
+
+/// The linear value of `child`'s baseline that a straightened problem moves with the baseline's
+/// shape, and the slope of the logarithm of its exposure in each free coordinate of that shape.
+pub fn baseline_tilt(
+    problem: &Problem,
+    x: &[f64],
+    child: usize,
+    local: &Local,
+) -> Option<(usize, Vec<(usize, f64)>)> {
+    let (space, first) = (problem.space, child * problem.space.baseline_axes.len());
+    let id = first + space.template.baseline().form().shaped()?;
+    let exposure = local.baseline_exposures[id - first];
+    let tilts = (first..)
+        .zip(&local.shape_exposures)
+        .filter(|&(id, _)| space.free[id] && matches!(space.kind(id), Kind::Curved(_)))
+        .map(|(id, slope)| (id, slope / exposure * slopes(space, x, id).0));
+    (problem.straighten && space.free[id] && exposure.is_normal()).then(|| (id, tilts.collect()))
 }
 
 pub fn system(
@@ -129,12 +148,7 @@ fn natural(
 ) -> (Vec<f64>, Vec<f64>, Vec<f64>) {
     let (layout, own) = (&pass.layout, &pass.layout.children[child]);
     let (order, sums) = (own.order, &statistics.sums[own.sums.clone()]);
-    let (mut gradient, mut curvature) = (vec![0.0; order], vec![0.0; order * order]);
-    for row in 0..order {
-        for (column, &entry) in sums[own.gram + row * padded(order)..][..=row].iter().enumerate() {
-            (curvature[row * order + column], curvature[column * order + row]) = (entry, entry);
-        }
-    }
+    let (mut gradient, mut curvature) = (vec![0.0; order], layout.gram(own, sums));
     let outer = (0..order).map(|k| curvature[k * order + k]).collect();
     let costs = problem.edge_costs();
     for (rank, &column) in own.active.iter().enumerate() {
@@ -188,6 +202,14 @@ fn links(problem: &Problem, pass: &Pass, x: &[f64], child: usize, local: &Local)
     let mut links = vec![Link::default(); own.order];
     for k in 0..layout.n_baseline {
         links[own.active.len() + k] = plain(child * layout.n_baseline + k);
+    }
+    if let Some((id, tilts)) = baseline_tilt(problem, x, child, local) {
+        let link = &mut links[own.active.len() + id % layout.n_baseline];
+        for &(v, tilt) in &tilts {
+            link.slopes.push((v, -x[id] * tilt));
+            link.bends.extend([(id, v, -tilt), (v, id, -tilt)]);
+            link.bends.extend(tilts.iter().map(|&(u, other)| (u, v, x[id] * tilt * other)));
+        }
     }
     for (rank, &column) in own.active.iter().enumerate() {
         let (edge, term) =

@@ -25,6 +25,8 @@ pub struct Local {
     /// The same two for the gradient of the baseline.
     pub baseline_moments: Vec<f64>,
     pub baseline_exposures: Vec<f64>,
+    /// The gradient of the exposure of the baseline's shaped term, if it has one.
+    pub shape_exposures: Vec<f64>,
     /// The columns that `system` covers.
     pub active: Vec<u32>,
     /// The quadratic model, if the pass gave curvature.
@@ -80,6 +82,10 @@ impl Local {
             exposures,
             baseline_moments: sums[own.baseline..][..n_baseline].to_vec(),
             baseline_exposures: baseline[1..=n_baseline].to_vec(),
+            shape_exposures: (space.template.baseline().form().shaped())
+                .map_or_else(Vec::new, |k| {
+                    baseline[1 + (1 + k) * n_baseline..][..n_baseline].to_vec()
+                }),
             active: own.active.clone(),
             system: None,
         };

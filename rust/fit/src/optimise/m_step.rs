@@ -69,8 +69,11 @@ pub fn target(
                     }
                     None => local.baseline_exposures[k],
                 };
-                x[id] =
-                    problem.baseline_cost(id).best(old[id] * local.baseline_moments[k], exposure);
+                // A sample says nothing of a bin that it misses.
+                if exposure > 0.0 {
+                    let count = old[id] * local.baseline_moments[k];
+                    x[id] = problem.baseline_cost(id).best(count, exposure);
+                }
             }
         }
         let own = edges.into_child(child);

@@ -6,7 +6,7 @@
 use hawkery_numeric::{BoxQp, FreeSet, dot};
 use rayon::prelude::*;
 
-use super::chain::{System, log_exposure};
+use super::chain::{System, baseline_tilt, log_exposure};
 use super::local::Local;
 use super::space::Kind;
 use super::{Problem, State};
@@ -270,6 +270,12 @@ impl Step {
                 Kind::Stick => (x[id] + step).clamp(0.0, 1.0),
                 Kind::Curved(axis) => axis.parameter.moved(x[id], step),
             };
+        }
+        for (child, local) in state.locals.iter().enumerate() {
+            if let Some((id, tilts)) = baseline_tilt(problem, &state.x, child, local) {
+                let growth: f64 = tilts.iter().map(|&(id, tilt)| tilt * steps[id]).sum();
+                x[id] *= (-growth).min(700.0).exp();
+            }
         }
         for (child, local) in state
             .locals

@@ -187,12 +187,15 @@ fn explore(
     let (space, solver) = (&**problem.space, problem.context.solver);
     let mut base = space.given.clone();
     start::fill_linear(problem, &mut base);
-    let curved_baseline = super::m_step::others(problem).any(|id| id < space.columns.start);
+    let reshaped = |x: &[f64]| start::other_baselines(problem, x).into_iter().map(|x| (x, true));
     if !unplaced {
-        let count = solver.restarts.unwrap_or(if curved_baseline { 2 } else { 0 });
+        let count = solver.restarts.unwrap_or(0);
         let span = problem.source.summary().scales.span;
         return Ok((
-            [(base, true)].into_iter().chain(random(problem, (span, span), count)).collect(),
+            reshaped(&base)
+                .chain([(base, true)])
+                .chain(random(problem, (span, span), count))
+                .collect(),
             f64::INFINITY,
         ));
     }
@@ -206,10 +209,10 @@ fn explore(
             .starts;
     }
     let mut starts: Vec<Start> = starts.into_iter().map(|x| (x, false)).collect();
+    starts.extend(reshaped(&starts[0].0));
     starts.extend(from_coarser(problem, sample)?);
     let member = space.template.kernel().member(&starts[0].0[space.member_ids(0)], false)?;
-    let simple =
-        space.terms == 1 && !curved_baseline && !matches!(member.structure(), Structure::General);
+    let simple = space.terms == 1 && !matches!(member.structure(), Structure::General);
     let easy = simple && (space.kernel_axes.len() == 1 || problem.n_events() >= 2000);
     starts.extend(random(problem, range, solver.restarts.unwrap_or(if easy { 0 } else { 2 })));
     Ok((starts, contrast))

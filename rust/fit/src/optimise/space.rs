@@ -58,11 +58,11 @@ impl Space {
         let (kernel, scales) = (template.kernel(), source.summary().scales);
         let axis = |(parameter, range)| Axis { parameter, range, unit: 1.0 };
         let form = template.baseline().form();
-        let baseline_axes = form
-            .parameters()
-            .into_iter()
-            .zip((0..).map(|k| form.search_range(k, scales)))
-            .map(axis);
+        let baseline_axes = form.parameters().into_iter().enumerate().map(|(k, parameter)| Axis {
+            parameter,
+            range: form.search_range(k, scales),
+            unit: form.unit(k),
+        });
         let kernel_axes = kernel
             .family()
             .parameters()

@@ -6,6 +6,13 @@ use super::Problem;
 use super::space::{Kind, Space};
 use super::working_set::NARROW;
 
+/// Half the mean rate of a type.
+fn half_rate(problem: &Problem, child: usize) -> f64 {
+    let summary = problem.source.summary();
+    0.5 * (summary.counts[child] as f64 + 0.5)
+        / if summary.duration > 0.0 { summary.duration } else { summary.scales.span }
+}
+
 /// Fills the NaN in `x`, other than the kernel's, so that about half the events are children.
 pub fn fill_linear(problem: &Problem, x: &mut [f64]) {
     let (space, summary) = (&**problem.space, problem.source.summary());
@@ -16,13 +23,10 @@ pub fn fill_linear(problem: &Problem, x: &mut [f64]) {
         |x: &mut [f64], id: usize, value: f64| x[id] = if x[id].is_nan() { value } else { x[id] };
     let logarithmic = !problem.context.regulariser.branching.log.is_empty();
     for child in 0..edges.n_types() {
-        let rate = 0.5 * count(child)
-            / if summary.duration > 0.0 { summary.duration } else { summary.scales.span };
         let baseline = child * n_baseline..(child + 1) * n_baseline;
-        baseline
-            .clone()
-            .zip(form.start(rate, summary.scales))
-            .for_each(|(id, value)| fill(x, id, value));
+        let values =
+            form.start(child, &x[baseline.clone()], half_rate(problem, child), summary.scales);
+        baseline.clone().zip(values).for_each(|(id, value)| fill(x, id, value));
         // A wide child starts with itself alone, and gains other parents as they show their worth.
         let own = edges.into_child(child);
         let sparse = own.len() * space.terms > NARROW
@@ -56,6 +60,28 @@ pub fn with_crude_linear(problem: &Problem, x: &[f64]) -> Vec<f64> {
     x
 }
 
+/// Crude starts like `x`, with each of the other shapes that the baseline's form proposes.
+pub fn other_baselines(problem: &Problem, x: &[f64]) -> Vec<Vec<f64>> {
+    let (space, mut starts) = (problem.space, Vec::new());
+    if !super::m_step::others(problem).any(|id| id < space.columns.start) {
+        return starts;
+    }
+    let (form, scales) = (space.template.baseline().form(), problem.source.summary().scales);
+    let crude = with_crude_linear(problem, x);
+    for child in 0..space.template.n_types() {
+        for (rank, values) in
+            form.other_starts(half_rate(problem, child), scales).iter().enumerate()
+        {
+            if rank == starts.len() {
+                starts.push(crude.clone());
+            }
+            let own = (child * values.len()..).zip(values).filter(|&(id, _)| space.free[id]);
+            own.for_each(|(id, &value)| starts[rank][id] = value);
+        }
+    }
+    starts
+}
+
 /// Lifts baselines that a sample left at or near 0, which more events may not bear.
 pub fn revive(problem: &Problem, x: &mut [f64]) {
     let crude = with_crude_linear(problem, x);
@@ -63,6 +89,16 @@ pub fn revive(problem: &Problem, x: &mut [f64]) {
     for id in (0..space.columns.start)
         .filter(|&id| space.free[id] && matches!(space.kind(id), Kind::Linear))
     {
+        // The size of a shaped term means nothing apart from its shape.
+        let size = space.baseline_axes.len();
+        if space.template.baseline().form().shaped() == Some(id % size) {
+            if x[id] > 0.0 {
+                continue;
+            }
+            let own = id - id % size..id - id % size + size;
+            own.filter(|&id| !matches!(space.kind(id), Kind::Linear))
+                .for_each(|id| x[id] = crude[id]);
+        }
         x[id] = x[id].max(0.02 * crude[id]);
     }
 }
@@ -91,9 +127,7 @@ pub fn random(
         .collect();
     (0..space.n_members())
         .for_each(|member| place(space, &mut x, member, scales[member % space.terms]));
-    for id in
-        (0..space.columns.start).chain(space.kernel.start..x.len()).filter(|&id| space.free[id])
-    {
+    for id in (space.kernel.start..x.len()).filter(|&id| space.free[id]) {
         if let Kind::Curved(axis) = space.kind(id) {
             x[id] = axis
                 .parameter

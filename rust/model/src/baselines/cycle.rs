@@ -1,0 +1,133 @@
+//! Equal bins of a repeating period, on a clock that may be reset.
+//!
+//! The clock reads `t + shift`, and the shift changes at given times, as for daylight saving.
+//! An hour that the clock repeats is exposed twice, and one that it skips is not exposed.
+
+use hawkery_events::Window;
+
+use super::slack;
+use super::stepped::Bins;
+use crate::Error;
+use crate::baseline::{ALWAYS, Step};
+
+/// A period cut into equal bins. A time on an edge belongs to the bin that starts there, as
+/// 10:00 belongs to hour 10.
+#[derive(Clone, Debug)]
+pub struct Cycle {
+    period: f64,
+    bins: usize,
+    changes: Vec<f64>,
+    /// One more than `changes`.
+    shifts: Vec<f64>,
+    /// Where the changes are known.
+    known: Window,
+}
+
+impl Cycle {
+    /// A cycle whose first bin starts at time 0.
+    ///
+    /// # Errors
+    /// Unless the period is positive and finite, and there is a bin.
+    pub fn new(period: f64, bins: usize) -> Result<Self, Error> {
+        if !(period > 0.0 && period.is_finite()) {
+            return Err(Error::value("period", period, "finite and above 0"));
+        }
+        if bins == 0 {
+            return Err(Error::value("bins", 0.0, "at least 1"));
+        }
+        Ok(Self { period, bins, changes: Vec::new(), shifts: vec![0.0], known: ALWAYS })
+    }
+
+    /// Reads the cycle on a clock that shows `t + shifts[k]` after `k` of the `changes`.
+    /// Windows outside `known` are refused, except that one may be endless.
+    ///
+    /// # Errors
+    /// Unless all are finite, the changes rise, and there is one more shift than changes.
+    pub fn on_clock(
+        self,
+        changes: Vec<f64>,
+        shifts: Vec<f64>,
+        known: Window,
+    ) -> Result<Self, Error> {
+        Error::unless_length("shifts", shifts.len(), changes.len() + 1)?;
+        if !(changes.is_sorted() && changes.iter().chain(&shifts).all(|value| value.is_finite())) {
+            return Err(Error::Other("a clock's changes must rise, and all be finite".into()));
+        }
+        Ok(Self { changes, shifts, known, ..self })
+    }
+
+    fn width(&self) -> f64 {
+        self.period / self.bins as f64
+    }
+
+    /// The bin that is `number` bins after one of the first.
+    fn bin(&self, number: f64) -> usize {
+        (number as i64).rem_euclid(self.bins as i64) as usize
+    }
+
+    /// Like [`Bins::visit`], for `length` from one `reading` of a clock that is not reset.
+    fn visit_steady(&self, reading: f64, length: f64, add: &mut impl FnMut(usize, f64)) {
+        let width = self.width();
+        let number = (reading / width).floor();
+        let (first, head) = (self.bin(number), ((number + 1.0) * width - reading).max(0.0));
+        add(first, head.min(length));
+        if length <= head {
+            return;
+        }
+        let whole = ((length - head) / width).floor();
+        let (cycles, extra) = ((whole / self.bins as f64).floor(), self.bin(whole));
+        for k in 0..self.bins.min(whole as usize) {
+            add((first + 1 + k) % self.bins, width * (cycles + f64::from(u8::from(k < extra))));
+        }
+        let tail = length - head - whole * width;
+        if tail > 0.0 {
+            add((first + 1 + extra) % self.bins, tail);
+        }
+    }
+}
+
+impl Bins for Cycle {
+    const NAME: &str = "periodic";
+
+    fn count(&self) -> usize {
+        self.bins
+    }
+
+    fn locate(&self, time: f64, window: Window) -> Step {
+        let nudge = slack(time.abs() + self.period);
+        let time = if time >= window.end { time - nudge } else { time + nudge };
+        let era = self.changes.partition_point(|&change| change <= time);
+        let number = ((time + self.shifts[era]) / self.width()).floor();
+        let edge = (number + 1.0) * self.width() - self.shifts[era];
+        let until = self.changes.get(era).map_or(edge, |change| change.min(edge));
+        Step { bin: self.bin(number), until: until - 4.0 * nudge }
+    }
+
+    fn visit(&self, window: Window, mut add: impl FnMut(usize, f64)) {
+        let mut era = self.changes.partition_point(|&change| change <= window.start);
+        let mut from = window.start;
+        while from < window.end {
+            let to = self.changes.get(era).map_or(window.end, |change| change.min(window.end));
+            self.visit_steady(from + self.shifts[era], to - from, &mut add);
+            (era, from) = (era + 1, to);
+        }
+    }
+
+    fn check(&self, window: Window) -> Result<(), Error> {
+        let last = if window.end.is_finite() { window.end } else { window.start };
+        if slack(window.start.abs().max(last.abs())) > 1e-3 * self.width() {
+            return Err(Error::Other(format!(
+                "bins of length {} cannot be told apart at time {last}; check the period's unit",
+                self.width()
+            )));
+        }
+        if window.start >= self.known.start && last <= self.known.end {
+            return Ok(());
+        }
+        Err(Error::Other(format!(
+            "the changes of the local clock are known from {} to {}, but the baseline is needed \
+             from {} to {}; use a fixed time zone, such as UTC",
+            self.known.start, self.known.end, window.start, window.end
+        )))
+    }
+}
