@@ -2,6 +2,7 @@
 
 from . import errors, etas, marks, plot, productivity
 from ._core import VERSION as __version__
+from .baselines import Covariates, Decaying, Periodic, Piecewise, Scaled
 from .checking.bootstrap import Bootstrap
 from .checking.check import Check
 from .checking.gain import Gain
@@ -43,8 +44,10 @@ __all__ = [
     "Bootstrap",
     "Check",
     "ConvergenceWarning",
+    "Covariates",
     "DataError",
     "DataWarning",
+    "Decaying",
     "Distribution",
     "Events",
     "Exponential",
@@ -62,9 +65,12 @@ __all__ = [
     "Parents",
     "Pareto",
     "Penalty",
+    "Periodic",
+    "Piecewise",
     "PowerLaw",
     "ReadError",
     "Residuals",
+    "Scaled",
     "Solver",
     "StabilityWarning",
     "Stretched",

@@ -13,6 +13,7 @@ from ._labels import Label
 from ._layout import Floats, Layout, Slot, as_numbers, frozen, is_sparse, sparse_entries
 from ._marking import named_alike
 from ._parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
+from .baselines import Scaled
 from .errors import ParameterError
 from .kernels import Kernel
 from .marks import Independent
@@ -57,8 +58,7 @@ class Blueprint:
             mark_law = check_part(mark_law, MarkLaw, "those in hawkery.marks")
         if not (branching is None or is_sparse(branching)):
             branching = as_numbers(branching, "branching")
-        if not isinstance(baseline, Baseline | Mapping):
-            baseline = Constant(baseline)
+        baseline = _as_baseline(baseline, clock)
         if names is None:
             names = _implied_types(baseline, kernel, mask if branching is None else branching, mask)
         layout = _layout_for(names, branching, mask)
@@ -103,6 +103,13 @@ class Blueprint:
             self.mark_law._to_core() if self.mark_law else None,
         )
 
+    def with_baseline(self, baseline: Any) -> Self:
+        """This blueprint with another baseline, as users give it."""
+        baseline = _as_baseline(baseline, self.clock)
+        if isinstance(baseline, Mapping):
+            baseline = Constant(self.layout.spread(baseline, Constant.SLOT))
+        return replace(self, baseline=baseline)
+
     def filled(self, core: _core.Model) -> Self:
         """This blueprint with the values of `core`, which was made from its template."""
 
@@ -113,12 +120,21 @@ class Blueprint:
         return type(self)(
             self.layout,
             self.clock,
-            fill(self.baseline),
+            fill(self.baseline._in_frame(self.clock)),
             frozen(core.values("branching")),
             fill(self.kernel),
             fill(self.productivity) if self.productivity else None,
             self.mark_law._after_fit(core) if self.mark_law else None,
         )
+
+
+def _as_baseline(baseline: Any, clock: Clock) -> Any:
+    """A baseline in the frame of `clock`, or a mapping by type."""
+    if isinstance(baseline, Baseline | type):
+        return check_part(baseline, Baseline, "hawkery.Periodic('day')")._in_frame(clock)
+    if callable(baseline):
+        return Scaled(baseline, 1.0)._in_frame(clock)
+    return baseline if isinstance(baseline, Mapping) else Constant(baseline)
 
 
 def _implied_types(baseline: Any, kernel: Kernel, *matrices: Any) -> tuple[Label, ...]:

@@ -19,6 +19,7 @@ _AT_BOUND = "The data do not pin it down; fix it at a plausible value, or try an
 def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     """The cautions that are also given as warnings."""
     window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
+    window += fit.model._blueprint.baseline._cautions(fit)
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))

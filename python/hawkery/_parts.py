@@ -5,13 +5,14 @@ gives `_slots`, `_settings` and `_to_core`. Tables, standard errors, starting va
 and saving follow from those. Importing the class registers it for `load`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from . import _core
 from ._clock import Clock
+from ._labels import Label
 from ._layout import SHARINGS, Floats, Layout, Slot, as_numbers, frozen
 from .errors import ParameterError
 
@@ -185,7 +186,34 @@ class Baseline(Part):
 
     _role = "baseline"
     _uses_origin: ClassVar[bool] = True
-    """Whether events must be moved to the model's origin before they are scored."""
+    """Whether the events and the baseline must be brought to one origin."""
+    _title: ClassVar[str] = "constant"
+    _sequences: tuple[Label, ...] | None = None
+    """The labels of the sequences in the core's order, if the rate differs between them."""
+
+    def _in_frame(self, clock: Clock) -> Self:
+        """This baseline with its times as numbers in the frame of `clock`."""
+        return self
+
+    def _for_sequences(self, labels: Sequence[Label]) -> Self:
+        """This baseline with these as the core's first sequences."""
+        return self
+
+    def _covering(self, start: float, end: float) -> Self:
+        """This baseline, ready for the times from `start` to `end`."""
+        return self
+
+    def _terms(self) -> list[str]:
+        """A label for each place on the last axis of its parameters."""
+        return []
+
+    def _notes(self, fit: "Fit") -> list[str]:
+        """Notes for a fit's summary."""
+        return []
+
+    def _cautions(self, fit: "Fit") -> list[str]:
+        """What a fit should warn of."""
+        return []
 
     def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
         raise NotImplementedError

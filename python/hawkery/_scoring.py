@@ -8,6 +8,7 @@ import numpy as np
 from . import _core
 from ._layout import Floats
 from ._reaching import reaching
+from .baselines._facing import spanning
 from .errors import DataError, warn
 from .events import Events
 from .solver import Solver, check_solver
@@ -66,7 +67,7 @@ def at_times(
     function: str, model: "Model", events: Events, at: Any, sequence: Any, solver: Solver | None
 ) -> Floats:
     """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
-    model = model._facing(events)
+    model = model._facing(events, scored=False)
     aligned = model._align(events)
     index = events._sequence_index(sequence)
     times = events._clock.times(at, "at")
@@ -76,5 +77,7 @@ def at_times(
     scale, shift = events._clock.conversion(aligned._clock)
     times = times * scale + shift
     model = reaching(model, aligned, float(times.max())) if len(times) else model
+    start = aligned._core.starts[index]
+    model = spanning(model, times.min(initial=start), times.max(initial=start))
     values = getattr(_evaluator(model, aligned, solver), function)(index, times)
     return np.reshape(values, (len(times), model.n_types))

@@ -17,6 +17,7 @@ from ._labels import Label
 from ._layout import Floats, frozen
 from ._reaching import reaching
 from ._windows import by_label, read_bound
+from .baselines._facing import for_simulation, spanning
 from .errors import HawkeryWarning, ParameterError, warn
 from .events import Events
 
@@ -117,12 +118,16 @@ def simulate(
     """See `Model.simulate`."""
     clock, names = model._clock, None
     if history is not None:
-        model = model._facing(history)
+        model = model._facing(history, scored=False)
         history = model._align(history)
         clock = shared_clock(model, history)
         names = history.sequence_names if history.n_sequences > 1 else None
     if names is None and (mapping := by_label(end) or by_label(start)):
         names = tuple(mapping)
+    if history is None:
+        model, names = for_simulation(model, names, n_sequences)
+        if n_sequences is None and model._blueprint.baseline._sequences:
+            n_sequences = len(names or ())
     starts = _times(start, clock, names, "start")
     if is_duration(end):
         unless_given = np.zeros(1) if history is None else history._core.ends
@@ -134,6 +139,8 @@ def simulate(
             model = reaching(model, history, float(ends.max()))
         else:
             model = model.kernel._extended(model, ends.max() - (starts.min() if len(starts) else 0))
+    firsts = starts if len(starts) else np.zeros(1) if history is None else history._core.ends
+    model = spanning(model, firsts.min(), ends.max() if len(ends) else np.inf)
     core, parents, length, uncovered = _core.simulate(
         model._core,
         starts=starts,

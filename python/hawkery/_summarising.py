@@ -112,7 +112,8 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
     """The cells of the rows to show, and the number of non-zero rows left out."""
     model, chosen = fit.model, np.arange(len(found.estimate))
     hidden = 0
-    if len(chosen) > MOST_ROWS:
+    terms = model._blueprint.baseline._terms() if slot.source == "baseline" else []
+    if len(chosen) > MOST_ROWS * (2 if terms else 1):
         strength: Any = np.abs(found.estimate)
         if slot.source in ("kernel", "weight") and slot.per != "all":
             by_group = fit.events.counts if slot.per == "child" else model._blueprint.branching
@@ -125,6 +126,9 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
 
     def label(code: int) -> str:
         return str(model.type_names[code])[:40] if code >= 0 and model.n_types > 1 else ""
+
+    def term(place: int) -> str:
+        return "" if place < 0 else terms[place][:40] if terms else str(place)
 
     def error(k: int) -> str:
         value = found.standard_error[k]
@@ -141,7 +145,7 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
             "parameter": name,
             "parent": label(found.parent[k]),
             "type" if slot.source == "baseline" else "child": label(found.child[k]),
-            "term": str(found.term[k]) if found.term[k] >= 0 else "",
+            "term": term(found.term[k]),
             "estimate": f"{found.estimate[k]:.6g}",
             "std. error": error(k),
         }
@@ -185,6 +189,7 @@ def _notes(fit: "Fit", errors: bool) -> list[str]:
     model, notes = fit.model, list(fit.events.notes)
     if model._core.has_zero_baseline:
         notes.append("With no baseline, the events that open a sequence are taken as given.")
+    notes += model._blueprint.baseline._notes(fit)
     if len(empty := np.flatnonzero(fit.events.counts == 0)):
         notes.append(f"Types with no events: {listing((model.type_names[k] for k in empty), 6)}.")
     if not model._blueprint.branching.any() and np.isnan(fit._given["kernel"]).any():

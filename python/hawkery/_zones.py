@@ -1,6 +1,7 @@
 """Time zones applied to whole arrays of seconds since 1970."""
 
 import datetime as dt
+import functools
 import itertools
 import re
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from .errors import DataError, ParameterError
 
 DAY = 86_400
+_ERA = 25 * 366 * DAY
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 # The years 1 to 9999, less a margin for offsets.
 FIRST_SECOND, LAST_SECOND = -62_135_596_800 + 4 * DAY, 253_402_300_799 - 4 * DAY
@@ -72,6 +74,19 @@ def _offset_table(
             changes.append(high)
             offsets.append(after)
     return np.array(changes, np.int64), np.array(offsets, np.int64)
+
+
+def changes_around(second: int, zone: str) -> tuple[list[int], list[int], tuple[float, float]]:
+    """The changes of offset for over a century each way, the offsets around them, and that span."""
+    return _changes_in_era(second // _ERA, zone)
+
+
+@functools.lru_cache(maxsize=32)
+def _changes_in_era(era: int, zone: str) -> tuple[list[int], list[int], tuple[float, float]]:
+    first, last = (era - 4) * _ERA, (era + 5) * _ERA
+    # With the days around each, these leave gaps of five days, and no modern offset is so brief.
+    changes, offsets = _offset_table(np.arange(first, last, 8 * DAY), zone)
+    return changes.tolist(), offsets.tolist(), (first, last) if len(changes) else (-np.inf, np.inf)
 
 
 def to_local(seconds: NDArray[np.int64], zone: str | None) -> NDArray[np.int64]:

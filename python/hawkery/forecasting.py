@@ -15,6 +15,7 @@ from ._layout import Floats, as_numbers, frozen
 from ._parts import Immutable
 from ._reaching import reaching
 from ._simulation import check_count, is_duration, optional_count, pick_seed, shared_clock
+from .baselines._facing import spanning
 from .errors import HawkeryWarning, ParameterError, StabilityWarning, warn
 from .events import Events
 
@@ -61,7 +62,7 @@ class Forecast(Immutable):
         max_events: int | None = None,
         threads: int | None = None,
     ) -> None:
-        given_model, model = model, model._facing(events)
+        given_model, model = model, model._facing(events, scored=False)
         aligned = model._align(events)
         index = aligned._sequence_index(sequence)
         self._clock = shared_clock(model, aligned)
@@ -71,6 +72,7 @@ class Forecast(Immutable):
             self._horizon = self._clock.time(horizon, "horizon") - self._start
         else:
             self._horizon = self._clock.duration(horizon, "horizon")
+        model = spanning(model, self.start, self.end)
         self._model = model = reaching(model, aligned, self._start + self._horizon)
         settings: dict[str, Any] = {
             "start": self._start,

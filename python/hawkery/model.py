@@ -18,6 +18,7 @@ from ._marking import with_unnamed_mark
 from ._parts import Constant, Immutable, brief
 from ._reaching import covering
 from ._simulation import simulate
+from .baselines._facing import facing
 from .checking.check import Check
 from .checking.gain import Gain
 from .checking.parents import Parents
@@ -311,6 +312,10 @@ class Model(Immutable):
         """
         return Gain(self, events, training)
 
+    def with_baseline(self, baseline: Any) -> "Model":
+        """This model with another baseline, such as one that reaches further in time."""
+        return Model._wrap(self._blueprint.with_baseline(baseline))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
         from . import _saving
@@ -387,13 +392,23 @@ class Model(Immutable):
 
         return _saving.to_data(self._blueprint)
 
-    def _facing(self, events: Events) -> "Model":
-        """This model as it applies to these events. Take it before `_align` and `_core`."""
-        return covering(self, events)
+    def _facing(self, events: Events, *, scored: bool = True) -> "Model":
+        """This model as it applies to these events. Take it before `_align` and `_core`.
+
+        They are not `scored` if they are only the history of what is to come.
+        """
+        check_events(events)
+        return covering(facing(self, events, scored=scored), events)
 
     def _align(self, events: Events) -> Events:
         """The events with this model's type codes and unit, and its origin if that matters."""
         check_events(events)
+        baseline = self._blueprint.baseline
+        if baseline._sequences and baseline._for_sequences(events.sequence_names) is not baseline:
+            raise DataError(
+                "here the events' sequences must be in the order of the baseline's covariates; "
+                f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
+            )
         events = with_unnamed_mark(events, self._blueprint.parts)
         if self.n_types == events.n_types == 1 and (0,) in (self.type_names, events.type_names):
             events = events._derive(events._core, _type_names=self.type_names)

@@ -10,6 +10,7 @@ from .. import kernels
 from ..errors import ParameterError
 from ..events import Events
 from ..solver import Solver
+from .baseline_options import NAMES
 
 KERNELS: dict[str, type[kernels.Kernel]] = {
     "exponential": kernels.Exponential,
@@ -51,6 +52,13 @@ def _numbers_or_duration(text: str) -> Any:
         return text
 
 
+def _numbers_or_name(text: str) -> Any:
+    try:
+        return text if text in NAMES else _numbers(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, or one of {', '.join(NAMES)}") from None
+
+
 def _users_of_each_argument() -> dict[str, list[str]]:
     users: dict[str, list[str]] = {}
     for name, kernel in KERNELS.items():
@@ -74,7 +82,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(KERNELS)} (default: exponential)",
     )
-    add("--baseline", type=_numbers, metavar="X", help="the rate of events with no parent")
+    add(
+        "--baseline",
+        type=_numbers_or_name,
+        metavar="X",
+        help=f"the rate of events with no parent, or how it varies: {', '.join(NAMES)}",
+    )
     add("--branching", type=_numbers, metavar="X", help="the expected children of one parent")
     for argument, users in _users_of_each_argument().items():
         flag = "--" + argument.replace("_", "-")

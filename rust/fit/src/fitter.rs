@@ -112,12 +112,13 @@ impl<'a> Fitter<'a> {
                 "the base functions are not set; give them, or learn them with BasisFitter".into(),
             ));
         }
-        let Some(family) = template.kernel().family().for_data(summary.scales) else {
-            return Ok(template.clone());
+        let kernel = match kernel.family().for_data(summary.scales) {
+            Some(family) => kernel.clone().with_family(family),
+            None if template.baseline().is_stepped() => kernel.clone(),
+            None => return Ok(template.clone()),
         };
-        let kernel = template.kernel().clone().with_family(family);
         Ok(template.with_parts(
-            template.baseline().clone(),
+            data::observed_baseline(source, template),
             template.branching().clone(),
             kernel,
         )?)
