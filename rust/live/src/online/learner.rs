@@ -166,12 +166,12 @@ impl Learner {
 
     /// Gives a baseline that starts at 0 a value from which EM can move it.
     fn revive(&mut self, Setting { template, given, scales, .. }: Setting, rate: f64) {
-        let starts =
-            template.baseline().form().start(0.1 * rate / template.n_types() as f64, scales);
-        let values =
-            self.values.baseline.iter_mut().zip(&given.baseline).zip(starts.iter().cycle());
+        let (form, rate) = (template.baseline().form(), 0.1 * rate / template.n_types() as f64);
+        let rows = given.baseline.chunks(given.baseline.len() / template.n_types()).enumerate();
+        let starts = rows.flat_map(|(child, given)| form.start(child, given, rate, scales));
+        let values = self.values.baseline.iter_mut().zip(&given.baseline).zip(starts);
         for ((value, given), start) in values {
-            *value = if *value == 0.0 && given.is_nan() { *start } else { *value };
+            *value = if *value == 0.0 && given.is_nan() { start } else { *value };
         }
     }
 

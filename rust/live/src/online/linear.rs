@@ -16,7 +16,8 @@ impl Learner {
             let (duration, length) = (&mut self.durations[child], step.window.length());
             *duration =
                 if *duration > 0.0 { keep * *duration } else { step.backlog * length } + length;
-            let floors = form.start(LEAST_COUNT / *duration, step.scales);
+            let given = &step.given.baseline[child * size..][..size];
+            let floors = form.start(child, given, LEAST_COUNT / *duration, step.scales);
             for (id, floor) in (child * size..(child + 1) * size).zip(floors) {
                 let (moment, exposure) = step.expected.baseline[id];
                 // A piece of the baseline that is not in force waits as it is.

@@ -217,7 +217,8 @@ impl BaselineForm for Table {
     }
 
     fn start(&self, child: usize, _: &[f64], rate: f64, _: TimeScales) -> Vec<f64> {
-        let window = Window::new(self.edges[0], self.edges[self.edges.len() - 1]);
+        let [first, .., last] = self.edges[..] else { return vec![0.0] };
+        let window = Window::new(first, last);
         let factor = rate * window.length() / self.area(child, window);
         vec![if factor.is_finite() { factor } else { 0.0 }]
     }
