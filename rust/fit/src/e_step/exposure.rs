@@ -117,6 +117,9 @@ fn partial(
 ) -> Result<Vec<f64>, FitError> {
     let layout = &pass.layout;
     let mut by_parent = vec![Vec::<Item>::new(); units.len()];
+    if let [items] = &mut by_parent[..] {
+        items.reserve(task.iter().map(|stretch| stretch.0.len()).sum());
+    }
     for (events, edge, sign) in task {
         for index in events.clone().rev() {
             let delay = edge - batch.times[index];

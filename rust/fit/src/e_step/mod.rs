@@ -20,6 +20,7 @@ mod layout;
 mod pairs;
 mod pass;
 mod recursive;
+mod thin;
 mod tiles;
 mod weights;
 

@@ -11,6 +11,7 @@ use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
 use super::gram::add_outer_products;
 use super::layout::Child;
+use super::thin::{self, Thin};
 use super::{Pass, Statistics, Wanted, add};
 use crate::data::Batch;
 
@@ -33,6 +34,7 @@ pub(super) struct Tiles<'a> {
     bins: [usize; MOST_ROWS],
     z: Buffer,
     pub result: Partial,
+    scratch: Buffer,
 }
 
 #[derive(Clone, Copy)]
@@ -53,6 +55,12 @@ pub(super) struct Partial {
 }
 
 impl Partial {
+    /// Sums of no events, for all the children.
+    pub fn zeros(pass: &Pass) -> Self {
+        let (sums, values) = (Buffer::zeros(pass.layout.size), Vec::new());
+        Self { start: 0, sums, impossible: None, least_intensity: f64::INFINITY, values }
+    }
+
     /// Statistics of no events, to add to.
     pub fn nothing(pass: &Pass, batch: &Batch) -> Statistics {
         let values = if pass.records() { vec![f64::NAN; batch.times.len()] } else { Vec::new() };
@@ -113,6 +121,7 @@ impl<'a> Tiles<'a> {
                 least_intensity: f64::INFINITY,
                 values: Vec::new(),
             },
+            scratch: Buffer::default(),
         }
     }
 
@@ -140,10 +149,27 @@ impl<'a> Tiles<'a> {
 
     #[inline(never)]
     fn flush(&mut self, place: usize) {
-        let mut intensity = [1.0; MOST_ROWS];
-        self.baselines(place, &mut intensity);
-        dispatch!(self.pass.level, cpu => self.absorb(cpu, place, &mut intensity));
+        if !self.absorb_thin(place) {
+            let mut intensity = [1.0; MOST_ROWS];
+            self.baselines(place, &mut intensity);
+            dispatch!(self.pass.level, cpu => self.absorb(cpu, place, &mut intensity));
+        }
         self.tiles[place].count = 0;
+    }
+
+    /// Returns whether the tile could be taken as [`Thin`].
+    fn absorb_thin(&mut self, place: usize) -> bool {
+        let (pass, child, tile) = (self.pass, self.first_child + place, self.tiles[place]);
+        let own = &pass.layout.children[child];
+        let thin = own.columns.len() <= thin::MOST_COLUMNS && tile.count >= 2 * LANES;
+        if !thin || pass.records() || !pass.template.baseline().is_constant() {
+            return false;
+        }
+        let rows = Thin { pass, child, rows: &self.rows[tile.start..], count: tile.count };
+        let sums = &mut self.result.sums[own.sums.start - self.result.start..];
+        let least = dispatch!(pass.level, cpu => rows.absorb(cpu, &mut self.scratch, sums));
+        self.result.least_intensity = self.result.least_intensity.min(least);
+        least >= f64::MIN_POSITIVE
     }
 
     fn baselines(&mut self, place: usize, out: &mut [f64]) {

@@ -5,7 +5,8 @@
 
 use hawkery_numeric::{Cpu, LANES, Level, V, dispatch, jet, padded};
 
-use super::{Recursion, Run, aged, floor, newborn};
+use super::{Recursion, Run, Scanner, aged, floor, newborn, tiled};
+use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
 
@@ -224,6 +225,10 @@ impl ByEdge {
             }
         }
     }
+
+    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
+        dispatch!(self.level, cpu => self.rows(cpu, run, state, tiles));
+    }
 }
 
 impl Recursion for ByEdge {
@@ -243,7 +248,7 @@ impl Recursion for ByEdge {
         dispatch!(self.level, cpu => self.age(cpu, state, elapsed));
     }
 
-    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
-        dispatch!(self.level, cpu => self.rows(cpu, run, state, tiles));
+    fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a> {
+        tiled(pass, batch, |run, state, tiles| self.scan(run, state, tiles))
     }
 }

@@ -5,7 +5,8 @@ use hawkery_numeric::chebyshev::Nodes;
 use hawkery_numeric::{Buffer, Cpu, LANES, Level, dispatch, jet};
 
 use super::rates::Rates;
-use super::{Recursion, Run, floor};
+use super::{Recursion, Run, Scanner, floor, tiled};
+use crate::data::Batch;
 use crate::e_step::tiles::Tiles;
 use crate::e_step::{Pass, Wanted};
 
@@ -260,6 +261,10 @@ impl Mixture {
             out[output * self.width] = sum.sum();
         }
     }
+
+    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
+        dispatch!(self.level, cpu => self.rows(cpu, run, state, tiles));
+    }
 }
 
 struct Line<'a> {
@@ -287,7 +292,7 @@ impl Recursion for Mixture {
         state.iter_mut().zip(factors.iter().cycle()).for_each(|(value, factor)| *value *= factor);
     }
 
-    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
-        dispatch!(self.level, cpu => self.rows(cpu, run, state, tiles));
+    fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a> {
+        tiled(pass, batch, |run, state, tiles| self.scan(run, state, tiles))
     }
 }

@@ -5,6 +5,7 @@
 //! and then the blocks are scanned in parallel, each from its exact state.
 
 mod by_edge;
+mod fused;
 mod mixture;
 mod rates;
 mod shared;
@@ -67,8 +68,37 @@ pub(super) trait Recursion: Send + Sync {
     /// Lets time pass.
     fn shift(&self, state: &mut [f64], elapsed: f64);
 
-    /// Makes the rows of `run`, from the state just before its first event. The state is spoilt.
-    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles);
+    /// Empty sums, for one task.
+    fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a>;
+}
+
+/// The sums of one task.
+pub(super) trait Scanner {
+    /// Adds the events of `run`, from the state just before the first. The state is spoilt.
+    fn scan(&mut self, run: Run, state: &mut [f64]);
+
+    fn finish(self: Box<Self>) -> Partial;
+}
+
+/// A scanner that hands each run to `rows`, which fills tiles.
+fn tiled<'a>(
+    pass: &'a Pass,
+    batch: &'a Batch,
+    rows: impl Fn(Run, &mut [f64], &mut Tiles) + 'a,
+) -> Box<dyn Scanner + 'a> {
+    struct Tiled<'a, F>(Tiles<'a>, F);
+
+    impl<F: Fn(Run, &mut [f64], &mut Tiles)> Scanner for Tiled<'_, F> {
+        fn scan(&mut self, run: Run, state: &mut [f64]) {
+            self.1(run, state, &mut self.0);
+        }
+
+        fn finish(self: Box<Self>) -> Partial {
+            self.0.finish()
+        }
+    }
+
+    Box::new(Tiled(Tiles::new(pass, batch, 0..pass.layout.children.len()), rows))
 }
 
 /// The fastest recursion that fits `pass`.
@@ -91,13 +121,13 @@ pub(super) fn choose(pass: &Pass) -> Option<Box<dyn Recursion>> {
         return Some(Box::new(by_edge::ByEdge::new(pass, &decays)));
     }
     let shared = shared::Shared::new(pass, &decays);
-    if pass.request.point.amplitudes.len() == 1
-        && template.baseline().is_constant()
-        && !pass.records()
-    {
-        return Some(Box::new(single::Single::new(pass, shared, decays[0])));
-    }
-    Some(Box::new(shared))
+    Some(match template.n_types() {
+        _ if layout.terms > 1 || !template.baseline().is_constant() || pass.records() => {
+            Box::new(shared)
+        }
+        1 => Box::new(single::Single::new(pass, shared, decays[0])),
+        _ => Box::new(fused::Fused::new(pass, shared, decays[0])),
+    })
 }
 
 /// What a new event adds to the jet of an exponential column.
@@ -205,7 +235,7 @@ pub(super) fn run(
         blocks.push((cuts[k + 1]..cuts[k + 2], memory));
     }
     let scan = |(block, memory): &(Range<usize>, Option<Memory>)| {
-        let mut tiles = Tiles::new(pass, batch, 0..pass.layout.children.len());
+        let mut scanner = recursion.scanner(pass, batch);
         let mut state = Buffer::zeros(recursion.size());
         let first = piece_at(block.start);
         for place in (first..batch.pieces.len())
@@ -229,10 +259,10 @@ pub(super) fn run(
             if !history.is_empty() {
                 recursion.summarise(Run::new(batch, weights, history), time, &mut state);
             }
-            recursion.scan(Run::new(batch, weights, scored), &mut state, &mut tiles);
+            scanner.scan(Run::new(batch, weights, scored), &mut state);
         }
         pass.check_stop()?;
-        Ok(tiles.finish())
+        Ok(scanner.finish())
     };
     let (mut total, size) = (Partial::nothing(pass, batch), pass.layout.size);
     fold_in_order(&blocks, size, scan, |part| part.add_to(&mut total, size))?;

@@ -2,7 +2,8 @@
 
 use hawkery_numeric::{Buffer, Cpu, Level, dispatch, padded};
 
-use super::{Recursion, Run, aged, floor, newborn};
+use super::{Recursion, Run, Scanner, aged, floor, newborn, tiled};
+use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
 
@@ -162,6 +163,23 @@ impl Shared {
             }
         }
     }
+
+    pub fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
+        match (self.derivatives, self.terms > 1) {
+            (false, false) => {
+                dispatch!(self.level, cpu => self.rows::<_, false, false>(cpu, run, state, tiles))
+            }
+            (false, true) => {
+                dispatch!(self.level, cpu => self.rows::<_, false, true>(cpu, run, state, tiles))
+            }
+            (true, false) => {
+                dispatch!(self.level, cpu => self.rows::<_, true, false>(cpu, run, state, tiles))
+            }
+            (true, true) => {
+                dispatch!(self.level, cpu => self.rows::<_, true, true>(cpu, run, state, tiles))
+            }
+        }
+    }
 }
 
 impl Recursion for Shared {
@@ -181,20 +199,7 @@ impl Recursion for Shared {
         dispatch!(self.level, cpu => self.age(cpu, state, elapsed));
     }
 
-    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
-        match (self.derivatives, self.terms > 1) {
-            (false, false) => {
-                dispatch!(self.level, cpu => self.rows::<_, false, false>(cpu, run, state, tiles))
-            }
-            (false, true) => {
-                dispatch!(self.level, cpu => self.rows::<_, false, true>(cpu, run, state, tiles))
-            }
-            (true, false) => {
-                dispatch!(self.level, cpu => self.rows::<_, true, false>(cpu, run, state, tiles))
-            }
-            (true, true) => {
-                dispatch!(self.level, cpu => self.rows::<_, true, true>(cpu, run, state, tiles))
-            }
-        }
+    fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a> {
+        tiled(pass, batch, |run, state, tiles| self.scan(run, state, tiles))
     }
 }

@@ -3,17 +3,20 @@
 //! A row would be a single number, so vectors run across events instead, and the sums are
 //! taken here without tiles.
 
-use hawkery_numeric::{Cpu, LANES, Level, dispatch, padded};
+use hawkery_numeric::{Cpu, LANES, Level, V, dispatch, padded};
 
 use super::shared::Shared;
-use super::{Recursion, Run, floor};
+use super::{Recursion, Run, Scanner, floor, tiled};
+use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
 
 const STRIDE: usize = 256;
 
 #[repr(align(64))]
-struct Line([f64; STRIDE]);
+struct Line(Stride);
+
+type Stride = [f64; STRIDE];
 
 pub(super) struct Single {
     shared: Shared,
@@ -28,7 +31,7 @@ pub(super) struct Single {
 }
 
 /// The gap before each of `count` events from `start`, and `e^(-decay gap)`. The first event of
-/// all has a gap of 0. Returns the least gap.
+/// all has a gap of 0.
 #[inline(always)]
 pub(super) fn gaps_and_factors<S: Cpu>(
     cpu: S,
@@ -38,7 +41,7 @@ pub(super) fn gaps_and_factors<S: Cpu>(
     decay: f64,
     gaps: &mut [f64],
     factors: &mut [f64],
-) -> f64 {
+) {
     let first = usize::from(start == 0);
     gaps[0] = 0.0;
     let (later, earlier) = (&times[start + first..start + count], &times[start + first - 1..]);
@@ -48,14 +51,22 @@ pub(super) fn gaps_and_factors<S: Cpu>(
         .for_each(|(gap, (later, earlier))| *gap = later - earlier);
     let filler = gaps[0];
     gaps[count..padded(count)].fill(filler);
-    let mut least = cpu.splat(f64::INFINITY);
     for (factor, &gap) in
         cpu.registers_mut(factors).iter_mut().zip(cpu.registers(&gaps[..padded(count)]))
     {
-        least = least.min(cpu.wrap(gap));
         *factor = (cpu.wrap(gap) * -decay).exp().raw;
     }
-    least.least()
+}
+
+/// Whether the stride from `start` has no weight but 1.
+#[inline(always)]
+fn unit_weights(run: Run, start: usize) -> bool {
+    let Some(weights) = run.weights.channel(0) else { return true };
+    let mut unit = true;
+    for &weight in &weights[run.first + start..][..STRIDE] {
+        unit &= weight == 1.0;
+    }
+    unit
 }
 
 impl Single {
@@ -86,14 +97,14 @@ impl Single {
         let (mut log, mut waiting) = (zero, 0.0);
         for start in (0..run.times.len()).step_by(STRIDE) {
             let count = STRIDE.min(run.times.len() - start);
-            let least = gaps_and_factors(cpu, run.times, start, count, self.decay, gaps, factors);
-            let simple = least > 0.0 && waiting == 1.0 && run.weights.channel(0).is_none();
-            if simple {
-                for k in 0..count {
-                    jet = self.step::<S, JET>(jet, 1.0, gaps[k], factors[k]);
-                    [values[k], slopes[k], bends[k]] = jet;
-                }
+            let plain = S::WIDTH > 1 && count == STRIDE && waiting == 1.0 && self.floor > 0.0;
+            if plain
+                && unit_weights(run, start)
+                && self.deal(cpu, &run.times[start - 1..], gaps, factors)
+            {
+                jet = self.in_lanes::<S, JET>(cpu, jet, [gaps, factors], [values, slopes, bends]);
             } else {
+                gaps_and_factors(cpu, run.times, start, count, self.decay, gaps, factors);
                 for k in 0..count {
                     // Events at the latest time wait outside the state.
                     let added = if gaps[k] > 0.0 { std::mem::take(&mut waiting) } else { 0.0 };
@@ -149,6 +160,84 @@ impl Single {
         }
     }
 
+    /// Cuts the gaps between the first `STRIDE + 1` of `times` into a stretch for each lane, and
+    /// interleaves those. False if there are ties.
+    #[inline(always)]
+    fn deal<S: Cpu>(&self, cpu: S, times: &[f64], gaps: &mut Stride, factors: &mut Stride) -> bool {
+        let (times, steps, mut least) = (&times[..=STRIDE], STRIDE / S::WIDTH, cpu.splat(1.0));
+        for k in (0..STRIDE).step_by(S::WIDTH) {
+            let gap = cpu.load(times, k + 1) - cpu.load(times, k);
+            gap.store(factors, k);
+            least = least.min(gap);
+        }
+        if least.least() <= 0.0 {
+            return false;
+        }
+        for step in 0..steps {
+            for lane in 0..S::WIDTH {
+                gaps[step * S::WIDTH + lane] = factors[lane * steps + step];
+            }
+        }
+        for k in (0..STRIDE).step_by(S::WIDTH) {
+            (cpu.load(gaps, k) * -self.decay).exp().store(factors, k);
+        }
+        true
+    }
+
+    /// Writes the jets of interleaved events, and returns the last. Each stretch is run once from
+    /// nothing, which gives the state that the next starts from, and then again from its own.
+    #[inline(always)]
+    fn in_lanes<S: Cpu, const JET: bool>(
+        &self,
+        cpu: S,
+        mut jet: [f64; 3],
+        [gaps, factors]: [&Stride; 2],
+        out: [&mut Stride; 3],
+    ) -> [f64; 3] {
+        let (zero, mut lanes) = (cpu.splat(0.0), [[0.0; LANES]; 5]);
+        let (mut own, mut elapsed) = ([zero; 3], zero);
+        for k in (0..STRIDE).step_by(S::WIDTH) {
+            own = self.lane_step::<S, JET>(own, cpu.load(gaps, k), cpu.load(factors, k));
+            elapsed = elapsed + cpu.load(gaps, k);
+        }
+        let ends = [own[0], own[1], own[2], elapsed, (elapsed * -self.decay).exp()];
+        for (lanes, end) in lanes.iter_mut().zip(ends) {
+            end.store(lanes, 0);
+        }
+        for lane in 0..S::WIDTH {
+            let older = self.step::<S, JET>(jet, 0.0, lanes[3][lane], lanes[4][lane]);
+            for channel in 0..3 {
+                let left = std::mem::replace(&mut lanes[channel][lane], jet[channel]);
+                jet[channel] = older[channel] + left;
+            }
+        }
+        own = [cpu.load(&lanes[0], 0), cpu.load(&lanes[1], 0), cpu.load(&lanes[2], 0)];
+        for k in (0..STRIDE).step_by(S::WIDTH) {
+            own = self.lane_step::<S, JET>(own, cpu.load(gaps, k), cpu.load(factors, k));
+            for channel in 0..if JET { 3 } else { 1 } {
+                own[channel].store(out[channel], k);
+            }
+        }
+        jet
+    }
+
+    /// [`step`](Self::step) with a weight of 1, in each lane.
+    #[inline(always)]
+    fn lane_step<S: Cpu, const JET: bool>(
+        &self,
+        [value, slope, bend]: [V<S>; 3],
+        gap: V<S>,
+        factor: V<S>,
+    ) -> [V<S>; 3] {
+        let fresh = factor.mul_add(gap.cpu.splat(self.decay), gap.cpu.splat(self.floor));
+        let value = value.mul_add(factor, fresh);
+        if !JET {
+            return [value, slope, bend];
+        }
+        let slope = slope.mul_add(factor, (-gap).mul_add(value, factor));
+        [value, slope, bend.mul_add(factor, -gap * gap.mul_add(value, slope + slope))]
+    }
+
     /// Adds a weight to the state and ages it, with one operation on each chain of dependence.
     #[inline(always)]
     fn step<S: Cpu, const JET: bool>(
@@ -167,6 +256,16 @@ impl Single {
         }
         let slope = fma(slope, factor, fma(-gap, value, fresh));
         [value, slope, fma(bend, factor, -gap * fma(gap, value, slope + slope))]
+    }
+
+    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
+        if run.times.len() < 32 {
+            self.shared.scan(run, state, tiles);
+        } else if self.derivatives {
+            dispatch!(self.level, cpu => self.sums::<_, true>(cpu, run, state, tiles));
+        } else {
+            dispatch!(self.level, cpu => self.sums::<_, false>(cpu, run, state, tiles));
+        }
     }
 }
 
@@ -187,13 +286,7 @@ impl Recursion for Single {
         self.shared.shift(state, elapsed);
     }
 
-    fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
-        if run.times.len() < 32 {
-            self.shared.scan(run, state, tiles);
-        } else if self.derivatives {
-            dispatch!(self.level, cpu => self.sums::<_, true>(cpu, run, state, tiles));
-        } else {
-            dispatch!(self.level, cpu => self.sums::<_, false>(cpu, run, state, tiles));
-        }
+    fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a> {
+        tiled(pass, batch, |run, state, tiles| self.scan(run, state, tiles))
     }
 }
