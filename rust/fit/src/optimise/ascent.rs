@@ -272,7 +272,7 @@ impl Climb<'_> {
                     problem.space.own_ids(child).for_each(|id| state.x[id] = trial.x[id]);
                 }
                 let negligible = step.gains[child] <= 1e-3 * self.rule.tol / gains.len() as f64;
-                if gain >= 0.25 * step.gains[child] || negligible {
+                if gain >= 0.15 * step.gains[child] || negligible {
                     grow(&mut radii[child])
                 } else {
                     shrink(&mut radii[child])

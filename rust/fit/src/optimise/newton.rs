@@ -172,7 +172,45 @@ fn block(
         .iter()
         .zip(&system.scale)
         .map(|(&id, &scale)| bounds(problem, x, id, radius, scale, count(id)));
-    Block::new(system.curvature.clone(), system.gradient.len(), &system.scale, limits.collect())
+    let (mut curvature, size) = (system.curvature.clone(), system.gradient.len());
+    if radius >= FULL_RADIUS {
+        let factors = eased(problem, first, local, system);
+        for (row, factor) in curvature.chunks_exact_mut(size.max(1)).zip(&factors) {
+            row.iter_mut().zip(&factors).for_each(|(entry, other)| *entry *= factor * other);
+        }
+    }
+    Block::new(curvature, size, &system.scale, limits.collect())
+}
+
+/// The factor on each variable's row and column of the curvature. `first` is the child's first
+/// column.
+///
+/// The slope in a linear value is `M - C`, where M sums over events and falls like a reciprocal
+/// as the value grows. Newton's method can only double such a value at each step. With the
+/// curvature times `C / M`, it solves `1 / M = 1 / C`, which is nearly linear, and at a maximum
+/// nothing has changed.
+fn eased(problem: &Problem, first: usize, local: &Local, system: &System) -> Vec<f64> {
+    let (space, regulariser) = (problem.space, problem.context.regulariser);
+    let mut factors = vec![1.0; system.gradient.len()];
+    let costs = [&regulariser.branching, &regulariser.baseline];
+    if costs.iter().any(|cost| cost.quadratic.iter().chain(&cost.log).any(|&value| value != 0.0)) {
+        return factors;
+    }
+    for ((factor, &id), slope) in factors.iter_mut().zip(&system.ids).zip(&system.gradient) {
+        let moment = match space.kind(id) {
+            Kind::Linear if id < space.columns.start => {
+                local.baseline_moments[id % space.baseline_axes.len()]
+            }
+            Kind::Linear if space.is_direct((id - space.columns.start) / space.terms) => {
+                local.moment(id - first)[0]
+            }
+            _ => continue,
+        };
+        if moment > 1e-60 {
+            *factor = (1.0 - slope / moment).clamp(0.02, 4.0).sqrt();
+        }
+    }
+    factors
 }
 
 /// The step from `state` within `radii`: one for each child, and last the global one.

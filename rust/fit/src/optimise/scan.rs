@@ -50,7 +50,7 @@ pub fn scan(
     scales: &[f64],
 ) -> Result<Scan, FitError> {
     let (space, linear) = (&**problem.space, Arc::new(problem.space.linear_part()));
-    let rule = Rule { tol: 0.5, max_iter: 4, accelerate: true, crude: true, searching: true };
+    let rule = Rule { tol: 1.0, max_iter: 4, accelerate: true, crude: false, searching: true };
     let rung = |&scale: &f64| {
         let mut x = base.to_vec();
         for member in (0..space.n_members()).filter(|member| member % space.terms >= term) {

@@ -11,7 +11,7 @@ use crate::e_step::tiles::Tiles;
 use crate::e_step::{Pass, Wanted};
 
 /// Events whose factors are taken together, so that their chains of squares overlap.
-const STRIDE: usize = 8;
+const STRIDE: usize = 4;
 
 /// The state has a line of all the rates for each parent and, within that, channel of weights.
 pub(super) struct Mixture {
@@ -86,19 +86,23 @@ impl Mixture {
 
     /// Fills a line of `factors` with `e^(-rate gap)` for each of `gaps`.
     #[inline(always)]
-    fn decay<S: Cpu>(&self, cpu: S, gaps: &[f64], factors: &mut [f64]) {
-        let (count, zero, small) = (self.rates.len(), cpu.splat(0.0), cpu.splat(1e-150));
-        for (&gap, factors) in gaps.iter().zip(factors.chunks_exact_mut(count)) {
-            for lane in (0..LANES).step_by(S::WIDTH) {
-                (cpu.load(&self.rates, lane) * -gap).exp().store(factors, lane);
+    fn decay<S: Cpu, const N: usize>(&self, cpu: S, gaps: [f64; N], factors: &mut [f64]) {
+        let (rates, factors) = (cpu.registers(&self.rates), cpu.registers_mut(factors));
+        let (count, step) = (rates.len(), LANES / S::WIDTH);
+        let (zero, small) = (cpu.splat(0.0), cpu.splat(1e-150));
+        let mut chains = [zero; N];
+        for first in 0..step {
+            for (line, v) in (first..count).step_by(step).enumerate() {
                 // Squaring doubles the error, so each chain starts afresh now and then.
-                for start in (LANES..count).step_by(12 * LANES) {
-                    let mut factor = (cpu.load(&self.rates, start + lane) * -gap).exp();
-                    for line in factors[start..].chunks_exact_mut(LANES).take(12) {
-                        factor.store(line, lane);
-                        factor = factor.if_below(small, zero, factor);
-                        factor = factor * factor;
+                if line == 0 || line % 16 == 1 {
+                    for (factor, gap) in chains.iter_mut().zip(gaps) {
+                        *factor = (cpu.wrap(rates[v]) * -gap).exp();
                     }
+                }
+                for (k, factor) in chains.iter_mut().enumerate() {
+                    factors[k * count + v] = factor.raw;
+                    let kept = factor.if_below(small, zero, *factor);
+                    *factor = kept * kept;
                 }
             }
         }
@@ -116,7 +120,7 @@ impl Mixture {
         state: &mut [f64],
     ) {
         let count = self.rates.len();
-        self.decay(cpu, &[delay], factors);
+        self.decay(cpu, [delay], factors);
         for channel in 0..self.outputs.len() {
             let line = &mut state[(parent * self.outputs.len() + channel) * count..][..count];
             let weight = cpu.splat(weight(channel));
@@ -201,7 +205,7 @@ impl Mixture {
             for place in start.max(1)..end {
                 gaps[place - start] = run.times[place] - run.times[place - 1];
             }
-            self.decay(cpu, &gaps[..end - start], &mut factors);
+            self.decay(cpu, gaps, &mut factors);
             for (place, factors) in (start..end).zip(factors.chunks_exact(count)) {
                 let child = run.types[place] as usize;
                 let row = tiles.row(child, run.first + place);

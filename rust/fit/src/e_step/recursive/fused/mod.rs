@@ -1,22 +1,22 @@
 //! One decay for all pairs and constant baselines: the commonest model of several types.
 //!
-//! The state is every child's row, so each event is scored as it comes and no row is stored.
-//! Only the gradients of the log intensities wait, for the Gram matrix.
+//! The state is every child's row, and the general tiles would spend most of their time on
+//! finding and moving it. These scanners take the sums themselves.
 
 mod narrow;
 mod wide;
 
-use hawkery_numeric::{Level, dispatch};
+use hawkery_numeric::Level;
 
 use super::shared::Shared;
 use super::{Recursion, Run, Scanner, floor};
 use crate::data::Batch;
 use crate::e_step::Pass;
-use crate::e_step::gram::add_outer_products;
+use crate::e_step::gram::add_gram;
 
 /// Events whose gaps and decay factors are taken together.
 const STRIDE: usize = 256;
-/// The gradients that wait for each child.
+/// The rows that wait for each child.
 const DEPTH: usize = 32;
 
 #[repr(align(64))]
@@ -64,43 +64,4 @@ impl Recursion for Fused {
             _ => Box::new(wide::Wide::new(self, pass)),
         }
     }
-}
-
-/// A sum of logarithms, kept as a product for as long as that is safe.
-#[derive(Clone, Copy)]
-struct LogSum {
-    product: f64,
-    log: f64,
-}
-
-impl LogSum {
-    const ZERO: Self = Self { product: 1.0, log: 0.0 };
-
-    /// Adds the logarithm of `value`. False if that is too near 0 to have one.
-    #[inline(always)]
-    fn add(&mut self, value: f64) -> bool {
-        // The exponent's bits tell in one comparison whether the product is within 2^±256.
-        let product = self.product * value;
-        if (product.to_bits() >> 52).wrapping_sub(1023 - 256) < 512 {
-            self.product = product;
-            return true;
-        }
-        self.restart(value)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn restart(&mut self, value: f64) -> bool {
-        *self = Self { product: 1.0, log: self.total() + value.ln() };
-        value >= f64::MIN_POSITIVE
-    }
-
-    fn total(self) -> f64 {
-        self.log + self.product.ln()
-    }
-}
-
-#[inline(never)]
-fn add_gram(level: Level, z: &[f64], order: usize, gram: &mut [f64]) {
-    dispatch!(level, cpu => add_outer_products(cpu, z, order, gram));
 }

@@ -1,10 +1,12 @@
 //! Many types, of which each child has curvature for only some.
 
+#[cfg(target_arch = "x86_64")]
+use hawkery_numeric::pulp;
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
 use super::super::single::gaps_and_factors;
 use super::super::{Run, Scanner, aged};
-use super::{Aligned, DEPTH, Fused, LogSum, STRIDE, add_gram};
+use super::{Aligned, DEPTH, Fused, STRIDE, add_gram};
 use crate::e_step::Pass;
 use crate::e_step::tiles::Partial;
 
@@ -15,11 +17,48 @@ const ONE_LANE: [f64; 2 * LANES] = {
     lanes
 };
 
+/// A sum of logarithms, kept as a product for as long as that is safe.
+#[derive(Clone, Copy)]
+struct LogSum {
+    product: f64,
+    log: f64,
+}
+
+impl LogSum {
+    const ZERO: Self = Self { product: 1.0, log: 0.0 };
+
+    /// Adds the logarithm of `value`. False if that is too near 0 to have one.
+    #[inline(always)]
+    fn add(&mut self, value: f64) -> bool {
+        // The exponent's bits tell in one comparison whether the product is within 2^±256.
+        let product = self.product * value;
+        if (product.to_bits() >> 52).wrapping_sub(1023 - 256) < 512 {
+            self.product = product;
+            return true;
+        }
+        self.restart(value)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn restart(&mut self, value: f64) -> bool {
+        *self = Self { product: 1.0, log: self.total() + value.ln() };
+        value >= f64::MIN_POSITIVE
+    }
+
+    fn total(self) -> f64 {
+        self.log + self.product.ln()
+    }
+}
+
 /// What an event of one type reads and writes.
 struct Type<'a> {
     baseline: f64,
     amplitudes: &'a [f64],
     active: &'a [u32],
+    /// The same, as a bit for each column.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+    masks: Vec<u8>,
     /// Where its moments lie in the sums.
     moments: usize,
     /// Where its gradients wait, and the length of each.
@@ -27,6 +66,26 @@ struct Type<'a> {
     count: usize,
     log: LogSum,
     inverses: f64,
+}
+
+impl Type<'_> {
+    /// Writes the active columns of `row`, times `factor`. It may spoil a vector's worth after them.
+    #[inline(always)]
+    fn select<S: Cpu>(&self, cpu: S, row: &[f64], factor: f64, out: &mut [f64]) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(&wide) = (&cpu as &dyn std::any::Any).downcast_ref::<pulp::x86::V4>() {
+            let mut at = 0;
+            for (&mask, &lanes) in self.masks.iter().zip(wide.registers(row)) {
+                let kept = wide.avx512f._mm512_maskz_compress_pd(mask, pulp::cast(lanes));
+                (wide.wrap(pulp::cast(kept)) * factor).store(out, at);
+                at += mask.count_ones() as usize;
+            }
+            return;
+        }
+        for (out, &column) in out.iter_mut().zip(self.active) {
+            *out = row[column as usize] * factor;
+        }
+    }
 }
 
 pub(super) struct Wide<'a> {
@@ -42,7 +101,13 @@ impl<'a> Wide<'a> {
     pub fn new(fused: &'a Fused, pass: &'a Pass) -> Self {
         let (mut types, mut size) = (Vec::new(), 0);
         for (code, child) in pass.layout.children.iter().enumerate() {
+            let mut masks = vec![0; child.width / LANES];
+            child
+                .active
+                .iter()
+                .for_each(|&column| masks[column as usize / LANES] |= 1 << (column % 8));
             types.push(Type {
+                masks,
                 baseline: pass.request.point.baseline[code],
                 amplitudes: &pass.amplitudes[pass.amplitudes_at[code]..][..child.width],
                 active: &child.active,
@@ -52,7 +117,7 @@ impl<'a> Wide<'a> {
                 log: LogSum::ZERO,
                 inverses: 0.0,
             });
-            size += DEPTH * padded(child.order);
+            size += DEPTH * padded(child.order) + LANES;
         }
         let (z, lines) = (Buffer::zeros(size), Box::new(Aligned([[0.0; STRIDE]; 2])));
         Self { fused, pass, types, z, lines, result: Partial::zeros(pass) }
@@ -111,17 +176,8 @@ impl<'a> Wide<'a> {
                 }
                 let (first, stride) = own.z;
                 if stride > 0 {
-                    let z = &mut all_z[first + own.count * stride..][..stride];
-                    if own.active.len() == children.len() {
-                        let rows = cpu.registers(&state[..width]);
-                        for (z, &row) in cpu.registers_mut(z).iter_mut().zip(rows) {
-                            *z = (cpu.wrap(row) * inverse).raw;
-                        }
-                    } else {
-                        for (z, &column) in z.iter_mut().zip(own.active) {
-                            *z = state[column as usize] * inverse;
-                        }
-                    }
+                    let z = &mut all_z[first + own.count * stride..][..stride + LANES];
+                    own.select(cpu, &state[..width], inverse, z);
                     z[own.active.len()] = inverse;
                     if JET {
                         z[own.active.len() + 1] = slope.sum() * inverse;
