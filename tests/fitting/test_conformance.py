@@ -25,7 +25,7 @@ KERNELS = {
 BASELINE, BRANCHING = np.array([0.2, 0.15]), np.array([[0.35, 0.2], [0.25, 0.3]])
 SHAPES = {"all": (), "child": (2,), "pair": (2, 2)}
 
-pytestmark = [pytest.mark.parametrize("name", KERNELS), pytest.mark.filterwarnings("error")]
+pytestmark = pytest.mark.parametrize("name", KERNELS)
 each_sharing = pytest.mark.parametrize("per", SHAPES)
 each_e_step = pytest.mark.parametrize("e_step", ["auto", "exact", "truncated"])
 

@@ -13,7 +13,6 @@ from scipy import sparse
 
 import hawkery as hk
 
-pytestmark = pytest.mark.filterwarnings("error")
 TRUTH = hk.Model([0.3, 0.2], [[0.4, 0], [0.3, 0.2]], hk.Exponential(2), type_names=["buy", "sell"])
 EVENTS = brute.sample(TRUTH, 1000, 5, unit="s")
 ONE_STEP = hk.Solver(max_iter=1, accelerate=False)

@@ -116,7 +116,7 @@ def test_pareto_collapses_on_a_whole_second_clock_and_is_not_ranked(trades):
 
 @pytest.mark.filterwarnings("ignore::hawkery.StabilityWarning")
 def test_omori_fits_agree_from_either_start(shared_data):
-    times = hk.read(shared_data / "tangshan.csv", time=0).times
+    times = hk.read(shared_data / "tangshan.csv", time="time").times
     events, kernel = hk.Events(times, start=0, end=4018), hk.PowerLaw(horizon=4018)
     near, far = (hk.fit(events, kernel, init={"exponent": p}) for p in (1.01, 1.5))
     assert near.log_likelihood == approx(far.log_likelihood, abs=1e-5)

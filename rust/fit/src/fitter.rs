@@ -82,7 +82,7 @@ impl<'a> Fitter<'a> {
             let context = Context::new(&self.solver, self.monitor, &self.regulariser, source);
             match self.maximise(&Problem::new(&context, source, &space)) {
                 Err(FitError::Interrupted) => self.interrupted(&context, &space),
-                other => other,
+                other => crate::ordering::sorted(other?),
             }
         })
     }
@@ -315,7 +315,7 @@ impl<'a> Fitter<'a> {
             distance: run.distance,
             iterations: run.history.len() - 1,
             passes: problem.context.passes(),
-            n_parameters: space.n_free(),
+            n_parameters: space.n_parameters(),
             trace: run.trace.iter().map(|x| space.model(x)).collect::<Result<_, _>>()?,
             history: run.history,
             bounds: diagnosis.bounds,
@@ -341,7 +341,7 @@ impl<'a> Fitter<'a> {
             distance: f64::NAN,
             iterations: 0,
             passes: context.passes(),
-            n_parameters: space.n_free(),
+            n_parameters: space.n_parameters(),
             history: Vec::new(),
             trace: Vec::new(),
             bounds: Vec::new(),

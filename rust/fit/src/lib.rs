@@ -11,14 +11,14 @@ mod evaluate;
 mod fitter;
 mod information;
 mod monitor;
-mod optimise;
+#[doc(hidden)]
+pub mod optimise;
+mod ordering;
 mod outcome;
 mod penalty;
 #[doc(hidden)]
 pub mod regulariser;
 mod solver;
-#[cfg(test)]
-mod tests;
 
 pub use data::Data;
 pub use error::FitError;

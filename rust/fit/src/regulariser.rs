@@ -33,7 +33,7 @@ impl Regulariser {
 
 /// The penalty on one value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Cost {
+pub struct Cost {
     pub linear: f64,
     pub quadratic: f64,
     pub log: f64,

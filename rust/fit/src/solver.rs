@@ -90,7 +90,7 @@ impl Solver {
 
     /// Stops when the objective is estimated to be within `tol` of its maximum.
     ///
-    /// The default is 1e-11 for each event, and at least 1e-9.
+    /// The default is 1e-10 for each event, and down to a tenth of that in a small fit.
     #[must_use]
     pub fn tol(self, tol: f64) -> Self {
         Self { tol: Some(tol), ..self }

@@ -31,9 +31,15 @@ pub struct Run {
     pub drift: Vec<f64>,
 }
 
-/// The tolerance when none is given. It is also about where rounding hides a gain.
-pub fn default_tol(n_events: usize) -> f64 {
+/// About where rounding hides a gain.
+pub fn noise(n_events: usize) -> f64 {
     (1e-11 * n_events as f64).max(1e-9)
+}
+
+/// The tolerance when none is given. A gain of 1e-10 an event is an error in about the fifth digit
+/// of a parameter. Small fits, whose passes cost little, go on as far as rounding allows.
+pub fn default_tol(n_events: usize) -> f64 {
+    noise(n_events) * (n_events as f64 / 1e4).clamp(1.0, 10.0)
 }
 
 /// Climbs from `x`. A start with no finite objective is returned as it is, stalled.
@@ -111,7 +117,7 @@ impl Climb<'_> {
     /// How a climb ends when no step gains any more.
     fn stuck(&mut self) -> Ending {
         self.measure();
-        let hidden = 100.0 * default_tol(self.problem.n_events());
+        let hidden = 100.0 * noise(self.problem.n_events());
         if self.run.distance <= hidden.max(self.rule.tol) {
             Ending::Converged
         } else {
@@ -194,7 +200,7 @@ impl Climb<'_> {
                 self.refresh()?;
             }
         }
-        let noise = default_tol(problem.n_events());
+        let noise = noise(problem.n_events());
         let (mut radii, mut failures, mut fruitless) = (self.full_radii(), 0, 0);
         loop {
             let full = radii.iter().all(|&radius| radius >= FULL_RADIUS);

@@ -190,23 +190,21 @@ fn block(
 /// curvature times `C / M`, it solves `1 / M = 1 / C`, which is nearly linear, and at a maximum
 /// nothing has changed.
 fn eased(problem: &Problem, first: usize, local: &Local, system: &System) -> Vec<f64> {
-    let (space, regulariser) = (problem.space, problem.context.regulariser);
+    let (space, costs) = (problem.space, problem.edge_costs());
     let mut factors = vec![1.0; system.gradient.len()];
-    let costs = [&regulariser.branching, &regulariser.baseline];
-    if costs.iter().any(|cost| cost.quadratic.iter().chain(&cost.log).any(|&value| value != 0.0)) {
-        return factors;
-    }
     for ((factor, &id), slope) in factors.iter_mut().zip(&system.ids).zip(&system.gradient) {
-        let moment = match space.kind(id) {
+        let edge = id.saturating_sub(space.columns.start) / space.terms;
+        let (moment, cost) = match space.kind(id) {
             Kind::Linear if id < space.columns.start => {
-                local.baseline_moments[id % space.baseline_axes.len()]
+                (local.baseline_moments[id % space.baseline_axes.len()], problem.baseline_cost(id))
             }
-            Kind::Linear if space.is_direct((id - space.columns.start) / space.terms) => {
-                local.moment(id - first)[0]
+            Kind::Linear if space.is_direct(edge) => {
+                let cost = costs.as_ref().map(|cost| cost(edge)).unwrap_or_default();
+                (local.moment(id - first)[0], cost)
             }
             _ => continue,
         };
-        if moment > 1e-60 {
+        if moment > 1e-60 && cost.quadratic == 0.0 && cost.log == 0.0 {
             *factor = (1.0 - slope / moment).clamp(0.02, 4.0).sqrt();
         }
     }

@@ -135,6 +135,23 @@ impl Space {
         self.free.iter().filter(|&&free| free).count()
     }
 
+    /// The free values, less those that belong to an edge whose branching is fixed at 0.
+    pub fn n_parameters(&self) -> usize {
+        let (kernel, size) = (self.template.kernel(), self.terms * self.kernel_axes.len());
+        let count = |sharing: Sharing, ids: Range<usize>| match sharing {
+            Sharing::Pair => self.free[ids].iter().filter(|&&free| free).count(),
+            _ => 0,
+        };
+        let idle = |edge: usize| {
+            let first = self.kernel.start + edge * size;
+            count(kernel.sharing(), first..first + size)
+                + count(kernel.weight_sharing(), self.stick_ids(edge))
+        };
+        let branching = self.template.branching().values();
+        let absent = (0..branching.len()).filter(|&edge| branching[edge] == 0.0);
+        self.n_free() - absent.map(idle).sum::<usize>()
+    }
+
     pub fn kind(&self, id: usize) -> Kind<'_> {
         if id < self.columns.start {
             let axis = &self.baseline_axes[id % self.baseline_axes.len()];

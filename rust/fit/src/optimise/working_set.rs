@@ -46,7 +46,7 @@ pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
         }
         let mut others = at_zero(problem, x, child, local);
         let rising = others.iter().filter(|other| other.slope > 0.0).count();
-        let extra = (rising + 2).min(columns.len().max(16)).min(others.len());
+        let extra = (rising + 2).min(columns.len().max(24)).min(others.len());
         if extra < others.len() {
             others.select_nth_unstable_by(extra, |a, b| b.score().total_cmp(&a.score()));
         }

@@ -119,7 +119,7 @@ impl Climb<'_> {
             let wanted = self.widened(&tilted);
             failures = if self.advance(&proposal, wanted)? { 0 } else { failures + 1 };
             if failures > 8 {
-                let hidden = 100.0 * ascent::default_tol(problem.n_events());
+                let hidden = 100.0 * ascent::noise(problem.n_events());
                 let close = self.run.distance <= hidden;
                 return Ok(if close { Ending::Converged } else { Ending::Stalled });
             }

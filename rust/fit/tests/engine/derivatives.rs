@@ -7,13 +7,13 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::cases::{self, FAMILIES};
-use crate::data::Batch;
-use crate::e_step::{Method, Wanted};
-use crate::optimise::newton::Step;
-use crate::optimise::space::{Kind, Space};
-use crate::optimise::{Context, Problem, supporting};
-use crate::regulariser::{Regulariser, Separable};
-use crate::{MStep, Solver};
+use hawkery_fit::data::Batch;
+use hawkery_fit::e_step::{Method, Wanted};
+use hawkery_fit::optimise::newton::Step;
+use hawkery_fit::optimise::space::{Kind, Space};
+use hawkery_fit::optimise::{Context, Problem, supporting};
+use hawkery_fit::regulariser::{Regulariser, Separable};
+use hawkery_fit::{MStep, Solver};
 
 proptest! {
     #![proptest_config(cases::config(400))]
@@ -21,14 +21,17 @@ proptest! {
     #[test]
     fn gradient_and_curvature_match_differences(seed: u64, family in 0..2 * FAMILIES, count in 20..250_usize) {
         let (rng, family) = (&mut cases::rng(seed), family.saturating_sub(FAMILIES));
-        let n_types = if family == 0 { [1, 1, 2, 3, 12, 35][rng.random_range(0..6)] } else { rng.random_range(1..4) };
+        let n_types = if family == 0 { [1, 1, 2, 3, 7, 12, 15, 35][rng.random_range(0..8)] } else { rng.random_range(1..4) };
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
+        let long = family == 0 && rng.random_bool(0.2);
+        let count = if long { 6 * count } else { count };
+        let (model, events) = if long { cases::plain(rng, n_types, count) } else { (model, events) };
         let (batch, levels) = (Batch::of(&events), Level::available());
         let m_step = [MStep::Exact, MStep::Exact, MStep::Approximate][rng.random_range(0..3)];
         let solver = Solver::default().m_step(m_step).tuning(levels[rng.random_range(0..levels.len())], [None, Some(50)][rng.random_range(0..2)]);
         let penalty = Separable { linear: vec![2.0], quadratic: vec![3.0], log: Vec::new() };
         let baseline = Separable { log: vec![1.5], ..penalty.clone() };
-        let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline } } else { Regulariser::default() };
+        let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline, nuclear: 0.0 } } else { Regulariser::default() };
         let context = Context::new(&solver, &(), &regulariser, &batch);
         let whole = Space::new(&cases::unset(&model), &batch);
         let space = Arc::new(if rng.random_bool(0.15) { whole.linear_part() } else { whole });

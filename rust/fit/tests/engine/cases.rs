@@ -179,6 +179,18 @@ pub fn model(rng: &mut Rng, n_types: usize, family: usize) -> Model {
     template.try_into().unwrap()
 }
 
+/// An exponential model with one decay, and one sequence with no ties.
+pub fn plain(rng: &mut Rng, n_types: usize, count: usize) -> (Model, Events) {
+    let kernel = Kernel::new(Exponential::new()).with_values(member(rng, 0));
+    let values = (0..n_types * n_types).map(|_| rng.random::<f64>() / n_types as f64).collect();
+    let baseline = Baseline::constant(vec![log_uniform(rng, 1e-3, 3.0); n_types]);
+    let model = Model::new(baseline, Branching::dense(n_types, values).unwrap(), kernel).unwrap();
+    let times: Vec<f64> = (0..count).map(|_| END * rng.random::<f64>().powi(2)).collect();
+    let types: Vec<u32> = (0..count).map(|_| rng.random_range(0..n_types as u32)).collect();
+    let builder = Events::builder(times).types(types, n_types).window(Window::new(0.0, END));
+    (model, builder.build().unwrap())
+}
+
 /// The form of `model`, with everything left to be estimated.
 pub fn unset(model: &Model) -> Template {
     let kernel = model.kernel().clone().with_values([]).with_weights([]);

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::brute::Brute;
 use super::cases::{self, FAMILIES, Weibull};
-use crate::{EStep, Ending, Evaluator, Fit, Fitter, Information, MStep, Quantity, Solver};
+use hawkery_fit::{EStep, Ending, Evaluator, Fit, Fitter, Information, MStep, Quantity, Solver};
 
 fn truths() -> Vec<Model> {
     let kernels = [

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::brute::Brute;
 use super::cases::{self, END, FAMILIES};
-use crate::{EStep, Evaluator, Solver};
+use hawkery_fit::{EStep, Evaluator, Solver};
 
 fn close(got: f64, want: f64, tolerance: f64) -> bool {
     got == want || (got - want).abs() <= tolerance * want.abs()
@@ -20,7 +20,7 @@ proptest! {
     #[test]
     fn exponentials_are_exact_at_every_level_block_size_and_thread_count(seed: u64, count in 1..300_usize) {
         let rng = &mut cases::rng(seed);
-        let n_types = [1, 1, 2, 3, 9, 17][rng.random_range(0..6)];
+        let n_types = [1, 1, 2, 3, 7, 8, 15, 17][rng.random_range(0..8)];
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, 0));
         let want = Brute::new(&model).log_likelihood(&events);
         for level in Level::available() {
@@ -107,6 +107,21 @@ proptest! {
                 prop_assert_eq!(got.is_nan(), own.n_history() == 0 && time == own.times()[0]);
                 prop_assert!(got.is_nan() || (got - want).abs() <= 1e-6 * want + 1e-280, "{got} {want} {model:?}");
             }
+        }
+    }
+}
+
+/// Only a long sequence with no ties is scanned in lanes, and only one fills many tiles.
+#[test]
+fn long_sequences_are_exact() {
+    for seed in 0..40 {
+        let (rng, n_types) = (&mut cases::rng(seed), [1, 1, 2, 9, 20][seed as usize % 5]);
+        let (model, events) = cases::plain(rng, n_types, 1500);
+        let want = Brute::new(&model).log_likelihood(&events);
+        for level in Level::available() {
+            let evaluator = Evaluator::new(&model).solver(Solver::default().tuning(level, None));
+            let got = evaluator.log_likelihood(&events).unwrap().log_likelihood;
+            assert!(close(got, want, 1e-11), "{got} {want} {level:?} {seed}");
         }
     }
 }
