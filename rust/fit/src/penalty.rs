@@ -1,6 +1,6 @@
 //! Penalties and priors.
 
-use hawkery_model::{Error, Template};
+use hawkery_model::{Error, Parameter, Template};
 
 use crate::regulariser::{Cost, Regulariser, Separable};
 use crate::{FitError, Solver};
@@ -141,6 +141,11 @@ impl Penalty {
                 "the prior on the {part} has a shape above 1 and a rate of 0, so it grows without \
                  limit; give a rate above 0"
             )
+        } else if !costs.baseline.is_empty()
+            && !baseline.form().parameters().iter().any(Parameter::is_linear)
+        {
+            "this baseline has no rates for a prior to act on; leave the baseline's prior out"
+                .into()
         } else if self.nuclear > 0.0 && !solver.accelerate {
             "textbook EM cannot take a nuclear norm; leave accelerate on".into()
         } else if self.nuclear > 0.0 && template.n_types() > MOST_NUCLEAR_TYPES {

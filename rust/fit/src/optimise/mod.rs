@@ -15,6 +15,7 @@ pub mod newton;
 mod problem;
 mod scan;
 pub mod search;
+pub mod shortlist;
 pub mod space;
 mod start;
 mod working_set;

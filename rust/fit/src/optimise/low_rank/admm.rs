@@ -67,10 +67,15 @@ impl Admm {
     }
 
     /// The most that the model can gain within `radii`, from a point whose penalty is `penalty`.
-    pub fn ceiling(&self, model: &mut Quadratic, penalty: f64, radii: &[f64]) -> f64 {
+    ///
+    /// The kernel stays where `step` takes it, since without the norm's curvature the model need
+    /// not be concave in it.
+    pub fn ceiling(&self, model: &mut Quadratic, step: &Step, penalty: f64, radii: &[f64]) -> f64 {
         // A slight ridge keeps an entry that the events say nothing of from running off.
-        let step = model.step(&self.multiplier, 1e-3 * self.rho, radii);
-        step.map_or(f64::NAN, |step| step.gain()) + penalty - dot(&self.multiplier, &model.origin)
+        model.step(&self.multiplier, 1e-3 * self.rho, Some(step), radii).map_or(f64::NAN, |best| {
+            let gain: f64 = model.gains(&best).iter().sum();
+            gain + penalty - dot(&self.multiplier, &model.after(&best))
+        })
     }
 
     /// Iterates until the step is within `tol` of the best, or has nearly all of its gain.
@@ -88,7 +93,7 @@ impl Admm {
             }
             let copies = model.origin.iter().zip(&self.low_rank).zip(&self.multiplier);
             let slope: Vec<f64> = copies.map(|((b, z), y)| y + self.rho * (b - z)).collect();
-            let Some(mut step) = model.step(&slope, self.rho, radii) else { break };
+            let Some(mut step) = model.step(&slope, self.rho, None, radii) else { break };
             let matrix = model.after(&step);
             let residual: Vec<f64> =
                 matrix.iter().zip(&self.low_rank).map(|(b, z)| b - z).collect();
@@ -96,7 +101,7 @@ impl Admm {
                 step.gains = model.gains(&step);
                 let (norm, ceiling) = rayon::join(
                     || nuclear_norm(self.level, &matrix),
-                    || self.ceiling(model, penalty, radii),
+                    || self.ceiling(model, &step, penalty, radii),
                 );
                 let gain = step.gain() + penalty - self.strength * norm;
                 let gap = ceiling - gain;

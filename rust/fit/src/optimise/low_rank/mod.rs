@@ -98,9 +98,9 @@ impl Climb<'_> {
             let mut model = Quadratic::new(&problem, &mut self.run.state);
             let tol = (0.3 * self.tol).max(1e-3 * outside.min(self.run.distance));
             let proposal = admm.solve(&mut model, self.penalty, &self.radii, tol)?;
-            let inside = admm.ceiling(&mut model, self.penalty, &full);
-            drop(model);
             let Some(proposal) = proposal else { return Ok(Ending::Stalled) };
+            let inside = admm.ceiling(&mut model, &proposal.step, self.penalty, &full);
+            drop(model);
             // The multiplier is the norm's slope, by which the columns left out are judged.
             let (own, regulariser) = (problem.context, linearised(&problem, &admm.multiplier));
             let context = Context::new(own.solver, own.monitor, &regulariser, own.whole);

@@ -4,8 +4,11 @@ use hawkery_numeric::dot;
 
 use crate::optimise::chain::System;
 use crate::optimise::newton::{self, Step};
-use crate::optimise::space::Space;
+use crate::optimise::space::{Kind, Space};
 use crate::optimise::{Problem, State};
+
+/// The curvature that holds a variable in place, in units of its own.
+const HOLD: f64 = 1e3;
 
 /// The branching at `x`, row by row.
 pub fn matrix(space: &Space, x: &[f64]) -> Vec<f64> {
@@ -55,11 +58,25 @@ impl<'a> Quadratic<'a> {
     }
 
     /// The step that maximises the model less `slope · change + ridge |change|² / 2`, where the
-    /// change is that of the matrix.
-    pub fn step(&mut self, slope: &[f64], ridge: f64, radii: &[f64]) -> Option<Step> {
+    /// change is that of the matrix. Variables that are not linear are held near `anchor`.
+    pub fn step(
+        &mut self,
+        slope: &[f64],
+        ridge: f64,
+        anchor: Option<&Step>,
+        radii: &[f64],
+    ) -> Option<Step> {
         let scratch = self.state.locals.iter_mut().flat_map(|local| &mut local.system);
-        for ((system, plain), cells) in scratch.zip(&self.systems).zip(&self.cells) {
-            let order = plain.gradient.len();
+        let children = scratch.zip(&self.systems).zip(&self.cells).enumerate();
+        for (child, ((system, plain), cells)) in children {
+            let (order, space) = (plain.gradient.len(), self.problem.space);
+            for k in plain.ids.partition_point(|&id| matches!(space.kind(id), Kind::Linear))..order
+            {
+                let (hold, at) =
+                    anchor.map_or((0.0, 0.0), |step| (HOLD * plain.scale[k], step.moves[child][k]));
+                system.gradient[k] = plain.gradient[k] + hold * at;
+                system.curvature[k * (order + 1)] = plain.curvature[k * (order + 1)] + hold;
+            }
             for terms in cells.chunk_by(|a, b| a.1 == b.1) {
                 for &(k, cell) in terms {
                     system.gradient[k] = plain.gradient[k] - slope[cell];
