@@ -15,6 +15,7 @@ OURS = "hawkery"
 
 ENTRANTS = {
     OURS: Entrant("hawkery", "hawkery"),
+    "hawkery-penalised": Entrant("hawkery", "hawkery_penalised"),
     "hawkes-rs": Entrant("hawkes-rs", "hawkes_rs"),
     "hawkesbook": Entrant("hawkesbook", "hawkesbook"),
     "HawkesPyLib": Entrant("HawkesPyLib", "hawkespylib"),
@@ -24,4 +25,5 @@ ENTRANTS = {
     "tick-least-squares": Entrant("tick, least squares", "tick", "fit_least_squares"),
     "tick-adm4": Entrant("tick, ADM4", "tick", "fit_adm4"),
     "tick-basis": Entrant("tick, basis kernels", "tick", "fit_basis"),
+    "tick-penalised": Entrant("tick, ADM4", "tick_penalised"),
 }
