@@ -23,10 +23,11 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
+    choice = fit._penalty._cautions() if fit._penalty else []
     return [
         *((message, ConvergenceWarning) for message in search),
         *((message, StabilityWarning) for message in _instability(fit.model)),
-        *((message, DataWarning) for message in window),
+        *((message, DataWarning) for message in (*window, *choice)),
     ]
 
 

@@ -59,7 +59,8 @@ def impossible_event(events: Events, index: int) -> str:
     return (
         f"The event of type {events.type_names[events.types[index]]!r} {where}) has zero "
         "intensity, so the log-likelihood is -inf: its type has no baseline then, and no earlier "
-        "event can be its parent. Give the type a positive baseline, or leave the event out."
+        "event can be its parent. Give the type a positive baseline, as a fit with "
+        "penalty=GammaPrior(baseline_shape=2) does, or leave the event out."
     )
 
 

@@ -96,6 +96,9 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
     ]
     if not fit._no_inference():
         facts.append(("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f} (lower is better)"))
+    if len(branching := model._blueprint.branching) > MOST_ROWS:
+        kept = f"{np.count_nonzero(branching):,} above 0, of {len(branching):,} allowed"
+        facts.append(("Edges", f"{kept}; edges() lists them"))
     radius = model.spectral_radius
     verdict = "stable: cascades die out" if radius < 1 else "UNSTABLE"
     known = f"{radius:.4g} ({verdict})"

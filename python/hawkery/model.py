@@ -12,6 +12,7 @@ from . import _scoring
 from ._blueprint import Blueprint
 from ._clock import Clock
 from ._core import Model as CoreModel
+from ._edges import edge_columns
 from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
 from ._marking import with_unnamed_mark
@@ -315,6 +316,18 @@ class Model(Immutable):
     def with_baseline(self, baseline: Any) -> "Model":
         """This model with another baseline, such as one that reaches further in time."""
         return Model._wrap(self._blueprint.with_baseline(baseline))
+
+    def edges(
+        self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0
+    ) -> Any:
+        """The edges whose branching exceeds `above`, strongest first, as a data frame.
+
+        The columns are ``parent``, ``child`` and ``weight``, which is the branching. The frame
+        is of the first installed of pandas, Polars and Arrow, and can be a fit's ``mask``.
+        """
+        from ._frames import make_frame
+
+        return make_frame(edge_columns(self, above), backend)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""

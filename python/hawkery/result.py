@@ -13,7 +13,8 @@ import numpy as np
 from . import _cautions, _core
 from ._blueprint import SOURCES, Blueprint
 from ._layout import Floats, frozen
-from ._parts import Immutable, Part
+from ._on_demand import OnDemand
+from ._parts import Immutable
 from .checking.bootstrap import Bootstrap
 from .checking.check import Check
 from .checking.gain import Gain
@@ -24,6 +25,7 @@ from .solver import Solver
 
 if TYPE_CHECKING:
     from ._summary import Summary
+    from .fitting import Regulariser
 
 __all__ = ["Fit"]
 
@@ -60,7 +62,7 @@ class Fit(Immutable):
     _model: Model
     _events: Events
     _solver: Solver
-    _penalty: Part | None
+    _penalty: "Regulariser | None"
     _outcome: Outcome
     _given: dict[str, Floats]
     """Each source's values as they were given, with NaN for those that were estimated."""
@@ -89,6 +91,16 @@ class Fit(Immutable):
     def mark_log_likelihood(self) -> float:
         """That of the marks under the model's law; NaN if it has none, or an empirical one."""
         return self._model.mark_log_likelihood(self._events)
+
+    @property
+    def objective(self) -> float:
+        """What was maximised: the log-likelihood, less any penalty, plus the log of any prior."""
+        return self._outcome.objective
+
+    @property
+    def penalty(self) -> Any:
+        """The penalty or prior, with the number that each ``"auto"`` chose; or None."""
+        return self._penalty
 
     @property
     def converged(self) -> bool:
@@ -153,7 +165,8 @@ class Fit(Immutable):
         They are NaN for values that are fixed, at zero, at a bound or not identified.
         """
         derived = {k: math.nan if e is None else e for k, (_, e) in self._derived().items()}
-        return MappingProxyType(self._by_name(self._errors[0], math.nan) | derived)
+        slots, errors = self._model._blueprint.slots, self._errors[0]
+        return OnDemand(derived, list(slots), lambda name: self._named(name, errors, math.nan))
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -211,6 +224,12 @@ class Fit(Immutable):
 
         write(self, path, check)
 
+    def edges(
+        self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0
+    ) -> Any:
+        """The model's `Model.edges`: a data frame of ``parent``, ``child`` and ``weight``."""
+        return self._model.edges(backend, above=above)
+
     def __repr__(self) -> str:
         return str(self._summary())
 
@@ -238,7 +257,7 @@ class Fit(Immutable):
         blueprint: Blueprint,
         events: Events,
         solver: Solver,
-        penalty: Part | None,
+        penalty: "Regulariser | None",
     ) -> Self:
         fit = object.__new__(cls)
         vars(fit).update(
@@ -264,8 +283,8 @@ class Fit(Immutable):
 
     def _no_inference(self) -> str | None:
         """Why AIC, BIC and standard errors have no meaning, if they have none."""
-        if self._penalty is not None:
-            return "the estimate is penalised"
+        if self._penalty is not None and self._penalty._is_active():
+            return "a penalty or prior biases the estimate"
         if self.ending == "degenerate":
             return "the kernel is degenerate"
         return None if math.isfinite(self.log_likelihood) else "the log-likelihood is not finite"
@@ -281,15 +300,12 @@ class Fit(Immutable):
         return cost * self.n_parameters - 2 * self.log_likelihood
 
     def _by_name(self, values: Mapping[str, Floats], off_mask: float) -> dict[str, Any]:
-        layout = self._model._layout
-        return {
-            name: layout.shaped(
-                slot.pick(values[slot.source]),
-                slot.per,
-                off_mask if slot.source == "branching" else math.nan,
-            )
-            for name, slot in self._model._blueprint.slots.items()
-        }
+        return {name: self._named(name, values, off_mask) for name in self._model._blueprint.slots}
+
+    def _named(self, name: str, values: Mapping[str, Floats], off_mask: float) -> Any:
+        slot = self._model._blueprint.slots[name]
+        missing = off_mask if slot.source == "branching" else math.nan
+        return self._model._layout.shaped(slot.pick(values[slot.source]), slot.per, missing)
 
     @cached_property
     def _information(self) -> _core.Information:
