@@ -1,5 +1,7 @@
 //! Fitting a template to events.
 
+mod screening;
+
 use std::sync::Arc;
 
 use hawkery_model::{Model, Template};
@@ -79,12 +81,17 @@ impl<'a> Fitter<'a> {
         self.solver.install(|| {
             let source = self.data.source();
             let space = Arc::new(Space::new(&self.settled(source)?, source));
-            let context = Context::new(&self.solver, self.monitor, &self.regulariser, source);
-            match self.maximise(&Problem::new(&context, source, &space)) {
-                Err(FitError::Interrupted) => self.interrupted(&context, &space),
-                other => crate::ordering::sorted(other?),
-            }
+            if self.screening_pays(&space) { self.screened(&space) } else { self.run_on(&space) }
         })
+    }
+
+    fn run_on(&self, space: &Arc<Space>) -> Result<Fit, FitError> {
+        let source = self.data.source();
+        let context = Context::new(&self.solver, self.monitor, &self.regulariser, source);
+        match self.maximise(&Problem::new(&context, source, space)) {
+            Err(FitError::Interrupted) => self.interrupted(&context, space),
+            other => crate::ordering::sorted(other?),
+        }
     }
 
     /// The checked template, with the settings that come from the data.

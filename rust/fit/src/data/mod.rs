@@ -7,6 +7,8 @@ mod batch;
 mod probes;
 mod sample;
 
+use std::sync::Arc;
+
 pub use batch::{Batch, Piece};
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Template, TimeScales};
@@ -60,7 +62,8 @@ pub trait Source: Sync {
 }
 
 /// Events to fit or score. It is made from `&Events`.
-pub struct Data<'a>(Box<dyn Source + Send + 'a>);
+#[derive(Clone)]
+pub struct Data<'a>(Arc<dyn Source + Send + 'a>);
 
 impl<'a> From<&'a Events> for Data<'a> {
     fn from(events: &'a Events) -> Self {
@@ -72,7 +75,7 @@ impl<'a> Data<'a> {
     /// Events from any source.
     #[doc(hidden)]
     pub fn new(source: impl Source + Send + 'a) -> Self {
-        Self(Box::new(source))
+        Self(Arc::new(source))
     }
 
     pub(crate) fn source(&self) -> &dyn Source {

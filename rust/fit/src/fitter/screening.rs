@@ -110,7 +110,7 @@ impl Fitter<'_> {
         let fitter = Fitter { data, template: &template, init, solver, regulariser, ..*self };
         let fit = fitter.run_on(&Arc::new(Space::new(&template, self.data.source())))?;
         let model = extended(&fit.model, whole, list)?;
-        let (template, n_parameters) = (whole.clone(), space.n_free());
+        let (template, n_parameters) = (whole.clone(), space.n_parameters());
         Ok(Fit { model, template, n_parameters, trace: Vec::new(), ..fit })
     }
 }

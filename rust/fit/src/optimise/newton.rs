@@ -127,7 +127,9 @@ fn bounds(
             } else {
                 (-radius).exp()
             };
-            ((kept - 1.0) * x[id], f64::INFINITY)
+            // Such a column is only the recursion's floor, which a huge amplitude could exploit.
+            let absent = id >= problem.space.columns.start && count.is_finite() && scale <= 1e-120;
+            ((kept - 1.0) * x[id], if absent { 0.0 } else { f64::INFINITY })
         }
         _ if scale <= 1e-60 => (0.0, 0.0),
         Kind::Stick => (-x[id].min(0.25 * radius), (1.0 - x[id]).min(0.25 * radius)),
@@ -173,7 +175,8 @@ fn block(
         .zip(&system.scale)
         .map(|(&id, &scale)| bounds(problem, x, id, radius, scale, count(id)));
     let (mut curvature, size) = (system.curvature.clone(), system.gradient.len());
-    if radius >= FULL_RADIUS {
+    // ADMM, which never straightens, needs the model to stay the same from step to step.
+    if radius >= FULL_RADIUS && problem.straighten {
         let factors = eased(problem, first, local, system);
         for (row, factor) in curvature.chunks_exact_mut(size.max(1)).zip(&factors) {
             row.iter_mut().zip(&factors).for_each(|(entry, other)| *entry *= factor * other);
