@@ -121,3 +121,15 @@ def test_omori_fits_agree_from_either_start(shared_data):
     near, far = (hk.fit(events, kernel, init={"exponent": p}) for p in (1.01, 1.5))
     assert near.log_likelihood == approx(far.log_likelihood, abs=1e-5)
     assert near.model.kernel.exponent == approx(far.model.kernel.exponent, rel=1e-3)
+
+
+def test_a_decay_for_each_pair_finds_what_restarts_do(shared_data):
+    """Several edges into one type can take the fast or the slow excitation."""
+    path = shared_data / "aapl_messages.csv"
+    events = hk.read(path, time=0, type=1, start=34200, end=35400)
+    plain, restarted = (
+        hk.fit(events, hk.Exponential(per="pair"), solver=hk.Solver(restarts=count))
+        for count in (None, 6)
+    )
+    assert plain.converged
+    assert plain.log_likelihood > restarted.log_likelihood - 0.01

@@ -7,6 +7,7 @@
 pub mod ascent;
 mod chain;
 pub mod diagnosis;
+mod escape;
 mod kernel_step;
 pub mod local;
 mod low_rank;

@@ -42,18 +42,18 @@ pub fn ladder(problem: &Problem, (shortest, longest): (f64, f64)) -> Result<Vec<
         .collect())
 }
 
-/// Profiles the terms from `term` on, which move together, with the others as in `base`.
+/// Profiles `members`, which move together, with the others as in `base`.
 pub fn scan(
     problem: &Problem,
     base: &[f64],
-    term: usize,
+    members: &[usize],
     scales: &[f64],
 ) -> Result<Scan, FitError> {
     let (space, linear) = (&**problem.space, Arc::new(problem.space.linear_part()));
     let rule = Rule { tol: 1.0, max_iter: 4, accelerate: true, crude: false, searching: true };
     let rung = |&scale: &f64| {
         let mut x = base.to_vec();
-        for member in (0..space.n_members()).filter(|member| member % space.terms >= term) {
+        for &member in members {
             start::place(space, &mut x, member, scale);
         }
         let run = ascend(

@@ -13,9 +13,10 @@ use rayon::prelude::*;
 
 use super::ascent::{Rule, Run, ascend};
 use super::diagnosis::{Diagnosis, rank};
+pub use super::escape::reawaken;
 use super::scan::{self, Scan};
 use super::space::Space;
-use super::{Problem, start};
+use super::{Problem, escape, start};
 use crate::FitError;
 use crate::data::Batch;
 
@@ -95,6 +96,7 @@ pub fn starts(whole: &Problem, given: &[f64]) -> Result<Vec<Start>, FitError> {
             found.extend(fresh.0);
         }
         if last {
+            found.extend(if unplaced { escape::relocate(whole, &found)? } else { None });
             return Ok(found);
         }
         found = contenders(&problem, found, 10.0 + 0.25 * contrast)?;
@@ -104,7 +106,11 @@ pub fn starts(whole: &Problem, given: &[f64]) -> Result<Vec<Start>, FitError> {
 }
 
 /// Climbs roughly from `starts`, and keeps the distinct ends within `margin` of the best.
-fn contenders(problem: &Problem, starts: Vec<Start>, margin: f64) -> Result<Vec<Start>, FitError> {
+pub(super) fn contenders(
+    problem: &Problem,
+    starts: Vec<Start>,
+    margin: f64,
+) -> Result<Vec<Start>, FitError> {
     let tol = if starts.len() > 1 { 1e-3 } else { 0.05 * problem.space.n_free() as f64 };
     let mut runs = climb_all(problem, starts, Rule { tol, ..rough(problem) })?;
     let mixed = crossover(problem, &runs);
@@ -165,7 +171,10 @@ pub fn last_resort(problem: &Problem) -> Start {
     (x, true)
 }
 
-fn time_range(problem: &Problem, sample: Option<&Batch>) -> Result<(f64, f64), FitError> {
+pub(super) fn time_range(
+    problem: &Problem,
+    sample: Option<&Batch>,
+) -> Result<(f64, f64), FitError> {
     let shortest = match sample {
         Some(sample) => sample.short_gap(),
         None => problem.source.sample(2 * SMALLEST_SAMPLE)?.short_gap(),
@@ -201,12 +210,20 @@ fn explore(
     }
     let range = time_range(problem, sample)?;
     let scales = scan::ladder(problem, range)?;
-    let Scan { mut starts, contrast } = scan::scan(problem, &base, 0, &scales)?;
+    let from = |term: usize| -> Vec<usize> {
+        (0..space.n_members()).filter(|member| member % space.terms >= term).collect()
+    };
+    let Scan { mut starts, contrast } = scan::scan(problem, &base, &from(0), &scales)?;
     // The terms of a mixture are placed one at a time, each beside the best of those before.
     for term in 1..space.terms {
         let placed = contenders(problem, starts.into_iter().map(|x| (x, false)).collect(), 0.0)?;
-        starts = scan::scan(problem, placed.first().map_or(&base, |best| &best.0), term, &scales)?
-            .starts;
+        starts = scan::scan(
+            problem,
+            placed.first().map_or(&base, |best| &best.0),
+            &from(term),
+            &scales,
+        )?
+        .starts;
     }
     let mut starts: Vec<Start> = starts.into_iter().map(|x| (x, false)).collect();
     starts.extend(reshaped(&starts[0].0));
@@ -262,61 +279,4 @@ fn from_coarser(problem: &Problem, sample: Option<&Batch>) -> Result<Option<Star
             start::place(space, &mut x, member, problem.source.summary().scales.span)
         });
     Ok(Some((x, false)))
-}
-
-/// Gives each term that has no amplitude the time scale at which it would gain most.
-///
-/// A kernel without amplitude has no gradient, so a climb can never move it. Returns `None`
-/// when no scale would gain.
-pub fn reawaken(problem: &Problem, x: &[f64]) -> Result<Option<Vec<f64>>, FitError> {
-    let (space, edges) = (&**problem.space, problem.space.template.edges());
-    let mut idle: Vec<bool> =
-        (0..space.n_members()).map(|member| space.any_free(&space.member_ids(member))).collect();
-    let members: Vec<usize> = edges
-        .pairs()
-        .enumerate()
-        .flat_map(|(edge, (child, _))| {
-            (0..space.terms).map(move |term| space.member(child, edge, term))
-        })
-        .collect();
-    members
-        .iter()
-        .zip(space.point(x).amplitudes)
-        .for_each(|(&member, amplitude)| idle[member] &= amplitude == 0.0);
-    let open = |column: usize| {
-        idle[members[column]]
-            && space.free[space.columns.start + column]
-            && space.is_direct(column / space.terms)
-    };
-    if !(0..members.len()).any(open) {
-        return Ok(None);
-    }
-    let linear = Arc::new(space.linear_part());
-    let mut best = vec![(0.0, f64::NAN); idle.len()];
-    let costs = problem.edge_costs();
-    for scale in scan::ladder(problem, time_range(problem, None)?)? {
-        let mut trial = x.to_vec();
-        (0..idle.len())
-            .filter(|&member| idle[member])
-            .for_each(|member| start::place(space, &mut trial, member, scale));
-        let state = Problem { space: &linear, ..*problem }
-            .evaluate(trial, crate::e_step::Wanted::Gradient)?;
-        let jets = state.locals.iter().flat_map(|local| local.moments.iter().zip(&local.exposures));
-        for (column, (&moment, &exposure)) in jets.enumerate().filter(|&(column, _)| open(column)) {
-            let exposure =
-                exposure + costs.as_ref().map_or(0.0, |cost| cost(column / space.terms).linear);
-            // The gain of a Poisson count of this size, which stays modest for one lucky pair.
-            let merit = (moment - exposure) / moment * exposure.sqrt();
-            if moment > exposure && merit > best[members[column]].0 {
-                best[members[column]] = (merit, scale);
-            }
-        }
-    }
-    let mut x = x.to_vec();
-    let woken = best
-        .iter()
-        .enumerate()
-        .filter(|(_, best)| best.0 > 0.0)
-        .map(|(member, best)| start::place(space, &mut x, member, best.1));
-    Ok((woken.count() > 0).then_some(x))
 }
