@@ -30,7 +30,7 @@ section { overflow-x: auto; }
 .verdict { border-left: 4px solid #888; background: #8881; padding: .7em 1em; }
 .verdict.good { border-color: #009e73; background: #009e7314; }
 .verdict.bad { border-color: #d55e00; background: #d55e0014; }
-.figures { display: grid; gap: 1.2em;
+.figures { display: grid; gap: 1.2em; margin-top: 1em;
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }
 figure { margin: 0; break-inside: avoid; }
 figure.wide { grid-column: 1 / -1; }

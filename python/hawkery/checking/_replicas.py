@@ -11,6 +11,7 @@ from .. import _core
 from .._blueprint import SOURCES
 from .._building import core_state
 from .._layout import Floats
+from .._marking import parts_for_events
 from .._progress import ProgressLine
 from .._windows import InFrame
 from ..errors import HawkeryError
@@ -67,6 +68,7 @@ class Replicas:
 
     def __init__(self, model: "Model", events: Events) -> None:
         core, sequences = events._core, events.sequences
+        events = events._derive(core, _lineage={})
         kept, self._anchors = given(model, events), first_times(events)
         if events._remarks.start:
             # The window opens with an event because it was guessed from that event.
@@ -74,10 +76,10 @@ class Replicas:
             kept[firsts] |= events.times[firsts] == core.starts[sequences[firsts]]
         self._from = core.starts.copy()
         np.maximum.at(self._from, sequences[kept], events.times[kept])
-        self._history = events._derive(subset(core, kept, end=self._from), _lineage={})
+        self._history = events._derive(subset(core, kept, end=self._from))
         state = core_state(core)
         self._frame = {key: state[key] for key in ("start", "end", "open_starts")}
-        self._model, self._events, self.ties = model, events, _treatment(events)
+        self._model, self._events, self.ties = _with_law(model, events), events, _treatment(events)
         self.step = events.resolution
         self.failures: list[str] = []
 
@@ -98,7 +100,7 @@ class Replicas:
             times = np.where(times < earliest + 1e-3 * self.step, earliest, times)
             times = np.where(drawn.scored, np.minimum(times, drawn.times), drawn.times)
             state |= {"times": times, "ties": self.ties, "resolution": self.step, "seed": seed}
-        return events._derive(_core.Events.build(**state), _lineage={})
+        return events._derive(_core.Events.build(**state))
 
     def many(
         self, count: int, seed: int, fit: "Fit | None", progress: bool | None
@@ -115,6 +117,16 @@ class Replicas:
                     self.failures.append(str(error))
                     if 2 * len(self.failures) > count:
                         return
+
+
+def _with_law(model: "Model", events: Events) -> "Model":
+    """`model`, which draws from the events' marks if it has no law for those that it needs."""
+    blueprint = model._blueprint
+    if not any(part._marks() for part in blueprint.parts.values()):
+        return model
+    parts = parts_for_events(blueprint.parts, events)
+    law = parts.get("mark_law")
+    return model if law == blueprint.mark_law else model._wrap(replace(blueprint, **parts))
 
 
 def _treatment(events: Events) -> str:

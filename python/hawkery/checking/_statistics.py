@@ -110,10 +110,12 @@ def quantiles(rising: Floats, chances: Floats) -> Floats:
 def order_band(chances: Floats, count: int) -> Floats:
     """Lower and upper rows between which each of those `quantiles` of exponentials lies, at 95%.
 
-    The k-th is a sum of exponentials with the means 1/n to 1/(n - k + 1). Its cube root is nearly
-    normal, as Wilson and Hilferty found of the Gamma distribution.
+    The k-th is ``log(1 + X / Y)`` for Gamma variables of the shapes k and n + 1 - k, whose cube
+    roots are nearly normal (Paulson's approximation). The least and the greatest are exact.
     """
-    means, last = 1 / np.arange(count, 0, -1.0), np.rint(chances * (count + 1)).astype(int) - 1
-    mean, variance = means.cumsum()[last], (means**2).cumsum()[last]
-    spread = variance / mean**2 / 9
-    return np.asarray(mean * (1 - spread + np.array([[-1.96], [1.96]]) * np.sqrt(spread)) ** 3)
+    ranks, tails = np.rint(chances * (count + 1)), np.array([[0.025], [0.975]])
+    a, b, z = 1 / (9 * ranks), 1 / (9 * (count + 1 - ranks)), np.array([[-1.96], [1.96]])
+    spread = np.sqrt(a * (1 - b) ** 2 + b * (1 - a) ** 2 - a * b * z**2)
+    roots = ((1 - a) * (1 - b) + z * spread) / ((1 - b) ** 2 - b * z**2)
+    band = np.where(ranks == 1, -np.log1p(-tails) / count, np.log1p(roots**3 * b / a))
+    return np.where(ranks == count, -np.log(-np.expm1(np.log(tails) / count)), band)

@@ -99,13 +99,19 @@ class TimeAxis:
                 self._shift = float(dates.date2num(clock.dates([0.0]))[0])  # type: ignore[no-untyped-call]
         if (self._scale, self._shift) == (1.0, 0.0):
             ax.set_xlabel(in_unit("time", clock.unit))
+            ax.locator_params(axis="x", nbins=5)
         else:
             module: Any = dates
             zone = find_zone(clock.zone or "UTC")
             ax.xaxis_date(zone)
             locator = module.AutoDateLocator(zone, minticks=4, maxticks=9)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(module.ConciseDateFormatter(locator, zone))
+            formatter = module.ConciseDateFormatter(locator, zone)
+            if (end - start) * seconds > 10:
+                # Bare seconds, the default, are easily taken for minutes.
+                formatter.formats[5] = formatter.zero_formats[5] = "%H:%M:%S"
+                formatter.offset_formats[5] = formatter.offset_formats[4]
+            ax.xaxis.set_major_formatter(formatter)
             ax.set_xlabel(in_unit("time", clock.zone))
         ax.set_xlim(*self([start, end]))
 

@@ -72,8 +72,6 @@ def ks(source: Check | Residuals | Fit, *, type: Any = None, ax: "Axes | None" =
 
     Its greatest height is the Kolmogorov-Smirnov distance. It shows faults too small for `qq`.
     """
-    from matplotlib.ticker import PercentFormatter
-
     chances, gaps, band, name, meaning = _quantiles(source, type)
     low, high = chances - uniforms(band)
     ax = axes(ax)
@@ -81,6 +79,9 @@ def ks(source: Check | Residuals | Fit, *, type: Any = None, ax: "Axes | None" =
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(chances, chances - uniforms(gaps), color=COLOURS[0], linewidth=1.2, label=name)
     ax.set(xlabel="share of the gaps, shortest first", ylabel="observed less expected", xlim=(0, 1))
+
+    from matplotlib.ticker import PercentFormatter
+
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     legend(ax, above=True)
@@ -119,5 +120,5 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
         ax.set(xlabel="day of each week since time 0", xlim=(0, 7))
     ax.stairs(np.nan_to_num(factors), edges, fill=True, color=COLOURS[0], alpha=0.6)
     ax.axhline(1, color="black", linestyle="--", linewidth=0.8)
-    ax.set_ylabel("best factor on the baseline")
+    ax.set_ylabel("factor on baseline")
     return ax

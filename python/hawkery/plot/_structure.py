@@ -172,7 +172,10 @@ def cascade(
     family = np.flatnonzero(roots == root)
     members = family[:MOST_NODES]
     above = np.searchsorted(members, parents[members[1:]])
-    x, y = events.times[members] - events.times[root], _heights(above)
+    elapsed, y = events.times[members] - events.times[root], _heights(above)
+    # A few long delays would squeeze all the rest together.
+    is_ranked = len(members) > 20 and np.sort(np.diff(elapsed))[-3:].sum() > 0.7 * elapsed[-1]
+    x = np.arange(len(members), dtype=float) if is_ranked else elapsed
 
     from matplotlib.collections import LineCollection
 
@@ -189,14 +192,14 @@ def cascade(
         ax.plot(x[types == code], y[types == code], color=colour, label=name, **dots)
     if (rest := ~np.isin(types, named)).any():
         ax.plot(x[rest], y[rest], color=GREY, label="other types", **dots)
-    if len(x) > 20 and x[-1] > 100 * (usual := float(np.median(x))) > 0:
-        ax.set_xscale("symlog", linthresh=10.0 ** math.floor(math.log10(usual / 10)))
-        ax.set_xlim(-usual / 200, 1.5 * x[-1])
+    if is_ranked:
+        ticks = np.unique(np.linspace(0, len(x) - 1, 6).astype(int))
+        ax.set_xticks(ticks, [f"{elapsed[k]:.4g}" for k in ticks])
     size = count(len(family)) + (f", first {MOST_NODES}" if len(family) > MOST_NODES else "")
     since = f"{in_unit('time', events.unit)} since {events._clock.show(events.times[root])}"
     if events.origin is None:
         since = f"{in_unit('time', events.unit)} since the root, at {events.times[root]:.8g}"
-    ax.set(xlabel=since, ylabel=size, yticks=[])
+    ax.set(xlabel=since + ", events evenly spaced" * int(is_ranked), ylabel=size, yticks=[])
     legend(ax, above=True)
     return ax
 

@@ -75,6 +75,11 @@ def events(
     if len(times) <= 3 * MOST_TICKS and len(times) <= MOST_TICKS * len(names):
         colours = np.array(COLOURS)[rows if len(names) <= len(COLOURS) else 0 * rows].tolist()
         ax.vlines(x(times), rows - 0.4, rows + 0.4, colors=colours, linewidth=0.8)
+    elif len(names) == 1:
+        heights, edges = np.histogram(times, BINS, (first, last))
+        ax.stairs(heights, x(edges), fill=True, color=COLOURS[0])
+        ax.set_ylabel("events in a bin")
+        return ax
     else:
         from matplotlib.colors import PowerNorm
 
@@ -109,7 +114,7 @@ def intensity(
 ) -> "Axes":
     """The intensity over its dashed baseline, with the events beneath.
 
-    Past 1,000 events it shows the mean intensity in bins, with the observed rate in grey.
+    Past 1,000 events it shows the mean intensity in bins, with the observed rate as dots.
 
     Args:
         model: A model, or a fit, whose events are then the default.
@@ -133,7 +138,8 @@ def intensity(
     shown = np.isin(own.types[inside], codes)
     times, kinds = own.times[inside][shown], own.types[inside][shown]
     if is_binned := len(times) > MOST_TICKS:
-        at = np.linspace(max(first, own.start), last, BINS + 1)
+        n_bins = min(BINS, max(50, len(times) // (25 * len(curves))))
+        at = np.linspace(max(first, own.start), last, n_bins + 1)
         rates = np.diff(model.compensator(own, at), axis=0) / (at[1] - at[0])
     else:
         # Each jump needs a point on either side, and its fall a few close after.
@@ -156,9 +162,9 @@ def intensity(
         colour, mine = COLOURS[k % len(COLOURS)], times[np.isin(kinds, group)]
         style: dict[str, Any] = {"color": colour, "linewidth": 1.0, "label": name or "intensity"}
         if is_binned:
-            seen = np.histogram(mine, BINS, (at[0], last))[0] / (at[1] - at[0])
+            seen = np.histogram(mine, n_bins, (at[0], last))[0] / (at[1] - at[0])
             middles = x((at[1:] + at[:-1]) / 2)
-            ax.plot(middles, seen, ".", color=GREY, ms=2.5, label=None if k else "observed rate")
+            ax.plot(middles, seen, ".", color=colour, markersize=3, alpha=0.6)
             ax.plot(middles, heights[:, k], **style)
         else:
             ax.plot(x(at), heights[:, k], **style)
@@ -166,6 +172,8 @@ def intensity(
             ax.vlines(x(mine), low, low + 0.8 * row, color=colour, lw=0.8, transform=where)
         if (floor := floors[:, group].sum(axis=1)).any():
             ax.plot(x(grid), floor, "--", color=colour, linewidth=0.8)
+    if is_binned:
+        ax.plot([], [], ".", color=GREY, markersize=3, label="observed rate")
     if floors.any():
         ax.plot([], [], "--", color=GREY, linewidth=0.8, label="baseline")
     room = 0.0 if is_binned else (0.03 + row * len(curves)) / (0.97 - row * len(curves))
@@ -203,7 +211,7 @@ def _scale(ax: "Axes", heights: Floats, log: bool, room: float) -> None:
         low = max(low, np.quantile(heights, 0.5) * 1e-4)
         ax.set_ylim(low * (low / high) ** room, high)
         return
-    high = max(ax.get_ylim()[1], 1e-300)
+    high = max(1.03 * ax.get_ylim()[1], 1e-300)
     ax.set_ylim(0, high)
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= high])
     ax.set_ylim(-room * high, high)
