@@ -54,7 +54,7 @@ def timed(events: hk.Events, *kernel: Any, **options: Any) -> tuple[hk.Fit, floa
     return fit, time.perf_counter() - started
 
 
-def auto(n_samples: int = 5) -> str:
+def auto(n_samples: int = 3) -> str:
     """Samples of 10,000 events from the network of workload D, scored on 100,000 others."""
     truth = hk.Model(*workloads.network(100), hk.Exponential(workloads.DECAY))
     samples = [truth.simulate(n_events=10_000, seed=1 + k) for k in range(n_samples)]
@@ -64,7 +64,8 @@ def auto(n_samples: int = 5) -> str:
         '`l1="auto"`': hk.Penalty(l1="auto"),
         '`l2="auto"`': hk.Penalty(l2="auto"),
         '`nuclear="auto"`': hk.Penalty(nuclear="auto"),
-        '`l1="auto", l2="auto"`': hk.Penalty(l1="auto", l2="auto"),
+        '`l1="auto", nuclear="auto"`': hk.Penalty(l1="auto", nuclear="auto"),
+        '`l1="auto"`, baseline shape 2': hk.Penalty("auto", prior=hk.GammaPrior(baseline_shape=2)),
     }
     rows, plain = [], None
     for name, penalty in penalties.items():
@@ -79,7 +80,10 @@ def auto(n_samples: int = 5) -> str:
         plain = results if plain is None else plain
         wins = (results < plain).sum(axis=0)[:3]
         medians = np.median(results, axis=0)
-        cells = [f"{value:.3f}" + (f" ({n})" if penalty else "") for value, n in zip(medians, wins, strict=False)]
+        cells = [
+            f"{value:.3f}" + (f" ({n})" if penalty else "")
+            for value, n in zip(medians, wins, strict=False)
+        ]
         rows.append([name, *cells, f"{markdown.figure(medians[3])} s"])
     header = ["Fit", "Held-out loss an event", "Relative L2 error", "Relative L1 error", "Time"]
     note = f"Medians of {n_samples} samples, and in how many the plain fit is beaten."
@@ -103,9 +107,13 @@ def messages(path: Path) -> str:
         fit, seconds = timed(training, **options)
         name += f" ({fit.penalty.l1:g})" if "auto" in name else ""
         score = fit.model.log_likelihood(test) / len(test)
-        rows.append([name, f"{score:.3f}", f"{len(fit.edges()):,}", f"{markdown.figure(seconds)} s"])
+        rows.append(
+            [name, f"{score:.3f}", f"{len(fit.edges()):,}", f"{markdown.figure(seconds)} s"]
+        )
     whole, seconds = timed(events, penalty=hk.Penalty(l1=fit.penalty.l1))
-    rows.append(["That l1, all messages", "", f"{len(whole.edges()):,}", f"{markdown.figure(seconds)} s"])
+    rows.append(
+        ["That l1, all messages", "", f"{len(whole.edges()):,}", f"{markdown.figure(seconds)} s"]
+    )
     table = markdown.table(["Model", "Held-out LL a message", "Edges", "Time"], rows)
     return f"{table}\n\n{len(events):,} messages of {events.n_types:,} senders. {peak(1)}"
 

@@ -90,7 +90,7 @@ def read_mask(path: str | None, events: Events) -> dict[str, list[Any]] | None:
                 for name, column in columns.items():
                     if (text := row.get(name)) is None:
                         raise ReadError(
-                            f"line {rows.line_num} of the mask {path} has no {name}; the file needs "
+                            f"line {rows.line_num} of the mask {path} has no {name}; it needs "
                             "the header 'parent,child' and one line for each allowed edge"
                         )
                     column.append(labels.get(text, text))

@@ -1,3 +1,4 @@
 //! Fit, simulate, check and forecast Hawkes processes.
 
+pub use hawkery_fit::{GammaPrior, Penalty};
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
