@@ -31,6 +31,8 @@ class Coded:
 
 def as_label(value: Any) -> Label:
     """A plain Python value that JSON can hold; whole floats become integers."""
+    if type(value) is int or type(value) is str:
+        return value
     if isinstance(value, np.generic) and value.dtype.kind not in "Mm":
         value = value.item()
     if isinstance(value, float) and value.is_integer():
@@ -64,6 +66,8 @@ def check_names(names: Iterable[Any], what: str) -> tuple[Label, ...]:
 
 def positions(labels: Sequence[Label], names: Sequence[Label], what: str) -> list[int]:
     """The place of each label among `names`. A number matches its own text, as 1 does "1"."""
+    if len(labels) == len(names) and tuple(labels) == tuple(names):
+        return list(range(len(names)))
     places: dict[Label, int] = {str(name): place for place, name in enumerate(names)}
     places.update({name: place for place, name in enumerate(names)})
     found = [places.get(label, places.get(str(label), -1)) for label in labels]

@@ -70,4 +70,6 @@ def read_bound(
         )
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and not clock.time_format:
         return value.astype(np.float64)
+    if not clock.time_format and set(map(type, value)) <= {int, float}:
+        return np.array(value, np.float64)
     return np.array([_one_time(item, clock, name, like_column) for item in value], np.float64)
