@@ -23,6 +23,7 @@ from .events import Events
 from .fitting import fit
 from .forecasting import Forecast
 from .kernels import (
+    Basis,
     Distribution,
     Exponential,
     Gamma,
@@ -41,6 +42,7 @@ from .result import Fit
 from .solver import Solver
 
 __all__ = [
+    "Basis",
     "Bootstrap",
     "Check",
     "ConvergenceWarning",

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "MAX_TYPES",
+    "MOST_BINS",
     "MOST_TERMS",
     "VERSION",
     "Baseline",
@@ -24,11 +25,13 @@ __all__ = [
     "Solver",
     "Template",
     "box_law",
+    "basis_family",
     "code_cells",
     "code_integers",
     "empirical_law",
     "exponential_law",
     "fit",
+    "fit_basis",
     "generations",
     "independent_law",
     "law_estimate",
@@ -324,6 +327,21 @@ def fit(
     penalty: Penalty | None = None,
     report: Callable[[tuple[int, float, float, bool] | None], None] | None = None,
 ) -> tuple[Fit, BaseException | None]: ...
+
+MOST_BINS: int
+
+def basis_family(support: float, bins: int, shortest: float | None) -> tuple[Family, _Floats]: ...
+def fit_basis(
+    events: Events,
+    template: Template,
+    solver: Solver,
+    *,
+    smoothness: float | None,
+    ridge: float | None,
+    choose_terms: bool,
+    init: Template | None,
+    report: Callable[[tuple[int, float, float, bool] | None], None] | None,
+) -> tuple[Fit, list[float], int, BaseException | None]: ...
 
 @final
 class Information:

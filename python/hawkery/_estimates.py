@@ -1,5 +1,6 @@
 """A fit's values as labelled rows."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -35,14 +36,14 @@ def rows(fit: "Fit", slot: Slot, *, errors: bool = True) -> Rows:
     status[[index for source, index, _ in fit._outcome.bounds if source == slot.source]] = 3
     status[~np.isnan(fit._given[slot.source])] = 1
     spread = fit._errors[0][slot.source] if errors else np.full(len(values), np.nan)
-    groups, terms = layout.count(slot.per), slot.tail[0] if slot.tail else 1
+    groups, terms = layout.count(slot.per), math.prod(slot.tail)
     child = parent = np.full(groups, -1)
     if slot.per != "all":
         child, parent = layout.pairs if slot.per == "pair" else (np.arange(groups), parent)
     return Rows(
         np.repeat(parent, terms),
         np.repeat(child, terms),
-        np.tile(np.arange(terms) if slot.tail else -1, groups),
+        np.tile(np.indices(slot.tail)[0].ravel() if slot.tail else -1, groups),
         *(slot.pick(column).ravel() for column in (values, spread, status)),
     )
 

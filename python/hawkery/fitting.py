@@ -14,7 +14,7 @@ from ._scoring import impossible_event
 from ._starting import starting_template
 from .errors import DataError, warn
 from .events import Events
-from .kernels import Exponential, Kernel
+from .kernels import Basis, Exponential, Kernel
 from .model import Model, check_events
 from .result import Fit
 from .solver import Solver, check_solver
@@ -131,7 +131,11 @@ def fit(
     )
     parts = parts_for_events(blueprint.parts, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
-    if penalty is None:
+    if isinstance(job.blueprint.kernel, Basis) and job.blueprint.kernel._is_learned():
+        from ._shapes import learn
+
+        result = learn(job, job.blueprint.kernel, penalty)
+    elif penalty is None:
         result = job.run()
     else:
         result = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")._fit(job)

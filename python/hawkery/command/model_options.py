@@ -19,10 +19,12 @@ KERNELS: dict[str, type[kernels.Kernel]] = {
     "pareto": kernels.Pareto,
     "log-normal": kernels.LogNormal,
     "gamma": kernels.Gamma,
+    "basis": kernels.Basis,
     "uniform": kernels.Uniform,
 }
 # Each argument of a kernel's constructor becomes a flag; these also take text such as "7d".
-_DURATIONS = ("cutoff", "horizon", "scale", "support")
+_DURATIONS = ("cutoff", "horizon", "scale", "shortest", "support")
+_WORDS = {"n_bases": "auto", "smoothness": "auto", "ridge": "auto", "spacing": "linear or log"}
 _SHARINGS = ("per", "weights_per")
 
 
@@ -94,6 +96,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         if argument in _SHARINGS:
             shared = "the kernel's parameters" if argument == "per" else "a mixture's weights"
             add(flag, choices=["all", "child", "pair"], help=f"what has its own set of {shared}")
+        elif argument in _WORDS:
+            takes = _WORDS[argument] if argument == "spacing" else f"a number or {_WORDS[argument]}"
+            add(flag, type=_numbers_or_duration, metavar="X", help=f"of the kernel basis: {takes}")
         else:
             kind = _numbers_or_duration if argument in _DURATIONS else _numbers
             add(flag, type=kind, metavar="X", help=f"of the kernel {', '.join(users)}")
@@ -112,6 +117,10 @@ def make_kernel(arguments: argparse.Namespace, events: Events) -> kernels.Kernel
             )
         is_duration = argument in _DURATIONS and isinstance(value, str)
         given[argument] = events._clock.duration(value, argument) if is_duration else value
+    if arguments.kernel == "basis" and "support" not in given:
+        raise ParameterError(
+            "the basis kernel needs --support, the longest delay, such as 10 or 2h"
+        )
     return KERNELS[arguments.kernel](**given)
 
 

@@ -6,6 +6,7 @@ means "estimate". Parameters have shape (), (D,) or (D, D), indexed [child, pare
 """
 
 from ._base import Kernel
+from ._basis import Basis
 from ._distribution import Distribution
 from ._exponential import Exponential
 from ._gamma import Gamma
@@ -17,6 +18,7 @@ from ._sum_exponential import SumExponential
 from ._uniform import Uniform
 
 __all__ = [
+    "Basis",
     "Distribution",
     "Exponential",
     "Gamma",

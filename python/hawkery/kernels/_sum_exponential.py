@@ -62,7 +62,7 @@ class SumExponential(Kernel):
         self._weights_per = check_sharing("weights_per", weights_per, given["weights"], tail=1)
         check_range("decays", values.get("decays"), 0.0)
         if "weights" in values:
-            _check_weights(values["weights"].reshape(-1, terms))
+            check_weights(values["weights"].reshape(-1, terms))
 
     @property
     def decays(self) -> Any:
@@ -113,7 +113,8 @@ class SumExponential(Kernel):
 _BOTH = ("decays", "weights")
 
 
-def _check_weights(rows: Any) -> None:
+def check_weights(rows: Any) -> None:
+    """Refuse rows that are neither shares nor all NaN."""
     rows = rows[~np.isnan(rows).all(axis=1)]
     good = (rows >= 0).all(axis=1) & (np.abs(rows.sum(axis=1) - 1) <= 1e-9)
     if not good.all():

@@ -98,7 +98,7 @@ impl Local {
         for _ in 0..tries {
             // Values that only ever shrink must not become subnormal, which is slow.
             let moved =
-                |(root, step): (&f64, &f64)| (root + length * step).abs().max(1e-60).powi(2);
+                |(root, step): (&f64, &f64)| (root + length * step).abs().max(1e-30).powi(2);
             let state = objective.at(self.point.iter().zip(direction).map(moved).collect())?;
             let gain = state.objective - from;
             if gain > 0.0 {

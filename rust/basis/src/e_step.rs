@@ -8,8 +8,9 @@ use hawkery_model::Sharing;
 use rayon::prelude::*;
 
 use crate::data::Data;
+use crate::kernels::{Factors, Kernels, Table};
 use crate::links::Linker;
-use crate::sample::Sample;
+use crate::sample::{Sample, Target};
 use crate::space::Space;
 
 /// The tasks whose sums are held at once.
@@ -66,12 +67,7 @@ pub fn run(
         total.iter_mut().zip(part).for_each(|(total, part)| *total += part);
     };
     for tasks in sample.tasks.chunks(WAVE) {
-        let parts = tasks.par_iter().map(|(child, targets)| match terms {
-            1 => pass.task::<1>(*child, targets),
-            2 => pass.task::<2>(*child, targets),
-            3 => pass.task::<3>(*child, targets),
-            _ => pass.task::<0>(*child, targets),
-        });
+        let parts = tasks.par_iter().map(|(child, targets)| pass.task(*child, targets));
         for (&(child, _), part) in tasks.iter().zip(parts.collect::<Result<Vec<_>, _>>()?) {
             sums.logs += part.logs;
             sums.impossible = sums.impossible.into_iter().chain(part.impossible).min();
@@ -101,50 +97,60 @@ impl Pass<'_> {
         groups.start * size..groups.end * size
     }
 
-    /// `TERMS` is the number of terms, so that their loops unroll, or 0 for any number.
-    fn task<const TERMS: usize>(
+    fn task(&self, child: usize, targets: &Range<usize>) -> Result<Part, FitError> {
+        let (space, targets) = (self.space, &self.sample.targets[targets.clone()]);
+        let amplitudes = &self.x[space.amplitudes_of(child)];
+        let densities = &self.densities[self.densities_of(child)];
+        let factors = || Factors::<0>::new(space, amplitudes, densities);
+        if amplitudes.len() / space.terms * space.nodes <= targets.len() {
+            return self.sum(child, targets, Table::new(factors()));
+        }
+        match space.terms {
+            1 => self.sum(child, targets, Factors::<1>::new(space, amplitudes, densities)),
+            3 => self.sum(child, targets, Factors::<3>::new(space, amplitudes, densities)),
+            _ => self.sum(child, targets, factors()),
+        }
+    }
+
+    /// A baseline that varies, with its step if it has steps, and otherwise with its `slopes`.
+    fn rate(&self, child: usize, target: Target, slopes: &mut [f64]) -> (f64, Option<usize>) {
+        let (events, form) = (self.data.events, self.space.template.baseline().form());
+        let (time, sequence) = (events.times()[target.event as usize], target.sequence as usize);
+        let rates = &self.x[self.space.baseline_of(child)];
+        if let Some(step) = form.step(time, events.sequence(sequence).window()) {
+            return (rates[step.bin], Some(step.bin));
+        }
+        slopes.fill(0.0);
+        (form.rate(rates, child, sequence, time, slopes, &mut []), None)
+    }
+
+    #[inline(never)]
+    fn sum(
         &self,
         child: usize,
-        targets: &Range<usize>,
+        targets: &[Target],
+        mut kernels: impl Kernels,
     ) -> Result<Part, FitError> {
-        let (space, baseline) = (self.space, self.space.template.baseline());
-        let terms = if TERMS == 0 { space.terms } else { TERMS };
-        let (rates, amplitudes) =
-            (&self.x[space.baseline_of(child)], &self.x[space.amplitudes_of(child)]);
-        let densities = &self.densities[self.densities_of(child)];
-        let by_edge = space.template.kernel().sharing() == Sharing::Pair;
-        let (stride, constant) = (if by_edge { space.nodes } else { 0 }, baseline.is_constant());
-        let zeros = |values: &[f64]| vec![0.0; values.len()];
-        let (mut of_rates, mut of_amplitudes, mut of_heights) =
-            (zeros(rates), zeros(amplitudes), zeros(densities));
-        let (mut rate_slopes, mut linker) = (zeros(rates), Linker::new(self.data, child));
+        let (baseline, rates) =
+            (self.space.template.baseline(), &self.x[self.space.baseline_of(child)]);
+        let constant = baseline.is_constant().then(|| rates[0]);
+        let (mut of_rates, mut rate_slopes) = (vec![0.0; rates.len()], vec![0.0; rates.len()]);
+        let (mut linker, mut shares) = (Linker::new(self.data, child), 0.0);
         // One logarithm serves for as many intensities as can be multiplied within range.
         let (mut logs, mut product, mut impossible) = (0.0, 1.0, None);
-        for targets in self.sample.targets[targets.clone()].chunks(128) {
+        for targets in targets.chunks(128) {
             if self.data.monitor.stopped() {
                 return Err(FitError::Interrupted);
             }
             for &target in targets {
-                let mut intensity = self.floor;
-                if constant {
-                    intensity += rates[0];
-                } else {
-                    let time = self.data.events.times()[target.event as usize];
-                    let (form, sequence) = (baseline.form(), target.sequence as usize);
-                    rate_slopes.fill(0.0);
-                    intensity += form.rate(rates, child, sequence, time, &mut rate_slopes, &mut []);
-                }
-                let links = linker.links(target);
-                for link in links {
-                    let (edge, bin) = (link.edge as usize, link.bin as usize);
-                    let own = &amplitudes[edge * terms..][..terms];
-                    let ends = &densities[(edge * stride + bin) * terms..][..2 * terms];
-                    for k in 0..terms {
-                        intensity += own[k] * (link.left * ends[k] + link.right * ends[terms + k]);
-                    }
-                }
+                let (rate, step) = match constant {
+                    Some(rate) => (rate, None),
+                    None => self.rate(child, target, &mut rate_slopes),
+                };
+                let (links, excitation) = linker.links(target, |link| kernels.value(link));
+                let intensity = self.floor + rate + excitation;
                 if intensity < 1e-290 {
-                    impossible = impossible.or(Some(target.event as usize));
+                    impossible = impossible.into_iter().chain([target.event as usize]).min();
                     continue;
                 }
                 if (1e-200..1e200).contains(&(product * intensity)) {
@@ -153,36 +159,22 @@ impl Pass<'_> {
                     logs += f64::ln(std::mem::replace(&mut product, intensity));
                 }
                 let share = intensity.recip();
-                if constant {
-                    of_rates[0] += share;
-                } else {
+                shares += share;
+                if let Some(step) = step {
+                    of_rates[step] += share;
+                } else if constant.is_none() {
                     of_rates
                         .iter_mut()
                         .zip(&rate_slopes)
                         .for_each(|(sum, own)| *sum += share * own);
                 }
                 for link in links {
-                    let (edge, bin) = (link.edge as usize, link.bin as usize);
-                    let (left, right) = (share * link.left, share * link.right);
-                    let (first, node) = (edge * terms, (edge * stride + bin) * terms);
-                    let (own, ends) =
-                        (&amplitudes[first..][..terms], &densities[node..][..2 * terms]);
-                    let of_own = &mut of_amplitudes[first..][..terms];
-                    let of_ends = &mut of_heights[node..][..2 * terms];
-                    for k in 0..terms {
-                        of_own[k] += left * ends[k] + right * ends[terms + k];
-                        of_ends[k] += left * own[k];
-                        of_ends[terms + k] += right * own[k];
-                    }
+                    kernels.credit(link, share);
                 }
             }
         }
-        Ok(Part {
-            logs: logs + product.ln(),
-            baseline: of_rates,
-            amplitudes: of_amplitudes,
-            heights: of_heights,
-            impossible,
-        })
+        let [amplitudes, heights] = kernels.slopes();
+        let baseline = if constant.is_some() { vec![shares] } else { of_rates };
+        Ok(Part { logs: logs + product.ln(), baseline, amplitudes, heights, impossible })
     }
 }

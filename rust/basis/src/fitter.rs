@@ -11,11 +11,14 @@ use hawkery_model::{Error, Grid, Random, Template};
 
 use crate::ascent::{Rule, Run, ascend};
 use crate::data::Data;
-use crate::objective::Objective;
+use crate::objective::{Objective, Strengths};
 use crate::sample::Sample;
-use crate::selection::{Candidate, Choice, MARGIN, Selection};
+use crate::selection::{Candidate, MARGIN, Selection, Trial};
 use crate::space::Space;
 use crate::start::start;
+
+/// With this many events for each amplitude, a ridge is not worth choosing.
+const AMPLE: usize = 1000;
 
 /// An estimate, with the choices that led to it.
 #[derive(Clone, Debug)]
@@ -23,8 +26,10 @@ use crate::start::start;
 pub struct BasisFit {
     /// The estimate. Its `objective` includes the penalty.
     pub fit: Fit,
-    /// The strength of the penalty, as given or chosen.
+    /// The strength of the paper's penalty, as given or chosen.
     pub smoothness: f64,
+    /// That of the further ridge.
+    pub ridge: f64,
     /// All that was tried, in order. It is empty if there was nothing to choose.
     pub candidates: Vec<Candidate>,
 }
@@ -49,6 +54,7 @@ pub struct BasisFitter<'a> {
     events: &'a Events,
     template: &'a Template,
     smoothness: Option<f64>,
+    ridge: Option<f64>,
     choose_terms: bool,
     solver: Solver,
     init: Option<&'a Template>,
@@ -60,16 +66,32 @@ fn refusal(message: &str) -> FitError {
 }
 
 impl<'a> BasisFitter<'a> {
-    /// A fit with one base function for each of the kernel's terms, which chooses the smoothness.
+    /// A fit with one base function for each of the kernel's terms, which chooses both strengths.
     pub fn new(events: &'a Events, template: &'a Template) -> Self {
-        let (smoothness, solver) = (None, Solver::default());
-        Self { events, template, smoothness, choose_terms: false, solver, init: None, monitor: &() }
+        let (smoothness, ridge, solver) = (None, None, Solver::default());
+        Self {
+            events,
+            template,
+            smoothness,
+            ridge,
+            choose_terms: false,
+            solver,
+            init: None,
+            monitor: &(),
+        }
     }
 
-    /// Fixes the strength of the penalty. By default held-out likelihood chooses it.
+    /// Fixes the strength of the paper's penalty. By default held-out likelihood chooses it.
     #[must_use]
     pub fn smoothness(self, smoothness: f64) -> Self {
         Self { smoothness: Some(smoothness), ..self }
+    }
+
+    /// Fixes the strength of the further ridge, which is 0 in the paper. By default held-out
+    /// likelihood chooses it.
+    #[must_use]
+    pub fn ridge(self, ridge: f64) -> Self {
+        Self { ridge: Some(ridge), ..self }
     }
 
     /// Lets held-out likelihood choose the number of base functions, up to the kernel's terms.
@@ -107,19 +129,25 @@ impl<'a> BasisFitter<'a> {
             let exact = self.solver.methods().0 == EStep::Exact;
             let data = Data::new(self.events, self.template, grid, exact, self.monitor)?;
             let sample = Sample::new(&data, |_| true)?;
-            let (space, smoothness, x, candidates) = match self.smoothness {
-                Some(smoothness) if !self.choose_terms => {
-                    (Space::new(self.template.clone(), grid)?, smoothness, None, Vec::new())
+            let (space, strengths, x, candidates) = match (self.smoothness, self.ridge) {
+                (Some(smoothness), Some(ridge)) if !self.choose_terms => {
+                    let space = Space::new(self.template.clone(), grid)?;
+                    (space, Strengths { smoothness, ridge }, None, Vec::new())
                 }
                 _ => {
                     let mut selection = Selection::new(&data, self.init, duration)?;
-                    let (space, choice) = self.select(&mut selection, grid)?;
-                    (space, choice.smoothness, Some(choice.x), selection.candidates)
+                    let (space, mut best) = self.select(&mut selection, grid)?;
+                    (space, best.strengths, best.points.pop(), selection.candidates)
                 }
             };
-            let objective = Objective { data: &data, sample: &sample, space: &space, smoothness };
+            let objective = Objective { data: &data, sample: &sample, space: &space, strengths };
             let fit = self.conclude(&objective, self.best(&objective, x)?)?;
-            Ok(BasisFit { fit, smoothness, candidates })
+            Ok(BasisFit {
+                fit,
+                smoothness: strengths.smoothness,
+                ridge: strengths.ridge,
+                candidates,
+            })
         })
     }
 
@@ -131,8 +159,10 @@ impl<'a> BasisFitter<'a> {
         let Some(family) = family.filter(|_| kernel.stretch().is_none()) else {
             return Err(refusal("base functions need a PiecewiseLinear kernel with no stretch"));
         };
-        if let Some(value) = self.smoothness.filter(|value| !(0.0..=1e12).contains(value)) {
-            return Err(Error::value("smoothness", value, "from 0 to 1e12").into());
+        for (name, value) in [("smoothness", self.smoothness), ("ridge", self.ridge)] {
+            if let Some(value) = value.filter(|value| !(0.0..=1e30).contains(value)) {
+                return Err(Error::value(name, value, "from 0 to 1e30").into());
+            }
         }
         if self.solver.methods().1 == MStep::Approximate {
             return Err(refusal("base functions are learned with the exact m_step; leave it out"));
@@ -190,14 +220,14 @@ impl<'a> BasisFitter<'a> {
         let ((tol, max_iter, ..), accelerate) = (self.solver.effort(), self.solver.methods().2);
         let size = self.events.len() as f64 + 100.0 * space.amplitudes.len() as f64;
         if searching {
-            return Rule { tol: 0.02 + 1e-6 * size, max_iter: 300, accelerate: true, searching };
+            return Rule { tol: 0.1 + 3e-6 * size, max_iter: 60, accelerate: true, searching };
         }
         let max_iter = max_iter.unwrap_or(if accelerate { 2000 } else { 20_000 });
-        Rule { tol: tol.unwrap_or(1e-6 + 1e-8 * size), max_iter, accelerate, searching }
+        Rule { tol: tol.unwrap_or(1e-6 + 3e-8 * size), max_iter, accelerate, searching }
     }
 
     /// Adds base functions for as long as they clearly raise the held-out likelihood.
-    fn select(&self, selection: &mut Selection, grid: &Grid) -> Result<(Space, Choice), FitError> {
+    fn select(&self, selection: &mut Selection, grid: &Grid) -> Result<(Space, Trial), FitError> {
         let (template, most) = (self.template, self.template.kernel().terms());
         let mut attempt = |terms: usize, smoothness: f64| {
             let mut kernel = template.kernel().clone();
@@ -206,17 +236,41 @@ impl<'a> BasisFitter<'a> {
             }
             let (baseline, branching) = (template.baseline().clone(), template.branching().clone());
             let space = Space::new(template.with_parts(baseline, branching, kernel)?, grid)?;
-            let (free, rule) = (self.smoothness.is_none(), self.rule(&space, true));
-            selection.choose(&space, smoothness, free, rule).map(|choice| (space, choice))
+            self.tune(selection, &space, smoothness).map(|trial| (space, trial))
         };
         let least = if self.choose_terms { 1 } else { most };
         let mut best = attempt(least, self.smoothness.unwrap_or(1.0))?;
         for terms in least + 1..=most {
-            let next = attempt(terms, best.1.smoothness)?;
+            let next = attempt(terms, best.1.strengths.smoothness)?;
             if next.1.held_out <= best.1.held_out + 4.0 * MARGIN {
                 break;
             }
             best = next;
+        }
+        Ok(best)
+    }
+
+    /// Chooses the ridge and then the smoothness, where they are not given.
+    fn tune(
+        &self,
+        selection: &mut Selection,
+        space: &Space,
+        smoothness: f64,
+    ) -> Result<Trial, FitError> {
+        let (count, rule) = (space.amplitudes.len(), self.rule(space, true));
+        let open = self.ridge.is_none() && self.events.len() < AMPLE * count;
+        // A ridge of 1 / a² would suit amplitudes that were all alike. Most networks need less.
+        let typical = self.template.n_types() as f64 / count as f64;
+        let ridge = self.ridge.unwrap_or(if open { 0.25 / typical.powi(2) } else { 0.0 });
+        let mut best = selection.trial(space, Strengths { smoothness, ridge }, None, rule)?;
+        if open {
+            best = selection.walk(space, best, |own| &mut own.ridge, rule)?;
+        }
+        if self.smoothness.is_none() {
+            if open {
+                best = selection.trial(space, best.strengths, Some(&best), rule)?;
+            }
+            best = selection.walk(space, best, |own| &mut own.smoothness, rule)?;
         }
         Ok(best)
     }

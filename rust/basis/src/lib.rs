@@ -10,12 +10,16 @@
 //! with time in units of the support. Scaling `g[k]` up and `a[·, k]` down leaves the likelihood
 //! alone, and the best such scale makes the two penalties equal. So this crate keeps each `g[k]`
 //! a density, and uses the equivalent penalty `2 · smoothness · Σ ‖a[·, k]‖ ‖g[k]'‖`.
+//!
+//! That ties the shrinking of the amplitudes to the smoothing, and a large network needs more of
+//! the first than its shapes can bear. So `ridge · Σ a²` may be taken off as well.
 
 mod ascent;
 mod data;
 mod e_step;
 mod euler_lagrange;
 mod fitter;
+mod kernels;
 mod links;
 mod m_step;
 mod objective;

@@ -14,9 +14,12 @@ const CROWD: usize = 3;
 /// Searching an edge's events costs about as much as skipping this many of other types.
 const SEARCH: usize = 24;
 
+/// Up to this many possible parents are always taken one by one, so their targets need no order.
+pub const FEW: usize = 16;
+
 /// Parents on one edge whose delays are in one bin. They add `left` times the height at the
 /// bin's start, and `right` times that at its end.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Link {
     /// Among the child's edges.
     pub edge: u32,
@@ -88,11 +91,15 @@ fn gallop<T>(values: &[T], range: Range<usize>, before: impl Fn(&T) -> bool) -> 
     low + values[low..range.end.min(low + step)].partition_point(before)
 }
 
-/// Makes the links of one child's targets, which must come in order.
+/// Makes the links of one child's targets. Those with more than [`FEW`] must come in order.
 pub struct Linker<'a> {
     data: &'a Data<'a>,
+    times: &'a [f64],
+    types: &'a [u32],
     parents: &'a [u32],
     dense: bool,
+    /// With equal bins, all edges and no marks: the bins in a unit of time, and nearly their number.
+    plain: Option<(f64, f64)>,
     /// With more possible parents than this, they are taken by type.
     most_scanned: usize,
     /// For each edge and node, where the last target's search ended.
@@ -102,35 +109,67 @@ pub struct Linker<'a> {
 
 impl<'a> Linker<'a> {
     pub fn new(data: &'a Data<'a>, child: usize) -> Self {
-        let edges = data.template.edges();
+        let (edges, grid, bins) = (data.template.edges(), data.grid, data.grid.bins());
         let parents = &edges.parents()[edges.into_child(child)];
         let dense = parents.len() == edges.n_types();
-        let each = if dense { CROWD * data.grid.bins() } else { SEARCH };
-        let most_scanned = if data.exact { usize::MAX } else { each * parents.len() };
-        Self { data, parents, dense, most_scanned, cursors: Vec::new(), links: Vec::new() }
+        let each = if dense { CROWD * bins } else { SEARCH };
+        let plain = dense && data.weights.is_none() && grid.pace(0) == grid.pace(bins);
+        Self {
+            data,
+            times: data.events.times(),
+            types: data.events.types(),
+            parents,
+            dense,
+            plain: plain.then(|| (bins as f64 / grid.support(), (bins as f64).next_down())),
+            most_scanned: if data.exact { usize::MAX } else { FEW.max(each * parents.len()) },
+            cursors: Vec::new(),
+            links: Vec::new(),
+        }
     }
 
+    /// The links of `target`, and the sum of `value` over them.
     #[inline(always)]
-    pub fn links(&mut self, target: Target) -> &[Link] {
-        let (data, range) = (self.data, target.first as usize..target.end as usize);
-        let (times, types) = (data.events.times(), data.events.types());
-        let now = times[target.event as usize];
-        self.links.clear();
-        if range.len() > self.most_scanned {
-            self.by_type(target, now);
-        } else if self.dense && data.weights.is_none() {
-            let pairs = times[range.clone()].iter().zip(&types[range]);
-            self.links.extend(pairs.map(|(time, &edge)| single(data, edge, now - time, 1.0)));
-        } else {
-            for event in range {
-                let own = types[event];
-                let edge =
-                    if self.dense { Ok(own as usize) } else { self.parents.binary_search(&own) };
-                let link = |edge| single(data, edge as u32, now - times[event], data.weight(event));
-                self.links.extend(edge.ok().map(link));
+    pub fn links(&mut self, target: Target, value: impl Fn(&Link) -> f64) -> (&[Link], f64) {
+        /// Adding this rounds a small number to a whole one, which is then the low bits.
+        const ROUND: f64 = (3_u64 << 51) as f64;
+        let range = target.first as usize..target.end as usize;
+        let (now, count) = (self.times[target.event as usize], range.len());
+        let Some((rate, top)) = self.plain.filter(|_| count <= self.most_scanned) else {
+            self.links.clear();
+            if count > self.most_scanned {
+                self.by_type(target, now);
+            } else {
+                self.scan(range, now);
+            }
+            return (&self.links, self.links.iter().map(value).sum());
+        };
+        if self.links.len() < count {
+            self.links.resize(count, Link::default());
+        }
+        let (links, mut sum) = (&mut self.links[..count], 0.0);
+        let (times, types) = (&self.times[range.clone()], &self.types[range]);
+        for k in 0..count {
+            let place = (now - times[k]) * rate;
+            let place = if place < top { place } else { top };
+            let whole = place - 0.5 + ROUND;
+            let (bin, right) = (whole.to_bits() as u32, place - (whole - ROUND));
+            let link = Link { edge: types[k], bin, left: 1.0 - right, right };
+            sum += value(&link);
+            links[k] = link;
+        }
+        (links, sum)
+    }
+
+    #[inline(never)]
+    fn scan(&mut self, events: Range<usize>, now: f64) {
+        for event in events {
+            let (data, own) = (self.data, self.types[event]);
+            let edge = if self.dense { Ok(own as usize) } else { self.parents.binary_search(&own) };
+            if let Ok(edge) = edge {
+                let delay = now - self.times[event];
+                self.links.push(single(data, edge as u32, delay, data.weight(event)));
             }
         }
-        &self.links
     }
 
     #[inline(never)]

@@ -26,7 +26,8 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     if space.free_curves.contains(&true) {
         let (exposures, norms) = (objective.height_exposures(&x), objective.norms(&x));
         for (curve, costs) in exposures.chunks(space.nodes).enumerate() {
-            let (range, weight) = (space.curve(curve), objective.smoothness * norms[curve]);
+            let (range, weight) =
+                (space.curve(curve), objective.strengths.smoothness * norms[curve]);
             if space.free_curves[curve] && dot(costs, &x[range.clone()]) > 1e-100 {
                 base_function(&counts[range.clone()], costs, &space.areas, weight, &mut x[range]);
             }

@@ -12,13 +12,20 @@ use crate::space::Space;
 /// Added to each squared norm in the penalty, which has a corner where either is 0.
 const ROUNDING: f64 = 1e-14;
 
+/// The strengths of the penalties.
+#[derive(Clone, Copy)]
+pub struct Strengths {
+    pub smoothness: f64,
+    pub ridge: f64,
+}
+
 /// What one climb maximises.
 #[derive(Clone, Copy)]
 pub struct Objective<'a> {
     pub data: &'a Data<'a>,
     pub sample: &'a Sample,
     pub space: &'a Space,
-    pub smoothness: f64,
+    pub strengths: Strengths,
 }
 
 /// A point and what one pass tells of it.
@@ -57,9 +64,9 @@ impl Objective<'_> {
             if sums.impossible.is_some() { f64::NEG_INFINITY } else { sums.logs - integral };
         let (mut ridges, mut penalty) = (self.norms(&x), 0.0);
         for (curve, own) in ridges.iter_mut().enumerate() {
-            let weight = self.smoothness * roughness(&x[self.space.curve(curve)]).sqrt();
-            penalty += 2.0 * weight * *own;
-            *own = weight / *own;
+            let weight = self.strengths.smoothness * roughness(&x[self.space.curve(curve)]).sqrt();
+            penalty += (2.0 * weight + self.strengths.ridge * *own) * *own;
+            *own = weight / *own + self.strengths.ridge;
         }
         let (objective, impossible) = (log_likelihood - penalty, sums.impossible);
         Ok(State {
@@ -141,7 +148,7 @@ impl Objective<'_> {
         }
         for (curve, norm) in self.norms(x).into_iter().enumerate() {
             let range = space.curve(curve);
-            let stiffness = self.smoothness * norm / roughness(&x[range.clone()]).sqrt();
+            let stiffness = self.strengths.smoothness * norm / roughness(&x[range.clone()]).sqrt();
             for id in range.skip(1) {
                 let pull = 2.0 * stiffness * (space.nodes - 1) as f64 * (x[id] - x[id - 1]);
                 gradient[id] -= pull;

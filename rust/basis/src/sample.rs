@@ -6,6 +6,7 @@ use hawkery_events::Window;
 use hawkery_fit::FitError;
 
 use crate::data::{Data, Piece};
+use crate::links::FEW;
 
 /// A scored event, and the range of the events that can be its parent.
 #[derive(Clone, Copy, Default)]
@@ -18,7 +19,7 @@ pub struct Target {
 
 /// Events to fit or to score.
 pub struct Sample {
-    /// By type, then in order.
+    /// By task.
     pub targets: Vec<Target>,
     pub counts: Vec<usize>,
     /// A child and some of its targets. They do not depend on the threads.
@@ -36,18 +37,35 @@ impl Sample {
     pub fn new(data: &Data, chosen: impl Fn(usize) -> bool) -> Result<Self, FitError> {
         let pieces = data.pieces.iter().enumerate().filter(|(index, _)| chosen(*index));
         let pieces: Vec<&Piece> = pieces.map(|(_, piece)| piece).collect();
-        let (targets, counts) = targets(data, &pieces);
+        let (mut targets, counts) = targets(data, &pieces);
         let size = (targets.len() / 16).clamp(1024, 1 << 14);
-        let (mut tasks, mut start) = (Vec::new(), 0);
+        let (mut tasks, mut start) = (Vec::<(usize, Range<usize>)>::new(), 0);
         for (child, &count) in counts.iter().enumerate() {
             let parts = count.div_ceil(size);
             let place = |part: usize| start + count * part / parts;
             tasks.extend((0..parts).map(|part| (child, place(part)..place(part + 1))));
             start += count;
         }
+        for (_, places) in &tasks {
+            group(&mut targets[places.clone()]);
+        }
         let (baseline_exposure, fixed_exposure) = baseline_exposure(data, &pieces)?;
         let exposure = exposure(data, &pieces);
         Ok(Self { targets, counts, tasks, exposure, baseline_exposure, fixed_exposure })
+    }
+}
+
+/// Brings together the targets with equally few possible parents, so that the processor can
+/// predict the ends of their loops. The others stay in order.
+fn group(targets: &mut [Target]) {
+    let key = |target: &Target| ((target.end - target.first) as usize).min(FEW + 1);
+    let mut places = [0; FEW + 3];
+    targets.iter().for_each(|target| places[key(target) + 1] += 1);
+    (1..places.len()).for_each(|key| places[key] += places[key - 1]);
+    let ungrouped = targets.to_vec();
+    for target in ungrouped {
+        targets[places[key(&target)]] = target;
+        places[key(&target)] += 1;
     }
 }
 

@@ -1,9 +1,7 @@
-//! The smoothness and the number of base functions, chosen by held-out likelihood.
+//! The penalties' strengths and the number of base functions, chosen by held-out likelihood.
 //!
 //! The pieces are dealt into folds. A piece keeps its history wherever that falls, so the folds'
 //! log-likelihoods add up to that of all the events.
-
-use std::collections::VecDeque;
 
 use hawkery_fit::FitError;
 use hawkery_model::Template;
@@ -11,17 +9,18 @@ use rayon::prelude::*;
 
 use crate::ascent::{Rule, ascend};
 use crate::data::Data;
-use crate::objective::Objective;
+use crate::objective::{Objective, Strengths};
 use crate::sample::Sample;
 use crate::space::Space;
 use crate::start::start;
 
 const FOLDS: usize = 4;
-/// Folds are held out in turn until this many events have been.
-const ENOUGH_HELD_OUT: usize = 10_000;
-/// The ratio of one smoothness on a path to the one before, and the range of the path.
+/// Folds are held out in turn until this many events have been, or amplitudes been fitted.
+const ENOUGH_HELD_OUT: usize = 5000;
+const ENOUGH_AMPLITUDES: usize = 40_000;
+/// The ratio of one strength on a path to the one before, and the most steps each way.
 const RATIO: f64 = 4.0;
-const RANGE: std::ops::RangeInclusive<f64> = 1e-6..=1e7;
+const MOST_STEPS: usize = 10;
 /// A difference in held-out log-likelihood that is too small to count.
 pub const MARGIN: f64 = 0.5;
 
@@ -31,24 +30,19 @@ pub const MARGIN: f64 = 0.5;
 pub struct Candidate {
     /// The number of base functions.
     pub n_bases: usize,
-    /// The strength of the penalty.
+    /// The strength of the paper's penalty.
     pub smoothness: f64,
+    /// That of the further ridge.
+    pub ridge: f64,
     /// The log-likelihood of the held-out events.
     pub held_out: f64,
 }
 
-/// A candidate, and its estimate on each fold.
-struct Trial {
-    candidate: Candidate,
-    points: Vec<Vec<f64>>,
-}
-
-/// The best that one number of base functions can do.
-pub struct Choice {
-    pub smoothness: f64,
+/// Strengths, their score, and the estimate on each fold.
+pub struct Trial {
+    pub strengths: Strengths,
     pub held_out: f64,
-    /// An estimate to start from.
-    pub x: Vec<f64>,
+    pub points: Vec<Vec<f64>>,
 }
 
 pub struct Selection<'a> {
@@ -67,7 +61,9 @@ impl<'a> Selection<'a> {
         init: Option<&'a Template>,
         duration: f64,
     ) -> Result<Self, FitError> {
-        let count = (ENOUGH_HELD_OUT * FOLDS).div_ceil(data.events.len()).min(FOLDS);
+        let amplitudes = (data.template.edges().count() * data.template.kernel().terms()).max(1);
+        let count = (ENOUGH_HELD_OUT * FOLDS).div_ceil(data.events.len());
+        let count = count.min(ENOUGH_AMPLITUDES.div_ceil(amplitudes)).min(FOLDS);
         let fold = |fold: usize| {
             let part = |held_out: bool| Sample::new(data, |k| (k % FOLDS == fold) == held_out);
             Ok([part(false)?, part(true)?])
@@ -77,15 +73,16 @@ impl<'a> Selection<'a> {
         Ok(Self { data, init, folds, floor, candidates: Vec::new() })
     }
 
-    fn trial(
+    /// Fits each fold, from where `near` ended if it is given.
+    pub fn trial(
         &mut self,
         space: &Space,
-        smoothness: f64,
+        strengths: Strengths,
         near: Option<&Trial>,
         rule: Rule,
     ) -> Result<Trial, FitError> {
         let fold = |(fold, [sample, held_out]): (usize, &[Sample; 2])| {
-            let objective = Objective { data: self.data, sample, space, smoothness };
+            let objective = Objective { data: self.data, sample, space, strengths };
             let x = near
                 .map_or_else(|| start(&objective, self.init, None), |own| own.points[fold].clone());
             let x = ascend(&objective, x, rule)?.state.x;
@@ -95,47 +92,45 @@ impl<'a> Selection<'a> {
         let results: Result<Vec<_>, FitError> =
             self.folds.par_iter().enumerate().map(fold).collect();
         let (scores, points): (Vec<f64>, _) = results?.into_iter().unzip();
-        let candidate =
-            Candidate { n_bases: space.terms, smoothness, held_out: scores.iter().sum() };
-        self.candidates.push(candidate);
-        Ok(Trial { candidate, points })
+        let (Strengths { smoothness, ridge }, held_out) = (strengths, scores.iter().sum());
+        self.candidates.push(Candidate { n_bases: space.terms, smoothness, ridge, held_out });
+        Ok(Trial { strengths, held_out, points })
     }
 
-    /// Tries `smoothness`. If it is `free`, goes on each way until the score clearly falls.
-    pub fn choose(
+    /// Moves one strength each way from `first` until the score clearly falls. The best trial
+    /// comes back, with that strength at the top of the parabola through its neighbours.
+    pub fn walk(
         &mut self,
         space: &Space,
-        smoothness: f64,
-        free: bool,
+        first: Trial,
+        strength: fn(&mut Strengths) -> &mut f64,
         rule: Rule,
-    ) -> Result<Choice, FitError> {
-        let score = |trial: &Trial| trial.candidate.held_out;
-        let best = |path: &VecDeque<Trial>| {
+    ) -> Result<Trial, FitError> {
+        let best = |path: &[Trial]| {
             (0..path.len())
-                .max_by(|&a, &b| score(&path[a]).total_cmp(&score(&path[b])))
+                .max_by(|&a, &b| path[a].held_out.total_cmp(&path[b].held_out))
                 .unwrap_or(0)
         };
-        let mut path = VecDeque::from([self.trial(space, smoothness, None, rule)?]);
-        for rising in [true, false].into_iter().filter(|_| free) {
-            loop {
-                let end = &path[if rising { path.len() - 1 } else { 0 }];
-                let next = end.candidate.smoothness * if rising { RATIO } else { RATIO.recip() };
-                if score(end) < score(&path[best(&path)]) - MARGIN || !RANGE.contains(&next) {
+        let mut path = vec![first];
+        for factor in [RATIO, RATIO.recip()] {
+            path.reverse();
+            for _ in 0..MOST_STEPS {
+                let end = &path[path.len() - 1];
+                if end.held_out < path[best(&path)].held_out - MARGIN {
                     break;
                 }
-                let trial = self.trial(space, next, Some(end), rule)?;
-                path.insert(if rising { path.len() } else { 0 }, trial);
+                let mut strengths = end.strengths;
+                *strength(&mut strengths) *= factor;
+                path.push(self.trial(space, strengths, Some(end), rule)?);
             }
         }
-        let place = best(&path);
-        let Candidate { mut smoothness, held_out, .. } = path[place].candidate;
-        if let (Some(below), Some(above)) = (path.get(place.wrapping_sub(1)), path.get(place + 1)) {
-            // The top of the parabola through three scores.
-            let (left, right) = (held_out - score(below), held_out - score(above));
-            if left + right > 0.0 {
-                smoothness *= RATIO.powf(0.5 * (left - right) / (left + right));
-            }
+        let (place, mut steps) = (best(&path), 0.0);
+        if let (Some(above), Some(below)) = (path.get(place.wrapping_sub(1)), path.get(place + 1)) {
+            let [left, right] = [below, above].map(|own| path[place].held_out - own.held_out);
+            steps = 0.5 * (left - right) / (left + right).max(1e-9);
         }
-        Ok(Choice { smoothness, held_out, x: path[place].points.swap_remove(0) })
+        let mut chosen = path.swap_remove(place);
+        *strength(&mut chosen.strengths) *= RATIO.powf(steps);
+        Ok(chosen)
     }
 }

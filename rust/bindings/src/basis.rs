@@ -33,11 +33,11 @@ fn basis_family(
     Ok((PyFamily { inner: Arc::new(PiecewiseLinear::new(grid)) }, nodes))
 }
 
-/// The fit, its smoothness, the candidates tried, and the exception that cut it short if one did.
-type Learned = (PyFit, f64, Vec<(usize, f64, f64)>, Option<Py<PyBaseException>>);
+/// The fit, its smoothness and ridge, the number of trials, and any exception that cut it short.
+type Learned = (PyFit, [f64; 2], usize, Option<Py<PyBaseException>>);
 
 #[pyfunction]
-#[pyo3(signature = (events, template, solver, *, smoothness, choose_terms, init, report))]
+#[pyo3(signature = (events, template, solver, *, smoothness, ridge, choose_terms, init, report))]
 #[allow(clippy::too_many_arguments)]
 fn fit_basis(
     py: Python<'_>,
@@ -45,6 +45,7 @@ fn fit_basis(
     template: &PyTemplate,
     solver: &PySolver,
     smoothness: Option<f64>,
+    ridge: Option<f64>,
     choose_terms: bool,
     init: Option<&PyTemplate>,
     report: Option<Py<PyAny>>,
@@ -55,12 +56,13 @@ fn fit_basis(
             .solver(solver.inner.clone())
             .monitor(watch);
         fitter = smoothness.into_iter().fold(fitter, BasisFitter::smoothness);
+        fitter = ridge.into_iter().fold(fitter, BasisFitter::ridge);
         fitter = init.into_iter().fold(fitter, |fitter, init| fitter.init(&init.inner));
         fitter.run().map_err(fit_error)
     })?;
-    let tried = learned.candidates.iter().map(|own| (own.n_bases, own.smoothness, own.held_out));
+    let (strengths, tried) = ([learned.smoothness, learned.ridge], learned.candidates.len());
     let raised = raised.map(|error| error.into_value(py));
-    Ok((PyFit { inner: learned.fit }, learned.smoothness, tried.collect(), raised))
+    Ok((PyFit { inner: learned.fit }, strengths, tried, raised))
 }
 
 /// Adds this file's functions to the extension module.
