@@ -3,10 +3,13 @@
 import argparse
 from typing import Any
 
+from .._edges import edge_columns
+from .._frames import write_csv
 from ..fitting import fit
 from ..result import Fit
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
+from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
@@ -18,6 +21,7 @@ EXAMPLES = [
     "hawkery fit quakes.csv --where 'mag >= 2.5' --unit day --kernel power-law --save model.json",
     "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
     "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
+    "hawkery fit messages.csv --type sender --l1 auto --save-edges edges.csv",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
 
@@ -31,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
     add_model_arguments(parser)
     add_mark_arguments(parser)
+    add_network_arguments(parser)
     add_solver_arguments(parser)
 
 
@@ -46,6 +51,8 @@ def fit_data(result: Fit) -> dict[str, Any]:
         "mark_log_likelihood": result.mark_log_likelihood,
         "aic": result.aic,
         "bic": result.bic,
+        "objective": result.objective,
+        "penalty": penalty_data(result.penalty),
         "iterations": result.iterations,
         "n_sequences": events.n_sequences,
         "n_ties": events.n_ties,
@@ -66,7 +73,9 @@ def _present(result: Fit, arguments: argparse.Namespace) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.save, "--save", arguments.files)
     check_report(arguments)
-    solver = make_solver(arguments)
+    inputs = [*arguments.files, *filter(None, [arguments.mask])]
+    check_output(arguments.save_edges, "--save-edges", inputs)
+    solver, penalty = make_solver(arguments), make_penalty(arguments)
     events = read_events(arguments)
     try:
         result = fit(
@@ -74,6 +83,8 @@ def run(arguments: argparse.Namespace) -> None:
             **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
             baseline=arguments.baseline,
             branching=arguments.branching,
+            mask=read_mask(arguments.mask, events),
+            penalty=penalty,
             solver=solver,
             progress=arguments.progress,
         )
@@ -85,6 +96,8 @@ def run(arguments: argparse.Namespace) -> None:
     try:
         if arguments.save is not None:
             result.model.save(arguments.save)
+        if arguments.save_edges is not None:
+            write_csv(arguments.save_edges, edge_columns(result.model))
     finally:
         _present(result, arguments)
     write_report(result, arguments)

@@ -101,6 +101,6 @@ def read_mask(path: str | None, events: Events) -> dict[str, list[Any]] | None:
     return columns
 
 
-def penalty_data(penalty: Penalty | None) -> dict[str, float] | None:
+def penalty_data(penalty: Any) -> dict[str, Any] | None:
     """The strengths that were used, for ``--json``."""
-    return None if penalty is None else {name: getattr(penalty, name) for name in _STRENGTHS}
+    return dict(penalty._strengths) if isinstance(penalty, Penalty) else None
