@@ -40,6 +40,7 @@ from .penalties import GammaPrior, Penalty
 from .reading import read
 from .result import Fit
 from .solver import Solver
+from .storing.store import Store
 
 __all__ = [
     "Basis",
@@ -75,6 +76,7 @@ __all__ = [
     "Scaled",
     "Solver",
     "StabilityWarning",
+    "Store",
     "Stretched",
     "SumExponential",
     "Uniform",

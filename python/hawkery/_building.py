@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,6 +102,10 @@ def join_streams(
 
 def core_state(core: _core.Events) -> dict[str, Any]:
     """The arguments with which `_core.Events.build` makes these events again."""
+    if not isinstance(given := cast(Any, core), _core.Events):
+        from .storing.columns import loaded
+
+        core = loaded(given)
     offsets, times, starts = core.offsets, core.times, core.starts
     has_history = core.n_history > 0
     open_starts = np.zeros(core.n_sequences, bool)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from . import _core
-from ._building import core_state
 from ._labels import listing
 from ._layout import Floats, as_numbers
 from .errors import DataError, ParameterError
@@ -57,8 +55,9 @@ def column(events: "Events", name: str | None) -> Floats:
 
 def scored_column(events: "Events", name: str | None) -> Floats:
     """The values of a mark inside the windows."""
-    values = column(events, name)
-    return values if len(values) == len(events) else values[events.scored]
+    name = only_mark(events) if name is None else name
+    column(events, name)
+    return events._scored_mark(name)
 
 
 def _acting(parts: Mapping[str, "Part"]) -> list[str | None]:
@@ -103,6 +102,4 @@ def with_unnamed_mark(events: "Events", parts: Mapping[str, "Part"]) -> "Events"
     if UNNAMED in events.marks or not len(events.times):
         return events
     name = only_mark(events, _drawn(parts))
-    state = core_state(events._core)
-    state["marks"] = [(UNNAMED if k == name else k, v) for k, v in state["marks"]]
-    return events._derive(_core.Events.build(**state))
+    return events._with_mark_names([UNNAMED if k == name else k for k in events.marks])

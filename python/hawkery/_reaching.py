@@ -28,7 +28,7 @@ def covering(model: "Model", events: "Events") -> "Model":
     """`model` with a horizon that covers `events`."""
     if not model._blueprint.kernel._extends:
         return model
-    aligned = model._align(events)
+    aligned = model._match(events)
     _check_threshold(model, aligned)
     return reaching(model, aligned)
 
@@ -44,9 +44,10 @@ def _check_threshold(model: "Model", events: "Events") -> None:
     law = model.mark_law
     if getattr(law, "minimum", None) is None or law.columns[0] not in events.marks:
         return
-    marks = scored_column(events, law.columns[0])
     # A threshold that was the least magnitude seen leaves a few later ones just under it.
-    if n_below := np.count_nonzero(marks < law.minimum - max(0.05, getattr(law, "step", 0) / 2)):
+    least = law.minimum - max(0.05, getattr(law, "step", 0) / 2)
+    parts = (scored_column(part, law.columns[0]) for part in events._in_batches())
+    if n_below := sum(np.count_nonzero(marks < least) for marks in parts):
         warn(
             f"{n_below:,} of the events are below the model's least magnitude, {law.minimum:g}, "
             "and count like the rest; leave them out with hawkery.etas.select(events, "

@@ -12,6 +12,7 @@ from .baselines._facing import spanning
 from .errors import DataError, warn
 from .events import Events
 from .solver import Solver, check_solver
+from .storing.store import Store
 
 if TYPE_CHECKING:
     from .model import Model
@@ -37,7 +38,12 @@ def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.
 
 def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
     model = model._facing(events)
-    value, impossible = _evaluator(model, model._align(events), solver).log_likelihood()
+    matched = model._match(events)
+    if isinstance(matched, Store):
+        core: _core.Store = matched._core
+        value, impossible = core.log_likelihood(model._core, check_solver(solver)._to_core())
+    else:
+        value, impossible = _evaluator(model, matched, solver).log_likelihood()
     if impossible is not None:
         warn(impossible_event(events, impossible))
     return value

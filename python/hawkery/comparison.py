@@ -9,6 +9,7 @@ import numpy as np
 from .errors import DataError, ParameterError
 from .events import Events
 from .result import Fit
+from .storing.store import Store
 
 __all__ = ["compare"]
 
@@ -93,7 +94,9 @@ def _difference(one: Fit, other: Fit) -> str | None:
 def _same_events(a: Events, b: Events) -> bool:
     if len(a) != len(b) or set(a.type_names) != set(b.type_names):
         return False
-    b = b._with_types(a.type_names)
+    if isinstance(a, Store) and isinstance(b, Store) and a._is_same_as(b):
+        return True
+    a, b = a._in_memory(), b._in_memory()._with_types(a.type_names)
     if not (np.array_equal(a.start, b.start) and np.array_equal(a.end, b.end)):
         return False
     # History may differ, and so may the order of tied events.

@@ -14,6 +14,7 @@ __all__ = [
     "ParameterError",
     "ReadError",
     "StabilityWarning",
+    "StoreBusyError",
     "TooManyEventsError",
 ]
 
@@ -28,6 +29,10 @@ class DataError(HawkeryError):
 
 class ReadError(DataError):
     """A file or a data frame cannot be read as asked."""
+
+
+class StoreBusyError(HawkeryError):
+    """A store is being written by another writer."""
 
 
 class ParameterError(HawkeryError):

@@ -349,6 +349,41 @@ class Events:
             events._lineage = _splitting.carry_lineage(self._lineage, self._core, core)
         return events
 
+    def _in_memory(self) -> "Events":
+        """These events with real arrays. A store loads itself, if it is small enough."""
+        return self
+
+    def _in_batches(self) -> "Iterable[Events]":
+        """These events in parts that fit in memory."""
+        return [self]
+
+    def _for_fit(self, checkpoint: Any = None) -> Self:
+        """These events as a result may keep them, which no later append changes."""
+        if checkpoint is not None:
+            raise ParameterError(
+                "checkpoint is for fits of a store; make one with Store.create(path, events)"
+            )
+        return self
+
+    def _recent(self, model: Any, sequence: int, until: float) -> tuple[CoreEvents, Any]:
+        """The history for a forecast up to `until`, with its weights unless they are all 1."""
+        return self._core, None
+
+    def _with_mark_names(self, names: Sequence[str]) -> Self:
+        """These events with other names for their marks."""
+        marks = list(zip(names, self.marks.values(), strict=True))
+        return self._derive(CoreEvents.build(**_building.core_state(self._core) | {"marks": marks}))
+
+    def _mark_range(self, name: str) -> tuple[float, float]:
+        """The least and greatest value of a mark, with history; infinite if there is none."""
+        values = self.marks[name]
+        return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+    def _scored_mark(self, name: str) -> NDArray[np.float64]:
+        """The values of a mark inside the windows."""
+        values = self.marks[name]
+        return values if len(values) == len(self) else values[self.scored]
+
     def _select(self, indices: Sequence[int]) -> Self:
         """The sequences at these positions."""
         names = tuple(self._sequence_names[index] for index in indices)

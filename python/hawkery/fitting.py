@@ -1,5 +1,6 @@
 """Maximum-likelihood fits."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -94,6 +95,7 @@ def fit(
     init: Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
     progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Fit:
     """Fit a Hawkes model by maximum likelihood.
 
@@ -117,8 +119,11 @@ def fit(
         init: Starting values, as a `Model` or a mapping by parameter name.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.
+        checkpoint: For a `Store`, a folder in which to keep each pass over the events. The same
+            call then resumes after a crash, and reaches the same estimate.
     """
     check_events(events)
+    events = events._for_fit(checkpoint)
     blueprint = Blueprint.of(
         events.type_names,
         events._clock,

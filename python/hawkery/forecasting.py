@@ -63,7 +63,8 @@ class Forecast(Immutable):
         threads: int | None = None,
     ) -> None:
         given_model, model = model, model._facing(events, scored=False)
-        aligned = model._align(events)
+        events = events._for_fit()
+        aligned = model._match(events)
         index = aligned._sequence_index(sequence)
         self._clock = shared_clock(model, aligned)
         given = aligned._core.ends[index] if start is None else start
@@ -82,8 +83,9 @@ class Forecast(Immutable):
             "threads": optional_count(threads, "threads"),
         }
         self._n_paths: int = settings["n_paths"]
+        history, weights = aligned._recent(model, index, self.end)
         self._core = _core.Forecast(
-            model._core, aligned._core, self._horizon, sequence=index, **settings
+            model._core, history, self._horizon, sequence=index, weights=weights, **settings
         )
         self._remake = partial(
             type(self), given_model, events, horizon, sequence=sequence, **settings

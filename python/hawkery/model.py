@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -28,8 +28,11 @@ from .errors import DataError, HawkeryError, ParameterError, ReadError
 from .events import Events
 from .forecasting import Forecast
 from .solver import Solver
+from .storing.store import Store
 
 __all__ = ["Model", "load"]
+
+_Events = TypeVar("_Events", bound=Events)
 
 
 class Model(Immutable):
@@ -289,6 +292,10 @@ class Model(Immutable):
 
     def residuals(self, events: Events) -> Residuals:
         """The gaps between events of each type, rescaled by its compensator, with their tests."""
+        if isinstance(events, Store):
+            from .storing.results import StoredResiduals
+
+            return StoredResiduals(self, events)
         return Residuals(self, events)
 
     def parents(self, events: Events) -> Parents:
@@ -414,6 +421,10 @@ class Model(Immutable):
         return covering(facing(self, events, scored=scored), events)
 
     def _align(self, events: Events) -> Events:
+        """`_match`, with the events in memory."""
+        return self._match(events)._in_memory()
+
+    def _match(self, events: _Events) -> _Events:
         """The events with this model's type codes and unit, and its origin if that matters."""
         check_events(events)
         baseline = self._blueprint.baseline

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _core, _parts
 from ._layout import Layout, Slot, as_numbers
-from ._marking import UNNAMED, check_mark, column, finite_setting
+from ._marking import UNNAMED, check_mark, column, finite_setting, only_mark
 from .errors import ParameterError
 
 if TYPE_CHECKING:
@@ -154,7 +154,9 @@ class Power(Productivity):
 
     def _for_events(self, events: "Events") -> Self:
         if self._offset is None and self.power is None:
-            return self._replaced(_offset=float(column(events, self._mark).min(initial=1.0) == 0))
+            column(events, self._mark)
+            least = events._mark_range(self._mark or only_mark(events))[0]
+            return self._replaced(_offset=float(least == 0))
         return self
 
     def _after_fit(self, core: _core.Model) -> Self:

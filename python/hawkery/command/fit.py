@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--save", metavar="PATH", help="write the model as JSON")
+    add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
     add_report_arguments(parser)
     add_reading_arguments(parser)
     add_model_arguments(parser)
@@ -87,6 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
             penalty=penalty,
             solver=solver,
             progress=arguments.progress,
+            checkpoint=arguments.checkpoint,
         )
     except KeyboardInterrupt as interruption:
         # Show the last estimate, but never let it replace a saved model.

@@ -19,7 +19,7 @@ def read_history(arguments: argparse.Namespace, model: Model) -> Events:
             f"the model was fitted to times in {spelling}, but these are plain numbers; say what "
             f"they count, with --time-format {spelling} or with --unit"
         )
-    if model.n_types > 1 and arguments.type is None:
+    if model.n_types > 1 and arguments.type is None and events.n_types == 1:
         raise DataError(
             f"the model has the types {listing(model.type_names)}; name their column with --type"
         )

@@ -2,10 +2,14 @@
 
 import argparse
 import inspect
+import os
 from typing import Any
 
+from .._windows import read_bound
+from ..errors import ParameterError
 from ..events import Events
 from ..reading import read
+from ..storing.store import Store
 
 
 def _separator(text: str) -> str:
@@ -25,7 +29,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
             "files",
             **files,
             help="CSV or other delimited text, JSON Lines, Parquet or xlsx, compressed or not; "
-            "- is standard input",
+            "- is standard input, and a folder is a store",
         )
     add = parser.add_argument_group(
         "columns", "By name, or by position from 0. Repeat a flag to give several."
@@ -82,4 +86,16 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
     """The events that the flags describe; `defaults` stand in for flags that were not given."""
-    return read(arguments.files, **(defaults | reading_options(arguments)))
+    options = reading_options(arguments)
+    if len(arguments.files) != 1 or not os.path.isdir(arguments.files[0]):
+        return read(arguments.files, **(defaults | options))
+    store = Store.open(arguments.files[0])
+    if unused := sorted(options.keys() - {"start", "end", "seed"}):
+        raise ParameterError(
+            f"--{unused[0].replace('_', '-')} is for reading files, and {arguments.files[0]} is a "
+            "store; leave it out, or give it to hawkery store"
+        )
+    bounds = [read_bound(options.get(name), store._clock, (0,), name) for name in ("start", "end")]
+    if any(isinstance(bound, str) for bound in bounds):
+        raise ParameterError("a store has its windows, so --start and --end must be times in them")
+    return store.slice(*bounds)

@@ -27,7 +27,9 @@ def select(events: Events, threshold: float, *, mark: str | None = None) -> Even
 
     History below the threshold goes too. ``rows`` still leads to the source.
     """
-    magnitudes = column(events, magnitude_name(events, mark))
+    name = magnitude_name(events, mark)
+    events = events._in_memory()
+    magnitudes = column(events, name)
     kept = magnitudes >= finite_setting(threshold, "threshold") - SLACK
     if kept.all():
         return events
@@ -44,6 +46,7 @@ def select(events: Events, threshold: float, *, mark: str | None = None) -> Even
 
 def catalogue(events: Events, threshold: float | None, mark: str) -> Events:
     """The events to fit, of which there must be some."""
+    events = events._in_memory()
     magnitudes = column(events, mark)
     if events.n_types > 1:
         raise DataError(

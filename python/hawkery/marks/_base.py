@@ -32,8 +32,13 @@ class MarkLaw(_parts.MarkLaw):
 
     def log_likelihood(self, events: "Events") -> float:
         """That of the marks inside the windows; NaN for an empirical law, which has no density."""
-        columns = [scored_column(events, name) for name in self._named(events)._marks()]
-        return _core.law_log_likelihood(self._to_core(), columns)
+        names, total = self._named(events)._marks(), 0.0
+        for part in events._in_batches():
+            columns = [scored_column(part, name) for name in names]
+            total += _core.law_log_likelihood(self._to_core(), columns)
+            if math.isnan(total):
+                break
+        return total
 
     def _named(self, events: "Events") -> Self:
         from ..model import check_events

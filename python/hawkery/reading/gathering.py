@@ -13,7 +13,7 @@ from .._labels import Coded
 from .._remarks import count
 from .._stamps import Stamps
 from .._times import Times
-from ..errors import ParameterError, ReadError, warn
+from ..errors import ReadError, warn
 from ..events import Events
 from . import sessions
 from .labels import Registry
@@ -42,7 +42,7 @@ class Columns:
         )
 
 
-def _join_times(parts: list[Times]) -> Times:
+def join_times(parts: list[Times]) -> Times:
     stamps = [part for part in parts if isinstance(part, Stamps)]
     numbers = [part for part in parts if not isinstance(part, Stamps)]
     if stamps and numbers:
@@ -74,7 +74,7 @@ def _join(batches: list[EventBatch], stream: EventStream) -> Columns:
         for batch in batches
     )
     return Columns(
-        _join_times([batch.times for batch in batches]),
+        join_times([batch.times for batch in batches]),
         _join_labels([batch.types for batch in batches], stream.types),
         _join_labels([batch.sequences for batch in batches], stream.sequences),
         {
@@ -89,7 +89,7 @@ def _seconds(times: Times) -> NDArray[Any]:
     return times.seconds if isinstance(times, Stamps) else times
 
 
-def _warn_of_misreadings(batches: list[EventBatch], columns: Columns) -> None:
+def warn_of_misreadings(batches: list[EventBatch], columns: Columns) -> None:
     """Warn of times that are readable, but probably do not mean what they are taken to."""
     times = columns.times
     if not isinstance(times, Stamps):
@@ -140,7 +140,7 @@ def gather(source: Any, options: Options, session: Any, settings: dict[str, Any]
         batches = [batch for batch in stream if len(batch.times)]
         notes = stream.finish()
     columns = _join(batches, stream)
-    _warn_of_misreadings(batches, columns)
+    warn_of_misreadings(batches, columns)
     del batches
     labels = [coded.names for coded in (columns.types, columns.sequences) if coded]
     stream.warn_of_encoding(tuple(itertools.chain(*labels)))
@@ -155,11 +155,7 @@ def gather(source: Any, options: Options, session: Any, settings: dict[str, Any]
         time_format=stream.time_format,
     )
     if hours is not None:
-        if clock.zone == "UTC" and options.timezone is None:
-            raise ParameterError(
-                "session is in local hours, but the times do not say which zone is local; "
-                "give timezone, as in timezone='America/New_York' or timezone='UTC'"
-            )
+        sessions.check_local(clock, options.timezone)
         days = sessions.divide(
             columns.times, columns.sequences, clock, hours, settings["start"], settings["end"]
         )

@@ -17,6 +17,10 @@ from .labels import JOINER
 _DAY = DAY * BILLION
 
 
+class NoSessionError(DataError):
+    """None of the events is in a session."""
+
+
 class Sessions(NamedTuple):
     """Which events are within the hours, their sequences, and each sequence's window."""
 
@@ -42,6 +46,15 @@ def read_hours(session: Any) -> tuple[int, int]:
         f"session is {session!r}; it must be an opening and a closing time, such as "
         "('09:30', '16:00')"
     )
+
+
+def check_local(clock: Clock, timezone: str | None) -> None:
+    """Refuse times that do not say what the local clock read."""
+    if clock.zone == "UTC" and timezone is None:
+        raise ParameterError(
+            "session is in local hours, but the times do not say which zone is local; "
+            "give timezone, as in timezone='America/New_York' or timezone='UTC'"
+        )
 
 
 def _local(times: Times, clock: Clock) -> Stamps:
@@ -76,7 +89,9 @@ def divide(
     days -= elapsed < 0
     kept = np.flatnonzero(elapsed % _DAY <= closing - opening)
     if not len(kept):
-        raise DataError("no event falls within the session's hours; check session and timezone")
+        raise NoSessionError(
+            "no event falls within the session's hours; check session and timezone"
+        )
 
     first_day = int(days[kept].min())
     n_days = int(days[kept].max()) - first_day + 1
@@ -100,7 +115,7 @@ def divide(
         windows.append(placed if limit is None else tighter(placed, limit))
     is_open = windows[0] < windows[1]
     if not is_open.any():
-        raise DataError("no session with events lies between start and end; widen them")
+        raise NoSessionError("no session with events lies between start and end; widen them")
 
     labels: list[Any] = [str(np.datetime64(day, "D")) if dated else day for day in day_numbers]
     if sequences is not None:

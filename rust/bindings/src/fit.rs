@@ -7,9 +7,10 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::{data_error, detached, guarded, parameter_error};
-use crate::events::PyEvents;
 use crate::model::{PyModel, PyTemplate, source_values};
 use crate::penalty::PyPenalty;
+use crate::source::AnyEvents;
+use crate::store::storage_error;
 use crate::watch::watched;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
@@ -18,6 +19,7 @@ type Array<'py> = Bound<'py, PyArray1<f64>>;
 pub fn fit_error(error: FitError) -> PyErr {
     match error {
         FitError::Model(_) => parameter_error(error),
+        FitError::Storage(_) => storage_error(error),
         FitError::Impossible { index, .. } => Python::attach(|py| {
             // Python knows the labels, and rewrites the message from the index.
             let error = data_error(error);
@@ -153,7 +155,7 @@ impl PyFit {
 #[pyo3(signature = (events, template, solver, *, init=None, penalty=None, report=None))]
 fn fit(
     py: Python<'_>,
-    events: &PyEvents,
+    events: AnyEvents,
     template: &PyTemplate,
     solver: &PySolver,
     init: Option<&PyTemplate>,
@@ -161,7 +163,7 @@ fn fit(
     report: Option<Py<PyAny>>,
 ) -> PyResult<(PyFit, Option<Py<PyBaseException>>)> {
     let (inner, raised) = watched(py, report.as_ref(), |watch| {
-        let mut fitter = Fitter::new(&*events.inner, &template.inner)
+        let mut fitter = Fitter::new(events.data(watch)?, &template.inner)
             .solver(solver.inner.clone())
             .monitor(watch);
         if let Some(init) = init {
@@ -186,14 +188,14 @@ impl PyInformation {
     #[new]
     fn new(
         py: Python<'_>,
-        events: &PyEvents,
+        events: AnyEvents,
         template: &PyTemplate,
         model: &PyModel,
         solver: &PySolver,
     ) -> PyResult<Self> {
         detached(py, || {
             let information =
-                Information::new(&*events.inner, &template.inner, &model.inner, &solver.inner);
+                Information::new(events.data(&())?, &template.inner, &model.inner, &solver.inner);
             information.map(|inner| Self { inner }).map_err(fit_error)
         })
     }

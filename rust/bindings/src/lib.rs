@@ -3,19 +3,22 @@
 #[cfg(target_os = "linux")]
 mod allocator;
 mod baselines;
-mod check;
 mod basis;
+mod check;
 mod codes;
 mod errors;
 mod evaluator;
 mod events;
 mod fit;
 mod kernel;
-mod marks;
 mod live;
+mod marks;
 mod model;
 mod penalty;
 mod simulate;
+mod source;
+mod store;
+mod store_batches;
 mod tabulated;
 mod text;
 mod watch;
@@ -37,6 +40,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     model::register(module)?;
     penalty::register(module)?;
     simulate::register(module)?;
+    store::register(module)?;
+    store_batches::register(module)?;
     tabulated::register(module)?;
     text::register(module)?;
     Ok(())

@@ -124,7 +124,7 @@ pub struct PyForecast {
 #[pymethods]
 impl PyForecast {
     #[new]
-    #[pyo3(signature = (model, events, horizon, *, sequence, start, n_paths, max_events, seed, threads))]
+    #[pyo3(signature = (model, events, horizon, *, sequence, start, n_paths, max_events, seed, threads, weights=None))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
@@ -137,13 +137,16 @@ impl PyForecast {
         max_events: Option<usize>,
         seed: u64,
         threads: Option<usize>,
+        weights: Option<PyReadonlyArray1<'_, f64>>,
     ) -> PyResult<Self> {
+        let weights = weights.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
         let mut forecaster = Forecaster::new(&model.inner, &events.inner, horizon)
             .sequence(sequence)
             .start(start)
             .n_paths(n_paths)
             .seed(seed);
         forecaster = given(forecaster, max_events, Forecaster::max_events);
+        forecaster = given(forecaster, weights, Forecaster::weights);
         forecaster = given(forecaster, threads, Forecaster::threads);
         detached(py, || forecaster.run().map_err(convert)).map(|inner| Self { inner })
     }

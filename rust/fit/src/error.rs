@@ -20,6 +20,9 @@ pub enum FitError {
         /// Its place among the stored events.
         index: usize,
     },
+    /// Events on disk could not be read, or a checkpoint written. The message names the file.
+    #[error("{0}")]
+    Storage(String),
     /// The [`Monitor`](crate::Monitor) asked to stop.
     #[error("interrupted")]
     Interrupted,

@@ -1,5 +1,7 @@
 //! The likelihood, intensity and compensator of a given model.
 
+mod in_batches;
+
 use hawkery_events::{Events, Window};
 use hawkery_model::{Error, Model, TimeScales};
 

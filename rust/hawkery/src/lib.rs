@@ -5,3 +5,8 @@ pub use hawkery_fit::{GammaPrior, Penalty};
 pub use hawkery_model::Grid;
 pub use hawkery_model::families::PiecewiseLinear;
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
+
+/// Events on disk, which fits stream from: give [`Store::data`](store::Store::data) to a fitter.
+pub mod store {
+    pub use hawkery_store::{Scored, Store, StoreError, Writer};
+}

@@ -41,6 +41,7 @@ pub struct Forecaster<'a> {
     max_events: Option<usize>,
     seed: u64,
     threads: Option<usize>,
+    weights: &'a [f64],
 }
 
 impl<'a> Forecaster<'a> {
@@ -66,6 +67,7 @@ impl<'a> Forecaster<'a> {
             max_events: None,
             seed: 0,
             threads: None,
+            weights: &[],
         }
     }
 
@@ -77,6 +79,11 @@ impl<'a> Forecaster<'a> {
     /// Forecasts from this time, which is no earlier than the last event.
     pub fn start(self, start: f64) -> Self {
         Self { start: Some(start), ..self }
+    }
+
+    /// How many events each one of the sequence stands for, as in the history that a store gives.
+    pub fn weights(self, weights: &'a [f64]) -> Self {
+        Self { weights, ..self }
     }
 
     /// The number of paths: 1,000 by default.
@@ -152,7 +159,12 @@ impl<'a> Forecaster<'a> {
         }
         let past = match &self.origin {
             Origin::Events(own) => {
-                Past::new(model, &plan.offspring, own.sequence(sequence), window)?
+                let (history, weights) = (own.sequence(sequence), self.weights);
+                let fits = weights.is_empty() || weights.len() == history.times().len();
+                if !(fits && weights.iter().all(|weight| weight.is_finite() && *weight >= 0.0)) {
+                    return refuse("weights must hold a number, 0 or more, for each event");
+                }
+                Past::weighted(model, &plan.offspring, history, weights, window)?
             }
             Origin::Legacy(legacy) => Past::inherited(legacy, &plan.offspring, window),
         };

@@ -29,6 +29,17 @@ impl Past {
         history: Sequence<'_>,
         window: Window,
     ) -> Result<Self> {
+        Self::weighted(model, offspring, history, &[], window)
+    }
+
+    /// With how many events each one stands for, unless `weights` is empty.
+    pub fn weighted(
+        model: &Model,
+        offspring: &Offspring,
+        history: Sequence<'_>,
+        weights: &[f64],
+        window: Window,
+    ) -> Result<Self> {
         let factors = effect_on(history, model.productivity())?;
         let stretches = effect_on(history, model.kernel().stretch())?;
         let reach = offspring.reaches.iter().copied().fold(0.0, f64::max);
@@ -38,7 +49,7 @@ impl Past {
             index: index as i64,
             time: history.times()[index],
             kind: history.types()[index],
-            factor: factors.get(index).copied().unwrap_or(1.0),
+            factor: factors.get(index).unwrap_or(&1.0) * weights.get(index).unwrap_or(&1.0),
             stretch: stretches.get(index).map_or(1.0, |stretch| stretch.max(1e-300)),
         };
         let parents = (first..history.times().len()).map(parent).collect();

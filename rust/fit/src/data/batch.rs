@@ -43,6 +43,8 @@ pub struct Batch<'a> {
     pub(crate) marks: Vec<(String, Cow<'a, [f64]>)>,
     /// How many events each one stands for as a parent, where that is not 1.
     pub(crate) multiplicity: Option<Vec<f64>>,
+    /// Each derivative of the weights of the leading events, where their marks do not give it.
+    pub(crate) leading_derivatives: Vec<Vec<f64>>,
     pub(crate) pieces: Vec<Piece>,
     pub(crate) summary: Summary,
     pub(crate) by_type: OnceLock<ByType>,
@@ -69,6 +71,7 @@ impl<'a> Batch<'a> {
             types: events.types().into(),
             marks: events.mark_names().filter_map(column).collect(),
             multiplicity: None,
+            leading_derivatives: Vec::new(),
             pieces,
             summary,
             by_type: OnceLock::new(),
@@ -90,7 +93,16 @@ impl<'a> Batch<'a> {
             types[piece.scored()].iter().for_each(|&code| counts[code as usize] += 1);
         }
         let summary = summarise(&times, &pieces, counts, smallest_gap);
-        Self { times, types, marks, multiplicity: None, pieces, summary, by_type: OnceLock::new() }
+        Self {
+            times,
+            types,
+            marks,
+            multiplicity: None,
+            leading_derivatives: Vec::new(),
+            pieces,
+            summary,
+            by_type: OnceLock::new(),
+        }
     }
 
     /// Sets how many events each one stands for as a parent.

@@ -5,6 +5,7 @@
 
 mod batch;
 mod probes;
+mod relay;
 mod sample;
 
 use std::sync::Arc;
@@ -13,6 +14,7 @@ pub use batch::{Batch, Piece};
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Template, TimeScales};
 pub(crate) use probes::Probes;
+pub use relay::Relay;
 pub use sample::SamplePlan;
 
 use crate::FitError;
@@ -59,6 +61,11 @@ pub trait Source: Sync {
     /// # Errors
     /// When the events cannot be read.
     fn sample(&self, size: usize) -> Result<Batch<'static>, FitError>;
+
+    /// The most events that a sample should have, unless the model is too large for so few.
+    fn largest_sample(&self) -> usize {
+        usize::MAX
+    }
 }
 
 /// Events to fit or score. It is made from `&Events`.

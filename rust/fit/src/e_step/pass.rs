@@ -240,7 +240,8 @@ impl<'a> Pass<'a> {
         matches!(self.request.wanted, Wanted::Intensities | Wanted::Unborn)
     }
 
-    pub(super) fn check_stop(&self) -> Result<(), FitError> {
+    /// Fails if the monitor asks to stop.
+    pub fn check_stop(&self) -> Result<(), FitError> {
         if self.monitor.stopped() { Err(FitError::Interrupted) } else { Ok(()) }
     }
 

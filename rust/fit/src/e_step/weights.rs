@@ -38,6 +38,9 @@ impl Weights {
                     .zip(multiplicity.iter().cycle())
                     .for_each(|(jet, count)| *jet *= count);
             }
+            for (jet, given) in jets.chunks_mut(length).skip(1).zip(&batch.leading_derivatives) {
+                jet[..given.len()].copy_from_slice(given);
+            }
         }
         let mut stretch = None;
         if let Some(function) = pass.template.kernel().stretch() {

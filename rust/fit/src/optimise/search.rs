@@ -85,7 +85,8 @@ pub fn starts(whole: &Problem, given: &[f64]) -> Result<Vec<Start>, FitError> {
     let mut size = SMALLEST_SAMPLE.max(40 * space.n_free().min(n_events));
     let (mut found, mut contrast) = (Vec::<Start>::new(), 0.0);
     loop {
-        let last = size * if found.is_empty() { 2 } else { 4 } > n_events;
+        let last = size * if found.is_empty() { 2 } else { 4 } > n_events
+            || (!found.is_empty() && size > whole.source.largest_sample());
         let sample = if last { None } else { Some(whole.source.sample(size)?) };
         let problem = sample.as_ref().map_or(*whole, |sample| Problem { source: sample, ..*whole });
         found.iter_mut().for_each(|(x, _)| start::revive(&problem, x));

@@ -6,6 +6,7 @@
 //! 16 Chebyshev nodes stand for the events on either side: a fast multipole method, whose cost
 //! is linear in the events.
 
+mod backlog;
 mod smoothness;
 mod tree;
 mod walk;
@@ -13,6 +14,7 @@ mod walk;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+pub use backlog::{Backlog, Condenser};
 use hawkery_numeric::Buffer;
 use smoothness::Smoothness;
 pub(crate) use tree::ByType;

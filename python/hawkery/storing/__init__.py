@@ -1,0 +1,1 @@
+"""Events on disk. Only `store` and `catalogue` are imported with the package."""

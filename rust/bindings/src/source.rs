@@ -1,0 +1,26 @@
+//! Events wherever they are, for the functions that only make passes over them.
+
+use hawkery_fit::{Data, Monitor};
+use pyo3::prelude::*;
+
+use crate::events::PyEvents;
+use crate::store::{PyStore, store_error};
+
+/// An argument that takes events in memory or on disk.
+#[derive(FromPyObject)]
+pub enum AnyEvents {
+    Memory(Py<PyEvents>),
+    Store(Py<PyStore>),
+}
+
+impl AnyEvents {
+    /// A store may have to be read through, so call this with the GIL released.
+    pub fn data(&self, monitor: &dyn Monitor) -> PyResult<Data<'_>> {
+        Ok(match self {
+            Self::Memory(events) => Data::from(&*events.get().inner),
+            Self::Store(store) => {
+                Data::new(store.get().inner.source(monitor).map_err(store_error)?)
+            }
+        })
+    }
+}

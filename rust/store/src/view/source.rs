@@ -1,0 +1,143 @@
+//! Passes over a store.
+
+use std::ops::Range;
+
+use hawkery_fit::data::{Batch, Relay, Source, Summary};
+use hawkery_fit::e_step::{Memory, Pass, Statistics, Wanted};
+use hawkery_fit::{FitError, Monitor};
+use hawkery_model::TimeScales;
+
+use super::checkpoint::Checkpoint;
+use super::{Chunk, Store, Survey};
+use crate::error::Result;
+
+/// The most events in a sample, which is held in memory.
+const LARGEST_SAMPLE: usize = 1 << 19;
+
+/// A store that has been surveyed, and is ready for passes.
+#[derive(Debug)]
+pub struct Streamed {
+    store: Store,
+    survey: Survey,
+    summary: Summary,
+    checkpoint: Option<Checkpoint>,
+}
+
+impl Store {
+    /// The events for the optimiser.
+    #[doc(hidden)]
+    pub fn source(&self, monitor: &dyn Monitor) -> Result<Streamed> {
+        let survey = self.survey(monitor)?.clone();
+        let (mut span, mut duration) = (0.0_f64, 0.0);
+        for track in self.tracks.iter() {
+            let (start, mut end, mut first) = (track.window.start, track.window.end, f64::MAX);
+            if track.len > 0 {
+                first = self.time_at(track.offset)?;
+            }
+            if end.is_infinite() {
+                end =
+                    if track.len > 0 { self.time_at(track.offset + track.len - 1)? } else { start };
+                end = end.max(start);
+            }
+            span = span.max(end - first.min(start));
+            duration += end - start;
+        }
+        let span = if span > 0.0 { span } else { 1.0 };
+        let gap = if survey.smallest_gap.is_finite() { survey.smallest_gap } else { span };
+        let summary = Summary {
+            counts: survey.counts.clone(),
+            scales: TimeScales::new(gap, span),
+            resolution: self.resolution().unwrap_or(gap),
+            duration,
+            windows: self.windows().enumerate().collect(),
+        };
+        let checkpoint = self.checkpoint.as_ref().map(|path| Checkpoint::new(path, self, &summary));
+        Ok(Streamed { store: self.clone(), survey, summary, checkpoint: checkpoint.transpose()? })
+    }
+
+    /// The statistics of the events at `range`, whose ends are [cuts](Self::cut). Call it on a
+    /// thread pool.
+    ///
+    /// If the range starts within a sequence, a pass with a recursion needs what was `carried`
+    /// to there. Any other reads the earlier events itself.
+    #[doc(hidden)]
+    pub fn statistics(
+        &self,
+        pass: &Pass,
+        range: Range<usize>,
+        carried: Option<&Memory>,
+    ) -> Result<Statistics> {
+        let (mut relay, mut total) = (Relay::new(pass, carried.cloned()), Statistics::default());
+        if !pass.is_recursive() && pass.request().wanted != Wanted::Exposure {
+            self.hand_on(&mut relay, 0..range.start)?;
+        }
+        // Each batch is read while the one before it is scored.
+        let ranges = self.ranges(range, self.batch_size);
+        let (mut chunk, mut next) = (Chunk::default(), Chunk::default());
+        self.fill(ranges[0].clone(), &mut chunk)?;
+        for place in 0..ranges.len() {
+            let (statistics, read) = rayon::join(
+                || relay.run(&chunk.batch(), chunk.is_cut),
+                || {
+                    ranges
+                        .get(place + 1)
+                        .map_or(Ok(()), |range| self.fill(range.clone(), &mut next))
+                },
+            );
+            total.merge(&statistics?, chunk.range.start);
+            read?;
+            std::mem::swap(&mut chunk, &mut next);
+        }
+        Ok(total)
+    }
+
+    /// What the sequence that is cut at the end of `range` remembers of its events in the range.
+    #[doc(hidden)]
+    pub fn remember(&self, pass: &Pass, range: Range<usize>) -> Result<Option<Memory>> {
+        let mut relay = Relay::new(pass, None);
+        self.hand_on(&mut relay, range)?;
+        Ok(relay.into_memory())
+    }
+
+    /// Shows `relay` the events in `range` that those after it can feel.
+    fn hand_on(&self, relay: &mut Relay, range: Range<usize>) -> Result<()> {
+        let Some(track) = self.tracks.get(self.track_at(range.end)) else { return Ok(()) };
+        if track.offset.max(range.start) >= range.end {
+            return Ok(());
+        }
+        let (last, reach) = (self.time_at(range.end - 1)?, relay.reach());
+        let felt = track.offset + self.count(track, |time| last - time > reach)?;
+        let mut chunk = Chunk::default();
+        for range in self.ranges(felt.max(range.start)..range.end, self.batch_size) {
+            self.fill(range, &mut chunk)?;
+            relay.skip(&chunk.batch())?;
+        }
+        Ok(())
+    }
+}
+
+impl Source for Streamed {
+    fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    fn mark_range(&self, name: &str) -> Option<(f64, f64)> {
+        Some(self.survey.mark_ranges[self.store.mark_names().position(|own| own == name)?])
+    }
+
+    fn statistics(&self, pass: &Pass) -> std::result::Result<Statistics, FitError> {
+        let run = || self.store.statistics(pass, 0..self.store.n_stored(), None);
+        Ok(match &self.checkpoint {
+            Some(checkpoint) => checkpoint.recall_or(pass, run)?,
+            None => run()?,
+        })
+    }
+
+    fn sample(&self, size: usize) -> std::result::Result<Batch<'static>, FitError> {
+        Ok(self.store.sample(&self.summary, size)?)
+    }
+
+    fn largest_sample(&self) -> usize {
+        LARGEST_SAMPLE
+    }
+}
