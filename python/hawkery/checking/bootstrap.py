@@ -1,6 +1,7 @@
 """Intervals for a fit's parameters, from fits of simulated events."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +13,7 @@ from .._parts import Immutable
 from .._remarks import count
 from .._simulation import check_count
 from .._summary import Table
-from ..errors import ConvergenceWarning, HawkeryWarning, ParameterError, warn
+from ..errors import ConvergenceWarning, HawkeryError, HawkeryWarning, ParameterError, warn
 from ._replicas import Replicas
 
 if TYPE_CHECKING:
@@ -38,7 +39,11 @@ class Bootstrap(Immutable):
         self._fit, rows, n_short = fit, [], 0
         for _, own in replicas.many(wanted, check_seed(seed), fit, progress):
             assert own is not None
-            rows.append(_values(own))
+            try:
+                rows.append(_values(fit, own))
+            except HawkeryError as error:
+                replicas.failures.append(str(error))
+                continue
             n_short += not own.converged
         if 2 * len(replicas.failures) >= wanted:
             raise ParameterError(
@@ -100,7 +105,9 @@ class Bootstrap(Immutable):
 
         slots = self._fit.model._blueprint.slots.values()
         bounds = {
-            name: np.concatenate([slot.pick(values[slot.source]).ravel() for slot in slots])
+            name: np.concatenate(
+                [*(slot.pick(values[slot.source]).ravel() for slot in slots), values["derived"]]
+            )
             for name, values in zip(("lower", "upper"), self._bounds(level), strict=True)
         }
         return make_frame(columns(self._fit) | bounds, backend)
@@ -121,6 +128,9 @@ class Bootstrap(Immutable):
                 term = f"{name}[{found.term[k]}]" if found.term[k] >= 0 else name
                 cells = (f"{column[k]:.4g}" for column in numbers)
                 lines.append((term, labels[found.parent[k]], labels[found.child[k]], *cells))
+        for k, (name, (value, error)) in enumerate(fit._derived().items()):
+            cells = (f"{x:.4g}" for x in (value, low["derived"][k], high["derived"][k]))
+            lines += [] if error is None else [(name, "", "", *cells)]
         headers = ("parameter", "parent", "child", "estimate", "lower", "upper")
         if fit.model.n_types == 1:
             headers, *lines = ((row[0], *row[3:]) for row in (headers, *lines))
@@ -143,7 +153,8 @@ class Bootstrap(Immutable):
 
     def _by_name(self, values: Mapping[str, Floats]) -> Mapping[str, Any]:
         radius = {"spectral_radius": float(values["spectral_radius"][0])}
-        return MappingProxyType(self._fit._by_name(values, 0.0) | radius)
+        derived = dict(zip(self._fit._derived(), values["derived"].tolist(), strict=True))
+        return MappingProxyType(self._fit._by_name(values, 0.0) | radius | derived)
 
     def _warn_of_bias(self) -> None:
         """Percentile intervals double a bias, so say when there is one for a whole parameter."""
@@ -164,6 +175,18 @@ class Bootstrap(Immutable):
             )
 
 
-def _values(fit: "Fit") -> dict[str, Floats]:
-    values = {source: fit.model._core.values(source) for source in fit._given}
-    return values | {"spectral_radius": np.array([fit.model.spectral_radius])}
+def _values(fit: "Fit", sample: "Fit | None" = None) -> dict[str, Floats]:
+    """The estimates of `fit`, or the same ones from the fit of a simulation."""
+    from ..etas._parameters import all_parameters
+
+    model = (sample or fit).model
+    if sample and model.mark_law:
+        law = model.mark_law._refitted(sample.events)
+        model = model._wrap(replace(model._blueprint, mark_law=law))
+    known = {k: v for k, (v, _) in model.mark_law._estimates().items()} if model.mark_law else {}
+    # Beyond a mark law's parameters, only an ETAS fit derives any.
+    if (names := fit._derived()).keys() - known.keys():
+        known |= all_parameters(model)
+    values = {source: model._core.values(source) for source in fit._given}
+    values["derived"] = np.array([known[name] for name in names], float)
+    return values | {"spectral_radius": np.array([model.spectral_radius])}

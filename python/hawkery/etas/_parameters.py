@@ -83,6 +83,12 @@ def parameters(model: Model) -> dict[str, Any]:
     }
 
 
+def all_parameters(model: Model) -> dict[str, Any]:
+    """`parameters`, with the b-value and the branching ratio."""
+    more = {"b": model.mark_law.b_value, "branching_ratio": model.spectral_radius}
+    return parameters(model) | more
+
+
 def model(
     *,
     mu: Any,

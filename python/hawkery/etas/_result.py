@@ -13,7 +13,7 @@ import numpy as np
 from .. import _cautions, productivity, result
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
 from ._completeness import Completeness, completeness
-from ._parameters import height, parameters
+from ._parameters import all_parameters, height
 
 if TYPE_CHECKING:
     from .._summary import Summary
@@ -31,9 +31,7 @@ class Fit(result.Fit):
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
         """Those of `etas.parameters`, with the b-value ``b`` and the ``branching_ratio``."""
-        model = self._model
-        more = {"b": model.mark_law.b_value, "branching_ratio": model.spectral_radius}
-        return MappingProxyType(parameters(model) | more)
+        return MappingProxyType(all_parameters(self._model))
 
     @cached_property
     def completeness(self) -> Completeness:

@@ -49,6 +49,9 @@ class Independent(MarkLaw):
     def _for_events(self, events: "Events") -> Self:
         return type(self)(law._for_events(events) for law in self._laws)
 
+    def _refitted(self, events: "Events") -> Self:
+        return type(self)(law._refitted(events) for law in self._laws)
+
     def _after_fit(self, core: _core.Model) -> Self:
         return type(self)(law._after_fit(core) for law in self._laws)
 
