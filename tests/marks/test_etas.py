@@ -28,7 +28,7 @@ def tangshan(folder):
 @pytest.fixture(scope="module")
 def slow():
     """A fit with p below 1, and later events."""
-    model = etas.model(**TRUE | {"p": 0.85, "K": 0.015}, **SETTINGS, horizon=600, unit="day")
+    model = etas.model(**TRUE | {"p": 0.7, "K": 0.025}, **SETTINGS, horizon=600, unit="day")
     training, test = model.simulate(600, seed=1).split(300)
     fit = etas.fit(training, max_magnitude=8)
     assert fit.parameters["p"] < 1

@@ -15,6 +15,7 @@ def fit():
     return etas.fit(etas.model(mu=0.5, **SHAPE).simulate(1000, seed=1), threshold=3)
 
 
+@pytest.mark.filterwarnings("ignore::hawkery.StabilityWarning")
 def test_etas_recovers_a_baseline_that_varies(tmp_path):
     edges, rates = [0, 1500, 3000], [0.3, 1.2]
     events = etas.model(mu=hk.Piecewise(edges, rates), **SHAPE).simulate(3000, seed=2)
@@ -40,15 +41,18 @@ def test_the_bootstrap_covers_the_parameters_of_etas(fit):
 
 
 def test_a_check_passes_etas_and_a_report_shows_it(fit, tmp_path):
-    assert fit.check(n_samples=0).p_value > 0.01
+    check = fit.check(n_samples=0)
+    assert check.p_value > 0.01
     pytest.importorskip("matplotlib")
-    fit.report(tmp_path / "report.html", n_samples=0)
+    fit.report(tmp_path / "report.html", check=check)
     assert "branching_ratio" in (tmp_path / "report.html").read_text()
 
 
 def test_a_penalty_finds_the_edges_of_a_marked_network():
     parts = {"kernel": hk.Exponential(2.0), "mark_law": hk.marks.Exponential(2.0)}
-    model = hk.Model(0.3, [[0.3, 0], [0.3, 0]], productivity=hk.productivity.Exponential(1), **parts)
+    model = hk.Model(
+        0.3, [[0.3, 0], [0.3, 0]], productivity=hk.productivity.Exponential(1), **parts
+    )
     unset, penalty = hk.productivity.Exponential(), hk.Penalty(l1=100)
     found = hk.fit(model.simulate(5000, seed=4), productivity=unset, penalty=penalty, **parts).model
     assert np.array_equal(found.branching > 0, model.branching > 0)

@@ -10,6 +10,7 @@ from .._parts import check_part
 from ..errors import ParameterError
 from ..productivity import Power, Productivity
 from ._base import Kernel
+from ._basis import Basis
 
 if TYPE_CHECKING:
     from ..events import Events
@@ -39,6 +40,11 @@ class Stretched(Kernel):
             raise ParameterError("the kernel is already stretched; stretch it by one function")
         if inner._extends:
             raise ParameterError("an Omori kernel cannot be stretched; stretch a PowerLaw")
+        if isinstance(inner, Basis) and inner._is_learned():
+            raise ParameterError(
+                "the shape of a Basis cannot be learned while it is stretched; stretch one that "
+                "is already learned, or a parametric kernel"
+            )
         if not (isinstance(by, Productivity) and by._values):
             raise ParameterError(
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "

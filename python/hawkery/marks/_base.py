@@ -69,7 +69,9 @@ class MarkLaw(_parts.MarkLaw):
 
     def _refitted(self, events: "Events") -> Self:
         """This law with the parameters that were estimated taken from other events."""
-        return self._but(**dict.fromkeys(self._errors))._for_events(events) if self._errors else self
+        return (
+            self._but(**dict.fromkeys(self._errors))._for_events(events) if self._errors else self
+        )
 
     def _with_mark(self, name: str) -> Self:
         return self._but(mark=name) if None in self._marks() else self
