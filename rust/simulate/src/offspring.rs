@@ -222,18 +222,39 @@ impl Offspring {
         parent.factor * (self.lanes[lane].mean * (to - from))
     }
 
-    /// The child of `parent` in `lane` whose delay is the quantile `chance`, held in `window`.
-    pub fn child_at(
+    /// The child of `parent` in `lane` that comes after `delay`, held in `window` against rounding.
+    fn child_after(
         &self,
         parent: &Parent,
         lane: usize,
-        chance: f64,
+        delay: f64,
         window: Window,
         random: &mut Random,
     ) -> Birth {
-        let delay = self.delays[self.lanes[lane].delay].quantile(chance) * parent.stretch;
-        let time = later(parent.time, delay).min(window.end).max(window.start.next_up());
+        let time = later(parent.time, delay * parent.stretch);
+        let time = time.min(window.end).max(window.start.next_up());
         Birth { time, kind: self.child_in(lane, random), parent: parent.index }
+    }
+
+    /// A child of `parent` in `lane`, given that it comes within `window`.
+    pub fn child_within(
+        &self,
+        parent: &Parent,
+        lane: usize,
+        window: Window,
+        random: &mut Random,
+    ) -> Birth {
+        let law = &*self.delays[self.lanes[lane].delay];
+        let (from, to) = self.chances(parent, lane, window);
+        // A quantile may take a long search, so a likely delay is first sought by rejection.
+        let tries = if to - from > 0.05 { 100 } else { 0 };
+        let age = |time: f64| (time - parent.time) / parent.stretch;
+        let ages = age(window.start)..=age(window.end);
+        let found = (0..tries).map(|_| law.sample(random)).find(|delay| ages.contains(delay));
+        let delay = found.unwrap_or_else(|| {
+            law.quantile((from + random.uniform() * (to - from)).min(1f64.next_down()))
+        });
+        self.child_after(parent, lane, delay, window, random)
     }
 
     /// The streams that together bear the children of `parent` within `window`.
@@ -282,8 +303,10 @@ impl Stream {
     pub fn next(&mut self, offspring: &Offspring, random: &mut Random) -> Option<Birth> {
         self.chance +=
             random.exponential() / (offspring.lanes[self.lane].mean * self.parent.factor);
-        (self.chance < self.last && self.window.start < self.window.end)
-            .then(|| offspring.child_at(&self.parent, self.lane, self.chance, self.window, random))
+        (self.chance < self.last && self.window.start < self.window.end).then(|| {
+            let delay = offspring.delays[offspring.lanes[self.lane].delay].quantile(self.chance);
+            offspring.child_after(&self.parent, self.lane, delay, self.window, random)
+        })
     }
 }
 

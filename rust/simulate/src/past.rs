@@ -158,9 +158,7 @@ impl Past {
                     chosen = lane;
                 }
             }
-            let (from, to) = offspring.chances(parent, chosen, window);
-            let chance = (from + random.uniform() * (to - from)).min(1f64.next_down());
-            births.push(offspring.child_at(parent, chosen, chance, window, random));
+            births.push(offspring.child_within(parent, chosen, window, random));
         }
         for &parent in &self.large {
             streams.extend(offspring.streams(parent, window));

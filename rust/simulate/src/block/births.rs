@@ -1,0 +1,178 @@
+//! How a block gains events: from the background, from the past, and from its own.
+
+use hawkery_events::Window;
+use hawkery_model::Random;
+
+use super::{Block, Scratch};
+use crate::draws::Draws;
+use crate::error::Result;
+use crate::offspring::{Birth, LARGE_LITTER, Parent, Stream, later, poisson_at};
+use crate::plan::{Job, Plan};
+use crate::sorter::Node;
+
+impl Block {
+    /// Adds the background within `stretch`.
+    pub(super) fn plant(
+        &mut self,
+        plan: &Plan<'_>,
+        job: &Job<'_>,
+        stretch: Window,
+        random: &mut Random,
+        draws: &mut Draws,
+    ) {
+        let background = &plan.background;
+        if background.constant.is_none() {
+            let push = |time, kind| self.push(Node { time, kind, parent: 0 });
+            return background.draw(job.sequence, stretch, random, push);
+        }
+        let count = random.poisson(background.mass(job.sequence, stretch));
+        self.make_room(count);
+        background.scatter(stretch, random, &mut draws.words, &mut self.nodes[self.len..][..count]);
+        self.len += count;
+    }
+
+    pub(super) fn adopt(
+        &mut self,
+        plan: &Plan<'_>,
+        job: &Job<'_>,
+        random: &mut Random,
+    ) -> Result<()> {
+        let (mut births, mut streams) = (Vec::new(), Vec::new());
+        job.past.draw(&plan.offspring, job.window, random, &mut births, &mut streams);
+        for stream in streams {
+            drain(plan, stream, random, |birth| births.push(birth))?;
+        }
+        births.iter_mut().for_each(|birth| birth.parent += job.first_row as i64);
+        plan.far_past(job, job.window, random, |birth| births.push(birth));
+        for Birth { time, kind, parent } in births {
+            self.adopted.push(parent);
+            self.push(Node { time, kind, parent: 0 });
+        }
+        Ok(())
+    }
+
+    /// Adds the children, up to the end of the window, of the nodes at `places`.
+    pub(super) fn breed(
+        &mut self,
+        plan: &Plan<'_>,
+        job: &Job<'_>,
+        places: std::ops::Range<usize>,
+        stream: &mut Random,
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        let (offspring, end) = (&plan.offspring, job.window.end.min(f64::MAX));
+        let Scratch { litters, draws, effects, .. } = scratch;
+        litters.clear();
+        if plan.is_plain {
+            litters.draw(
+                offspring,
+                &self.nodes[places.clone()],
+                places.start,
+                stream,
+                &mut draws.words,
+            );
+        } else {
+            plan.marks.draw(places.len(), stream, &mut self.marks, effects)?;
+            for (k, place) in places.clone().enumerate() {
+                let Node { time, kind, .. } = self.nodes[place];
+                let parent = Parent {
+                    index: 0,
+                    time,
+                    kind,
+                    factor: effects.factors[k],
+                    stretch: effects.stretches[k].max(1e-300),
+                };
+                let mean = offspring.mean_of(&parent);
+                if mean <= LARGE_LITTER {
+                    litters.add(place, poisson_at(stream.uniform(), mean));
+                    continue;
+                }
+                for litter in offspring.streams(parent, Window::new(time, end)) {
+                    drain(plan, litter, stream, |Birth { time, kind, .. }| {
+                        self.push(Node { time, kind, parent: place as u32 + 1 })
+                    })?;
+                    plan.budget.foresee(self.len as f64)?;
+                }
+            }
+        }
+
+        let litters = litters.places();
+        self.make_room(litters.len());
+        let (parents, rest) = self.nodes.split_at_mut(self.len);
+        let children = &mut rest[..litters.len()];
+        let is_late = match plan.mean_delays.as_deref() {
+            Some(means) => {
+                let logs = draws.logs.draw(litters.len(), stream);
+                if let Some(only) = offspring.channels.only() {
+                    let scale = -means[only.delay as usize];
+                    bear(parents, litters, children, logs, end, |_, log| (only.child, log * scale))
+                } else {
+                    let both = logs.iter().zip(draws.words.draw(litters.len(), stream));
+                    bear(parents, litters, children, both, end, |kind, (log, &word)| {
+                        let channel = offspring.channels.pick(kind, word);
+                        (channel.child, -log * means[channel.delay as usize])
+                    })
+                }
+            }
+            None => bear(parents, litters, children, litters, end, |kind, &place| {
+                let channel = offspring.channels.draw(kind, stream);
+                let mut delay = offspring.delays[channel.delay as usize].sample(stream);
+                if !plan.is_plain {
+                    delay *= effects.stretches[place as usize - places.start];
+                }
+                (channel.child, delay)
+            }),
+        };
+        self.len += if is_late { keep_until(children, end) } else { children.len() };
+        Ok(())
+    }
+}
+
+/// Fills in the child of the parent at each of `places`, and tells whether any is after `end`.
+///
+/// `child_of` gives its type and its delay, from the parent's type and one of `draws`.
+#[inline(never)]
+fn bear<T>(
+    parents: &[Node],
+    places: &[u32],
+    children: &mut [Node],
+    draws: impl IntoIterator<Item = T>,
+    end: f64,
+    mut child_of: impl FnMut(usize, T) -> (u32, f64),
+) -> bool {
+    let mut latest = f64::MIN;
+    for ((child, &place), draw) in children.iter_mut().zip(places).zip(draws) {
+        let parent = &parents[place as usize];
+        let (kind, delay) = child_of(parent.kind as usize, draw);
+        let time = later(parent.time, delay);
+        latest = if latest > time { latest } else { time };
+        *child = Node { time, kind, parent: place + 1 };
+    }
+    latest > end
+}
+
+/// Moves the nodes that come by `end` to the front, and counts them.
+fn keep_until(nodes: &mut [Node], end: f64) -> usize {
+    let mut kept = 0;
+    for at in 0..nodes.len() {
+        let node = nodes[at];
+        nodes[kept] = node;
+        kept += usize::from(node.time <= end);
+    }
+    kept
+}
+
+/// Draws all of a large litter, unless it cannot fit.
+fn drain(
+    plan: &Plan<'_>,
+    mut stream: Stream,
+    random: &mut Random,
+    mut emit: impl FnMut(Birth),
+) -> Result<()> {
+    plan.budget.foresee(stream.mass(&plan.offspring))?;
+    while let Some(birth) = stream.next(&plan.offspring, random) {
+        plan.budget.poll()?;
+        emit(birth);
+    }
+    Ok(())
+}
