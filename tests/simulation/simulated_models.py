@@ -28,6 +28,11 @@ MODELS["masked"] = hk.Model(
 BASE = hk.Model(0.5, 0.5, hk.Exponential(2.0))
 
 
+def sample_size(name, usual):
+    """Fewer sequences for the Gamma kernels, whose compensator is slow to invert."""
+    return usual // 4 if name in ("gamma", "spike") else usual
+
+
 def by_parent(model, function, events, child, times):
     """Branching times the kernel's pdf or cdf, for each of `times` and then each parent."""
     ages = np.asarray(times)[:, None] - events.times

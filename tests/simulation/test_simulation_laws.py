@@ -11,6 +11,7 @@ from simulated_models import (
     by_parent,
     compensator,
     counts_by_sequence,
+    sample_size,
 )
 
 import hawkery as hk
@@ -50,7 +51,8 @@ def test_the_gaps_would_expose_a_wrong_kernel():
 @pytest.mark.parametrize("name", MODELS)
 def test_methods_agree_after_a_history(name):
     def features(way, seed):
-        events = MODELS[name].simulate(4, history=HISTORY, n_sequences=4000, seed=seed, **WAYS[way])
+        options = {"history": HISTORY, "n_sequences": sample_size(name, 4000), "seed": seed}
+        events = MODELS[name].simulate(4, **options, **WAYS[way])
         counts = counts_by_sequence(events)
         first = np.searchsorted(events.sequences, events.sequences)
         parents = np.where(events.parents < 0, -1, events.parents - first)
@@ -75,7 +77,12 @@ def test_long_runs_reach_the_stationary_rates(name, way):
 def test_every_kernel_has_the_stationary_rates_by_every_method(name):
     model = MODELS[name]
     for seed, way in enumerate(way for way in WAYS if (name, way) in CASES):
-        options = {"stationary": True, "burn_in": 5, "n_sequences": 600, "seed": seed}
+        options = {
+            "stationary": True,
+            "burn_in": 5,
+            "n_sequences": sample_size(name, 600),
+            "seed": seed,
+        }
         counts = counts_by_sequence(model.simulate(15, **options, **WAYS[way]))
         assert_same_mean(counts, [15 * model.stationary_rates])
 
