@@ -58,18 +58,30 @@ def test_a_wrong_kernel_is_rejected_with_the_right_remedy(kernel, remedy):
     assert not hk.fit(events, type(kernel)()).check(n_samples=0).rejected
 
 
-@pytest.mark.parametrize("ties", ["keep", "jitter"])
-def test_ties_alone_do_not_reject_a_right_model(ties):
-    events = rounded(BASE.simulate(2000.0, seed=2), 0.25, ties=ties)
+@pytest.mark.parametrize(("ties", "step"), [("keep", 1.0), ("jitter", 0.25), ("merge", 0.1)])
+def test_ties_alone_do_not_reject_a_right_model(ties, step):
+    events = rounded(BASE.simulate(2000.0, seed=2), step, ties=ties)
     assert BASE.check(events, n_samples=0).rejected or ties == "jitter"
     assert not BASE.check(events, n_samples=39).rejected
     assert not hk.fit(events).check(n_samples=39).rejected
+
+
+def test_a_coarse_clock_does_not_hide_a_wrong_kernel():
+    events = hk.Model(0.3, 0.7, hk.Gamma(6.0, 0.2)).simulate(3000.0, seed=1)
+    assert hk.fit(rounded(events, 0.2)).check(n_samples=19).rejected
 
 
 def test_ties_that_rounding_cannot_explain_are_blamed():
     times = BASE.simulate(800.0, seed=2).times.round(4)
     check = hk.fit(hk.Events(np.r_[times, times[::3]], start=0, end=800)).check(n_samples=39)
     assert check.rejected and 'ties="merge"' in check.next_steps[0]
+
+
+def test_many_short_sequences_do_not_reject_a_right_model():
+    fit = hk.fit(BASE.simulate(4.0, n_sequences=200, seed=1))
+    simulated, plain = fit.check(n_samples=19), fit.check(n_samples=0)
+    assert not simulated.rejected and not plain.rejected
+    assert "sequences" in simulated.tests and "sequences" not in plain.tests
 
 
 def test_false_excitation_is_blamed_on_the_baseline():

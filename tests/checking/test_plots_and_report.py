@@ -196,3 +196,11 @@ def test_the_commands(tmp_path, capsys):
     for flags in (["--report", data], ["--report", model, "--save", model], ["--samples", "19"]):
         assert main(["fit", data, *flags]) == 2
     assert main(["check", data, data]) == 2
+
+
+def test_the_command_gives_next_steps_as_flags(tmp_path, capsys):
+    data, model = str(tmp_path / "a.csv"), str(tmp_path / "m.json")
+    hk.Model(0.3, 0.7, hk.Gamma(5.0, 0.1)).simulate(2000.0, seed=1).to_csv(data)
+    BASE.save(model)
+    assert main(["check", model, data, "--refit", "--samples", "0", "--json"]) == 0
+    assert "--kernel gamma" in json.loads(capsys.readouterr().out)["next_steps"][0]

@@ -23,11 +23,16 @@ MOST_STEPS = 2e6
 
 @dataclass(frozen=True)
 class Drift:
-    """The log-likelihood gained by a factor on the baseline in each part and one on excitation."""
+    """The log-likelihood gained by a factor on the baseline in each part and one on excitation.
+
+    Where it `is_sparse`, the parts have so few events that their factors fit chance clusters.
+    Even a right model then gains much and loses excitation, and only simulation tells how much.
+    """
 
     gain: float
     baseline: Floats
     excitation: float
+    is_sparse: bool
 
 
 def divisions(model: "Model", events: Events) -> dict[str, Steps | None]:
@@ -61,6 +66,6 @@ def drifts(model: "Model", aligned: Events, parts: dict[str, Steps | None]) -> d
         return {}
     found = _core.Checker(model._core, aligned._core).drifts(list(parts.values()))
     return {
-        name: Drift(gain, np.array(baseline), excitation)
+        name: Drift(gain, np.array(baseline), excitation, len(aligned) < 5 * len(baseline) ** 1.5)
         for name, (gain, baseline, excitation) in zip(parts, found, strict=True)
     }

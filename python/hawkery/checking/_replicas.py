@@ -61,6 +61,7 @@ class Replicas:
     """Simulations with the windows, history, roots, clock and treatment of ties of `events`.
 
     Attributes:
+        model: The model that is simulated.
         step: The step to which times are rounded down, or None.
         ties: What is done with the ties that this makes.
         failures: Why each simulation or fit that was left out failed.
@@ -79,14 +80,14 @@ class Replicas:
         self._history = events._derive(subset(core, kept, end=self._from))
         state = core_state(core)
         self._frame = {key: state[key] for key in ("start", "end", "open_starts")}
-        self._model, self._events, self.ties = _with_law(model, events), events, _treatment(events)
+        self.model, self._events, self.ties = _with_law(model, events), events, _treatment(events)
         self.step = events.resolution
         self.failures: list[str] = []
 
     def draw(self, seed: int) -> Events:
         """One simulation. It fails if it grows far larger than the real events."""
         events = self._events
-        drawn = self._model.simulate(
+        drawn = self.model.simulate(
             InFrame(events._core.ends),
             history=self._history,
             seed=seed,
@@ -139,15 +140,17 @@ def _treatment(events: Events) -> str:
     return "keep" if merged.n_merged else "merge"
 
 
-def refit(fit: "Fit", events: Events) -> "Fit":
-    """The fit of other events with all that `fit` was given, starting from its estimate."""
+def refit(fit: "Fit", events: Events, *, afresh: bool = False) -> "Fit":
+    """The fit of other events with all that `fit` was given: from its estimate, unless `afresh`."""
     job, penalty = _job(fit.model, fit._given, events, fit._solver), cast(Any, fit._penalty)
+    job = replace(job, init=None) if afresh else job
     result: Fit = job.run() if penalty is None else penalty._fit(job)
     return result
 
 
 def fit_all(model: "Model", events: Events) -> "Fit":
     """A fit of every parameter of `model`, starting from it. A zero baseline stays."""
+    model = model._facing(events)
     unset = {source: model._core.values(source) * np.nan for source in SOURCES}
     if model._core.has_zero_baseline:
         unset["baseline"] = model._core.values("baseline")

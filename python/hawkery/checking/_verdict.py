@@ -94,10 +94,8 @@ def _baseline_step(check: "Check", name: str) -> str:
         effect += f" and leaves {drift.excitation:.0%} of the excitation"
     if not isinstance(check._model._blueprint.baseline, Constant):
         remedy = f"more bins or covariates in the baseline, or {remedy}"
-    return (
-        f"Let the baseline vary {how}, as a moving baseline passes for excitation: try {remedy}. "
-        f"Even with the kernel as it is, that {effect}."
-    )
+    step = f"Let the baseline vary {how}, as a moving baseline passes for excitation: try {remedy}."
+    return step if drift.is_sparse else f"{step} Even with the kernel as it is, that {effect}."
 
 
 def _kernel_step(check: "Check", failed: list[str]) -> str:
@@ -145,7 +143,8 @@ def next_steps(check: "Check") -> tuple[str, ...]:
     remedies = [_baseline_step(check, name) for name in drifting]
     if of_gaps := [name for name in failed if name not in DRIFTS]:
         # A baseline that explains away most of the excitation matters more than the kernel.
-        is_false = any(check._drifts[name].excitation < 0.5 for name in drifting)
+        drifts = [check._drifts[name] for name in drifting]
+        is_false = any(drift.excitation < 0.5 and not drift.is_sparse for drift in drifts)
         remedies.insert(len(remedies) if is_false else 0, _kernel_step(check, of_gaps))
         if check._events.marks and check._model.productivity is None:
             remedies.append("If larger marks have more children, add a productivity.")

@@ -19,6 +19,7 @@ from ..events import Events
 from ._drift import Drift, Steps, divisions, drifts
 from ._replicas import Replicas, given, refit, spread_ties
 from ._statistics import UNTESTED, Test, chi_square_log_tail, least_of, plotting_chances, quantiles
+from ._unrounding import is_coarse, unrounded
 from .gain import Gain
 from .residuals import Residuals
 
@@ -52,10 +53,11 @@ class Check(Immutable):
         seed: int = 0,
         progress: bool | None = None,
     ) -> None:
+        self._model, self._gain, self._is_fitted = model, gain, fit is not None
+        model = model._facing(events)
         seed, aligned = check_seed(seed), model._align(events)
         n_samples = sample_count(n_samples, len(aligned.times))
         _refuse_impossible(model, events)
-        self._model, self._gain, self._is_fitted = model, gain, fit is not None
         self._notes: list[str] = []
         self._window_cautions = aligned._cautions(zero_baseline=model._core.has_zero_baseline)
         if fit is not None and n_samples and _ties_are_rounding(model, aligned, seed):
@@ -66,7 +68,7 @@ class Check(Immutable):
                 'again with ties="jitter", and that fit was tested.'
             )
             aligned = spread_ties(aligned, seed)
-            fit = refit(fit, aligned)
+            fit = refit(fit, aligned, afresh=True)
             model = fit.model
         self._events, self._parts = aligned, divisions(model, aligned)
         self._residuals, self._drifts, tests = _measure(model, aligned, self._parts)
@@ -74,11 +76,21 @@ class Check(Immutable):
         self._n_samples, self._step = 0, aligned.resolution
         self._quantiles: Floats | None = None
         self._usual_ties = math.nan
+        if n_samples and self._tests:
+            replicas = Replicas(model, aligned)
+            if fit is not None and replicas.ties != "keep" and is_coarse(aligned):
+                replicas = Replicas(unrounded(fit, seed), aligned)
+            self._calibrate(replicas, fit, n_samples, seed, progress)
+        if not self._n_samples:
+            self._trust_formulas()
+
+    def _trust_formulas(self) -> None:
+        for name in [k for k, drift in self._drifts.items() if drift.is_sparse and k in self._tests]:
+            del self._tests[name]
+            self._notes.append(f"With so few events in each part, {name!r} needs simulations.")
         p_values = [test.p_value for test in self._tests.values()]
         self._p_value = least_of(min(p_values), len(p_values)) if p_values else math.nan
         self._severity = {name: -test.p_value for name, test in self._tests.items()}
-        if n_samples and self._tests:
-            self._calibrate(Replicas(model, aligned), fit, n_samples, seed, progress)
 
     def _calibrate(
         self, replicas: Replicas, fit: "Fit | None", wanted: int, seed: int, progress: bool | None
@@ -86,7 +98,7 @@ class Check(Immutable):
         chances = plotting_chances(max(len(self._residuals), 1))
         rows, gaps, ties = [[test.statistic for test in self._tests.values()]], [], []
         for events, own in replicas.many(wanted, seed, fit, progress):
-            residuals, _, tests = _measure(own.model if own else self._model, events, self._parts)
+            residuals, _, tests = _measure(own.model if own else replicas.model, events, self._parts)
             rows.append([tests[name].statistic for name in self._tests])
             gaps.append(quantiles(residuals._sorted, chances))
             ties.append(events.n_ties)

@@ -28,7 +28,7 @@ class Gain(Immutable):
     """
 
     def __init__(self, model: "Model", events: Events, training: Events | None = None) -> None:
-        self._model, self._events = model, events
+        self._model, self._events = model._facing(events), events
         counts, length = _tally(model, events)
         seen, seen_for = (counts, length) if training is None else _tally(model, training)
         if not counts.any():
@@ -96,7 +96,7 @@ class Gain(Immutable):
 
 def _tally(model: "Model", events: Events) -> tuple[Floats, float]:
     """The scored events of each type, and the time for which they were observed."""
-    aligned = model._align(events)
+    aligned = model._facing(events, scored=False)._align(events)
     length = float((aligned._core.ends - aligned._core.starts).sum())
     if not 0 < length < math.inf:
         raise DataError(

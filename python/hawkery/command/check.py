@@ -1,12 +1,14 @@
 """``hawkery check``."""
 
 import argparse
+import re
+from dataclasses import replace
 from typing import Any
 
 from ..checking._replicas import fit_all
 from ..checking.check import Check
 from ..model import load
-from .output import print_json, tell
+from .output import print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 
 SUMMARY = "test whether a saved model describes a file of events"
@@ -15,6 +17,21 @@ EXAMPLES = [
     "hawkery check model.json trades.csv --type side --refit",
     "hawkery check model.json quakes.csv --start 2024-01-01 --samples 999 --json",
 ]
+# Next steps as Python spells them, and as hawkery fit does.
+_RESPELLINGS = {
+    r"baseline=hawkery\.Piecewise\((\d+)\)": r"--baseline piecewise --baseline-bins \1",
+    r'baseline=hawkery\.Periodic\("day", 24\)': "--baseline daily",
+    r'baseline=hawkery\.Periodic\("week", 7\)': "--baseline weekly",
+    r"baseline=hawkery\.Covariates\(\.\.\.\)": "--covariates",
+    r"(?:hawkery\.)?SumExponential\(terms=(\d+)\)": r"--kernel sum-exponential --terms \1",
+    r"(?:hawkery\.)?PowerLaw\(\)": "--kernel power-law",
+    r"(?:hawkery\.)?LogNormal\(\)": "--kernel log-normal",
+    r"(?:hawkery\.)?Gamma\(\)": "--kernel gamma",
+    r"Basis\(\.\.\.\)": "--kernel basis",
+    r'per="(\w+)"': r"--per \1",
+    r"with hawkery\.compare": "by their AIC",
+    r"fit the first part of .* as test": "fit with an early --end, and check with that as --start",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,13 +51,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
 
 
-def check_data(check: Check) -> dict[str, Any]:
+def _respelt(text: str, arguments: argparse.Namespace) -> str:
+    for pattern, flags in _RESPELLINGS.items():
+        text = re.sub(pattern, flags, text)
+    return with_flags(text, arguments)
+
+
+def check_data(check: Check, arguments: argparse.Namespace) -> dict[str, Any]:
     """What ``--json`` prints of a check."""
     return {
         "rejected": check.rejected,
         "p_value": check.p_value,
         "verdict": check.verdict,
-        "next_steps": check.next_steps,
+        "next_steps": [_respelt(step, arguments) for step in check.next_steps],
         "tests": {name: vars(test) for name, test in check.tests.items()},
         "n_samples": check.n_samples,
         "n_events": len(check._events),
@@ -66,6 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         check = model.check(events, **options)
     if arguments.json:
-        print_json({"log_likelihood": model.log_likelihood(events), **check_data(check)})
+        print_json({"log_likelihood": model.log_likelihood(events), **check_data(check, arguments)})
     else:
-        print(check)
+        summary = check._summary()
+        print(replace(summary, facts=tuple((k, _respelt(v, arguments)) for k, v in summary.facts)))

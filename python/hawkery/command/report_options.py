@@ -19,12 +19,14 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check_report(arguments: argparse.Namespace) -> None:
     """Refuse, before any long work, flags with which no report could be written."""
-    path, saved = arguments.report, arguments.save
+    path = arguments.report
     check_output(path, "--report", arguments.files)
     if path is None and arguments.samples is not None:
         raise ParameterError("--samples is for the report's check; add --report PATH")
-    if path and saved and os.path.realpath(path) == os.path.realpath(saved):
-        raise ParameterError(f"--report and --save are both {path!r}; give each its own path")
+    for name in ("save", "decluster"):
+        other = vars(arguments).get(name)
+        if path and other and os.path.realpath(path) == os.path.realpath(other):
+            raise ParameterError(f"--report and --{name} are both {path!r}; give each its own path")
     sample_count(arguments.samples, 0)
 
 

@@ -130,7 +130,9 @@ def intensity(
     model, events = model_of(model), expect(events, Events, "events beside a model")
     index = int(np.diff(events._core.offsets).argmax())
     index = index if sequence is None else events._sequence_index(sequence)
-    own = model._align(events._select([index]) if events.n_sequences > 1 else events)
+    own = events._select([index]) if events.n_sequences > 1 else events
+    model = model._facing(own, scored=False)
+    own = model._align(own)
     first, last = _span(events, own, start, end)
     curves = _curves(model, types)
     inside = slice(np.searchsorted(own.times, first), np.searchsorted(own.times, last, "right"))
@@ -241,7 +243,7 @@ def forecast(
         fan, mean = np.quantile(counts, levels, axis=0, method="inverted_cdf"), means[:, code]
     first = start
     if events is not None:
-        events = model._align(events)._in_clock(forecast._clock)
+        events = model._facing(events, scored=False)._align(events)._in_clock(forecast._clock)
         if events.n_sequences > 1:
             raise ParameterError("the events have several sequences; give the one that goes on")
         first = min(start, max(2 * start - end, events.times.min(initial=events.start)))
