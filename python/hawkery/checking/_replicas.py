@@ -14,7 +14,7 @@ from .._layout import Floats
 from .._marking import parts_for_events
 from .._progress import ProgressLine
 from .._windows import InFrame
-from ..errors import HawkeryError
+from ..errors import HawkeryError, TooManyEventsError
 from ..events import Events
 from ..solver import Solver
 
@@ -115,7 +115,10 @@ class Replicas:
                     events = self.draw(own)
                     yield events, None if fit is None else refit(fit, events)
                 except HawkeryError as error:
-                    self.failures.append(str(error))
+                    radius = self.model.spectral_radius
+                    exploded = f"it grew past 20 times the events (spectral radius {radius:.3g})."
+                    is_large = isinstance(error, TooManyEventsError)
+                    self.failures.append(exploded if is_large else str(error))
                     if 2 * len(self.failures) > count:
                         return
 

@@ -85,7 +85,9 @@ class Check(Immutable):
             self._trust_formulas()
 
     def _trust_formulas(self) -> None:
-        for name in [k for k, drift in self._drifts.items() if drift.is_sparse and k in self._tests]:
+        for name in [
+            k for k, drift in self._drifts.items() if drift.is_sparse and k in self._tests
+        ]:
             del self._tests[name]
             self._notes.append(f"With so few events in each part, {name!r} needs simulations.")
         p_values = [test.p_value for test in self._tests.values()]
@@ -98,7 +100,9 @@ class Check(Immutable):
         chances = plotting_chances(max(len(self._residuals), 1))
         rows, gaps, ties = [[test.statistic for test in self._tests.values()]], [], []
         for events, own in replicas.many(wanted, seed, fit, progress):
-            residuals, _, tests = _measure(own.model if own else replicas.model, events, self._parts)
+            residuals, _, tests = _measure(
+                own.model if own else replicas.model, events, self._parts
+            )
             rows.append([tests[name].statistic for name in self._tests])
             gaps.append(quantiles(residuals._sorted, chances))
             ties.append(events.n_ties)
