@@ -11,6 +11,7 @@ from .fit import fit_data
 from .model_options import add_solver_arguments, make_solver
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
+from .report_options import add_report_arguments, check_report, write_report
 
 SUMMARY = "fit ETAS to an earthquake catalogue, and forecast from it"
 EXAMPLES = [
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decluster", metavar="PATH", help="write a random draw of the background events as CSV")
     add("--save", metavar="PATH", help="write the model as JSON")
     add("--json", action="store_true", help="print one JSON object in place of the summary")
+    add_report_arguments(parser)
     add_reading_arguments(parser)
     add_solver_arguments(parser)
 
@@ -82,6 +84,7 @@ def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> tuple[dict[str
 def _check(arguments: argparse.Namespace) -> None:
     check_output(arguments.save, "--save", arguments.files)
     check_output(arguments.decluster, "--decluster", arguments.files)
+    check_report(arguments)
     if arguments.save is not None and arguments.save == arguments.decluster:
         raise ParameterError("--save and --decluster name the same file; choose another for one")
     for name in ("above", "n_paths", "max_events"):
@@ -116,6 +119,7 @@ def run(arguments: argparse.Namespace) -> None:
             forecast = _forecast(result, arguments)
     finally:
         _present(result, forecast, arguments)
+    write_report(result, arguments)
 
 
 def _present(

@@ -155,7 +155,8 @@ def intensity(
     heights = np.column_stack([rates[:, group].sum(axis=1) for group in curves.values()])
     positive = heights[(heights > 0) & np.isfinite(heights)]
     if log is None:
-        log = bool(len(positive)) and positive.max() > 150 * np.quantile(positive, 0.75)
+        usual = np.median(np.interp(grid, at[-len(heights) :], heights.max(axis=1)))
+        log = bool(0 < 200 * usual < positive.max(initial=0))
 
     ax = axes(ax, WIDE)
     x = TimeAxis(ax, own._clock, first, last)

@@ -1,6 +1,7 @@
 //! Fit, simulate, check and forecast Hawkes processes.
 
 pub use hawkery_basis::{BasisFit, BasisFitter, Candidate};
+pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_fit::{GammaPrior, Penalty};
 pub use hawkery_model::Grid;
 pub use hawkery_model::families::PiecewiseLinear;
