@@ -92,7 +92,8 @@ def _check(job: Job, penalty: Any) -> None:
             f"penalty is {penalty!r}, but Basis has its own, set by smoothness; learn the kernel "
             f"without it, and {second}"
         )
-    if not isinstance(job.events, Events) or getattr(job.solver, "client", None) is not None:
+    in_memory = isinstance(job.events._core, _core.Events)
+    if not in_memory or getattr(job.solver, "client", None) is not None:
         raise ParameterError(
             "base functions are learned from events in memory, on one machine; learn the kernel "
             f"from some of the events, and {second}"

@@ -37,6 +37,10 @@ class Job:
 
     def run(self, penalty: "Regulariser | None" = None) -> Fit:
         """The fit, with no warnings given."""
+        if isinstance(kernel := self.blueprint.kernel, Basis) and kernel._is_learned():
+            from ._shapes import learn
+
+            return learn(self, kernel, penalty)
         template = self.blueprint.template()
         init = None if self.init is None else starting_template(self.init, self.blueprint, template)
         with ProgressLine(self.progress) as line:
@@ -136,11 +140,7 @@ def fit(
     )
     parts = parts_for_events(blueprint.parts, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
-    if isinstance(job.blueprint.kernel, Basis) and job.blueprint.kernel._is_learned():
-        from ._shapes import learn
-
-        result = learn(job, job.blueprint.kernel, penalty)
-    elif penalty is None:
+    if penalty is None:
         result = job.run()
     else:
         result = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")._fit(job)

@@ -218,7 +218,7 @@ class Basis(Kernel):
         if bins is None:
             steps = self._support / step * (1 + 1e-9) if step else DEFAULT_BINS
             bins = max(int(min(steps, DEFAULT_BINS)), 1)
-        if self._spacing == "log" and shortest is None:
+        if self._spacing == "log" and shortest is None and isinstance(events._core, _core.Events):
             gaps = np.diff(events.times)[np.diff(events.sequences) == 0]
             gaps = gaps[gaps > 0]
             short = float(np.quantile(gaps, 0.01)) if len(gaps) else self._support
