@@ -45,7 +45,11 @@ def choose(penalty: "Penalty", job: Job) -> "Penalty":
     """`penalty` with a number for each ``"auto"``."""
     split, training, test = _divide(penalty, job)
     solver = replace(job.solver, accelerate=True, tol=job.solver.tol or 1e-3)
-    search = _Search(penalty, replace(job, events=training, solver=solver), test)
+    baseline = job.blueprint.baseline._for_sequences(training.sequence_names)
+    blueprint = replace(job.blueprint, baseline=baseline)
+    search = _Search(
+        penalty, replace(job, events=training, blueprint=blueprint, solver=solver), test
+    )
     search.run()
     if not math.isfinite(search.scores[search.best]):
         raise DataError(
@@ -153,6 +157,7 @@ class _Search:
         """
         events, core = fit.events, fit.model._core
         values = {source: core.values(source).copy() for source in fit._given}
+        fit.model._blueprint.baseline._fill_unobserved(fit, values["baseline"])
         duration = float(np.sum(events.end - events.start))
         floors = {"baseline": 0.5 / duration if duration else 0.0, "branching": 1e-3 / len(events)}
         for source, floor in floors.items():
@@ -163,6 +168,7 @@ class _Search:
                     slot.pick(own)[lifted] = floor
             blueprint = fit.model._blueprint
             model = Model._wrap(blueprint, blueprint.template().with_values(**values).complete())
+            model = model._facing(self.test)
             score = _evaluator(model, model._align(self.test), fit._solver).log_likelihood()[0]
             if math.isfinite(score):
                 return score

@@ -199,3 +199,25 @@ def test_models_saved_in_the_first_format_load():
     folder = Path(__file__).parent / "version_1"
     for kind in KINDS[:-1]:
         assert hk.load(folder / f"{kind}.json") == model_of(kind)
+
+
+@pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
+@each_kind
+def test_checks_and_plots_take_the_baseline(kind):
+    from matplotlib.figure import Figure
+
+    model, events = model_of(kind), events_of(kind)._select([2, 1])
+    assert model.check(events, n_samples=19).p_value > 0.05
+    ax = hk.plot.intensity(model, events, sequence=1, types=[1], ax=Figure().subplots())
+    x, y = next(line for line in ax.lines if line.get_linestyle() == "--").get_data()
+    np.testing.assert_allclose(y, plain.rate(model.baseline, plain.values(model), x, 1)[:, 1])
+
+
+@pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
+@pytest.mark.parametrize(("kind", "split"), [("piecewise", "time"), ("covariates", "sequence")])
+def test_a_penalty_is_chosen_on_held_out_events(kind, split):
+    events = model_of(kind).simulate(60.0, n_sequences=3, seed=4)
+    penalty = hk.Penalty(l1="auto", split=split, held_out=0.4)
+    fit = hk.fit(events, baseline=plain.examples(False)[kind], penalty=penalty)
+    assert fit.converged
+    assert fit.model.spectral_radius == pytest.approx(0.45, abs=0.2)

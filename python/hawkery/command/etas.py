@@ -7,8 +7,9 @@ from .. import etas
 from .._forecast_summary import summary_data
 from ..errors import ParameterError
 from ..reading.options import AnyOf
+from .baseline_options import add_baseline_arguments, make_baseline
 from .fit import fit_data
-from .model_options import add_solver_arguments, make_solver
+from .model_options import add_solver_arguments, make_solver, numbers_or_name
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
@@ -22,7 +23,7 @@ EXAMPLES = [
 ]
 _MAGNITUDE = AnyOf("magnitude", "mag", "m", "mw", "ml")
 _MAGNITUDES = ("threshold", "reference_magnitude", "max_magnitude", "magnitude_step")
-_OPTIONS = (*_MAGNITUDES, "baseline", "c", "alpha", "p", "b", "horizon", "progress")
+_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference-magnitude", **magnitude, help="what K is for (default: the threshold)")
     add("--max-magnitude", **magnitude, help="the largest magnitude that can occur")
     add("--magnitude-step", **magnitude, help="the step of rounding (default: found from the data)")
-    add("--baseline", type=float, metavar="X", help="fix mu")
+    add("--baseline", type=numbers_or_name, metavar="X", help="fix mu, or say how it varies")
     add("--c", metavar="LENGTH", help="fix c")
     for name in ("alpha", "p", "b"):
         add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add_report_arguments(parser)
     add_reading_arguments(parser)
+    add_baseline_arguments(parser)
     add_solver_arguments(parser)
 
 
@@ -101,6 +103,7 @@ def run(arguments: argparse.Namespace) -> None:
     solver = make_solver(arguments)
     events = read_events(arguments, unit="day", mark=_MAGNITUDE)
     options = {name: vars(arguments)[name] for name in _OPTIONS}
+    options["baseline"] = make_baseline(arguments, events)
     try:
         result = etas.fit(events, solver=solver, **options)
     except KeyboardInterrupt as interruption:

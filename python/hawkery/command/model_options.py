@@ -54,7 +54,8 @@ def _numbers_or_duration(text: str) -> Any:
         return text
 
 
-def _numbers_or_name(text: str) -> Any:
+def numbers_or_name(text: str) -> Any:
+    """The value of ``--baseline``."""
     try:
         return text if text in NAMES else _numbers(text)
     except argparse.ArgumentTypeError as error:
@@ -86,7 +87,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--baseline",
-        type=_numbers_or_name,
+        type=numbers_or_name,
         metavar="X",
         help=f"the rate of events with no parent, or how it varies: {', '.join(NAMES)}",
     )
