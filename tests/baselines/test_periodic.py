@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hawkery as hk
+import plain_baselines as plain
 
 NO_KERNEL = {"kernel": hk.Exponential(1.0), "branching": 0.0}
 
@@ -132,3 +133,25 @@ def test_a_daily_cycle_is_recovered_from_more_events_than_the_search_samples():
 def test_bad_input(make, message):
     with pytest.raises(hk.HawkeryError, match=message):
         make()
+
+
+@pytest.mark.parametrize("rates", [[9.0, 2.0, 5.0], [9.0, 0.0, 5.0]])
+@pytest.mark.parametrize("decay", [None, 8.0])
+def test_the_path_for_one_type_matches_sums_over_all_pairs(rates, decay):
+    model = hk.Model(hk.Periodic(7.0, rates=rates), 0.5, hk.Exponential(8.0))
+    events = model.simulate({"long": 130.0, "short": 1.0}, seed=1)
+    expected = plain.log_likelihood(model, events)
+    assert model.log_likelihood(events) == pytest.approx(expected, rel=1e-12)
+    fast, slow = (
+        hk.fit(events, hk.Exponential(decay), baseline=hk.Periodic(7.0, 3), solver=solver)
+        for solver in (None, hk.Solver(e_step="exact"))
+    )
+    names = ["rates", "branching", "decay"]
+    np.testing.assert_allclose(fast._covariance(names), slow._covariance(names), rtol=1e-3)
+    assert fast.log_likelihood == pytest.approx(slow.log_likelihood, abs=1e-6)
+
+
+def test_an_event_in_a_bin_with_no_rate_is_named():
+    model = hk.Model(hk.Periodic(100.0, rates=[1.0, 0.0]), 0.0, hk.Exponential(1.0))
+    with pytest.warns(hk.HawkeryWarning, match="at 50 .row 499"):
+        assert model.log_likelihood(hk.Events(np.arange(1, 900) / 10)) == -np.inf

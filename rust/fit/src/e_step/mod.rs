@@ -13,6 +13,7 @@
 //! integrates the columns over the windows. Together these give the likelihood, its gradient
 //! and curvature, and the expected counts of EM.
 
+mod bins;
 mod expected;
 mod exposure;
 mod gram;

@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use hawkery_events::Window;
 use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
+use super::bins::find_bins;
 use super::gram::add_outer_products;
 use super::layout::Child;
 use super::thin::{self, Thin};
@@ -19,8 +19,8 @@ const MOST_ROWS: usize = 64;
 
 /// The waiting rows and the sums of one task.
 pub(super) struct Tiles<'a> {
-    pass: &'a Pass<'a>,
-    batch: &'a Batch<'a>,
+    pub pass: &'a Pass<'a>,
+    pub batch: &'a Batch<'a>,
     first_child: usize,
     /// The rows in a tile: a multiple of 4.
     depth: usize,
@@ -181,7 +181,8 @@ impl<'a> Tiles<'a> {
         } else if baseline.is_constant() {
             out[..count].fill(values[0]);
         } else if pass.layout.stepped {
-            self.find_bins(place);
+            let events = self.events[place * self.depth..][..count].iter().copied();
+            find_bins(pass, self.batch, events, &mut self.bins);
             out[..count].iter_mut().zip(&self.bins).for_each(|(out, &bin)| *out = values[bin]);
         } else {
             self.baseline.fill(0.0);
@@ -192,29 +193,6 @@ impl<'a> Tiles<'a> {
                     (self.batch.piece_of(index).sequence, self.batch.times[index]);
                 out[k] = baseline.form().rate(values, child, sequence, time, gradient, curvature);
             }
-        }
-    }
-
-    fn find_bins(&mut self, place: usize) {
-        let (batch, form) = (self.batch, self.pass.template.baseline().form());
-        let events = &self.events[place * self.depth..][..self.tiles[place].count];
-        // Most events share the bin of the one before.
-        let (mut piece, mut from, mut until, mut bin) = (batch.piece_of(events[0]), 0.0, 0.0, 0);
-        for (out, &index) in self.bins.iter_mut().zip(events) {
-            let time = batch.times[index];
-            if !piece.range.contains(&index) {
-                (piece, until) = (batch.piece_of(index), f64::NEG_INFINITY);
-            }
-            if !(from < time && time < until) {
-                // The window of a probe is not a real one, so its ends mean nothing.
-                let is_probe = batch.multiplicity.as_ref().is_some_and(|all| all[index] == 0.0);
-                let window =
-                    if is_probe { Window::new(f64::MIN, f64::INFINITY) } else { piece.window };
-                if let Some(step) = form.step(time, window) {
-                    (from, until, bin) = (time, step.until.min(window.end), step.bin);
-                }
-            }
-            *out = bin;
         }
     }
 

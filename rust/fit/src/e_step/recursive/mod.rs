@@ -121,12 +121,12 @@ pub(super) fn choose(pass: &Pass) -> Option<Box<dyn Recursion>> {
         return Some(Box::new(by_edge::ByEdge::new(pass, &decays)));
     }
     let shared = shared::Shared::new(pass, &decays);
+    let constant = template.baseline().is_constant();
     Some(match template.n_types() {
-        _ if layout.terms > 1 || !template.baseline().is_constant() || pass.records() => {
-            Box::new(shared)
-        }
-        1 => Box::new(single::Single::new(pass, shared, decays[0])),
-        _ => Box::new(fused::Fused::new(pass, shared, decays[0])),
+        _ if layout.terms > 1 || pass.records() => Box::new(shared),
+        1 if constant || layout.stepped => Box::new(single::Single::new(pass, shared, decays[0])),
+        _ if constant => Box::new(fused::Fused::new(pass, shared, decays[0])),
+        _ => Box::new(shared),
     })
 }
 

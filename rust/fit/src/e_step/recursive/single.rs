@@ -1,4 +1,4 @@
-//! One type, one exponential and a constant baseline.
+//! One type, one exponential and a constant or stepped baseline.
 //!
 //! A row would be a single number, so vectors run across events instead, and the sums are
 //! taken here without tiles.
@@ -9,6 +9,7 @@ use super::shared::Shared;
 use super::{Recursion, Run, Scanner, floor, tiled};
 use crate::data::Batch;
 use crate::e_step::Pass;
+use crate::e_step::bins::find_bins;
 use crate::e_step::tiles::Tiles;
 
 const STRIDE: usize = 256;
@@ -69,6 +70,13 @@ fn unit_weights(run: Run, start: usize) -> bool {
     unit
 }
 
+/// Where the `k`th event of a stride lies in its lines.
+#[inline(always)]
+fn place<S: Cpu>(k: usize, interleaved: bool) -> usize {
+    let steps = STRIDE / S::WIDTH;
+    if interleaved { k % steps * S::WIDTH + k / steps } else { k }
+}
+
 impl Single {
     pub fn new(pass: &Pass, shared: Shared, decay: f64) -> Self {
         let (point, child) = (&pass.request.point, &pass.layout.children[0]);
@@ -86,9 +94,16 @@ impl Single {
     }
 
     #[inline(always)]
-    fn sums<S: Cpu, const JET: bool>(&self, cpu: S, run: Run, state: &[f64], tiles: &mut Tiles) {
+    fn sums<S: Cpu, const JET: bool, const STEPPED: bool>(
+        &self,
+        cpu: S,
+        run: Run,
+        state: &[f64],
+        tiles: &mut Tiles,
+    ) {
         let mut lines = [const { Line([0.0; STRIDE]) }; 5];
         let [Line(gaps), Line(factors), Line(values), Line(slopes), Line(bends)] = &mut lines;
+        let (Line(rates), mut bins) = (&mut Line([0.0; STRIDE]), [0; STRIDE]);
         let mut jet =
             if JET { [state[0], state[LANES], state[2 * LANES]] } else { [state[0], 0.0, 0.0] };
         let (zero, one) = (cpu.splat(0.0), cpu.splat(1.0));
@@ -98,10 +113,10 @@ impl Single {
         for start in (0..run.times.len()).step_by(STRIDE) {
             let count = STRIDE.min(run.times.len() - start);
             let plain = S::WIDTH > 1 && count == STRIDE && waiting == 1.0 && self.floor > 0.0;
-            if plain
+            let interleaved = plain
                 && unit_weights(run, start)
-                && self.deal(cpu, &run.times[start - 1..], gaps, factors)
-            {
+                && self.deal(cpu, &run.times[start - 1..], gaps, factors);
+            if interleaved {
                 jet = self.in_lanes::<S, JET>(cpu, jet, [gaps, factors], [values, slopes, bends]);
             } else {
                 gaps_and_factors(cpu, run.times, start, count, self.decay, gaps, factors);
@@ -113,10 +128,22 @@ impl Single {
                     [values[k], slopes[k], bends[k]] = jet;
                 }
             }
-            if self.baseline < f64::MIN_POSITIVE {
-                let impossible =
-                    |&value: &f64| self.baseline + self.amplitude * value < f64::MIN_POSITIVE;
-                if let Some(k) = values[..count].iter().position(impossible) {
+            let mut least = self.baseline;
+            if STEPPED {
+                let first = run.first + start;
+                find_bins(tiles.pass, tiles.batch, first..first + count, &mut bins);
+                for (k, &bin) in bins[..count].iter().enumerate() {
+                    rates[place::<S>(k, interleaved)] = tiles.pass.request.point.baseline[bin];
+                }
+                least = self.floor;
+            }
+            if least < f64::MIN_POSITIVE {
+                let impossible = |&k: &usize| {
+                    let at = place::<S>(k, interleaved);
+                    let rate = if STEPPED { rates[at] } else { self.baseline };
+                    rate + self.amplitude * values[at] < f64::MIN_POSITIVE
+                };
+                if let Some(k) = (0..count).find(impossible) {
                     return tiles.result.note_impossible(run.first + start + k);
                 }
             }
@@ -126,12 +153,18 @@ impl Single {
             for k in (0..count).step_by(S::WIDTH) {
                 let (value, slope, left) =
                     (cpu.load(values, k), cpu.load(slopes, k), cpu.splat((count - k) as f64));
-                let intensity = value.mul_add(cpu.splat(self.amplitude), cpu.splat(self.baseline));
+                let rate = if STEPPED { cpu.load(rates, k) } else { cpu.splat(self.baseline) };
+                let intensity = value.mul_add(cpu.splat(self.amplitude), rate);
                 let intensity = places.if_below(left, intensity, one);
                 let (mantissa, exponent) = intensity.split_exponent();
                 (mantissas, exponents) = (mantissas * mantissa, exponents + exponent);
                 let inverse = places.if_below(left, one / intensity, zero);
                 let (value, slope) = (value * inverse, slope * inverse);
+                if STEPPED {
+                    inverse.store(rates, k);
+                    value.store(values, k);
+                    slope.store(slopes, k);
+                }
                 (moments[0], moments[1]) = (moments[0] + inverse, moments[1] + value);
                 products[0] = value.mul_add(value, products[0]);
                 products[1] = inverse.mul_add(value, products[1]);
@@ -145,10 +178,15 @@ impl Single {
                 }
             }
             log = log + exponents.mul_add(cpu.splat(std::f64::consts::LN_2), mantissas.ln());
+            if STEPPED {
+                self.add_by_bin::<S>(&bins[..count], interleaved, [values, rates, slopes], tiles);
+            }
         }
         let (sums, (at_moments, at_gram, at_baseline)) = (&mut tiles.result.sums, self.places);
         sums[0] += log.sum();
-        sums[at_baseline] += moments[0].sum();
+        if !STEPPED {
+            sums[at_baseline] += moments[0].sum();
+        }
         for channel in 0..if JET { 3 } else { 1 } {
             sums[at_moments + channel * LANES] += moments[1 + channel].sum();
         }
@@ -157,6 +195,35 @@ impl Single {
         let entries = [(0, 0, 1.0), (1, 0, 1.0), (1, 1, 1.0), (2, 0, a), (2, 1, a), (2, 2, a * a)];
         for (product, (row, column, factor)) in products.iter().zip(entries) {
             sums[at_gram + row * LANES + column] += factor * product.sum();
+        }
+    }
+
+    /// Adds each bin's sums, from the value, 1 and the slope over each event's intensity.
+    #[inline(always)]
+    fn add_by_bin<S: Cpu>(
+        &self,
+        bins: &[usize],
+        interleaved: bool,
+        [values, inverses, slopes]: [&Stride; 3],
+        tiles: &mut Tiles,
+    ) {
+        let (child, sums) = (&tiles.pass.layout.children[0], &mut tiles.result.sums);
+        let mut first = 0;
+        for alike in bins.chunk_by(|a, b| a == b) {
+            let (mut moment, mut row) = (0.0, [0.0; 3]);
+            for k in first..first + alike.len() {
+                let at = place::<S>(k, interleaved);
+                moment += inverses[at];
+                row[0] += inverses[at] * values[at];
+                row[1] += inverses[at] * inverses[at];
+                row[2] += inverses[at] * slopes[at];
+            }
+            first += alike.len();
+            row[2] *= self.amplitude;
+            sums[child.baseline + alike[0]] += moment;
+            for (column, entry) in row.into_iter().enumerate().take(child.packed) {
+                sums[child.by_bin + alike[0] * LANES + column] += entry;
+            }
         }
     }
 
@@ -259,12 +326,20 @@ impl Single {
     }
 
     fn scan(&self, run: Run, state: &mut [f64], tiles: &mut Tiles) {
-        if run.times.len() < 32 {
-            self.shared.scan(run, state, tiles);
-        } else if self.derivatives {
-            dispatch!(self.level, cpu => self.sums::<_, true>(cpu, run, state, tiles));
-        } else {
-            dispatch!(self.level, cpu => self.sums::<_, false>(cpu, run, state, tiles));
+        match (self.derivatives, tiles.pass.layout.stepped) {
+            _ if run.times.len() < 32 => self.shared.scan(run, state, tiles),
+            (true, false) => {
+                dispatch!(self.level, cpu => self.sums::<_, true, false>(cpu, run, state, tiles))
+            }
+            (false, false) => {
+                dispatch!(self.level, cpu => self.sums::<_, false, false>(cpu, run, state, tiles))
+            }
+            (true, true) => {
+                dispatch!(self.level, cpu => self.sums::<_, true, true>(cpu, run, state, tiles))
+            }
+            (false, true) => {
+                dispatch!(self.level, cpu => self.sums::<_, false, true>(cpu, run, state, tiles))
+            }
         }
     }
 }
