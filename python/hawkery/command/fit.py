@@ -7,6 +7,7 @@ from .._edges import edge_columns
 from .._frames import write_csv
 from ..fitting import fit
 from ..result import Fit
+from .baseline_options import add_baseline_arguments, make_baseline
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
@@ -22,6 +23,7 @@ EXAMPLES = [
     "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
     "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
     "hawkery fit messages.csv --type sender --l1 auto --save-edges edges.csv",
+    "hawkery fit calls.csv --time time --timezone Europe/Paris --baseline daily",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
 
@@ -35,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_report_arguments(parser)
     add_reading_arguments(parser)
     add_model_arguments(parser)
+    add_baseline_arguments(parser)
     add_mark_arguments(parser)
     add_network_arguments(parser)
     add_solver_arguments(parser)
@@ -72,9 +75,9 @@ def _present(result: Fit, arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_output(arguments.save, "--save", arguments.files)
+    inputs = [*arguments.files, *filter(None, [arguments.mask, arguments.covariates])]
+    check_output(arguments.save, "--save", inputs)
     check_report(arguments)
-    inputs = [*arguments.files, *filter(None, [arguments.mask])]
     check_output(arguments.save_edges, "--save-edges", inputs)
     solver, penalty = make_solver(arguments), make_penalty(arguments)
     events = read_events(arguments)
@@ -82,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
         result = fit(
             events,
             **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
-            baseline=arguments.baseline,
+            baseline=make_baseline(arguments, events),
             branching=arguments.branching,
             mask=read_mask(arguments.mask, events),
             penalty=penalty,
