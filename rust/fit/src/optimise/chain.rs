@@ -81,7 +81,7 @@ pub fn baseline_tilt(
         .zip(&local.shape_exposures)
         .filter(|&(id, _)| space.free[id] && matches!(space.kind(id), Kind::Curved(_)))
         .map(|(id, slope)| (id, slope / exposure * slopes(space, x, id).0));
-    (problem.straighten && space.free[id] && exposure.is_normal()).then(|| (id, tilts.collect()))
+    (space.free[id] && exposure.is_normal()).then(|| (id, tilts.collect()))
 }
 
 pub fn system(
@@ -205,10 +205,13 @@ fn links(problem: &Problem, pass: &Pass, x: &[f64], child: usize, local: &Local)
     }
     if let Some((id, tilts)) = baseline_tilt(problem, x, child, local) {
         let link = &mut links[own.active.len() + id % layout.n_baseline];
+        // Unstraightened, the curvature is still the straightened one, carried back. The two differ
+        // by the last trace of the gradient times the square of the tilt, which can be large.
+        let signed = if problem.straighten { x[id] } else { -x[id] };
         for &(v, tilt) in &tilts {
-            link.slopes.push((v, -x[id] * tilt));
+            link.slopes.extend(problem.straighten.then_some((v, -x[id] * tilt)));
             link.bends.extend([(id, v, -tilt), (v, id, -tilt)]);
-            link.bends.extend(tilts.iter().map(|&(u, other)| (u, v, x[id] * tilt * other)));
+            link.bends.extend(tilts.iter().map(|&(u, other)| (u, v, signed * tilt * other)));
         }
     }
     for (rank, &column) in own.active.iter().enumerate() {

@@ -310,7 +310,7 @@ impl Step {
                 Kind::Curved(axis) => axis.parameter.moved(x[id], step),
             };
         }
-        for (child, local) in state.locals.iter().enumerate() {
+        for (child, local) in state.locals.iter().enumerate().filter(|_| problem.straighten) {
             if let Some((id, tilts)) = baseline_tilt(problem, &state.x, child, local) {
                 let growth: f64 = tilts.iter().map(|&(id, tilt)| tilt * steps[id]).sum();
                 x[id] *= (-growth).min(700.0).exp();
