@@ -4,10 +4,10 @@ import datetime as dt
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import plain_baselines as plain
 import pytest
 
 import hawkery as hk
-import plain_baselines as plain
 
 NO_KERNEL = {"kernel": hk.Exponential(1.0), "branching": 0.0}
 

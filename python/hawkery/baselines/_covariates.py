@@ -185,8 +185,9 @@ class Covariates(Varying):
 
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
-        edges = settings["edges"]
-        return cls(**settings | {"edges": None if edges is None else np.array(edges, np.float64)})
+        if settings["edges"] is not None:
+            settings["edges"] = np.array(settings["edges"], np.float64)
+        return cls(**settings)
 
     def _compared(self) -> dict[str, Any]:
         tables = {f"values of {name}": table for name, table in self._tables.items()}
@@ -236,7 +237,7 @@ class Covariates(Varying):
         free = unset.reshape(-1, len(self._tables)).all(axis=0)
         is_centred = np.isnan(self._values.get("level", np.nan)).all()
         seen: list[Floats] = []
-        for name, table in compress(self._tables.items(), free):
+        for name, table in compress(self._tables.items(), np.ravel(free)):
             own = table[: events.n_sequences, steps if table.shape[1] > 1 else slice(None)]
             own = own - own.flat[0] if is_centred else own
             own = own - own.mean() if is_centred else own

@@ -16,11 +16,8 @@ MOST_ON_EDGES = 0.2
 
 def read_edges(edges: Any) -> Any:
     """An array of rising numbers, or dates that `place_edges` turns into one."""
-    if (
-        isinstance(edges, str)
-        or not isinstance(edges, Iterable)
-        or np.ndim(edges := _own(edges)) != 1
-    ):
+    is_list = isinstance(edges, Iterable) and not isinstance(edges, str)
+    if not is_list or np.ndim(edges := _own(edges)) != 1:
         raise ParameterError(f"edges is {repr(edges)[:80]}; it must be a list of times or dates")
     if len(edges) < 2:
         raise ParameterError("edges must hold at least a start and an end")

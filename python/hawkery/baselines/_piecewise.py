@@ -63,7 +63,8 @@ class Piecewise(Stepped):
 
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
-        return cls(**settings | {"edges": np.array(settings["edges"], np.float64)})
+        settings["edges"] = np.array(settings["edges"], np.float64)
+        return cls(**settings)
 
     def _placed(self, clock: Clock) -> Self:
         if isinstance(self._edges, int):
