@@ -3,9 +3,8 @@
 pub use hawkery_basis::{BasisFit, BasisFitter, Candidate};
 pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_fit::{GammaPrior, Penalty};
-pub use hawkery_model::Grid;
 pub use hawkery_model::families::PiecewiseLinear;
-pub use hawkery_model::{MarkLaw, Productivity, marks};
+pub use hawkery_model::{Covariate, Cycle, Grid, Intervals, MarkLaw, Productivity, marks};
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
 
 /// Events on disk, which fits stream from: give [`Store::data`](store::Store::data) to a fitter.
