@@ -21,18 +21,16 @@ from harness.problems import ExponentialEstimate
 from memory import status_bytes
 
 STUDIES = ("adm4", "auto", "messages", "mask")
-# L1, nuclear norm and tick's step: its defaults, and penalties that matter with a step to suit.
-ADM4_SETTINGS = [(5e-4, 5e-4, 0.1), (50.0, 50.0, 1000.0)]
+# L1 and nuclear norm: tick's defaults, and strengths that matter.
+ADM4_SETTINGS = [(5e-4, 5e-4), (50.0, 50.0)]
 
 
 def adm4() -> str:
     """Sparse plus low rank on workload D, beside tick."""
     sample = workloads.fitting("exponential", 300_000, n_types=100).sample
     python, rows = os.environ.get("PEER_PYTHON", sys.executable), []
-    for l1, nuclear, rho in ADM4_SETTINGS:
-        problem = PenalisedFitting(
-            sample, "exponential", workloads.DECAY, l1=l1, nuclear=nuclear, rho=rho
-        )
+    for l1, nuclear in ADM4_SETTINGS:
+        problem = PenalisedFitting(sample, "exponential", workloads.DECAY, l1=l1, nuclear=nuclear)
         ours = timing.measure("hawkery-penalised", problem, limit=300)
         theirs = timing.measure("tick-penalised", problem, limit=300, python=python)
         row = [f"{l1:g}", f"{nuclear:g}"]
@@ -90,7 +88,7 @@ def auto(n_samples: int = 3) -> str:
     return f"{markdown.table(header, rows)}\n\n{note}"
 
 
-def messages(path: Path) -> str:
+def messages(path: Path, l1: Any) -> str:
     """The senders of the college messages: the first 80% are fitted, and the rest scored."""
     events = hk.read(path, time="time", type="src", unit="h", time_format="unix_s", max_types=2000)
     training, test = events.split(events.times[int(0.8 * len(events))])
@@ -99,13 +97,12 @@ def messages(path: Path) -> str:
     choices: dict[str, dict[str, Any]] = {
         "Poisson": {"mask": sparse.coo_array((events.n_types,) * 2), "penalty": prior},
         "Self-excitation alone": {"mask": sparse.eye_array(events.n_types), "penalty": prior},
-        "All pairs, `l1=100`": {"penalty": hk.Penalty(l1=100.0, prior=prior)},
-        'All pairs, `l1="auto"`': {"penalty": hk.Penalty(l1="auto", prior=prior)},
+        "All pairs, with L1": {"penalty": hk.Penalty(l1=l1, prior=prior)},
     }
     rows = []
     for name, options in choices.items():
         fit, seconds = timed(training, **options)
-        name += f" ({fit.penalty.l1:g})" if "auto" in name else ""
+        name += f" ({fit.penalty.l1:g})" if "L1" in name else ""
         score = fit.model.log_likelihood(test) / len(test)
         rows.append(
             [name, f"{score:.3f}", f"{len(fit.edges()):,}", f"{markdown.figure(seconds)} s"]
@@ -145,10 +142,12 @@ def peak(limit: int) -> str:
     return f"Peak memory {used:.2f} GB (under {limit} GB: {'met' if used < limit else 'missed'})."
 
 
-def run(study: str, path: Path | None) -> str:
+def run(study: str, path: Path | None, l1: Any) -> str:
     warnings.simplefilter("ignore", hk.HawkeryWarning)  # Convergence is checked in `timed`.
     if study == "messages":
-        return messages(path) if path else "Give --messages, the path of SNAP's CollegeMsg data."
+        return (
+            messages(path, l1) if path else "Give --messages, the path of SNAP's CollegeMsg data."
+        )
     return adm4() if study == "adm4" else auto() if study == "auto" else mask()
 
 
@@ -156,12 +155,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--messages", type=Path, help="a file with the columns src, dst and time")
+    parser.add_argument("--l1", default="100", help="for the messages: a number, or auto (slow)")
     arguments = parser.parse_args()
+    l1 = arguments.l1 if arguments.l1 == "auto" else float(arguments.l1)
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"there is no study {unknown.pop()!r}; choose from {', '.join(STUDIES)}")
     for study in arguments.studies or STUDIES:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print(f"### {study}\n\n{pool.submit(run, study, arguments.messages).result()}\n")
+            result = pool.submit(run, study, arguments.messages, l1).result()
+        print(f"### {study}\n\n{result}\n", flush=True)
     print(markdown.machine())
 
 

@@ -10,11 +10,10 @@ from harness.problems import ExponentialEstimate, Fitting
 
 @dataclass(frozen=True)
 class PenalisedFitting(Fitting):
-    """`rho` is the ADMM step, for a library that leaves it to the user."""
+    """The strengths are set against the whole log-likelihood."""
 
     l1: float = 0.0
     nuclear: float = 0.0
-    rho: float = 0.1
 
     def objective(self, estimate: ExponentialEstimate) -> float:
         """The log-likelihood less both penalties."""

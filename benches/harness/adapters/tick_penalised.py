@@ -17,6 +17,5 @@ def fit(problem: PenalisedFitting) -> Trial[Any]:
         HawkesADM4,
         C=1 / total,
         lasso_nuclear_ratio=problem.l1 / total,
-        rho=problem.rho,
         n_threads=THREADS,
     )
