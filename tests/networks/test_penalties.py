@@ -97,7 +97,7 @@ def test_a_strong_penalty_leaves_exactly_poisson(name):
 
 def test_the_nuclear_norm_finds_the_two_communities():
     events, _ = network(8, 1500.0)
-    fit = hk.fit(events, penalty=hk.Penalty(nuclear=250.0))
+    fit = hk.fit(events, penalty=hk.Penalty(nuclear=400.0))
     values = np.linalg.svd(fit.model.branching, compute_uv=False)
     assert values[1] > 0.1
     assert values[2] < 1e-4
