@@ -35,6 +35,7 @@ from .kernels import (
     SumExponential,
     Uniform,
 )
+from .live import Observation, Online, Tracker
 from .model import Model, load
 from .penalties import GammaPrior, Penalty
 from .reading import read
@@ -64,6 +65,8 @@ __all__ = [
     "Kernel",
     "LogNormal",
     "Model",
+    "Observation",
+    "Online",
     "ParameterError",
     "Parents",
     "Pareto",
@@ -79,6 +82,7 @@ __all__ = [
     "Store",
     "Stretched",
     "SumExponential",
+    "Tracker",
     "Uniform",
     "__version__",
     "compare",

@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, final
+from typing import Any, ClassVar, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +22,20 @@ __all__ = [
     "Kernel",
     "MarkLaw",
     "Model",
+    "Online",
     "Productivity",
+    "Remote",
     "Solver",
     "Store",
     "StoreCursor",
     "StoreWriter",
     "Template",
-    "box_law",
+    "Tracker",
     "basis_family",
+    "box_law",
     "code_cells",
     "code_integers",
+    "cut_store",
     "empirical_law",
     "exponential_law",
     "fit",
@@ -51,6 +55,7 @@ __all__ = [
     "stretched_kernel",
     "tabulated_family",
     "uniform_family",
+    "work_on_shard",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -324,7 +329,7 @@ class Penalty:
     ) -> Penalty: ...
 
 def fit(
-    events: Events | Store,
+    events: Events | Store | Remote,
     template: Template,
     solver: Solver,
     *,
@@ -348,10 +353,84 @@ def fit_basis(
     report: Callable[[tuple[int, float, float, bool] | None], None] | None,
 ) -> tuple[Fit, list[float], int, BaseException | None]: ...
 
+_Arrivals: TypeAlias = tuple[_Floats, NDArray[np.uint32], Sequence[tuple[str, _Floats]]]
+
+@final
+class Tracker:
+    ATOMIC: ClassVar[int]
+    def __new__(cls, model: Model) -> Tracker: ...
+    def copy(self) -> Tracker: ...
+    @property
+    def time(self) -> float | None: ...
+    @property
+    def n_events(self) -> int: ...
+    @property
+    def log_likelihood(self) -> float: ...
+    def observe(self, time: float, kind: int) -> tuple[float, float, float]: ...
+    def update(self, events: _Arrivals) -> tuple[_Floats, _Floats, _Floats]: ...
+    def remember(self, history: _Arrivals, start: float) -> None: ...
+    def advance(self, time: float) -> None: ...
+    def intensity(self, times: _Floats) -> _Floats: ...
+    def forecast(
+        self,
+        model: Model,
+        horizon: float,
+        *,
+        start: float,
+        n_paths: int,
+        max_events: int | None,
+        seed: int,
+        threads: int | None,
+    ) -> Forecast: ...
+    def save(self) -> bytes: ...
+    def restore(self, state: bytes) -> None: ...
+
+@final
+class Online:
+    ATOMIC: ClassVar[int]
+    def __new__(
+        cls,
+        template: Template,
+        *,
+        half_life: float,
+        warm_up: int | None,
+        init: Template | None,
+        init_events: int | None,
+    ) -> Online: ...
+    def copy(self) -> Online: ...
+    @property
+    def time(self) -> float | None: ...
+    @property
+    def n_events(self) -> int: ...
+    def model(self) -> tuple[Model, list[str]]: ...
+    def update(self, events: _Arrivals) -> None: ...
+    def remember(self, history: _Arrivals, start: float) -> None: ...
+    def advance(self, time: float) -> None: ...
+    def save(self) -> bytes: ...
+    def restore(self, state: bytes) -> None: ...
+
+@final
+class Remote:
+    def __new__(cls, events: Events | Store, driver: Any, openers: Sequence[int]) -> Remote: ...
+    def log_likelihood(self, model: Model, solver: Solver) -> tuple[float, int | None]: ...
+
+def cut_store(store: Store, index: int) -> int: ...
+def work_on_shard(
+    task: str,
+    request: _Floats,
+    past: _Floats,
+    *,
+    template: Template,
+    events: Store | dict[str, Any],
+    start: int,
+    stop: int,
+    threads: int,
+) -> _Floats: ...
+
 @final
 class Information:
     def __new__(
-        cls, events: Events, template: Template, model: Model, solver: Solver
+        cls, events: Events | Store | Remote, template: Template, model: Model, solver: Solver
     ) -> Information: ...
     @property
     def problem(self) -> str | None: ...

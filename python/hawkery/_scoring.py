@@ -9,6 +9,7 @@ from . import _core
 from ._layout import Floats
 from ._reaching import reaching
 from .baselines._facing import spanning
+from .cluster.session import Session
 from .errors import DataError, warn
 from .events import Events
 from .solver import Solver, check_solver
@@ -39,9 +40,10 @@ def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.
 def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
     model = model._facing(events)
     matched = model._match(events)
-    if isinstance(matched, Store):
-        core: _core.Store = matched._core
-        value, impossible = core.log_likelihood(model._core, check_solver(solver)._to_core())
+    solver = check_solver(solver)
+    if isinstance(matched, Store) or solver.client is not None:
+        with Session(matched, model._blueprint, solver) as session:
+            value, impossible = session.core.log_likelihood(model._core, solver._to_core())
     else:
         value, impossible = _evaluator(model, matched, solver).log_likelihood()
     if impossible is not None:

@@ -5,12 +5,14 @@ import sys
 import warnings
 
 __all__ = [
+    "ClusterError",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "HawkeryError",
     "HawkeryWarning",
     "InternalError",
+    "LateEventError",
     "ParameterError",
     "ReadError",
     "StabilityWarning",
@@ -27,6 +29,10 @@ class DataError(HawkeryError):
     """The events, their labels or their windows are not valid."""
 
 
+class LateEventError(DataError):
+    """A time is before one that a tracker or an online fit has already reached."""
+
+
 class ReadError(DataError):
     """A file or a data frame cannot be read as asked."""
 
@@ -41,6 +47,10 @@ class ParameterError(HawkeryError):
 
 class TooManyEventsError(ParameterError):
     """A simulation passed ``max_events``. The message gives the spectral radius."""
+
+
+class ClusterError(OSError):
+    """A cluster cannot be reached, or cannot do its work."""
 
 
 class InternalError(RuntimeError):

@@ -13,6 +13,7 @@ from ._parts import Part, check_part
 from ._progress import ProgressLine
 from ._scoring import impossible_event
 from ._starting import starting_template
+from .cluster.session import Session
 from .errors import DataError, warn
 from .events import Events
 from .kernels import Basis, Exponential, Kernel
@@ -43,10 +44,11 @@ class Job:
             return learn(self, kernel, penalty)
         template = self.blueprint.template()
         init = None if self.init is None else starting_template(self.init, self.blueprint, template)
-        with ProgressLine(self.progress) as line:
+        session = Session(self.events, self.blueprint, self.solver)
+        with session, ProgressLine(self.progress) as line:
             try:
                 core, raised = _core.fit(
-                    self.events._core,
+                    session.core,
                     template,
                     self.solver._to_core(),
                     init=init,
@@ -58,7 +60,7 @@ class Job:
                     raise
                 raise DataError(impossible_event(self.events, vars(error)["index"])) from None
         result = Fit._wrap(core, self.blueprint, self.events, self.solver, penalty)
-        if raised is not None:
+        if (raised := raised or session.error) is not None:
             vars(raised)["fit"] = result
             raised.add_note("The last estimate is this exception's attribute `fit`.")
             raise raised

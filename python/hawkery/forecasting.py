@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._clock import Clock
 from ._labels import Label
 from ._layout import Floats, as_numbers, frozen
 from ._parts import Immutable
@@ -38,6 +39,13 @@ def _is_date(value: Any) -> bool:
     if isinstance(value, str):
         return re.match(r"\s*\d+[-/.]\d+[-/.]\d", value) is not None
     return isinstance(value, dt.date | np.datetime64)
+
+
+def length_until(horizon: Any, clock: Clock, start: float) -> float:
+    """A length of time, or the time from `start` to a date."""
+    if _is_date(horizon):
+        return clock.time(horizon, "horizon") - start
+    return clock.duration(horizon, "horizon")
 
 
 class Forecast(Immutable):
@@ -69,10 +77,7 @@ class Forecast(Immutable):
         self._clock = shared_clock(model, aligned)
         given = aligned._core.ends[index] if start is None else start
         self._start = self._clock.time(given, "start")
-        if _is_date(horizon):
-            self._horizon = self._clock.time(horizon, "horizon") - self._start
-        else:
-            self._horizon = self._clock.duration(horizon, "horizon")
+        self._horizon = length_until(horizon, self._clock, self._start)
         model = spanning(model, self.start, self.end)
         self._model = model = reaching(model, aligned, self._start + self._horizon)
         settings: dict[str, Any] = {

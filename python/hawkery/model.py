@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from .events import Events
 from .forecasting import Forecast
 from .solver import Solver
 from .storing.store import Store
+
+if TYPE_CHECKING:
+    from .live import Tracker
 
 __all__ = ["Model", "load"]
 
@@ -254,6 +257,21 @@ class Model(Immutable):
             max_events=max_events,
             threads=threads,
         )
+
+    def tracker(
+        self, history: Events | None = None, *, start: Any = None, sequence: Any = None
+    ) -> "Tracker":
+        """An object that takes events as they arrive, and gives surprises and forecasts.
+
+        Args:
+            history: Earlier events, which excite but are not scored.
+            start: The time from which the stream is watched: by default the end of the
+                history, or else the first time given.
+            sequence: The label of the sequence, if the history or the baseline has several.
+        """
+        from .live import Tracker
+
+        return Tracker(self, history, start=start, sequence=sequence)
 
     def log_likelihood(self, events: Events, *, solver: Solver | None = None) -> float:
         """The sum of the log intensities at the events, less the integral of all intensities.

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -18,10 +18,12 @@ from ._parts import Immutable
 from .checking.bootstrap import Bootstrap
 from .checking.check import Check
 from .checking.gain import Gain
+from .cluster.session import Session
 from .errors import DataError, HawkeryWarning
 from .events import Events
 from .model import Model
 from .solver import Solver
+from .storing.store import Store
 
 if TYPE_CHECKING:
     from ._summary import Summary
@@ -310,8 +312,13 @@ class Fit(Immutable):
     @cached_property
     def _information(self) -> _core.Information:
         template = self._model._blueprint.template().with_values(**self._given)
-        core, solver = self._model._core, self._solver._to_core()
-        return _core.Information(self._events._core, template, core, solver)
+        solver, model = self._solver, self._model
+        # One pass over events in memory takes less time than sending them would.
+        is_open = getattr(solver.client, "status", None) == "running"
+        if not (is_open and isinstance(self._events, Store)):
+            solver = replace(solver, client=None)
+        with Session(self._events, model._blueprint, solver) as session:
+            return _core.Information(session.core, template, model._core, solver._to_core())
 
     @cached_property
     def _errors(self) -> tuple[dict[str, Floats], str | None]:

@@ -1,11 +1,12 @@
 """How a fit finds its optimum."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from . import _core
+from .cluster.clients import check_client
 from .errors import ParameterError
 
 __all__ = ["Solver"]
@@ -26,6 +27,8 @@ class Solver:
         restarts: The number of random starts, besides those from the data's time scales.
         seed: The seed of the restarts.
         threads: The most threads to use. The result does not depend on it.
+        client: A Dask client, whose workers then make the passes over the events. A pickled
+            solver has none.
     """
 
     e_step: Literal["auto", "exact", "truncated"] = "auto"
@@ -37,8 +40,11 @@ class Solver:
     restarts: int | None = None
     seed: int | None = None
     threads: int | None = None
+    client: Any = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        if self.client is not None:
+            check_client(self.client)
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 self._refuse(name, " or ".join(map(repr, choices)))
@@ -50,6 +56,9 @@ class Solver:
             value = getattr(self, name)
             if not (value is None or (isinstance(value, Integral) and least <= int(value) <= most)):
                 self._refuse(name, f"a whole number from {least} to {most:,}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"client": None}
 
     def _refuse(self, name: str, rule: str) -> None:
         raise ParameterError(f"{name} is {getattr(self, name)!r}; it must be {rule}")

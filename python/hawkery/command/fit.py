@@ -1,12 +1,15 @@
 """``hawkery fit``."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from .._edges import edge_columns
 from .._frames import write_csv
+from ..cluster.clients import connect
 from ..fitting import fit
 from ..result import Fit
+from ..solver import Solver
 from .baseline_options import add_baseline_arguments, make_baseline
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
@@ -41,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_mark_arguments(parser)
     add_network_arguments(parser)
     add_solver_arguments(parser)
+    parser.add_argument_group("cluster").add_argument(
+        "--scheduler", metavar="ADDRESS", help="fit on the workers of this Dask scheduler"
+    )
 
 
 def fit_data(result: Fit) -> dict[str, Any]:
@@ -80,6 +86,11 @@ def run(arguments: argparse.Namespace) -> None:
     check_report(arguments)
     check_output(arguments.save_edges, "--save-edges", inputs)
     solver, penalty = make_solver(arguments), make_penalty(arguments)
+    with connect(arguments.scheduler) as client:
+        _run(arguments, replace(solver, client=client), penalty)
+
+
+def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     events = read_events(arguments)
     try:
         result = fit(

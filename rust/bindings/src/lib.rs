@@ -5,6 +5,7 @@ mod allocator;
 mod baselines;
 mod basis;
 mod check;
+mod cluster;
 mod codes;
 mod errors;
 mod evaluator;
@@ -31,6 +32,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     baselines::register(module)?;
     check::register(module)?;
     basis::register(module)?;
+    cluster::register(module)?;
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;

@@ -78,9 +78,9 @@ impl PyTracker {
     const ATOMIC: usize = 1 << 13;
 
     #[new]
-    fn new(model: &PyModel, sequence: usize) -> PyResult<Self> {
+    fn new(model: &PyModel) -> PyResult<Self> {
         let tracker = guarded(|| Tracker::new(model.inner.clone()).map_err(live_error))?;
-        Ok(Self { inner: tracker.sequence(sequence).into() })
+        Ok(Self { inner: tracker.into() })
     }
 
     fn copy(&self) -> Self {

@@ -3,14 +3,16 @@
 use hawkery_fit::{Data, Monitor};
 use pyo3::prelude::*;
 
+use crate::cluster::PyRemote;
 use crate::events::PyEvents;
 use crate::store::{PyStore, store_error};
 
-/// An argument that takes events in memory or on disk.
+/// An argument that takes events in memory, on disk or on a cluster.
 #[derive(FromPyObject)]
 pub enum AnyEvents {
     Memory(Py<PyEvents>),
     Store(Py<PyStore>),
+    Remote(Py<PyRemote>),
 }
 
 impl AnyEvents {
@@ -18,6 +20,7 @@ impl AnyEvents {
     pub fn data(&self, monitor: &dyn Monitor) -> PyResult<Data<'_>> {
         Ok(match self {
             Self::Memory(events) => Data::from(&*events.get().inner),
+            Self::Remote(remote) => remote.get().data(monitor)?,
             Self::Store(store) => {
                 Data::new(store.get().inner.source(monitor).map_err(store_error)?)
             }

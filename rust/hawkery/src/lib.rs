@@ -3,6 +3,7 @@
 pub use hawkery_basis::{BasisFit, BasisFitter, Candidate};
 pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_fit::{GammaPrior, Penalty};
+pub use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 pub use hawkery_model::families::PiecewiseLinear;
 pub use hawkery_model::{Covariate, Cycle, Grid, Intervals, MarkLaw, Productivity, marks};
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hawkery_events::{Sequence, Window};
+use hawkery_events::Window;
 use hawkery_model::{Productivity, Template};
 
 use crate::LiveError;
@@ -93,13 +93,6 @@ impl<'a> Arrivals<'a> {
             function.form().check(function.values(), widened(NO_RANGE, marks))?;
         }
         Ok(())
-    }
-}
-
-impl<'a> From<Sequence<'a>> for Arrivals<'a> {
-    /// The times and types of all the sequence's events, history included.
-    fn from(sequence: Sequence<'a>) -> Self {
-        Self::new(sequence.times()).types(sequence.types())
     }
 }
 

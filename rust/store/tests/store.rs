@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use hawkery_events::{Events, Window};
-use hawkery_fit::data::Source;
+use hawkery_fit::data::{Relay, Source};
 use hawkery_fit::e_step::{Method, Pass, Request, Statistics, Wanted};
 use hawkery_fit::{Evaluator, Fitter, Solver};
 use hawkery_model::families::{Exponential, Pareto};
@@ -61,12 +61,11 @@ fn the_statistics_of_ranges_add_up() {
         let plain = Request::plain(&model, Wanted::Gradient, Method::Auto, whole.summary().scales);
         let request = Request { kernel_derivatives: true, ..plain };
         let pass = Pass::new(&model, request, &Solver::default(), &()).unwrap();
-        let (mut total, mut carried) = (Statistics::default(), None);
+        let mut total = Statistics::default();
         for pair in [0, 700, 2100, 3000].map(|index| store.cut(index)).windows(2) {
-            let range = pair[0]..pair[1];
-            total
-                .merge(&store.statistics(&pass, range.clone(), carried.as_ref()).unwrap(), pair[0]);
-            carried = pass.join(carried.as_ref(), store.remember(&pass, range).unwrap());
+            let mut relay = Relay::new(&pass, None);
+            store.hand_on(&mut relay, 0..pair[0]).unwrap();
+            total.merge(&store.relayed(relay, pair[0]..pair[1]).unwrap(), 0);
         }
         let expected = whole.statistics(&pass).unwrap();
         let all = |own: &Statistics| [&own.sums[..], &own.exposure].concat();

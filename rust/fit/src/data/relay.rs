@@ -21,9 +21,15 @@ impl<'a> Relay<'a> {
         Self { pass, memory, backlog: Backlog::default(), condenser: OnceLock::new() }
     }
 
-    /// What a recursion remembers of the batches so far.
-    pub fn into_memory(self) -> Option<Memory> {
-        self.memory
+    /// Starts from `backlog`, for a pass with no recursion.
+    #[must_use]
+    pub fn with_backlog(self, backlog: Backlog) -> Self {
+        Self { backlog, ..self }
+    }
+
+    /// What is left of the batches so far: for a recursion, and for any other pass.
+    pub fn into_parts(self) -> (Option<Memory>, Backlog) {
+        (self.memory, self.backlog)
     }
 
     /// A delay beyond which no event is felt. It may be infinite.

@@ -183,14 +183,14 @@ impl Online {
     /// Takes history, which excites but is not learnt from, and then starts the stream at `start`.
     ///
     /// # Errors
-    /// When the stream has started, or the events are not in order up to `start`.
+    /// When the stream has moved on, or the events are not in order up to `start`.
     pub fn remember(&mut self, history: &Arrivals<'_>, start: f64) -> Result<()> {
-        if self.time().is_some() {
-            return refuse("the stream has started, so it can take no more history");
+        if self.state.n_events > 0 || self.state.now > self.state.start {
+            return refuse("the stream has moved on, so it can take no more history");
         }
         history.check(&self.template, self.state.now)?;
         check_time(start, history.times.last().copied().unwrap_or(self.state.now))?;
-        self.state.kept.past = kept::entries(history, &self.template)?;
+        self.state.kept.past.extend(kept::entries(history, &self.template)?);
         (self.state.start, self.state.from, self.state.now) = (start, start, start);
         Ok(())
     }

@@ -43,6 +43,8 @@ pub struct Tracker {
     past: Past,
     /// The sum of the baselines, if they are constant.
     constant: Option<f64>,
+    /// The baseline's values, close at hand.
+    rates: Arc<[f64]>,
     /// Whether the model has no marks and a constant baseline.
     is_plain: bool,
     has_roots: bool,
@@ -74,6 +76,7 @@ impl Tracker {
         Ok(Self {
             past,
             constant: baseline.is_constant().then(|| baseline.values().iter().sum()),
+            rates: baseline.values().into(),
             is_plain,
             has_roots: baseline.is_zero(),
             model,
@@ -123,7 +126,7 @@ impl Tracker {
             return Ok(self.update(&Arrivals::new(&[time]).types(&[kind]))?[0]);
         }
         check_time(time, self.now)?;
-        check_kind(kind, self.model.n_types())?;
+        check_kind(kind, self.rates.len())?;
         Ok(self.score(Ancestor { time, kind, factor: 1.0, stretch: 1.0 }))
     }
 
@@ -140,16 +143,17 @@ impl Tracker {
     }
 
     /// Takes history, which excites but is not scored, and then starts the stream at `start`.
+    /// A long history may come in several calls.
     ///
     /// # Errors
-    /// When the stream has started, or the events are not in order up to `start`.
+    /// When the stream has moved on, or the events are not in order up to `start`.
     pub fn remember(&mut self, history: &Arrivals<'_>, start: f64) -> Result<()> {
-        if self.time().is_some() {
-            return refuse("the stream has started, so it can take no more history");
+        if self.n_events > 0 || self.now > self.start {
+            return refuse("the stream has moved on, so it can take no more history");
         }
         let ancestors = self.checked(history)?;
         check_time(start, history.times.last().copied().unwrap_or(self.now))?;
-        let mut now = history.times.first().copied().unwrap_or(start);
+        let mut now = self.time().or(history.times.first().copied()).unwrap_or(start);
         for event in ancestors {
             self.past.skip(std::mem::replace(&mut now, event.time), event.time);
             self.past.add(event);
@@ -277,7 +281,7 @@ impl Tracker {
         self.past.add(event);
         self.first = self.first.min(time);
         let (gap, intensity) =
-            (std::mem::take(&mut self.owed), self.baseline(child, time) + excitation);
+            (std::mem::take(&mut self.owed), self.baseline_at_event(child, time) + excitation);
         let is_root = self.has_roots && time == self.first;
         let (intensity, surprise) =
             if is_root { (f64::NAN, gap) } else { (intensity, gap - intensity.ln()) };
@@ -310,11 +314,27 @@ impl Tracker {
 
     #[inline]
     fn baseline(&self, child: usize, time: f64) -> f64 {
-        let baseline = self.model.baseline();
         if self.constant.is_some() {
-            return baseline.values()[child];
+            return self.rates[child];
         }
-        baseline.form().rate(self.values(child), child, self.sequence, time, &mut [], &mut [])
+        self.model.baseline().form().rate(
+            self.values(child),
+            child,
+            self.sequence,
+            time,
+            &mut [],
+            &mut [],
+        )
+    }
+
+    /// An event at the stream's start has the value that follows it, even on an edge.
+    #[inline]
+    fn baseline_at_event(&self, child: usize, time: f64) -> f64 {
+        if self.constant.is_some() {
+            return self.baseline(child, time);
+        }
+        let window = Window::new(self.start, f64::INFINITY);
+        self.model.baseline().at_event(self.values(child), child, self.sequence, time, window)
     }
 
     fn values(&self, child: usize) -> &[f64] {

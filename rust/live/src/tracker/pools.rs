@@ -14,6 +14,9 @@ use super::power_law::{self, Law};
 use crate::error::Result;
 use crate::snapshot::{Reader, Writer, damaged};
 
+/// Lower levels count as 0. Subnormal ones would be a hundred times slower.
+const LEAST_LEVEL: f64 = 1e-300;
+
 /// What an event of one type adds to the pools of one child.
 #[derive(Clone, Copy)]
 struct Link {
@@ -28,6 +31,7 @@ struct Form {
     level: Level,
     /// Each child's pools.
     pools: Vec<Range<usize>>,
+    n_pools: usize,
     /// The rates of the first pools. Those of the rest repeat them.
     rates: Buffer,
     /// By parent.
@@ -37,6 +41,8 @@ struct Form {
     /// The weights of each distribution at the delay 0, and at the horizon.
     shapes: [Vec<f64>; 2],
     horizon: f64,
+    /// If few pools share one rate, that rate, and by parent what an event adds to each.
+    lone: Option<(f64, Vec<f64>)>,
 }
 
 pub(super) struct Pools {
@@ -103,6 +109,15 @@ impl Form {
             }
             pools.push(first..rates.len());
         }
+        let n_pools = rates.len();
+        let is_lone = width == 1 && rates.len() <= 256 && rates.iter().all(|&own| own == rates[0]);
+        let lone = rates.first().filter(|_| is_lone).map(|&rate| {
+            let mut columns = vec![0.0; links.len() * n_pools.next_multiple_of(2)];
+            for (column, links) in columns.chunks_mut(n_pools.next_multiple_of(2)).zip(&links) {
+                links.iter().for_each(|link: &Link| column[link.pool] += link.amplitude * rate);
+            }
+            (rate, columns)
+        });
         let repeats = |period: &usize| rates.iter().zip(&rates[*period..]).all(|(a, b)| a == b);
         let mut periods = [padded(width), terms * LANES].into_iter().filter(|&n| n < rates.len());
         rates.truncate(periods.find(repeats).unwrap_or(rates.len()));
@@ -110,7 +125,17 @@ impl Form {
             shape.iter().zip(grid.iter().cycle()).map(|(w, rate)| w * (-rate * horizon).exp());
         let aged = if horizon.is_finite() { aged.collect() } else { Vec::new() };
         let (level, rates) = (Level::best(), Buffer::padding(&rates));
-        Some(Self { level, pools, rates, links, width, shapes: [shape, aged], horizon })
+        Some(Self {
+            level,
+            pools,
+            n_pools,
+            rates,
+            links,
+            width,
+            shapes: [shape, aged],
+            horizon,
+            lone,
+        })
     }
 
     #[inline(always)]
@@ -132,8 +157,7 @@ impl Form {
     #[inline(always)]
     fn age<S: Cpu>(&self, cpu: S, levels: &mut [f64], gap: f64) -> f64 {
         let (levels, rates) = (cpu.registers_mut(levels), cpu.registers(&self.rates));
-        // Subnormal levels would be a hundred times slower.
-        let (zero, least) = (cpu.splat(0.0), cpu.splat(1e-300));
+        let (zero, least) = (cpu.splat(0.0), cpu.splat(LEAST_LEVEL));
         let mut mass = zero;
         for (first, &rate) in rates.iter().enumerate() {
             let exponent = cpu.wrap(rate) * -gap;
@@ -194,7 +218,7 @@ impl Pools {
     /// Empty pools, if the kernel has a recursion.
     pub fn new(model: &Model, members: &[Box<dyn Delay>]) -> Option<Self> {
         let form = Form::new(model, members).filter(|_| model.kernel().stretch().is_none())?;
-        let levels = Buffer::zeros(padded(form.pools.last()?.end));
+        let levels = Buffer::zeros(padded(form.n_pools));
         Some(Self { form: Arc::new(form), levels, waiting: Vec::new(), queue: VecDeque::new() })
     }
 
@@ -212,6 +236,31 @@ impl Pools {
     /// Moves to a later time, and gives the integral of the excitation on the way.
     #[inline]
     pub fn elapse(&mut self, from: f64, to: f64) -> f64 {
+        let (Some((rate, columns)), &[(kind, weight)]) = (&self.form.lone, &self.waiting[..])
+        else {
+            return self.elapse_in_vectors(from, to);
+        };
+        // One factor serves every pool, and wide vectors would only add to the wait for it.
+        let (gap, count) = (to - from, self.form.n_pools.next_multiple_of(2));
+        let (x, mut sums) = (rate * gap, [0.0; 2]);
+        let factor = (-x).exp();
+        let gains = columns[kind as usize * count..][..count].as_chunks::<2>().0;
+        for (levels, gains) in self.levels[..count].as_chunks_mut::<2>().0.iter_mut().zip(gains) {
+            let before = [levels[0] + weight * gains[0], levels[1] + weight * gains[1]];
+            let left = [before[0] * factor, before[1] * factor];
+            *levels = left.map(|left| if left < LEAST_LEVEL { 0.0 } else { left });
+            sums = [sums[0] + before[0], sums[1] + before[1]];
+        }
+        self.waiting.clear();
+        let length = if x < 1e-3 {
+            gap * (1.0 - x * (0.5 - x * (1.0 / 6.0 - x * (1.0 / 24.0))))
+        } else {
+            (1.0 - factor) * rate.recip()
+        };
+        (sums[0] + sums[1]) * length
+    }
+
+    fn elapse_in_vectors(&mut self, from: f64, to: f64) -> f64 {
         let Self { form, levels, waiting, queue } = self;
         let (mass, gone) =
             dispatch!(form.level, cpu => form.elapse(cpu, levels, (waiting, queue), (from, to)));

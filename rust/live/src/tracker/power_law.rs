@@ -10,8 +10,8 @@
 
 use std::f64::consts::{LN_2, TAU};
 
-use hawkery_numeric::padded;
-use hawkery_numeric::special::ln_gamma_modulus;
+use hawkery_numeric::special::{ln_gamma, ln_gamma_modulus};
+use hawkery_numeric::{Jet, padded};
 
 const TOLERANCE: f64 = 2e-9;
 const MOST_RATES: f64 = 4096.0;
@@ -52,7 +52,7 @@ pub(super) fn expand(laws: &[Law], horizon: f64) -> Option<(Vec<f64>, Vec<f64>)>
     let rest = |p: f64| -(-p * step).exp_m1().recip();
     let mut weights = Vec::with_capacity(laws.len() * count);
     for &Law { exponent: p, scale: c, height } in laws {
-        let common = (height * step).ln() - ln_gamma_modulus(p, 0.0);
+        let common = (height * step).ln() - ln_gamma(Jet::constant(p)).value();
         weights.extend(rates.iter().enumerate().map(|(k, &rate)| {
             let weight = (p * (c * rate).ln() - c * rate + common).exp();
             let weight = if k + 1 == count { weight * rest(p) } else { weight };

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hawkery_fit::data::{Batch, Relay, Source, Summary};
-use hawkery_fit::e_step::{Memory, Pass, Statistics, Wanted};
+use hawkery_fit::e_step::{Pass, Statistics};
 use hawkery_fit::{FitError, Monitor};
 use hawkery_model::TimeScales;
 
@@ -58,19 +58,10 @@ impl Store {
     /// The statistics of the events at `range`, whose ends are [cuts](Self::cut). Call it on a
     /// thread pool.
     ///
-    /// If the range starts within a sequence, a pass with a recursion needs what was `carried`
-    /// to there. Any other reads the earlier events itself.
+    /// If the range starts within a sequence, `relay` must hold the past up to there.
     #[doc(hidden)]
-    pub fn statistics(
-        &self,
-        pass: &Pass,
-        range: Range<usize>,
-        carried: Option<&Memory>,
-    ) -> Result<Statistics> {
-        let (mut relay, mut total) = (Relay::new(pass, carried.cloned()), Statistics::default());
-        if !pass.is_recursive() && pass.request().wanted != Wanted::Exposure {
-            self.hand_on(&mut relay, 0..range.start)?;
-        }
+    pub fn relayed(&self, mut relay: Relay, range: Range<usize>) -> Result<Statistics> {
+        let mut total = Statistics::default();
         // Each batch is read while the one before it is scored.
         let ranges = self.ranges(range, self.batch_size);
         let (mut chunk, mut next) = (Chunk::default(), Chunk::default());
@@ -91,16 +82,9 @@ impl Store {
         Ok(total)
     }
 
-    /// What the sequence that is cut at the end of `range` remembers of its events in the range.
-    #[doc(hidden)]
-    pub fn remember(&self, pass: &Pass, range: Range<usize>) -> Result<Option<Memory>> {
-        let mut relay = Relay::new(pass, None);
-        self.hand_on(&mut relay, range)?;
-        Ok(relay.into_memory())
-    }
-
     /// Shows `relay` the events in `range` that those after it can feel.
-    fn hand_on(&self, relay: &mut Relay, range: Range<usize>) -> Result<()> {
+    #[doc(hidden)]
+    pub fn hand_on(&self, relay: &mut Relay, range: Range<usize>) -> Result<()> {
         let Some(track) = self.tracks.get(self.track_at(range.end)) else { return Ok(()) };
         if track.offset.max(range.start) >= range.end {
             return Ok(());
@@ -116,6 +100,20 @@ impl Store {
     }
 }
 
+impl Streamed {
+    /// The statistics that the checkpoint has for `pass`, or else those that `run` makes.
+    pub fn recall_or(
+        &self,
+        pass: &Pass,
+        run: impl FnOnce() -> Result<Statistics>,
+    ) -> Result<Statistics> {
+        match &self.checkpoint {
+            Some(checkpoint) => checkpoint.recall_or(pass, run),
+            None => run(),
+        }
+    }
+}
+
 impl Source for Streamed {
     fn summary(&self) -> &Summary {
         &self.summary
@@ -126,11 +124,8 @@ impl Source for Streamed {
     }
 
     fn statistics(&self, pass: &Pass) -> std::result::Result<Statistics, FitError> {
-        let run = || self.store.statistics(pass, 0..self.store.n_stored(), None);
-        Ok(match &self.checkpoint {
-            Some(checkpoint) => checkpoint.recall_or(pass, run)?,
-            None => run()?,
-        })
+        let run = || self.store.relayed(Relay::new(pass, None), 0..self.store.n_stored());
+        Ok(self.recall_or(pass, run)?)
     }
 
     fn sample(&self, size: usize) -> std::result::Result<Batch<'static>, FitError> {
