@@ -21,6 +21,7 @@ from ..forecasting import Forecast, length_until
 from ._stream import NO_EVENTS, Frame, Stream, as_columns, events_clock, first_clock, is_single
 
 if TYPE_CHECKING:
+    from .._core import Tracker as CoreTracker
     from ..model import Model
 
 # The core takes a power law with so many scales in its horizon to have none.
@@ -52,7 +53,7 @@ class Tracker(Stream):
     A call that fails changes nothing. It can be pickled, copied and shared between threads.
     """
 
-    _core: _core.Tracker
+    _core: "CoreTracker"
 
     def __init__(
         self, model: "Model", history: Events | None, *, start: Any = None, sequence: Any = None
