@@ -161,6 +161,9 @@ class Penalty(Regulariser):
         held_out: The share that it holds out.
     """
 
+    _prior: GammaPrior | None
+    _split: str | None
+    _held_out: float
     _path: "Path | None" = None
 
     def __init__(
