@@ -55,7 +55,9 @@ pub fn climb_all(
 /// Where children are separate problems, the point that takes each from its best run.
 pub fn crossover(problem: &Problem, runs: &[(Run, Diagnosis)]) -> Option<Vec<f64>> {
     let space = problem.space;
-    let usable = || runs.iter().filter(|(run, _)| run.state.objective().is_finite());
+    // An objective is a sum over all children, so it is not taken again for each of them.
+    let finite: Vec<_> = runs.iter().filter(|(run, _)| run.state.objective().is_finite()).collect();
+    let usable = || finite.iter().copied();
     let mut x = usable().next().filter(|_| space.globals.is_empty())?.0.state.x.clone();
     let mut changed = false;
     for child in 0..space.template.n_types() {
