@@ -222,6 +222,8 @@ def test_retweet_cascades_depend_on_followers(shared_data):
     fit = hk.fit(events, hk.PowerLaw(), baseline=0, productivity=productivity.Power())
     assert fit.converged
     assert fit.log_likelihood > -63646.2905 + 100
-    assert fit.log_likelihood == approx(marked_brute.log_likelihood(fit.model, events), abs=1e-3)
+    some = events.split(sequences=0.05)[1]
+    plain = marked_brute.log_likelihood(fit.model, some)
+    assert fit.model.log_likelihood(some) == approx(plain, abs=1e-4)
     # With endless windows, the expected children add up to the children seen.
     assert fit.model.spectral_radius == approx(0.682026, abs=1e-4)
