@@ -203,5 +203,5 @@ def test_bootstrap_agrees_with_the_observed_information_and_keeps_what_is_fixed(
 
 def test_bootstrap_warns_of_the_bias_from_a_coarse_clock():
     fit = hk.fit(rounded(BASE.simulate(3000.0, seed=2), 0.5))
-    with pytest.warns(hk.HawkeryWarning, match="biased in .*decay"):
-        assert fit.bootstrap(30).bias["decay"] < 0
+    with pytest.warns(hk.HawkeryWarning, match="biased in .*branching"):
+        assert fit.bootstrap(30).bias["branching"] < 0

@@ -46,13 +46,13 @@ def given(model: "Model", events: Events) -> NDArray[np.bool_]:
     """Whether each event is history or a given root, and so not the model's to explain."""
     if not model._core.has_zero_baseline:
         return ~events.scored
-    return ~events.scored | (events.times == first_times(events)[events.sequences])
+    return np.asarray(~events.scored | (events.times == first_times(events)[events.sequences]))
 
 
 def spread_ties(events: Events, seed: int) -> Events:
     """The events as ``ties="jitter"`` would have read them."""
     step = events.resolution
-    changes = {"ties": "jitter", "resolution": step, "seed": seed}
+    changes: dict[str, Any] = {"ties": "jitter", "resolution": step, "seed": seed}
     core = _core.Events.build(**core_state(events._core) | changes)
     return events._derive(core, _remarks=replace(events._remarks, jitter_step=step), _lineage={})
 
@@ -93,7 +93,8 @@ class Replicas:
             seed=seed,
             max_events=20 * len(events.times) + 10_000,
         )
-        state = core_state(drawn._core) | self._frame | {"rows": None}
+        state = core_state(drawn._core) | self._frame
+        state["rows"] = None
         if self.step:
             anchors, earliest = (self._anchors[drawn.sequences], self._from[drawn.sequences])
             times = anchors + np.floor((drawn.times - anchors) / self.step) * self.step
@@ -139,7 +140,7 @@ def _treatment(events: Events) -> str:
         return "jitter"
     if not events._remarks.had_ties:
         return "keep"
-    merged = _core.Events.build(**core_state(events._core) | {"ties": "merge"})
+    merged = _core.Events.build(**core_state(events._core), ties="merge")
     return "keep" if merged.n_merged else "merge"
 
 

@@ -118,4 +118,4 @@ def order_band(chances: Floats, count: int) -> Floats:
     spread = np.sqrt(a * (1 - b) ** 2 + b * (1 - a) ** 2 - a * b * z**2)
     roots = ((1 - a) * (1 - b) + z * spread) / ((1 - b) ** 2 - b * z**2)
     band = np.where(ranks == 1, -np.log1p(-tails) / count, np.log1p(roots**3 * b / a))
-    return np.where(ranks == count, -np.log(-np.expm1(np.log(tails) / count)), band)
+    return np.asarray(np.where(ranks == count, -np.log(-np.expm1(np.log(tails) / count)), band))

@@ -25,7 +25,7 @@ GAINS = [0.8] * 10 + [4 / (5 + k) for k in range(25)]
 def is_coarse(events: Events) -> bool:
     """Whether over 2% of the events come within one step of the clock after another."""
     step = events.resolution
-    return step is not None and np.mean(np.abs(np.diff(events.times)) < 1.5 * step) > 0.02
+    return step is not None and bool(np.mean(np.abs(np.diff(events.times)) < 1.5 * step) > 0.02)
 
 
 def unrounded(fit: "Fit", seed: int) -> "Model":

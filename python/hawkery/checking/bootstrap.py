@@ -131,7 +131,7 @@ class Bootstrap(Immutable):
         for k, (name, (value, error)) in enumerate(fit._derived().items()):
             cells = (f"{x:.4g}" for x in (value, low["derived"][k], high["derived"][k]))
             lines += [] if error is None else [(name, "", "", *cells)]
-        headers = ("parameter", "parent", "child", "estimate", "lower", "upper")
+        headers: tuple[str, ...] = ("parameter", "parent", "child", "estimate", "lower", "upper")
         if fit.model.n_types == 1:
             headers, *lines = ((row[0], *row[3:]) for row in (headers, *lines))
         title = f"95% intervals from {count(self.n_samples, 'simulation')}"
@@ -164,7 +164,8 @@ class Bootstrap(Immutable):
         names = []
         for name, slot in self._fit.model._blueprint.slots.items():
             values, a, b = (slot.pick(each[slot.source]) for each in (own, low, high))
-            if ((values < a) | (values > b)).sum() > 0.5 * np.count_nonzero(b > a) > 0:
+            outside = (values < a) | (values > b)
+            if outside.sum() > 0.5 * np.count_nonzero(outside | (b > a)):
                 names.append(name)
         if names:
             warn(

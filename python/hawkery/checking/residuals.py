@@ -71,7 +71,7 @@ class Residuals(Immutable):
     @property
     def expected(self) -> Floats:
         """The number of events of each type that the model expects: all its compensators."""
-        return self._censored + [gaps.sum() for gaps in self.gaps]
+        return np.asarray(self._censored + np.array([gaps.sum() for gaps in self.gaps]))
 
     @cached_property
     def ks(self) -> Test:
