@@ -82,3 +82,16 @@ def test_an_interruption_keeps_the_estimate():
     fit = caught.value.fit
     assert fit.ending == "interrupted"
     assert fit.log_likelihood == pytest.approx(fit.model.log_likelihood(events))
+
+
+@pytest.mark.parametrize("spacing", ["linear", "log"])
+def test_a_store_takes_a_learned_kernel_but_cannot_teach_one(spacing, tmp_path):
+    store, kernel = (
+        hk.Store.create(tmp_path / "store", sample()),
+        hk.Basis(SUPPORT, spacing=spacing),
+    )
+    with pytest.raises(hk.ParameterError, match="in memory"):
+        hk.fit(store, kernel)
+    learned = hk.fit(sample(), kernel).model.kernel
+    expected = hk.fit(sample(), learned).log_likelihood
+    assert hk.fit(store, learned).log_likelihood == pytest.approx(expected, abs=1e-5)
