@@ -165,10 +165,36 @@ def models() -> list[hk.Model]:
         hk.LogNormal(0.0, 1.0),
         hk.Gamma([2.0, 3.0], 0.5, per="child"),
         hk.Distribution(stats.weibull_min(1.5, scale=2.0)),
+        hk.Basis(4.0, bins=2, bases=[[0.5, 0.25, 0.0], [0.25, 0.25, 0.25]], weights=[0.5, 0.5]),
     ]
     branching = np.array([[0.3, 0.1], [0.0, 0.4]])
     dated = {"unit": "s", "origin": "2024-01-01", "timezone": "Europe/Paris"}
+    rng = np.random.default_rng(0)
+    events = hk.Events(50 * rng.random(200), marks=1 + rng.random(200), start=0, end=50)
+    marks, productivity = hk.marks, hk.productivity
+    others: list[dict[str, Any]] = [
+        {"baseline": hk.Piecewise([0.0, 2.0, 9.0], [1.0, 0.5])},
+        {"baseline": hk.Periodic(3.0, 2, [1.0, 0.5])},
+        {"baseline": hk.Decaying(0.5, 1.0, 0.2, start=0.0)},
+        {
+            "productivity": productivity.Exponential(0.5),
+            "mark_law": marks.Exponential(2.0, minimum=1),
+        },
+        {"productivity": productivity.Power(0.5), "mark_law": marks.Pareto(2.0, minimum=1)},
+        {"productivity": productivity.Linear(0.5), "mark_law": marks.Empirical([1, 2], [3, 1])},
+        {"kernel": hk.Stretched(hk.Exponential(1.0)), "mark_law": marks.Uniform([1.0, 2.0])},
+    ]
+    plain = {"baseline": 0.5, "branching": 0.3, "kernel": hk.Exponential(2.0)}
+    covariates = hk.Covariates({"heat": rng.random(5)}, edges=np.linspace(0, 50, 6))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fits = [
+            hk.etas.fit(events, c=0.1, p=1.2, alpha=0.5),
+            hk.fit(events, hk.Exponential(2.0), baseline=covariates),
+        ]
     return [
+        *(fit.model for fit in fits),
+        *(hk.Model(**plain | own) for own in others),
         *(hk.Model([0.5, 0.2], branching, kernel) for kernel in kernels),
         hk.Model(0.5, sparse.csr_array(branching), kernels[1], type_names=["a", "b"], **dated),
     ]

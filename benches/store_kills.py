@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import signal
 import sys
@@ -56,10 +57,12 @@ def kill_one(path: Path, size: int, delay: float) -> int:
 def kill_appends(folder: Path, n_kills: int, size: int, seed: int) -> Counter[str]:
     """Counts of what the kills left. It raises if an event is lost or the store is unreadable."""
     path, rng, found = folder / "killed", np.random.default_rng(seed), Counter[str]()
-    store, n_batches = hk.Store.create(path, batch(0, size)), 2
-    began = time.perf_counter()
-    store.append(batch(1, size))
-    duration = time.perf_counter() - began
+    store, n_batches = hk.Store.create(path, batch(0, size)), 6
+    duration = math.inf
+    for number in range(1, n_batches):
+        began = time.perf_counter()
+        store.append(batch(number, size))
+        duration = min(duration, time.perf_counter() - began)
     for _ in range(n_kills):
         acknowledged = kill_one(path, size, rng.uniform(0, 2.5 * duration))
         store = hk.Store.open(path)

@@ -107,6 +107,8 @@ def from_data(data: Any) -> Blueprint:
         raise ParameterError(f"its entry {unknown[0]!r} is unknown; a newer hawkery may read it")
     try:
         names = check_names(data["type_names"], "type_names")
+        if any(isinstance(name, float) and not math.isfinite(name) for name in names):
+            raise ParameterError("type_names holds a number that is not finite; use text")
         layout = Layout(names, _edge_keys(data["edges"], len(names)) if "edges" in data else None)
         roles = [role for role in _ROLES if role in _ROLES[:2] or data.get(role) is not None]
         return Blueprint(

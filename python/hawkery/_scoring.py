@@ -37,6 +37,14 @@ def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.
     return _core.Evaluator(model._core, aligned._core, check_solver(solver)._to_core())
 
 
+def local_score(model: _core.Model, matched: Events, solver: Solver) -> float:
+    """The log-likelihood on this machine, with no warning if it is minus infinity."""
+    if isinstance(matched, Store):
+        core: _core.Store = matched._core
+        return core.log_likelihood(model, solver._to_core())[0]
+    return _core.Evaluator(model, matched._core, solver._to_core()).log_likelihood()[0]
+
+
 def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
     model = model._facing(events)
     matched = model._match(events)

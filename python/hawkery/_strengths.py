@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._scoring import _evaluator
+from ._scoring import local_score
 from .errors import DataError
 from .events import Events
 from .fitting import Job
@@ -169,7 +169,7 @@ class _Search:
             blueprint = fit.model._blueprint
             model = Model._wrap(blueprint, blueprint.template().with_values(**values).complete())
             model = model._facing(self.test)
-            score = _evaluator(model, model._align(self.test), fit._solver).log_likelihood()[0]
+            score = local_score(model._core, model._match(self.test), fit._solver)
             if math.isfinite(score):
                 return score
         return -math.inf

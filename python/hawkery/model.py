@@ -24,7 +24,7 @@ from .checking.check import Check
 from .checking.gain import Gain
 from .checking.parents import Parents
 from .checking.residuals import Residuals
-from .errors import DataError, HawkeryError, ParameterError, ReadError
+from .errors import DataError, ParameterError, ReadError
 from .events import Events
 from .forecasting import Forecast
 from .solver import Solver
@@ -479,5 +479,6 @@ def load(path: str | os.PathLike[str]) -> Model:
     data = _saving.read(path)
     try:
         return Model._wrap(_saving.from_data(data))
-    except HawkeryError as error:
+    except (ValueError, TypeError, OverflowError) as error:
+        # A part may keep a setting of the wrong kind until the core is built from it.
         raise ReadError(f"{os.fspath(path)} cannot be loaded as a model: {error}") from None

@@ -129,6 +129,15 @@ def test_a_newer_format_and_a_missing_file_are_named(tmp_path):
         hk.Store.open(path)
 
 
+@pytest.mark.parametrize("change", [{"start": "noon"}, {"type_names": [float("inf")]}])
+def test_faults_that_fuzzing_found_in_model_files(tmp_path, change):
+    data = hk.Model(hk.Decaying(0.5, 1.0, 0.2, start=0.0), 0.3, hk.Exponential(2.0))._to_data()
+    (data["baseline"] if "start" in change else data).update(change)
+    (tmp_path / "model.json").write_text(json.dumps(data))
+    with pytest.raises(hk.ReadError, match=r"model\.json"):
+        hk.load(tmp_path / "model.json")
+
+
 @pytest.mark.parametrize("target", fuzz.TRIALS)
 def test_mutated_files_are_refused_or_right(tmp_path, target):
     outcomes, faults = fuzz.fuzz(target, tmp_path, range(400))

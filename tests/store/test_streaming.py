@@ -21,6 +21,7 @@ KERNELS = {
     "log-normal": hk.LogNormal(1.0, 2.0),
     "gamma": hk.Gamma(2.0, 30.0),
     "late peak": hk.LogNormal(5.6, 0.03),
+    "basis": hk.Basis(120.0, bins=2, bases=[[2 / 180, 1 / 90, 0.0]]),
     "scipy": hk.Distribution(stats.weibull_min(0.5, scale=3.0)),
 }
 
@@ -263,6 +264,7 @@ def test_the_rest_loads_a_small_store_and_refuses_a_large_one(stored, monkeypatc
         lambda own: model.log_likelihood_terms(own).events,
         lambda own: model.parents(own).background,
         lambda own: model.simulate(1100, history=own, seed=1).times,
+        lambda own: hk.fit(own, hk.Basis(5.0, bins=4, smoothness=1.0)).log_likelihood,
         lambda own: own.times * 2,
         lambda own: own.to_frame("pyarrow")["time"],
     ]

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
 from .._estimates import rows
 from .._labels import listing
 from .._layout import SHARINGS, Floats
+from .._scoring import local_score
 from ..errors import ParameterError
 from ..result import Fit
 from ._axes import COLOURS, axes, expect, label, legend
@@ -184,8 +184,7 @@ class _Surface:
         fit = self._fit
         try:
             model = self._template.with_values(**values).complete()
-            score = _core.Evaluator(model, fit.events._core, fit._solver._to_core())
-            change = score.log_likelihood()[0] - fit.log_likelihood
+            change = local_score(model, fit.events, fit._solver) - fit.log_likelihood
         except ParameterError:
             return math.nan
         return change if math.isfinite(change) else math.nan

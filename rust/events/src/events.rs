@@ -31,9 +31,10 @@ pub(crate) struct Changes {
 }
 
 /// Adds each code to `counts`.
-fn tally(codes: &[u32], counts: &mut [usize]) {
+#[doc(hidden)]
+pub fn tally(codes: &[u32], counts: &mut [usize]) {
     const FEW: usize = 16;
-    if counts.len() > FEW {
+    if counts.len() > FEW || codes.len() < 64 {
         return codes.iter().for_each(|&code| counts[code as usize] += 1);
     }
     // Among few types, each increment would wait for the one before; vector comparisons do not.

@@ -28,6 +28,8 @@ mod window;
 
 pub use builder::{EventsBuilder, MAX_SEQUENCES, MAX_TYPES};
 pub use error::EventsError;
+#[doc(hidden)]
+pub use events::tally;
 pub use events::{Events, Sequence};
 pub use ties::{MergeRule, Ties};
 pub use window::{Bound, Window};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use hawkery_events::{Events, Window};
+use hawkery_events::{Events, Window, tally};
 use hawkery_model::TimeScales;
 
 use super::{SamplePlan, Source, Summary};
@@ -89,9 +89,7 @@ impl<'a> Batch<'a> {
         smallest_gap: Option<f64>,
     ) -> Self {
         let mut counts = vec![0; n_types];
-        for piece in &pieces {
-            types[piece.scored()].iter().for_each(|&code| counts[code as usize] += 1);
-        }
+        pieces.iter().for_each(|piece| tally(&types[piece.scored()], &mut counts));
         let summary = summarise(&times, &pieces, counts, smallest_gap);
         Self {
             times,

@@ -1,5 +1,6 @@
 //! What one read of all the events shows. It is never stored, so it can never be stale.
 
+use hawkery_events::tally;
 use hawkery_fit::Monitor;
 use rayon::prelude::*;
 
@@ -27,24 +28,37 @@ pub struct Survey {
 impl Survey {
     fn add(&mut self, chunk: &Chunk, previous: Option<f64>) {
         let columns = &chunk.columns;
-        // Gaps of zero or more are ordered as their bits are, and integers need no care for NaN.
-        let mut least = self.smallest_gap.to_bits() - 1;
-        let mut note = |gap: f64| {
-            let bits = (gap + 0.0).to_bits();
-            self.n_ties += usize::from(bits == 0);
-            least = least.min(bits.wrapping_sub(1));
-        };
-        previous.into_iter().for_each(|previous| note(columns.times[0] - previous));
+        if let Some(previous) = previous {
+            self.add_gaps(&[previous, columns.times[0]]);
+        }
         for piece in &chunk.pieces {
-            columns.times[piece.range.clone()].windows(2).for_each(|pair| note(pair[1] - pair[0]));
+            self.add_gaps(&columns.times[piece.range.clone()]);
             let (history, scored) = columns.types[piece.range.clone()].split_at(piece.n_unscored);
             history.iter().for_each(|&code| self.present[code as usize] = true);
-            scored.iter().for_each(|&code| self.counts[code as usize] += 1);
+            tally(scored, &mut self.counts);
         }
-        self.smallest_gap = f64::from_bits(least + 1);
         for (range, mark) in self.mark_ranges.iter_mut().zip(&columns.marks) {
             *range = mark.iter().fold(*range, |range, &value| widen(range, (value, value)));
         }
+    }
+
+    fn add_gaps(&mut self, times: &[f64]) {
+        // Gaps of zero or more are ordered as their bits are, and integer reductions vectorise.
+        let start = self.smallest_gap.to_bits() - 1;
+        let (n_ties, least) = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let (mut n_ties, mut least) = (0, start);
+                for (before, after) in times.iter().zip(times.get(1..).unwrap_or_default()) {
+                    let bits = (after - before + 0.0).to_bits();
+                    n_ties += usize::from(bits == 0);
+                    least = least.min(bits.wrapping_sub(1));
+                }
+                (n_ties, least)
+            },
+        );
+        self.n_ties += n_ties;
+        self.smallest_gap = f64::from_bits(least + 1);
     }
 
     fn join(mut self, other: Self) -> Self {
@@ -84,7 +98,7 @@ impl Store {
             mark_ranges: vec![(f64::INFINITY, f64::NEG_INFINITY); self.mark_names().len()],
         };
         let ranges = self.ranges(0..self.n_stored(), STRIDE.min(self.batch_size));
-        let tally = |ranges: &[std::ops::Range<usize>]| {
+        let scan = |ranges: &[std::ops::Range<usize>]| {
             let (mut survey, mut chunk) = (nothing(), Chunk::default());
             for range in ranges {
                 check_stop(monitor)?;
@@ -95,7 +109,7 @@ impl Store {
             Ok(survey)
         };
         let mut survey =
-            pooled(|| ranges.par_chunks(32).map(tally).try_reduce(nothing, |a, b| Ok(a.join(b))))?;
+            pooled(|| ranges.par_chunks(32).map(scan).try_reduce(nothing, |a, b| Ok(a.join(b))))?;
         survey.present.iter_mut().zip(&survey.counts).for_each(|(any, &count)| *any |= count > 0);
         Ok(survey)
     }
