@@ -22,8 +22,8 @@ demo: build
 
 # The release profile shares its compiled dependencies with the extension.
 test: .venv/dev.stamp build
-	cargo test --locked --release --workspace --exclude hawkery-bindings
-	$(BIN)/pytest $(ARGS)
+	cargo test --locked --release --workspace
+	$(BIN)/pytest --numprocesses=auto --dist=loadfile $(ARGS)
 
 lint: .venv/dev.stamp build
 	$(BIN)/ruff check
@@ -32,7 +32,7 @@ lint: .venv/dev.stamp build
 	$(BIN)/mypy
 	$(BIN)/mypy benches examples scripts
 	$(BIN)/stubtest hawkery._core
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --release --workspace --all-targets -- -D warnings
 
 build: .venv/build.stamp
 	$(BIN)/maturin develop --locked --release --group build $(EXTRAS)
@@ -47,6 +47,7 @@ check-wheel: wheel
 
 check-release: wheel
 	$(BIN)/python scripts/check_install.py wheel sdist git
+	$(BIN)/python scripts/check_crate.py
 	cargo package --locked --workspace --exclude hawkery-bindings
 
 bench: build $(PEERS)/peers.stamp

@@ -13,8 +13,10 @@ pub(crate) struct Differenced {
     centre: Box<dyn Delay>,
     steps: Vec<f64>,
     /// For each `a <= b`, the members a step up and down in both (in one, if they are equal).
-    neighbours: Vec<(usize, usize, [Box<dyn Delay>; 2])>,
+    neighbours: Vec<(usize, usize, Pair)>,
 }
+
+type Pair = [Box<dyn Delay>; 2];
 
 impl Differenced {
     pub(crate) fn new(

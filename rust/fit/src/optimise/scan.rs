@@ -36,7 +36,7 @@ pub fn ladder(problem: &Problem, (shortest, longest): (f64, f64)) -> Result<Vec<
     if problem.n_events() < 2000 {
         ratio = ratio.sqrt();
     }
-    let steps = ((longest / shortest).ln() / ratio.ln()).ceil().max(1.0).min(60.0);
+    let steps = ((longest / shortest).ln() / ratio.ln()).ceil().clamp(1.0, 60.0);
     Ok((0..=steps as usize)
         .map(|k| shortest * (longest / shortest).powf(k as f64 / steps))
         .collect())

@@ -196,8 +196,10 @@ fn cuts(pass: &Pass, recursion: &dyn Recursion, batch: &Batch) -> Vec<usize> {
     let length = batch.times.len();
     // A block should take far longer than starting it and merging its sums. The count is a
     // power of two, which shares out evenly, and depends on the problem alone.
-    let least = 100_000 + 30 * (pass.layout.size + recursion.size());
-    let count = 1 << (length * recursion.cost() / least).clamp(1, 64.max(length >> 16)).ilog2();
+    let (work, sums) = (length * recursion.cost(), pass.layout.size + recursion.size());
+    // A few blocks pay even at a higher price.
+    let count = (work / (100_000 + 30 * sums)).max((work / (100_000 + 5 * sums)).min(4));
+    let count = 1 << count.clamp(1, 64.max(length >> 16)).ilog2();
     let size = pass.block.unwrap_or(length.div_ceil(count)).max(1);
     let mut cuts = vec![0];
     for mut cut in (size..length).step_by(size) {

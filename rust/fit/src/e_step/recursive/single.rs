@@ -271,6 +271,7 @@ impl Single {
         for (lanes, end) in lanes.iter_mut().zip(ends) {
             end.store(lanes, 0);
         }
+        #[allow(clippy::needless_range_loop)]
         for lane in 0..S::WIDTH {
             let older = self.step::<S, JET>(jet, 0.0, lanes[3][lane], lanes[4][lane]);
             for channel in 0..3 {
