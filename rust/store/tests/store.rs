@@ -55,7 +55,7 @@ fn the_statistics_of_ranges_add_up() {
     let whole = hawkery_fit::data::Batch::of(&events);
     let kernels = [
         Kernel::new(Exponential::new()).with_values([0.01]),
-        Kernel::new(Pareto::new(0.01).unwrap()).with_values([0.3]),
+        Kernel::new(Pareto::with_cutoff(0.01).unwrap()).with_values([0.3]),
     ];
     for model in kernels.map(model) {
         let plain = Request::plain(&model, Wanted::Gradient, Method::Auto, whole.summary().scales);
