@@ -110,7 +110,7 @@ class Round:
         self, placement: Placement, task: str, request: Floats, pasts: Mapping[int, Floats]
     ) -> None:
         self._placement, self._indices = placement, list(pasts)
-        self._submit = lambda index: placement.submit(index, task, request, pasts[index])
+        self._submit: Callable[[int], Any] = lambda k: placement.submit(k, task, request, pasts[k])
         self._answers: dict[int, Floats] = {}
         self._losses: Counter[int] = Counter()
         self._last_alive = time.monotonic()
@@ -120,14 +120,18 @@ class Round:
 
     def wait(self) -> list[Floats] | None:
         """The answers in order, or None if they have not all come after a moment."""
-        from distributed import KilledWorker, wait
+        import distributed
+
+        wait: Callable[..., Any] = distributed.wait
 
         with self._placement.client.as_current(), contextlib.suppress(TimeoutError, CancelledError):
             wait([future for future in self._futures.values() if future is not None], _TICK)
         broken = []
         for index, future in self._futures.items():
             status = "lost" if future is None else future.status
-            if status == "error" and not isinstance(error := future.exception(), KilledWorker):
+            if status == "error" and not isinstance(
+                error := future.exception(), distributed.KilledWorker
+            ):
                 raise error
             if status not in ("pending", "finished"):
                 broken.append(index)
@@ -154,7 +158,7 @@ class Round:
             return
         for index, answer in answers.items():
             if answer is not None:
-                self._answers[index] = np.require(answer, np.float64, "CA")
+                self._answers[index] = np.require(answer, np.float64, ["C", "A"])
                 self._futures.pop(index).release()
 
     def _recover(self, broken: list[int]) -> None:

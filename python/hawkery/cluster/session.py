@@ -101,7 +101,8 @@ class _Form:
     def __init__(self, blueprint: "Blueprint") -> None:
         parts = {role: part for role, part in blueprint.parts.items() if role != "mark_law"}
         self._arguments = (blueprint.layout, blueprint.clock)
-        self._type, self._parts = type(blueprint), {"branching": blueprint.branching, **parts}
+        self._type = type(blueprint)
+        self._parts: dict[str, Any] = {"branching": blueprint.branching, **parts}
 
     def template(self) -> _core.Template:
         return self._type(*self._arguments, **self._parts).template()

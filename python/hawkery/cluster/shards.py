@@ -93,7 +93,7 @@ def _aligned(value: Any) -> Any:
         return {name: _aligned(own) for name, own in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(map(_aligned, value))
-    return np.require(value, requirements="CA") if isinstance(value, np.ndarray) else value
+    return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value
 
 
 def _describe(events: Events, start: int, stop: int) -> Any:

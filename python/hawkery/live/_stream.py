@@ -64,7 +64,7 @@ class Frame:
 
     def columns(self, times: Any, types: Any, marks: Any) -> Columns:
         """Arrays of any kind as the core takes them, in the order given."""
-        times = np.require(self.clock.times(times, "times"), np.float64, "CA")
+        times = np.require(self.clock.times(times, "times"), np.float64, ["C", "A"])
         if types is not None and is_single(types):
             codes = np.repeat(code([types], self.type_names, "type").codes, len(times))
         elif types is not None and len(times):
@@ -80,7 +80,7 @@ class Frame:
                     f"there are {len(times):,} times but {len(column):,} values of {name}; "
                     "give one for each event"
                 )
-        return times, np.require(codes, np.uint32, "CA"), needed
+        return times, np.require(codes, np.uint32, ["C", "A"]), needed
 
     def _marks(self, given: Mapping[str, Floats]) -> Marks:
         if len(given) == len(self.mark_names) == 1 and UNNAMED in (*given, *self.mark_names):
@@ -90,7 +90,7 @@ class Frame:
             raise DataError(
                 f"the model needs the mark {listing(missing)}, which the events lack; {have}"
             )
-        return [(name, np.require(given[name], np.float64, "CA")) for name in self.mark_names]
+        return [(name, np.require(given[name], np.float64, ["C", "A"])) for name in self.mark_names]
 
     def parts(self, events: Events, now: float | None) -> Iterator[tuple[Columns, int]]:
         """The events in order, in batches that fit in memory, each with its count of history."""
@@ -110,7 +110,7 @@ class Frame:
         scale, shift = events._clock.conversion(self.clock)
         if (scale, shift) == (1.0, 0.0):
             return np.asarray(times)
-        moved = np.asarray(times) * scale + shift
+        moved: Floats = np.asarray(times) * scale + shift
         if now is None:
             return moved
         # Each batch has its own origin, so one date may round differently in two of them.
@@ -128,7 +128,7 @@ class Stream:
     def time(self) -> float | None:
         """The latest time given, or None before any."""
         with self._lock:
-            return None if self._core is None else self._core.time  # type: ignore[no-any-return]
+            return None if self._core is None else self._core.time
 
     @property
     def n_events(self) -> int:

@@ -46,6 +46,7 @@ class Online(Stream):
     """
 
     _core: Any  # A `_core.Online`, or None until the first events.
+    _estimate: Model | None
 
     def __init__(
         self,
@@ -168,7 +169,7 @@ class Online(Stream):
 
     def _clear(self) -> None:
         self._lock, self._core = threading.RLock(), None
-        self._estimate: Model | None = None
+        self._estimate = None
 
     def _half_life(self, clock: Clock) -> float:
         given = self._settings["half_life"]
@@ -216,7 +217,7 @@ class Online(Stream):
             raise ParameterError(
                 "a mark_law is not estimated online; give all its values"
             ) from None
-        self._adopt(replace(blueprint, **parts | {"mark_law": law}))
+        self._adopt(replace(replace(blueprint, **parts), mark_law=law))
 
     def _adopt(self, blueprint: Blueprint) -> None:
         template, init = blueprint.template(), self._settings["init"]

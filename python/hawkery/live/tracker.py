@@ -142,7 +142,7 @@ class Tracker(Stream):
             if at is None:
                 times = np.array([math.nextafter(self._now(), math.inf)])
             else:
-                times = np.require(self._frame.clock.times(at, "at"), np.float64, "CA")
+                times = np.require(self._frame.clock.times(at, "at"), np.float64, ["C", "A"])
             if len(times):
                 self._ready(times.min(), times.max())
             values = self._core.intensity(times)
