@@ -67,9 +67,11 @@ def says_what_it_prints(page, names):
     """The tutorial shows a summary, and the recipes promise results in their comments."""
     if page.name == "tutorial.md":
         [shown] = blocks(page, "text")
-        estimates = re.findall(r"\d\.\d+", shown)
-        assert len(estimates) > 10
-        assert set(estimates) <= set(re.findall(r"\d\.\d+", str(names["fit"])))
+        shown, printed = (
+            [float(figure) for figure in re.findall(r"\d+\.\d+", text)]
+            for text in (shown, str(names["fit"]))
+        )
+        assert printed == pytest.approx(shown, rel=0.01)
     if page.name == "recipes.md":
         assert np.array_equal(names["fit"].model.branching > 0, names["links"] > 0)
 

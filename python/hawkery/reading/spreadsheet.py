@@ -27,7 +27,8 @@ def open_sheet(stream: IO[bytes], name: str, options: Options) -> DelimitedTable
         from python_calamine import CalamineError, CalamineWorkbook
     except ImportError:
         raise ReadError(
-            f"{name} is a spreadsheet, which needs an extra; run: pip install 'hawkery[xlsx]'"
+            f"{name} is a spreadsheet, which needs an extra; "
+            'from a clone of hawkery, run: pip install ".[xlsx]"'
         ) from None
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))

@@ -146,21 +146,21 @@ class Store(Events):
         events._remarks = self._remarks
         return events
 
-    def batches(self, size: int | None = None) -> Iterator[Events]:
-        """The events in order, about `size` at a time. Events at one time stay together.
+    def batches(self, *, batch_size: int | None = None) -> Iterator[Events]:
+        """The events in order, about `batch_size` at a time. Events at one time stay together.
 
         A sequence that spans batches has a part of its window in each, and none repeats the
         events of an earlier batch as history.
         """
-        cursor = self._cursor(size)
+        cursor = self._cursor(batch_size)
         while (batch := cursor.events()) is not None:
             yield self._part(*batch)
 
-    def evaluate(self, model: Model, size: int | None = None) -> Iterator[Scored]:
+    def evaluate(self, model: Model, *, batch_size: int | None = None) -> Iterator[Scored]:
         """`batches`, each with the model's results for its events, given all the earlier ones."""
         from .results import evaluate
 
-        return evaluate(model, self, size)
+        return evaluate(model, self, batch_size)
 
     def verify(self) -> None:
         """Read every event, and raise a `ReadError` that names any damaged file."""
