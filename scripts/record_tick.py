@@ -62,12 +62,15 @@ def processes(streams: list[Any]) -> Record:
     cycle = hawkes.SimuHawkesExpKernels(
         ADJACENCY, DECAY, baseline=np.array(periodic["baseline"]), period_length=12.0
     )
+    # A replay would not do: its intensities take the baseline from the step before.
+    at = np.arange(0.7, 40, 2.5)
+    rates = np.array([cycle.get_baseline_values(node, at) for node in range(2)]).T
     return {
         "exponential": pairs
         | replay(hawkes.SimuHawkesExpKernels(**pairs, baseline=BASELINE), streams),
         "sum_exponential": terms
         | replay(hawkes.SimuHawkesSumExpKernels(**terms, baseline=BASELINE), streams),
-        "periodic": periodic | replay(cycle, streams),
+        "periodic": periodic | {"at": at, "rates": rates},
         "power_law": power | replay(hawkes.SimuHawkes(kernels, baseline=BASELINE), streams),
         "default_support": lone | {"support": default.get_support(), "norm": default.get_norm()},
     }
@@ -105,8 +108,9 @@ def likelihood_fits(realizations: list[list[Any]]) -> list[Record]:
     fits = []
     for settings in [{"penalty": "none"}, {"penalty": "l1", "C": 10.0}]:
         learner = hawkes.HawkesExpKern(
-            DECAY, gofit="likelihood", solver="gd", step=0.01, max_iter=5000, tol=1e-15, **settings
+            DECAY, gofit="likelihood", solver="gd", step=0.05, max_iter=5000, tol=1e-15, **settings
         )
+        learner._solver_obj.linesearch = False  # With it, the L1 fit stalls short of the optimum.
         learner.fit(realizations, start=0.3)
         fits.append(settings | {"baseline": learner.baseline, "adjacency": learner.adjacency})
     return fits

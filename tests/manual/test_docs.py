@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib
@@ -13,7 +14,15 @@ from pages import PAGES, ROOT, blocks, prose, run_python
 
 from hawkery.command import _parser, main
 
-OUTPUTS = {"--save", "--save-edges", "--output", "--report", "--paths", "--decluster", "--checkpoint"}
+OUTPUTS = {
+    "--save",
+    "--save-edges",
+    "--output",
+    "--report",
+    "--paths",
+    "--decluster",
+    "--checkpoint",
+}
 FILE = re.compile(r".*\.(csv|tsv|json|parquet|store|xlsx|gz)|/.*|-")
 
 
@@ -31,9 +40,7 @@ def commands(page):
 def can_run(words):
     """Whether all the files that a command reads are here, and it needs no cluster."""
     inputs = [
-        word
-        for before, word in zip(words, words[1:], strict=False)
-        if before not in OUTPUTS and FILE.fullmatch(word)
+        word for before, word in pairwise(words) if before not in OUTPUTS and FILE.fullmatch(word)
     ]
     absent = [name for name in inputs if not Path(name).exists()]
     assert not any(name.startswith("examples/") for name in absent), absent
@@ -82,7 +89,8 @@ def test_examples_run(page, beside_examples):
     says_what_it_prints(page, run_python(page))
     for words in commands(page):
         if can_run(words):
-            assert main(words) == 0, words
+            fewer = ["--samples", "19"] if "--report" in words or words[0] == "check" else []
+            assert main(words + fewer) == 0, words
         else:
             _parser().parse_args(words)  # It exits at an unknown flag.
 

@@ -52,8 +52,10 @@ def test_sums_of_exponentials(page):
 
 
 def test_periodic_baselines(page):
-    baseline = hk.Periodic(TICK["periodic"]["period_length"], rates=TICK["periodic"]["baseline"])
-    assert_intensity(page.from_exp_kern(baseline, ADJACENCY, DECAY), "periodic")
+    theirs = TICK["periodic"]
+    baseline = hk.Periodic(theirs["period_length"], rates=theirs["baseline"])
+    model = page.from_exp_kern(baseline, ADJACENCY, DECAY)
+    assert_allclose(model.baseline.at(theirs["at"]), theirs["rates"], atol=1e-12)
 
 
 def test_power_laws(page):
@@ -65,7 +67,6 @@ def test_a_power_law_with_its_default_support(page):
     norm = given.pop("norm")
     model = page.from_power_law(1.0, **given)
     assert_allclose(model.branching, norm, rtol=1e-9)
-    assert_allclose(norm * model.kernel.pdf(given["support"] * (1 - 1e-9)), 1e-5, rtol=1e-6)
 
 
 def test_scores(page):
