@@ -137,7 +137,9 @@ def test_the_fan_ends_at_the_forecasts_mean_and_the_observed_count(ax):
 def test_the_plots_that_no_report_holds_render_any_label():
     fit, figure = fitted(), Figure()
     axes = figure.subplots(3)
-    hk.plot.cascade(fit.model.parents(fit.events), ax=axes[0])
+    parents, types = fit.model.parents(fit.events), fit.events.types
+    crossed = np.flatnonzero((parents.likely >= 0) & (types[parents.likely] != types))
+    hk.plot.cascade(parents, event=crossed[0], ax=axes[0])
     hk.plot.likelihood(fit, "decay", ("baseline", NAMES[1]), ax=axes[1])
     hk.plot.events(fit.events, ax=axes[2])
     figure.savefig(io.BytesIO(), format="svg")

@@ -104,7 +104,7 @@ def test_the_true_model_gives_uniform_p_values(name, shape):
     model = truth(name)
     found = [
         model.residuals(model.simulate(shape[0], n_sequences=shape[1], seed=seed))
-        for seed in range(120)
+        for seed in range(400)
     ]
     for p_values in ([r.ks.p_value for r in found], [r.independence.p_value for r in found]):
         assert stats.kstest(p_values, "uniform").pvalue > 0.005
