@@ -106,7 +106,8 @@ def adm4_fits(realizations: list[list[Any]]) -> list[Record]:
 def likelihood_fits(realizations: list[list[Any]]) -> list[Record]:
     """The estimates of HawkesExpKern, which takes no end times."""
     fits = []
-    for settings in [{"penalty": "none"}, {"penalty": "l1", "C": 10.0}]:
+    penalties: list[Record] = [{"penalty": "none"}, {"penalty": "l1", "C": 10.0}]
+    for settings in penalties:
         learner = hawkes.HawkesExpKern(
             DECAY, gofit="likelihood", solver="gd", step=0.05, max_iter=5000, tol=1e-15, **settings
         )
