@@ -28,7 +28,7 @@ def _power_law(kernel, t, exponent, scale):
         return scale * special.boxcox1p(t / scale, 1 - exponent)
 
     total = area(kernel.horizon) if np.isfinite(kernel.horizon) else scale / (exponent - 1)
-    density = np.where(t <= kernel.horizon, (1 + t / scale) ** -exponent, 0.0)
+    density = np.where(t <= kernel.horizon * (1 + 1e-9), (1 + t / scale) ** -exponent, 0.0)
     return density / total, area(np.minimum(t, kernel.horizon)) / total
 
 

@@ -139,3 +139,15 @@ def test_pickle():
     assert model.log_likelihood(events) == MODEL.log_likelihood(EVENTS)
     assert copy.model.log_likelihood(copy.events) == approx(fit.log_likelihood)
     assert copy.standard_errors["decay"] == fit.standard_errors["decay"]
+
+
+@pytest.mark.parametrize("kernel", [hk.PowerLaw(1.5, 2.0, horizon=5.0), hk.Uniform(5.0)])
+def test_a_delay_at_the_horizon_counts_in_any_unit(kernel):
+    times, model = np.arange(0, 30_000, 5.0), hk.Model(0.1, 0.5, kernel, unit="s")
+    in_days = model.log_likelihood(hk.Events(times / 86_400, unit="day"))
+    assert in_days == approx(model.log_likelihood(hk.Events(times, unit="s")))
+
+
+def test_a_poisson_fit_does_not_count_its_kernel():
+    fit = hk.fit(hk.Events(EDGE, start=0, end=10), branching=0)
+    assert fit.aic == approx(2 - 2 * (7 * np.log(0.7) - 7))

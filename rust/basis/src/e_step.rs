@@ -124,6 +124,15 @@ impl Pass<'_> {
         (form.rate(rates, child, sequence, time, slopes, &mut []), None)
     }
 
+    /// Brings the events around `targets` into the cache. Those of one child lie far apart, and
+    /// here the waits for them overlap.
+    fn fetch(&self, targets: &[Target]) {
+        let (times, types) = (self.data.events.times(), self.data.events.types());
+        let touch = |event: u32| times[event as usize].to_bits() ^ u64::from(types[event as usize]);
+        let all = targets.iter().fold(0, |all, own| all ^ touch(own.first) ^ touch(own.event));
+        std::hint::black_box(all);
+    }
+
     #[inline(never)]
     fn sum(
         &self,
@@ -142,6 +151,7 @@ impl Pass<'_> {
             if self.data.monitor.stopped() {
                 return Err(FitError::Interrupted);
             }
+            self.fetch(targets);
             for &target in targets {
                 let (rate, step) = match constant {
                     Some(rate) => (rate, None),

@@ -135,21 +135,19 @@ impl Space {
         self.free.iter().filter(|&&free| free).count()
     }
 
-    /// The free values, less those that belong to an edge whose branching is fixed at 0.
+    /// The free values, less those that act only on edges whose branching is fixed at 0.
     pub fn n_parameters(&self) -> usize {
-        let (kernel, size) = (self.template.kernel(), self.terms * self.kernel_axes.len());
-        let count = |sharing: Sharing, ids: Range<usize>| match sharing {
-            Sharing::Pair => self.free[ids].iter().filter(|&&free| free).count(),
-            _ => 0,
-        };
-        let idle = |edge: usize| {
-            let first = self.kernel.start + edge * size;
-            count(kernel.sharing(), first..first + size)
-                + count(kernel.weight_sharing(), self.stick_ids(edge))
-        };
+        let mut acts = vec![false; self.free.len()];
+        acts[..self.columns.end].fill(true);
         let branching = self.template.branching().values();
-        let absent = (0..branching.len()).filter(|&edge| branching[edge] == 0.0);
-        self.n_free() - absent.map(idle).sum::<usize>()
+        let pairs = self.template.edges().pairs().enumerate();
+        for (edge, (child, _)) in pairs.filter(|&(edge, _)| branching[edge] != 0.0) {
+            let first = self.member_ids(self.member(child, edge, 0)).start;
+            acts[first..][..self.terms * self.kernel_axes.len()].fill(true);
+            acts[self.stick_ids(self.weight_group(child, edge))].fill(true);
+            acts[self.productivity.clone()].fill(true);
+        }
+        acts.iter().zip(&self.free).filter(|(acts, free)| **acts && **free).count()
     }
 
     pub fn kind(&self, id: usize) -> Kind<'_> {

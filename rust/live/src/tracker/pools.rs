@@ -188,7 +188,7 @@ impl Form {
         }
         let (mut mass, mut gone) = (0.0, 0);
         loop {
-            let leaving = queue.get(gone).filter(|old| to - old.time > self.horizon);
+            let leaving = queue.get(gone).filter(|old| to - old.time > self.horizon * (1.0 + 1e-9));
             let until = leaving.map_or(to, |old| (old.time + self.horizon).max(from).min(to));
             mass += self.age(cpu, levels, until - from);
             let Some(old) = leaving else { return (mass, gone) };

@@ -86,12 +86,18 @@ struct Member {
 }
 
 impl Member {
+    /// The longest delay that counts. One at the horizon must not be lost to rounding.
+    #[inline(always)]
+    fn last(&self) -> f64 {
+        self.horizon * (1.0 + 1e-9)
+    }
+
     #[inline(always)]
     fn density<S: Cpu>(&self, t: V<S>) -> [V<S>; 6] {
         let (cpu, p, inverse) = (t.cpu, self.exponent, self.scale.recip());
         let log = (t * inverse).ln_1p();
         let zero = cpu.splat(0.0);
-        let value = cpu.splat(self.horizon).if_below(t, zero, (log * -p).exp());
+        let value = cpu.splat(self.last()).if_below(t, zero, (log * -p).exp());
         // Minus the derivative of L in the scale.
         let pull = t / (t + self.scale) * inverse;
         let logarithm = Jet([zero, -log, pull * p, zero, pull, pull * (pull - 2.0 * inverse) * p]);
@@ -124,7 +130,7 @@ impl Member {
 
 impl Delay for Member {
     fn pdf(&self, delay: f64) -> f64 {
-        if delay > self.horizon {
+        if delay > self.last() {
             return 0.0;
         }
         self.height.value() * (-self.exponent * (delay / self.scale).ln_1p()).exp()
@@ -147,7 +153,7 @@ impl Delay for Member {
 
     fn reach(&self) -> f64 {
         let tail = self.scale * (40.0 / (self.exponent - 1.0).max(0.0)).exp();
-        tail.min(self.horizon)
+        tail.min(self.last())
     }
 
     fn max_pdf(&self, from: f64, _to: f64) -> f64 {

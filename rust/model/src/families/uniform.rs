@@ -62,7 +62,7 @@ impl Delay for Uniform {
 
     /// A delay that equals the support but for rounding is inside it.
     fn reach(&self) -> f64 {
-        self.support * (1.0 + 1e-12)
+        self.support * (1.0 + 1e-9)
     }
 
     fn max_pdf(&self, from: f64, _to: f64) -> f64 {
