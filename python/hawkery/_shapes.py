@@ -58,7 +58,7 @@ def learn(job: Job, kernel: Basis, penalty: Any) -> Fit:
     with ProgressLine(job.progress) as line:
         try:
             core, (smoothness, ridge), n_tried, raised = _core.fit_basis(
-                job.events._in_memory()._core,
+                job.events._core,
                 template,
                 job.solver._to_core(),
                 smoothness=None if "smoothness" in chosen else float(smoothness),

@@ -264,7 +264,6 @@ def test_the_rest_loads_a_small_store_and_refuses_a_large_one(stored, monkeypatc
         lambda own: model.log_likelihood_terms(own).events,
         lambda own: model.parents(own).background,
         lambda own: model.simulate(1100, history=own, seed=1).times,
-        lambda own: hk.fit(own, hk.Basis(5.0, bins=4, smoothness=1.0)).log_likelihood,
         lambda own: own.times * 2,
         lambda own: own.to_frame("pyarrow")["time"],
     ]
