@@ -126,6 +126,16 @@ def core_state(core: _core.Events) -> dict[str, Any]:
     }
 
 
+def subset(core: _core.Events, kept: NDArray[np.bool_], **changes: Any) -> _core.Events:
+    """The events where `kept` is true, with `changes` to the arguments of ``build``."""
+    state = core_state(core)
+    state["times"], state["rows"] = core.times[kept], core.rows[kept]
+    state["marks"] = [(name, values[kept]) for name, values in core.marks]
+    for name in ("types", "sequences"):
+        state[name] = state[name] and (state[name][0][kept], state[name][1])
+    return _core.Events.build(**state | changes)
+
+
 class FromRows(NamedTuple):
     """Times for `Events` that came from these rows of a source, and already have their clock."""
 

@@ -13,7 +13,7 @@ from ._spelling import UNIX_DIGITS, check_time_format
 from ._stamps import BILLION, Stamps
 from ._times import Times, read_times
 from ._zones import DAY, find_zone, to_local, try_to_utc
-from .errors import DataError, ParameterError
+from .errors import DataError, ParameterError, warn
 
 NANOSECONDS = {
     "ns": 1,
@@ -98,6 +98,7 @@ class Clock:
     def time(self, value: Any, name: str = "the time") -> float:
         """One number in this frame; see `times`."""
         if isinstance(value, float):
+            self.doubt_unix(value, name)
             return float(value)
         if not _is_scalar(value):
             raise DataError(f"{name} is {value!r}; it must be one number or date")
@@ -106,6 +107,8 @@ class Clock:
     def place(self, times: Times, name: str) -> NDArray[np.float64]:
         """Numbers in this frame from numbers or stamps."""
         if not isinstance(times, Stamps):
+            if len(times):
+                self.doubt_unix(times[0], name)
             return times
         if not times.dated:
             if self.unit is None:
@@ -127,6 +130,18 @@ class Clock:
                 "leave it out, or give the events a timezone"
             )
         return times.in_zone(self.zone).since(self.origin, self._step)
+
+    def doubt_unix(self, number: float, name: str) -> None:
+        """Warn of a number in this frame that was more likely meant as the source spelled times."""
+        if self.time_format not in UNIX_DIGITS or self.origin is None:
+            return
+        as_unix = float(number) * 10 ** UNIX_DIGITS[self.time_format] - self.origin
+        if 2 * abs(as_unix) < abs(self.origin) and 10 * abs(as_unix) < abs(number) * self._step:
+            warn(
+                f"{name} looks like a Unix time ({number:.15g}), but plain numbers here count "
+                f"{self.unit} from {self.show(0.0)}; give dates, or events that were read with "
+                f"time_format={self.time_format!r}"
+            )
 
     def duration(self, value: Any, name: str = "the duration") -> float:
         """A length of time in this unit, from a number, a timedelta, or text such as ``"7d"``."""

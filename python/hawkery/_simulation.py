@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,6 +88,19 @@ def shared_clock(model: "Model", events: Events) -> Clock:
     return replace(events._clock, unit=events.unit or model.unit)
 
 
+def doubt_unit(model: "Model", events: Events, **given: Any) -> None:
+    """Warn of times given as plain numbers, if the events' unit would read them otherwise."""
+    if not (model.unit and events.unit) or model.unit == events.unit:
+        return
+    for name, value in given.items():
+        if isinstance(value, Real) and not is_duration(value) and 0 < abs(float(value)) < np.inf:
+            warn(
+                f"{name} is {float(value):g}, which is taken in the model's unit, {model.unit}, "
+                f"and not in the events', {events.unit}; to be sure, give a date, or read the "
+                f"events with unit={model.unit!r}"
+            )
+
+
 def _times(value: Any, clock: Clock, names: Sequence[Label] | None, name: str) -> Floats:
     """No time, one for all the sequences, or one for each."""
     if value is None:
@@ -119,6 +133,7 @@ def simulate(
     clock, names = model._clock, None
     if history is not None:
         model = model._facing(history, scored=False)
+        doubt_unit(model, history, start=start, end=end)
         history = model._align(history)
         clock = shared_clock(model, history)
         names = history.sequence_names if history.n_sequences > 1 else None

@@ -15,7 +15,14 @@ from ._labels import Label
 from ._layout import Floats, as_numbers, frozen
 from ._parts import Immutable
 from ._reaching import reaching
-from ._simulation import check_count, is_duration, optional_count, pick_seed, shared_clock
+from ._simulation import (
+    check_count,
+    doubt_unit,
+    is_duration,
+    optional_count,
+    pick_seed,
+    shared_clock,
+)
 from .baselines._facing import spanning
 from .errors import HawkeryWarning, ParameterError, StabilityWarning, warn
 from .events import Events
@@ -72,6 +79,7 @@ class Forecast(Immutable):
     ) -> None:
         given_model, model = model, model._facing(events, scored=False)
         events = events._for_fit()
+        doubt_unit(model, events, start=start)
         aligned = model._match(events)
         index = aligned._sequence_index(sequence)
         self._clock = shared_clock(model, aligned)
@@ -93,7 +101,7 @@ class Forecast(Immutable):
             model._core, history, self._horizon, sequence=index, weights=weights, **settings
         )
         self._remake = partial(
-            type(self), given_model, events, horizon, sequence=sequence, **settings
+            type(self), given_model, aligned, horizon, sequence=sequence, **settings
         )
 
     @property

@@ -436,6 +436,8 @@ class Model(Immutable):
         They are not `scored` if they are only the history of what is to come.
         """
         check_events(events)
+        if events.unit is None:
+            self._clock.doubt_unix(events._core.starts[0], "the events' start")
         return covering(facing(self, events, scored=scored), events)
 
     def _align(self, events: Events) -> Events:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._blueprint import SOURCES
-from .._building import core_state
+from .._building import core_state, subset
 from .._layout import Floats
 from .._marking import parts_for_events
 from .._progress import ProgressLine
@@ -22,16 +22,6 @@ if TYPE_CHECKING:
     from ..fitting import Job
     from ..model import Model
     from ..result import Fit
-
-
-def subset(core: _core.Events, kept: NDArray[np.bool_], **changes: Any) -> _core.Events:
-    """The events where `kept` is true, with `changes` to the arguments of ``build``."""
-    state = core_state(core)
-    state["times"], state["rows"] = core.times[kept], core.rows[kept]
-    state["marks"] = [(name, values[kept]) for name, values in core.marks]
-    for name in ("types", "sequences"):
-        state[name] = state[name] and (state[name][0][kept], state[name][1])
-    return _core.Events.build(**state | changes)
 
 
 def first_times(events: Events) -> Floats:

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .. import _core
-from .._building import check_seed
+from .._building import check_seed, subset
 from .._layout import Floats, Integers, frozen
 from .._parts import Immutable
 from .._remarks import count
 from .._scoring import impossible_event
 from ..errors import warn
 from ..events import Events
-from ._replicas import subset
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -74,8 +74,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
 
+    shown: set[str] = set()
+
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        tell("warning", with_flags(str(message), arguments))
+        if (text := str(message)) not in shown:
+            shown.add(text)
+            tell("warning", with_flags(text, arguments))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", HawkeryWarning)

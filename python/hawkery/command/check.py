@@ -8,8 +8,9 @@ from typing import Any
 from ..checking._replicas import fit_all
 from ..checking.check import Check
 from ..model import load
+from .model_events import read_for_model
 from .output import print_json, tell, with_flags
-from .reading_options import add_reading_arguments, read_events
+from .reading_options import add_reading_arguments
 
 SUMMARY = "test whether a saved model describes a file of events"
 EXAMPLES = [
@@ -73,9 +74,7 @@ def check_data(check: Check, arguments: argparse.Namespace) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
-    events = read_events(arguments, unit=model.unit)
-    for note in events.notes:
-        tell("note", note)
+    events = read_for_model(arguments, model)
     options = {
         "n_samples": arguments.samples,
         "seed": arguments.seed or 0,

@@ -8,7 +8,7 @@ from .._forecast_summary import summary_data
 from ..errors import ParameterError
 from ..reading.options import AnyOf
 from .baseline_options import add_baseline_arguments, make_baseline
-from .fit import fit_data
+from .fit import fit_data, fit_text
 from .model_options import add_solver_arguments, make_solver, numbers_or_name
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
@@ -133,4 +133,5 @@ def _present(
             tell("note", note)
         print_json(_data(result) | ({"forecast": forecast[0]} if forecast else {}))
     else:
-        print(result, result.completeness, *(forecast or ())[1:], sep="\n\n")
+        text = fit_text(result, arguments)
+        print(text, result.completeness, *(forecast or ())[1:], sep="\n\n")

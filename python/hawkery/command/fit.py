@@ -14,7 +14,7 @@ from .baseline_options import add_baseline_arguments, make_baseline
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
-from .output import check_output, print_json, tell
+from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
 
@@ -71,13 +71,23 @@ def fit_data(result: Fit) -> dict[str, Any]:
     }
 
 
+def fit_text(result: Fit, arguments: argparse.Namespace) -> str:
+    """The summary of a fit, with the options that it recommends spelled as flags."""
+    summary = result._summary()
+    notes, cautions = (
+        tuple(with_flags(text, arguments) for text in texts)
+        for texts in (summary.notes, summary.cautions)
+    )
+    return str(replace(summary, notes=notes, cautions=cautions))
+
+
 def _present(result: Fit, arguments: argparse.Namespace) -> None:
     if arguments.json:
         for note in result.events.notes:
             tell("note", note)
         print_json(fit_data(result))
     else:
-        print(result)
+        print(fit_text(result, arguments))
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ from .._forecast_summary import over_time, over_time_data, summary, summary_data
 from .._simulation import check_count, pick_seed
 from ..errors import ParameterError
 from ..model import load
-from .history import read_history
+from .model_events import read_for_model
 from .output import check_output, print_json
 from .reading_options import add_reading_arguments
 
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     if steps is not None and check_count(steps, "--steps") > MOST_STEPS:
         raise ParameterError(f"--steps is {steps}; it must be at most {MOST_STEPS:,}")
     model = load(arguments.model)
-    events, seed = read_history(arguments, model), pick_seed(arguments.seed)
+    events, seed = read_for_model(arguments, model), pick_seed(arguments.seed)
     if arguments.of is None and events.n_sequences > 1:
         raise ParameterError(
             f"there are {events.n_sequences:,} sequences; name the one to continue, "

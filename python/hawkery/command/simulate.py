@@ -8,7 +8,7 @@ from .._simulation import pick_seed
 from ..errors import ParameterError
 from ..events import Events
 from ..model import Model, load
-from .history import read_history
+from .model_events import read_for_model
 from .output import check_output, tell
 from .reading_options import add_reading_arguments, reading_options
 
@@ -50,7 +50,7 @@ def _history(arguments: argparse.Namespace, model: Model) -> Events | None:
     end = arguments.start or (None if arguments.session else "own")
     flags = argparse.Namespace(**(vars(arguments) | {"start": None, "end": end}))
     if arguments.files:
-        return read_history(flags, model)
+        return read_for_model(flags, model)
     if unused := sorted(reading_options(flags).keys() - {"end", "seed"}):
         raise ParameterError(
             f"--{unused[0].replace('_', '-')} says how to read a history, but there is none; "
@@ -79,6 +79,8 @@ def run(arguments: argparse.Namespace) -> None:
         max_events=arguments.max_events,
         threads=arguments.threads,
     )
+    if history is None and model._core.has_zero_baseline:
+        tell("warning", "The model has no baseline, so nothing starts a cascade; give --history.")
     events.to_csv(arguments.output or sys.stdout)
     n_earlier = len(events.times) - len(events)
     earlier = f", after {n_earlier:,} of history in which scored is False" if n_earlier else ""

@@ -13,7 +13,7 @@ from ..events import Events
 from ..model import Model
 from ._parameters import check_etas, magnitude_law
 from ._result import endless
-from ._threshold import SLACK, select
+from ._threshold import SLACK, as_modelled
 
 
 class Forecast(forecasting.Forecast):
@@ -122,8 +122,7 @@ def forecast(
     if etas.spectral_radius == math.inf:
         raise ParameterError(endless(etas))
     if events is not None:
-        least = (law.minimum or 0.0) - 0.5 * (law.step or 0.0)
-        events = select(events, least, mark=etas.productivity.mark)
+        events = as_modelled(events, etas)
     elif isinstance(model, result.Fit):
         events = model.events
     else:

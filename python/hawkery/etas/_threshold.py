@@ -1,12 +1,11 @@
 """The magnitudes of a catalogue, and the events at or above one."""
 
-from .. import _core
-from .._building import core_state
+from .._building import subset
 from .._marking import check_mark, column, finite_setting, only_mark
 from .._remarks import count
 from ..errors import DataError
 from ..events import Events
-from ..model import check_events
+from ..model import Model, check_events
 
 NAMES = ("magnitude", "mag")
 SLACK = 1e-6
@@ -33,15 +32,19 @@ def select(events: Events, threshold: float, *, mark: str | None = None) -> Even
     kept = magnitudes >= finite_setting(threshold, "threshold") - SLACK
     if kept.all():
         return events
-    state = core_state(events._core)
-    state["times"], state["rows"] = events.times[kept], events.rows[kept]
-    state["marks"] = [(name, values[kept]) for name, values in state["marks"]]
-    for name in ("types", "sequences"):
-        state[name] = state[name] and (state[name][0][kept], state[name][1])
     note = f"Left out, as below magnitude {threshold:g}: {count(int((~kept).sum()))}."
     chosen = events._derive(events._core, _remarks=events._remarks.adding(note), _lineage={})
-    chosen._core = _core.Events.build(**state)
+    chosen._core = subset(events._core, kept)
     return chosen
+
+
+def as_modelled(events: Events, model: Model) -> Events:
+    """The events that round to the least magnitude of an ETAS model, or to more."""
+    law = model.mark_law
+    if getattr(law, "minimum", None) is None or model.productivity is None:
+        return events
+    least = law.minimum - 0.5 * (getattr(law, "step", None) or 0.0)
+    return select(events, least, mark=model.productivity.mark)
 
 
 def catalogue(events: Events, threshold: float | None, mark: str) -> Events:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._building import subset
 from .._layout import Floats
-from ..checking._replicas import subset
 from ..errors import ParameterError
 from ..events import Events
 from ..forecasting import Forecast

@@ -47,7 +47,7 @@ _ARROW = {
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`|(<>|[<>=!]=|=)|([^\W\d][\w.]*)|([\d.][\w.]*)""")
 _RULE = (
     "use only comparisons, in, and, or and not, "
-    "with text in quotes and odd column names in `backticks`"
+    "with text in quotes and odd column names or positions in `backticks`"
 )
 
 

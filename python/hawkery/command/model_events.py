@@ -1,19 +1,24 @@
-"""The events that a saved model is to continue."""
+"""The events that a saved model is to continue, or to be checked on."""
 
 import argparse
+from dataclasses import replace
 
 from .._labels import listing
+from .._marking import _acting
 from .._spelling import UNIX_DIGITS
 from ..errors import DataError
+from ..etas._threshold import as_modelled
 from ..events import Events
 from ..model import Model
+from ..storing.store import Store
 from .output import tell, with_flags
 from .reading_options import read_events
 
 
-def read_history(arguments: argparse.Namespace, model: Model) -> Events:
+def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
     """The events that the flags describe. What was guessed about them goes to standard error."""
-    events = read_events(arguments)
+    marks = [name for name in dict.fromkeys(_acting(model._blueprint.parts)) if name is not None]
+    events = read_events(arguments, mark=marks or None)
     if events.unit is None and (spelling := model._clock.time_format) in UNIX_DIGITS:
         raise DataError(
             f"the model was fitted to times in {spelling}, but these are plain numbers; say what "
@@ -23,8 +28,11 @@ def read_history(arguments: argparse.Namespace, model: Model) -> Events:
         raise DataError(
             f"the model has the types {listing(model.type_names)}; name their column with --type"
         )
+    if model._blueprint.kernel._extends and not isinstance(events, Store):
+        events = as_modelled(events, model)
     for note in events.notes:
         tell("note", with_flags(note, arguments))
     if events.unit is None and model.unit is not None:
         tell("note", f"The times are taken to be in the model's unit, {model.unit}.")
+        events = events._derive(events._core, _clock=replace(events._clock, unit=model.unit))
     return events
