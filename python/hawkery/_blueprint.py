@@ -49,7 +49,7 @@ class Blueprint:
         mark_law: Any = None,
     ) -> Self:
         """From the arguments as users give them. With no `names`, their shapes tell the types."""
-        kernel = check_part(kernel, Kernel, "hawkery.Exponential()")
+        kernel = check_part(kernel, Kernel, "hawkery.Exponential()")._in_frame(clock)
         if productivity is not None:
             productivity = check_part(productivity, Productivity, "those in hawkery.productivity")
         if isinstance(mark_law, list | tuple):
@@ -122,7 +122,7 @@ class Blueprint:
             self.clock,
             fill(self.baseline._in_frame(self.clock)),
             frozen(core.values("branching")),
-            fill(self.kernel),
+            fill(self.kernel._in_frame(self.clock)),
             fill(self.productivity) if self.productivity else None,
             self.mark_law._after_fit(core) if self.mark_law else None,
         )

@@ -459,6 +459,11 @@ class Model(Immutable):
         try:
             events = events._with_types(self.type_names)
         except DataError as error:
+            if events.type_names == (0,):
+                raise DataError(
+                    f"the model has the types {listing(self.type_names)}, but the events have "
+                    "none; give their types as you read them"
+                ) from None
             if self._is_unlabelled():
                 raise DataError(f"{error}, or give the model type_names") from None
             raise

@@ -26,7 +26,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def in_days():
-    events = hk.Events(UNIX, time_format="unix_s", unit="day")
+    events = hk.Events(UNIX, time_format="unix_s", unit="day", start=UNIX[0], end=UNIX[-1])
     return hk.fit(events, hk.Exponential(9e4), baseline=5e3, branching=0.5)
 
 

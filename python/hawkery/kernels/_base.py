@@ -1,11 +1,13 @@
 """What every kernel shares."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .. import _core
+from .._clock import Clock
 from .._layout import SHARINGS, Floats, Layout, Per, Slot, as_numbers
 from .._parts import Part
 from ..errors import ParameterError
@@ -25,6 +27,10 @@ class Kernel(Part):
     _per: Per = "all"
     _extends = False
     """Whether the horizon grows to cover the times that a model is used on."""
+    _lengths: Mapping[str, Any] = {}
+    """The settings that were given as lengths of time, such as ``"7d"``, until they have a unit."""
+    _unit: str | None = None
+    """That of the model that this kernel is part of."""
 
     def _family(self) -> _core.Family:
         return _core.Family(self._kind)
@@ -35,6 +41,34 @@ class Kernel(Part):
         self._per = check_sharing("per", per, self._values.items())
         for name, lower in zip(self._names, self._family().lower, strict=True):
             check_range(name, self._values.get(name), lower)
+
+    def _length(self, value: Any, name: str) -> float:
+        """For constructors: a setting to keep in ``_<name>``, which may be a length of time."""
+        is_text = isinstance(value, str) and any(map(str.isdigit, value)) and value[-1].isalpha()
+        if not (is_text or isinstance(value, dt.timedelta | np.timedelta64)):
+            return as_setting(value, name)
+        self._lengths = {**self._lengths, name: value}
+        return Clock("s").duration(value, name)
+
+    def _in_frame(self, clock: Clock) -> Self:
+        """This kernel with its lengths of time in the unit of `clock`."""
+        if self._unit and clock.unit and self._unit != clock.unit:
+            raise ParameterError(
+                f"the kernel comes from a model in {self._unit!r}, but is now used in "
+                f"{clock.unit!r}; give unit={self._unit!r}, or make a kernel of converted values"
+            )
+        numbers = {f"_{name}": clock.duration(own, name) for name, own in self._lengths.items()}
+        return self._replaced(**numbers, _lengths={}, _unit=clock.unit)
+
+    def _check_lengths(self) -> None:
+        for name, value in self._lengths.items():
+            raise ParameterError(
+                f"{name} is {value!r}, which is no number until the kernel has a unit; give a "
+                "number, or use a model's kernel"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_unit": self._unit}
 
     @property
     def per(self) -> Per:
@@ -72,6 +106,7 @@ class Kernel(Part):
         return _core.Kernel(self._family(), self._per, self._flat("kernel", layout))
 
     def _evaluate(self, function: str, t: Floats, child: Any, parent: Any) -> Any:
+        self._check_lengths()
         rows: dict[str, Floats] = {"kernel": np.empty(0), "weight": np.ones(1)}
         slots = self._slots()
         rows |= {slot.source: np.empty(slot.width) for slot in slots}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._layout import Floats, Layout, Per, Slot, as_numbers, frozen
 from ..errors import ParameterError
-from ._base import Kernel, as_setting, check_sharing
+from ._base import Kernel, check_sharing
 from ._sum_exponential import check_weights
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Basis(Kernel):
     ``ridge * sum(a**2)``, which large networks need.
 
     Args:
-        support: The longest delay, in the events' unit.
+        support: The longest delay: a number in the events' unit, or a length such as ``"2h"``.
         n_bases: The number of base functions, or ``"auto"``. It is 1, unless arrays say otherwise.
         bins: The number of straight pieces: 50, or as many as the clock has steps in the support.
         smoothness: The strength of the penalty, or ``"auto"`` to choose it by held-out likelihood.
@@ -67,14 +67,14 @@ class Basis(Kernel):
 
     def __init__(
         self,
-        support: float,
+        support: Any,
         *,
         n_bases: int | Literal["auto"] | None = None,
         bins: int | None = None,
         smoothness: float | Literal["auto"] | None = None,
         ridge: float | Literal["auto"] | None = None,
         spacing: Literal["linear", "log"] = "linear",
-        shortest: float | None = None,
+        shortest: Any = None,
         bases: Any = None,
         weights: Any = None,
         per: Per | None = None,
@@ -86,15 +86,16 @@ class Basis(Kernel):
             raise ParameterError("shortest is for a log grid; leave it out, or give spacing='log'")
         if spacing == "log" and shortest is None and bases is not None:
             raise ParameterError("bases on a log grid need shortest, the width of the first bin")
-        self._support, self._spacing = as_setting(support, "support"), spacing
-        self._shortest = None if shortest is None else as_setting(shortest, "shortest")
+        self._support, self._spacing = self._length(support, "support"), spacing
+        self._shortest = None if shortest is None else self._length(shortest, "shortest")
         self._bins = None if bins is None else _whole(bins, "bins", _core.MOST_BINS)
         self._smoothness = _strength(smoothness, "smoothness")
         self._ridge = _strength(ridge, "ridge")
         self._give(weights=weights)
         values = {name: np.atleast_1d(value) for name, value in self._values.items()}
         self._values = values = values | ({} if bases is None else {"bases": self._read(bases)})
-        self._grid()
+        if not self._lengths:
+            self._grid()
         counts = {name: value.shape[-1 - (name == "bases")] for name, value in values.items()}
         if n_bases is None:
             n_bases = next(iter(counts.values()), 1)
@@ -116,9 +117,9 @@ class Basis(Kernel):
             check_weights(values["weights"].reshape(-1, self._terms))
 
     @property
-    def support(self) -> float:
+    def support(self) -> Any:
         """The longest delay."""
-        return self._support
+        return self._lengths.get("support", self._support)
 
     @property
     def n_bases(self) -> Any:
@@ -146,15 +147,16 @@ class Basis(Kernel):
         return self._spacing
 
     @property
-    def shortest(self) -> float | None:
+    def shortest(self) -> Any:
         """The width of the first bin of a log grid, once it is known."""
-        return self._shortest
+        return self._lengths.get("shortest", self._shortest)
 
     @property
     def grid(self) -> Floats:
         """The ends of the bins, from 0 to the support."""
         if self._spacing == "log" and self._shortest is None:
             raise ParameterError("shortest is not set; give it, or use a fitted model's kernel")
+        self._check_lengths()
         return frozen(self._grid()[1])
 
     @property
@@ -239,13 +241,13 @@ class Basis(Kernel):
 
     def _settings(self) -> dict[str, Any]:
         return {
-            "support": self._support,
+            "support": self.support,
             "n_bases": self._n_bases,
             "bins": self._bins,
             "smoothness": self._smoothness,
             "ridge": self._ridge,
             "spacing": self._spacing,
-            "shortest": self._shortest,
+            "shortest": self.shortest,
             "per": self._per,
             "weights_per": self._weights_per,
         }

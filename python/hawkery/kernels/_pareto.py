@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from .. import _core
 from .._layout import Per
-from ._base import Kernel, as_setting
+from ._base import Kernel
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -32,10 +32,8 @@ class Pareto(Kernel):
         ): "The kernel is a spike at the cutoff; give a smaller cutoff, or try PowerLaw.",
     }
 
-    def __init__(
-        self, shape: Any = None, cutoff: float | None = None, *, per: Per | None = None
-    ) -> None:
-        self._cutoff = None if cutoff is None else as_setting(cutoff, "cutoff")
+    def __init__(self, shape: Any = None, cutoff: Any = None, *, per: Per | None = None) -> None:
+        self._cutoff = None if cutoff is None else self._length(cutoff, "cutoff")
         self._set_up(per, shape=shape)
 
     @property
@@ -44,15 +42,15 @@ class Pareto(Kernel):
         return self._get("shape")
 
     @property
-    def cutoff(self) -> float | None:
+    def cutoff(self) -> Any:
         """The shortest delay."""
-        return self._cutoff
+        return self._lengths.get("cutoff", self._cutoff)
 
     def _family(self) -> _core.Family:
         return _core.Family(self._kind, self._cutoff)
 
     def _settings(self) -> dict[str, Any]:
-        return {"cutoff": self._cutoff, "per": self._per}
+        return {"cutoff": self.cutoff, "per": self._per}
 
     def _after_fit(self, core: _core.Model) -> Self:
         return self._replaced(_cutoff=dict(core.kernel.family.settings)["cutoff"])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from .. import _core
 from .._layout import Per
-from ._base import Kernel, as_setting, check_range
+from ._base import Kernel, check_range
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -39,10 +39,10 @@ class PowerLaw(Kernel):
         exponent: Any = None,
         scale: Any = None,
         *,
-        horizon: float = math.inf,
+        horizon: Any = math.inf,
         per: Per | None = None,
     ) -> None:
-        self._horizon = math.inf if horizon is None else as_setting(horizon, "horizon")
+        self._horizon = math.inf if horizon is None else self._length(horizon, "horizon")
         if self._horizon == math.inf:
             self._give(exponent=exponent)
             remedy = "; a finite horizon allows any positive exponent"
@@ -60,15 +60,15 @@ class PowerLaw(Kernel):
         return self._get("scale")
 
     @property
-    def horizon(self) -> float:
+    def horizon(self) -> Any:
         """The longest delay."""
-        return self._horizon
+        return self._lengths.get("horizon", self._horizon)
 
     def _family(self) -> _core.Family:
         return _core.Family(PowerLaw._kind, self._horizon)
 
     def _settings(self) -> dict[str, Any]:
-        return {"horizon": self._horizon, "per": self._per}
+        return {"horizon": self.horizon, "per": self._per}
 
     def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
         if self._horizon == math.inf:

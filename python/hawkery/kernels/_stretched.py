@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .. import _core
+from .._clock import Clock
 from .._layout import Floats, Layout, Slot
 from .._parts import check_part
 from ..errors import ParameterError
@@ -101,6 +102,9 @@ class Stretched(Kernel):
 
     def _with_mark(self, name: str) -> Self:
         return type(self)(self.kernel, self._by._with_mark(name))
+
+    def _in_frame(self, clock: Clock) -> Self:
+        return type(self)(self.kernel._in_frame(clock), self._by)
 
     def _for_events(self, events: "Events") -> Self:
         return type(self)(self.kernel._for_events(events), self._by)

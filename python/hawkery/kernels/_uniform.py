@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from ._base import Kernel, as_setting
+from ._base import Kernel
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -19,20 +19,20 @@ class Uniform(Kernel):
     _title = "uniform"
     _names = ()
 
-    def __init__(self, support: float = 1.0) -> None:
-        self._support = as_setting(support, "support")
+    def __init__(self, support: Any = 1.0) -> None:
+        self._support = self._length(support, "support")
         self._set_up(None)
 
     @property
-    def support(self) -> float:
+    def support(self) -> Any:
         """The longest delay."""
-        return self._support
+        return self._lengths.get("support", self._support)
 
     def _family(self) -> _core.Family:
         return _core.uniform_family(self._support)
 
     def _settings(self) -> dict[str, Any]:
-        return {"support": self._support}
+        return {"support": self.support}
 
     def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
         return [("Support", f"{self._support:.6g} {fit.model.unit or ''}".rstrip())]
