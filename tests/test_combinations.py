@@ -1,5 +1,6 @@
 """Every pair of features in some fit, and every use of each such fit, against plain sums."""
 
+import json
 import pickle
 import random
 from functools import cache
@@ -16,6 +17,7 @@ from scipy import stats
 
 import hawkery as hk
 from hawkery import productivity
+from hawkery.command import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
 
@@ -33,6 +35,7 @@ KERNELS = {
     "basis": lambda per: hk.Basis(2.0, bases=SHAPES, bins=6, per=per),
     "learned": lambda per: hk.Basis(2.0, n_bases=2, bins=6, smoothness=0.1, per=per),
     "stretched": lambda per: hk.Stretched(hk.Exponential(per=per)),
+    "stretched basis": lambda per: hk.Stretched(KERNELS["basis"](per)),
 }
 FACTORS = {
     "kernel": KERNELS,
@@ -221,6 +224,18 @@ def test_the_summary_table_and_check_describe_the_fit(case):
         assert np.isnan(fit.aic)
     assert f"{len(case.events):,}" in str(fit) and "<table" in fit._repr_html_()
     assert 0 <= fit.check(n_samples=0).p_value <= 1
+
+
+@pytest.mark.parametrize("name", ["basis", "stretched basis"])
+def test_a_saved_basis_is_fitted_again_beside_a_productivity(name, tmp_path, capsys):
+    events, files = sample(1, 0.0), [str(tmp_path / name) for name in ("model.json", "events.csv")]
+    fit = hk.fit(events, KERNELS[name]("all"), productivity=productivity.Power())
+    fit.model.save(files[0])
+    events.to_csv(files[1])
+    flags = f"--time time --type type --start 0 --end {END} --refit --samples 0 --json"
+    assert main(["check", *files, *flags.split()]) == 0
+    found = json.loads(capsys.readouterr().out)["log_likelihood"]
+    assert found == approx(fit.log_likelihood, abs=1e-3)
 
 
 @pytest.mark.parametrize(("factor", "name"), NOT_WHILE_LEARNING)

@@ -131,6 +131,12 @@ class Clock:
             )
         return times.in_zone(self.zone).since(self.origin, self._step)
 
+    def least_unix(self) -> float:
+        """A bound below which `doubt_unix` doubts no number, for origins after 1970."""
+        if self.time_format not in UNIX_DIGITS or self.origin is None or self.origin <= 0:
+            return np.inf
+        return float(self.origin / 10 ** UNIX_DIGITS[self.time_format] / 2)
+
     def doubt_unix(self, number: float, name: str) -> None:
         """Warn of a number in this frame that was more likely meant as the source spelled times."""
         if self.time_format not in UNIX_DIGITS or self.origin is None:

@@ -45,6 +45,7 @@ def test_numbers_that_look_like_unix_times_get_a_warning(in_days):
         lambda: model.log_likelihood(hk.Events(UNIX)),
         lambda: model.intensity(events, UNIX),
         lambda: model.forecast(events, "1h", start=UNIX[-1]),
+        lambda: model.tracker(events).update(float(UNIX[-1])),
     ):
         with pytest.warns(hk.DataWarning, match="looks like a Unix time"):
             call()

@@ -14,8 +14,10 @@ from .._layout import Floats
 from .._marking import parts_for_events
 from .._progress import ProgressLine
 from .._windows import InFrame
+from ..baselines import Covariates, Decaying
 from ..errors import HawkeryError, TooManyEventsError
 from ..events import Events
+from ..kernels import Stretched
 from ..solver import Solver
 
 if TYPE_CHECKING:
@@ -143,11 +145,18 @@ def refit(fit: "Fit", events: Events, *, afresh: bool = False) -> "Fit":
 
 
 def fit_all(model: "Model", events: Events) -> "Fit":
-    """A fit of every parameter of `model`, starting from it. A zero baseline stays."""
+    """A fit of every parameter of `model`, starting from it.
+
+    A zero baseline stays, and so do base functions that cannot be learned beside the other parts.
+    """
     model = model._facing(events)
     unset = {source: model._core.values(source) * np.nan for source in SOURCES}
     if model._core.has_zero_baseline:
         unset["baseline"] = model._core.values("baseline")
+    is_stretched = isinstance(model.kernel, Stretched)
+    is_linear = not (model.productivity or isinstance(model.baseline, Covariates | Decaying))
+    if "bases" in model._blueprint.slots and (is_stretched or not is_linear):
+        unset["kernel"] = model._core.values("kernel")
     return _job(model, unset, model._align(events), Solver()).run()
 
 

@@ -51,7 +51,10 @@ class Stretched(Kernel):
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "
                 "parameter, such as hawkery.productivity.Power(1.0)"
             )
-        self._by: Productivity = by if mark is None else by._with_mark(mark)
+        self._hold(inner, by if mark is None else by._with_mark(mark))
+
+    def _hold(self, inner: Kernel, by: Productivity) -> None:
+        self._by = by
         self._inner, self._values, self._layout = inner, inner._values, inner._layout
         self._per, self._title = inner._per, f"stretched {inner._title}"
         self._advice = inner._advice  # type: ignore[misc]
@@ -127,7 +130,13 @@ class Stretched(Kernel):
         from .._saving import part_from, unset_part
 
         by = part_from("productivity", settings["by"], _ONE_TYPE)
-        return cls(unset_part("kernel", settings["kernel"]), by)
+        inner = unset_part("kernel", settings["kernel"])
+        if not isinstance(inner, Basis):
+            return cls(inner, by)
+        # Its base functions come later, and the constructor would take it for one to be learned.
+        stretched = object.__new__(cls)
+        stretched._hold(inner, by)
+        return stretched
 
     def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
         formula = self._by._formula(f"{self._by._get(self._by._name):g}").removesuffix(" ** 1")

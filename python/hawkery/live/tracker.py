@@ -102,7 +102,7 @@ class Tracker(Stream):
         Raises:
             errors.LateEventError: If an event is before `time`. No event is then taken.
         """
-        if isinstance(times, float) and marks is None and self._is_plain:
+        if isinstance(times, float) and marks is None and times < self._quick_below:
             kind = self._codes.get(types) if isinstance(types, _LABELS) else None
             if kind is not None:
                 with self._lock:
@@ -202,7 +202,9 @@ class Tracker(Stream):
         model = self._model
         marks = tuple(dict.fromkeys(k or UNNAMED for k in _acting(model._blueprint.parts)))
         self._frame = Frame(clock, model.type_names, marks)
-        self._is_plain = not marks and not model._blueprint.baseline._uses_origin
+        # The quick path skips the clock, so it leaves the numbers that may be Unix times.
+        is_plain = not marks and not model._blueprint.baseline._uses_origin
+        self._quick_below = clock.least_unix() if is_plain else -math.inf
         self._codes: dict[Any, int] = {k: n for n, k in enumerate(model.type_names)}
         self._codes |= {None: 0} if model.n_types == 1 else {}
         nothing = Events([], start=0.0, end=1.0, sequence_names=[self._sequence])
