@@ -1,5 +1,6 @@
 """Check that `import hawkery` adds under 100 ms to importing NumPy."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -16,7 +17,8 @@ print(1000 * (time.perf_counter() - started))
 
 
 def milliseconds() -> float:
-    return float(subprocess.check_output([sys.executable, "-c", PROGRAM]))
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return float(subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment))
 
 
 def main() -> int:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import shutil
 import sys
 import time
 from typing import Any, Self
@@ -41,6 +40,8 @@ class ProgressLine:
         text = f"{self._task}, {elapsed:.0f} s: "
         text += latest if isinstance(latest, str) else _describe(latest)
         if is_terminal:
+            import shutil
+
             text = text[: shutil.get_terminal_size().columns - 1]
             self._write(f"\r{text.ljust(self._width)}")
             self._width = len(text)

@@ -1,7 +1,6 @@
 """A rate that follows the hour of the day, the day of the week, or any other cycle."""
 
 import math
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,6 +15,8 @@ from ..errors import ParameterError
 from ._base import Stepped
 
 if TYPE_CHECKING:
+    from fractions import Fraction
+
     from ..result import Fit
 
 _DAY, _WEEK = NANOSECONDS["day"], NANOSECONDS["week"]
@@ -91,8 +92,10 @@ class Periodic(Stepped):
     def _settings(self) -> dict[str, Any]:
         return {"period": self._period, "bins": self._count, "timezone": self._timezone}
 
-    def _nanoseconds(self, clock: Clock) -> Fraction:
+    def _nanoseconds(self, clock: Clock) -> "Fraction":
         """The period, without the error that a unit such as days gives to an hour."""
+        from fractions import Fraction
+
         exact = Fraction(self._period) * clock._step
         return Fraction(round(exact, -3 if exact > _DAY else 0)) if exact > 10**6 else exact
 
@@ -131,7 +134,7 @@ class Periodic(Stepped):
 
     def _terms(self) -> list[str]:
         clock = self._clock or Clock()
-        length = self._nanoseconds(clock) if clock.unit else Fraction(0)
+        length = self._nanoseconds(clock) if clock.unit else 0
         step, rest = divmod(length, self._count * 60 * BILLION)
         if rest or not (length == _DAY or (length == _WEEK and clock.origin is not None)):
             return [f"from {k * self._period / self._count:.6g}" for k in range(self._count)]
@@ -144,7 +147,7 @@ class Periodic(Stepped):
 
     def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
         clock = self._clock or Clock()
-        names = {Fraction(_DAY): "day", Fraction(_WEEK): "week"} if clock.unit else {}
+        names: dict[object, str] = {_DAY: "day", _WEEK: "week"} if clock.unit else {}
         period = names.get(self._nanoseconds(clock), f"{self._period:.6g} {clock.unit or ''}")
         anchor = ", from time 0" if clock.origin is None else ""
         zone = f", by the clocks of {self._timezone}" if self._timezone else anchor

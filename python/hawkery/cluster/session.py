@@ -10,11 +10,12 @@ from .. import _core
 from .._layout import Floats
 from ..errors import ClusterError, HawkeryError
 from ..events import Events
-from . import placement, shards
+from . import shards
 
 if TYPE_CHECKING:
     from .._blueprint import Blueprint
     from ..solver import Solver
+    from . import placement
 
 _T = TypeVar("_T")
 
@@ -38,6 +39,8 @@ class Session:
         if (client := self._solver.client) is None:
             return self
         import cloudpickle
+
+        from . import placement
 
         deadline = time.monotonic() + placement.PATIENCE
         while not (alive := placement.workers(client)):
@@ -69,6 +72,8 @@ class Session:
 
     def start(self, task: str, request: Floats, pasts: list[tuple[int, Floats]]) -> "_Waiting":
         """For the core: begin a round."""
+        from . import placement
+
         own = self._placement
         assert own is not None
         return _Waiting(self, self.guard(lambda: placement.Round(own, task, request, dict(pasts))))
@@ -91,7 +96,7 @@ class Session:
 
 
 class _Waiting:
-    def __init__(self, session: Session, work: placement.Round) -> None:
+    def __init__(self, session: Session, work: "placement.Round") -> None:
         self.wait = lambda: session.guard(work.wait)
 
 

@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
@@ -21,6 +20,8 @@ from ..events import Events
 from .catalogue import Catalogue
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from ..model import Model
     from .results import Scored
 
@@ -96,7 +97,7 @@ class Store(Events):
     @property
     def path(self) -> Path:
         """The folder."""
-        return Path(self._core.path)
+        return _as_path(self._core.path)
 
     @property
     def types(self) -> NDArray[np.int32]:
@@ -281,6 +282,8 @@ class Store(Events):
 
 
 def _as_path(path: Any, name: str = "path") -> Path:
+    from pathlib import Path
+
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise ParameterError(f"{name} is {repr(path)[:80]}; it must be the path of a folder")
     return Path(path)
