@@ -161,15 +161,24 @@ def clock_for(
 
 
 @contextlib.contextmanager
-def naming_sequences(names: tuple[Label, ...]) -> Iterator[None]:
-    """Put labels in place of the positions by which the core's errors name sequences."""
+def naming_sequences(names: tuple[Label, ...], clock: Clock) -> Iterator[None]:
+    """Put labels in place of the positions by which the core's errors name sequences.
+
+    Their windows are shown in dates, if there are any.
+    """
 
     def label(match: re.Match[str]) -> str:
         return f"sequence {names[int(match[1])]!r}" if len(names) > 1 else "the sequence"
 
+    def window(match: re.Match[str]) -> str:
+        return f"window [{clock.show(float(match[1]))}, {clock.show(float(match[2]))}]"
+
     try:
         yield
     except DataError as error:
+        message = str(error)
+        if clock.origin is not None:
+            message = re.sub(r"window \[(-?[\d.]+), (-?[\d.]+)\]", window, message)
         raise DataError(
-            re.sub(r"sequence (\d+)(?= is not valid| has no)", label, str(error))
+            re.sub(r"sequence (\d+)(?= is not valid| has no)", label, message)
         ) from None

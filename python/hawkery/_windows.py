@@ -36,7 +36,7 @@ def _one_time(value: Any, clock: Clock, name: str, like_column: bool) -> float:
             return float(clock.place(read_times([value], name, clock.time_format)[0], name)[0])
         if like_column and "%" in (clock.time_format or "") and value >= 10**5:
             return clock.time(str(value).removesuffix(".0"), name)  # Such as 20240131.
-        return float(value)
+        return clock.time(float(value), name)
     if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
         return math.inf
     return clock.time(value, name)

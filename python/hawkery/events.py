@@ -90,7 +90,7 @@ class Events:
         start, end = read_bound(start, clock, names, "start"), read_bound(end, clock, names, "end")
         marks = _building.read_marks(marks)
         rules = _building.merge_rules(merge_marks, [name for name, _ in marks])
-        with _building.naming_sequences(names):
+        with _building.naming_sequences(names, clock):
             self._core = CoreEvents.build(
                 clock.event_times(times),
                 types=types and (types.codes, len(self._type_names)),

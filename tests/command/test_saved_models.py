@@ -45,6 +45,7 @@ def test_numbers_that_look_like_unix_times_get_a_warning(in_days):
         lambda: model.log_likelihood(hk.Events(UNIX)),
         lambda: model.intensity(events, UNIX),
         lambda: model.forecast(events, "1h", start=UNIX[-1]),
+        lambda: model.simulate(UNIX[0] + 1e-3, start=UNIX[0]),
         lambda: model.tracker(events).update(float(UNIX[-1])),
     ):
         with pytest.warns(hk.DataWarning, match="looks like a Unix time"):
@@ -63,6 +64,23 @@ def test_a_time_that_could_be_in_either_unit_gets_a_warning(in_days):
     with warnings.catch_warnings(action="error"):
         forecast = pickle.loads(pickle.dumps(model.forecast(seconds, "1min")))
     assert forecast.p_none == approx(model.forecast(in_days.events, "1min").p_none)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"forecast model.json {{}} --horizon 1min --end {UNIX[-1] + 30} --json",
+        f"simulate model.json --history {{}} --end 1h --start {UNIX[-1] + 30}",
+        "simulate model.json --history {} --end 1h",
+    ],
+)
+def test_a_store_is_continued_as_its_file_is(run, in_days, command):
+    in_days.model.save("model.json")
+    np.savetxt("times.csv", UNIX, "%.1f", header="time", comments="")
+    file = "times.csv --time-format unix_s"
+    assert run(f"store {file} -o times.store")[0] == 0
+    results = [run(f"{command.format(source)} --seed 1")[:2] for source in (file, "times.store")]
+    assert results[0] == results[1] and results[0][0] == 0
 
 
 def test_an_etas_model_finds_its_magnitudes_and_its_threshold(run):

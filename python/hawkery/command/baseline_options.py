@@ -82,9 +82,9 @@ def _read_covariates(arguments: argparse.Namespace, events: Events, extend: bool
     try:
         with open(path, "rb") as file:
             table = csv.read_csv(file, convert_options=texts)
+        names = [name for name in table.column_names if name not in ("time", "sequence")]
     except (pa.ArrowInvalid, UnicodeError) as error:
-        raise ReadError(f"{path} cannot be read as CSV: {error}") from None
-    names = [name for name in table.column_names if name not in ("time", "sequence")]
+        raise ReadError(f"{path} cannot be read as CSV in UTF-8: {error}") from None
     repeats = len(set(table.column_names)) < table.num_columns
     if not 0 < len(names) < table.num_columns or repeats or not table.num_rows:
         raise ReadError(

@@ -83,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.refit:
         fit = fit_all(model, events)
         for caution in fit.cautions:
-            tell("warning", caution)
+            tell("warning", with_flags(caution, arguments))
         model, check = fit.model, fit.check(**options)
     else:
         check = model.check(events, **options)

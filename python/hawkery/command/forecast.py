@@ -8,7 +8,7 @@ from .._forecast_summary import over_time, over_time_data, summary, summary_data
 from .._simulation import check_count, pick_seed
 from ..errors import ParameterError
 from ..model import load
-from .model_events import read_for_model
+from .model_events import after_store, read_for_model
 from .output import check_output, print_json
 from .reading_options import add_reading_arguments
 
@@ -51,11 +51,13 @@ def run(arguments: argparse.Namespace) -> None:
             f"there are {events.n_sequences:,} sequences; name the one to continue, "
             f"as in --of {events.sequence_names[-1]}"
         )
+    events, start = after_store(events, arguments.end, model)
     by_text = {str(name): name for name in events.sequence_names}
     forecast = model.forecast(
         events,
         arguments.horizon,
         sequence=by_text.get(arguments.of, arguments.of),
+        start=start,
         n_paths=arguments.n_paths,
         seed=seed,
         max_events=arguments.max_events,

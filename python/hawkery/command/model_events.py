@@ -6,6 +6,7 @@ from dataclasses import replace
 from .._labels import listing
 from .._marking import _acting
 from .._spelling import UNIX_DIGITS
+from .._windows import read_bound
 from ..errors import DataError
 from ..etas._threshold import as_modelled
 from ..events import Events
@@ -36,3 +37,18 @@ def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
         tell("note", f"The times are taken to be in the model's unit, {model.unit}.")
         events = events._derive(events._core, _clock=replace(events._clock, unit=model.unit))
     return events
+
+
+def after_store(events: Events, end: str | None, model: Model) -> tuple[Events, float | None]:
+    """The history, and the time `end` if that is past a store's window, in the model's unit.
+
+    A file is read up to any time, but a slice of a store stops where the store does.
+    """
+    if not isinstance(events, Store) or end is None:
+        return events, None
+    time = read_bound(end, events._clock, (0,), "end")
+    if not (isinstance(time, float) and time > events._core.ends.max()):
+        return events, None
+    tell("note", f"The store is taken to hold every event up to {events._clock.show(time)}.")
+    converted = events._in_clock(model._clock, keep_origin=True)
+    return converted, time * events._clock.conversion(converted._clock)[0]

@@ -42,6 +42,7 @@ def with_flags(message: str, arguments: argparse.Namespace) -> str:
         is_wrapped = value[0] in "'\"["
         return f"{flag} {shlex.quote(value[1:-1] if is_wrapped else value)}"
 
+    message = message.replace("infinite edges; in Python, extend=True", "fit --baseline-extend")
     return _OPTION.sub(respell, message)
 
 

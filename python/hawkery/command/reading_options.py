@@ -5,6 +5,8 @@ import inspect
 import os
 from typing import Any
 
+import numpy as np
+
 from .._windows import read_bound
 from ..errors import ParameterError
 from ..events import Events
@@ -84,10 +86,15 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def is_store(arguments: argparse.Namespace) -> bool:
+    """Whether FILE is a store."""
+    return len(arguments.files or ()) == 1 and os.path.isdir(arguments.files[0])
+
+
 def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
     """The events that the flags describe; `defaults` stand in for flags that were not given."""
     options = reading_options(arguments)
-    if len(arguments.files) != 1 or not os.path.isdir(arguments.files[0]):
+    if not is_store(arguments):
         return read(arguments.files, **(defaults | options))
     store = Store.open(arguments.files[0])
     if unused := sorted(options.keys() - {"start", "end", "seed"}):
@@ -98,4 +105,9 @@ def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
     bounds = [read_bound(options.get(name), store._clock, (0,), name) for name in ("start", "end")]
     if any(isinstance(bound, str) for bound in bounds):
         raise ParameterError("a store has its windows, so --start and --end must be times in them")
-    return store.slice(*bounds)
+    part = store.slice(*bounds)
+    start, end = (float(own) if isinstance(own, float) else np.nan for own in bounds)
+    if start < store._core.starts.min() or end > store._core.ends.max():
+        note = f"The store covers only part of the window asked for: {part._show_window()}."
+        part._remarks = part._remarks.adding(note)
+    return part

@@ -8,9 +8,9 @@ from .._simulation import pick_seed
 from ..errors import ParameterError
 from ..events import Events
 from ..model import Model, load
-from .model_events import read_for_model
+from .model_events import after_store, read_for_model
 from .output import check_output, tell
-from .reading_options import add_reading_arguments, reading_options
+from .reading_options import add_reading_arguments, is_store, reading_options
 
 SUMMARY = "draw events from a saved model, as CSV"
 EXAMPLES = [
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _history(arguments: argparse.Namespace, model: Model) -> Events | None:
     """The events to continue. The flags for the window are the simulation's, and not theirs."""
-    end = arguments.start or (None if arguments.session else "own")
+    end = arguments.start or (None if arguments.session or is_store(arguments) else "own")
     flags = argparse.Namespace(**(vars(arguments) | {"start": None, "end": end}))
     if arguments.files:
         return read_for_model(flags, model)
@@ -65,10 +65,12 @@ def run(arguments: argparse.Namespace) -> None:
         raise ParameterError("a simulation needs somewhere to stop; give --end, --n-events or both")
     model = load(arguments.model)
     history, seed = _history(arguments, model), pick_seed(arguments.seed)
-    has_start = history is None and arguments.start is not None
+    start = None if arguments.start is None else _time(arguments.start)
+    if history is not None:
+        history, start = after_store(history, arguments.start, model)
     events = model.simulate(
         arguments.end,
-        start=_time(arguments.start) if has_start else None,
+        start=start,
         n_events=arguments.n_events,
         history=history,
         n_sequences=arguments.n_sequences,
