@@ -25,7 +25,7 @@ import hawkery as hk
 
 STORE = Path(__file__).resolve().parents[1] / "tests" / "store" / "version_1"
 HEADER = 256
-VALUES = [
+VALUES: list[Any] = [
     *(None, True, False, 0, 1, 2, 3, -1, 255, 2**20, 2**31, 2**32, 2**63, 2**64, 10**30, 10**400),
     *(0.0, -0.0, 0.5, -1.5, 1e-320, 1e-300, 1e300, -1e308, math.inf, math.nan),
     *("", "x", "\0", "\ud800", "inf", "NaN", "-Infinity", "1", "s", "all", "child", "pair", "own"),
@@ -122,7 +122,7 @@ def contents(path: Path) -> tuple[Any, ...]:
     value = score(store) if store.n_types <= 8 else 0.0
     assert not value or math.isclose(value, score(events), rel_tol=1e-8), "the scores differ"
     arrays = (events.times, events.types, events.sequences, events.scored, *events.marks.values())
-    return value, repr(store), store.notes, [array.tolist() for array in arrays]
+    return value, repr(store), store.notes, [np.asarray(array).tolist() for array in arrays]
 
 
 def store_trial(folder: Path) -> Callable[[random.Random], str]:
@@ -184,7 +184,7 @@ def models() -> list[hk.Model]:
         {"productivity": productivity.Linear(0.5), "mark_law": marks.Empirical([1, 2], [3, 1])},
         {"kernel": hk.Stretched(hk.Exponential(1.0)), "mark_law": marks.Uniform([1.0, 2.0])},
     ]
-    plain = {"baseline": 0.5, "branching": 0.3, "kernel": hk.Exponential(2.0)}
+    plain: dict[str, Any] = {"baseline": 0.5, "branching": 0.3, "kernel": hk.Exponential(2.0)}
     covariates = hk.Covariates({"heat": rng.random(5)}, edges=np.linspace(0, 50, 6))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -242,7 +242,8 @@ TRIALS = {"store": store_trial, "model": model_trial}
 
 def fuzz(target: str, folder: Path, seeds: range) -> tuple[Counter[str], dict[str, int]]:
     """The count of each right outcome, and a seed for each wrong one."""
-    outcomes, faults = Counter[str](), {}
+    outcomes = Counter[str]()
+    faults: dict[str, int] = {}
     trial = TRIALS[target](folder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -129,7 +129,8 @@ def network(size: float, n_types: int) -> dict[str, bool]:
         "true bases": given(*truth.functions),
         **rivals,
     }
-    rows, losses = [], []
+    rows = []
+    losses: list[dict[str, Floats]] = []
     for count in (most, most // 4, most // 16):
         events, loss = model.simulate(END, n_sequences=count, seed=count), {}
         for name, kernel in kernels.items():

@@ -16,7 +16,8 @@ FIRST_DAY = datetime(2020, 1, 1)
 
 def main() -> None:
     rng = np.random.default_rng(1)
-    times, quakes = rng.uniform(0, DAYS, rng.poisson(MU * DAYS)), []
+    times = rng.uniform(0, DAYS, rng.poisson(MU * DAYS))
+    quakes: list[tuple[float, float]] = []
     while len(times):
         excess = STEP * np.floor(rng.exponential(1 / (B * np.log(10)), len(times)) / STEP)
         quakes += zip(times, LEAST + excess, strict=True)

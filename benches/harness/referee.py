@@ -126,7 +126,9 @@ def nelder_mead(likelihood: Likelihood, start: Floats, iterations: int) -> tuple
         "fatol": 1e-6,
         "xatol": np.inf,
     }
-    found = optimize.minimize(
-        lambda free: -likelihood(point(free)), first, method="Nelder-Mead", options=options
-    )
+
+    def loss(free: Floats) -> float:
+        return -likelihood(point(free))
+
+    found = optimize.minimize(loss, first, method="Nelder-Mead", options=options)
     return point(found.x), bool(found.success)

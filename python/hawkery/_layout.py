@@ -174,7 +174,7 @@ class Layout:
         children, parents = self.pairs
         wanted = places[children] * other.n_types + places[parents]
         if other.keys is None:
-            return values.take(wanted, axis=0)
+            return np.asarray(values.take(wanted, axis=0))
         return _look_up(wanted, other.keys, values, missing)
 
     def _look_up(self, keys: Integers, values: Floats, missing: float) -> Floats:

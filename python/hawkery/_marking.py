@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._labels import listing
 from ._layout import Floats, as_numbers
@@ -11,6 +11,8 @@ from .errors import DataError, ParameterError
 if TYPE_CHECKING:
     from ._parts import Part
     from .events import Events
+
+_Events = TypeVar("_Events", bound="Events")
 
 UNNAMED = "mark"
 """What events call a mark that was given no name."""
@@ -94,7 +96,7 @@ def parts_for_events(parts: Mapping[str, "Part"], events: "Events") -> dict[str,
     return fitted
 
 
-def with_unnamed_mark(events: "Events", parts: Mapping[str, "Part"]) -> "Events":
+def with_unnamed_mark(events: _Events, parts: Mapping[str, "Part"]) -> _Events:
     """`events`, with their only mark renamed if `parts` have one that they do not name."""
     is_only_drawn = None in _drawn(parts) and len(events.marks.keys() - _drawn(parts)) == 1
     if not (None in _acting(parts) or is_only_drawn):

@@ -56,7 +56,7 @@ def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> flo
         value, impossible = _evaluator(model, matched, solver).log_likelihood()
     if impossible is not None:
         warn(impossible_event(events, impossible))
-    return value
+    return float(value)
 
 
 def terms(model: "Model", events: Events, solver: Solver | None) -> Terms:

@@ -130,7 +130,8 @@ def simulate(
     threads: Any,
 ) -> Events:
     """See `Model.simulate`."""
-    clock, names = model._clock, None
+    clock = model._clock
+    names: Sequence[Label] | None = None
     if history is not None:
         model = model._facing(history, scored=False)
         doubt_unit(model, history, start=start, end=end)

@@ -372,7 +372,8 @@ class Events:
     def _with_mark_names(self, names: Sequence[str]) -> Self:
         """These events with other names for their marks."""
         marks = list(zip(names, self.marks.values(), strict=True))
-        return self._derive(CoreEvents.build(**_building.core_state(self._core) | {"marks": marks}))
+        state: dict[str, Any] = _building.core_state(self._core) | {"marks": marks}
+        return self._derive(CoreEvents.build(**state))
 
     def _mark_range(self, name: str) -> tuple[float, float]:
         """The least and greatest value of a mark, with history; infinite if there is none."""

@@ -258,7 +258,7 @@ class Forecast(Immutable):
                 f"at holds {show(times[outside][0])}, but the forecast runs from "
                 f"{show(self.start)} to {show(self.end)}; give times within it"
             )
-        return np.clip(times, self.start, self.end)
+        return np.asarray(np.clip(times, self.start, self.end))
 
     def _tally(self, groups: NDArray[Any], n_groups: int, times: Floats) -> Counts:
         """The events of the paths in each group up to each time, of shape (n_groups, times)."""

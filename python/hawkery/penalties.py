@@ -224,7 +224,7 @@ class Penalty(Regulariser):
         return (*super().__reduce__(), {"_path": self._path})
 
     def _settings(self) -> dict[str, Any]:
-        others = {"prior": self._prior, "split": self._split}
+        others: dict[str, Any] = {"prior": self._prior, "split": self._split}
         others |= {} if self._held_out == 0.2 else {"held_out": self._held_out}
         return {name: value for name, value in (self._strengths | others).items() if value}
 

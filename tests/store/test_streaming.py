@@ -167,9 +167,7 @@ def test_an_impossible_event_is_named(stored, name):
 
 def test_a_model_converts_the_labels_and_unit(stored):
     events = draw(6, unit="s", type_names=["b", "a", "unseen"])
-    model = hk.Model(
-        [9.0, 6.0], BRANCHING, hk.Exponential(60.0), type_names=["a", "b"], unit="min"
-    )
+    model = hk.Model([9.0, 6.0], BRANCHING, hk.Exponential(60.0), type_names=["a", "b"], unit="min")
     assert model.log_likelihood(stored(events)) == pytest.approx(model.log_likelihood(events))
 
 

@@ -195,7 +195,7 @@ class Basis(Kernel):
                 f"bases has {heights.shape[-1]} heights on its last axis, but {self._bins} bins "
                 f"have {self._bins + 1} ends; give one height for each"
             )
-        is_given = ~np.isnan(heights).all(axis=-1)
+        is_given = np.asarray(~np.isnan(heights).all(axis=-1))
         if (bad := ~(np.isfinite(heights) & (heights >= 0)) & is_given[..., None]).any():
             raise ParameterError(
                 f"bases holds {heights[bad][0]:g}, but heights must be finite and not negative; "

@@ -163,10 +163,12 @@ def _windowed(spool: Spool, clock: Clock, settings: dict[str, Any]) -> Iterator[
     for rows in spool:
         core = _core.Events.build(
             _numbers(rows.times, clock),
-            types=types and rows.types and (types.codes[rows.types.codes], len(type_names)),
-            sequences=owners
-            and rows.sequences
-            and (owners.codes[rows.sequences.codes], len(owners.names)),
+            types=(types.codes[rows.types.codes], len(type_names))
+            if types and rows.types
+            else None,
+            sequences=(owners.codes[rows.sequences.codes], len(owners.names))
+            if owners and rows.sequences
+            else None,
             marks=list(rows.marks.items()),
             start=outline._core.starts,
             end=outline._core.ends,

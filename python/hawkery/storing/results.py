@@ -161,7 +161,7 @@ class StoredResiduals(Residuals):
     @property
     def expected(self) -> Floats:
         """The number of events of each type that the model expects: all its compensators."""
-        return self._censored + self._sums
+        return np.asarray(self._censored + self._sums)
 
     @cached_property
     def ks(self) -> Test:
