@@ -87,7 +87,7 @@ def ljung_box(values: Floats) -> Test:
 
 def least_of(p_value: float, n_tests: float) -> float:
     """The chance that the least of independent p-values is as low as this."""
-    return 1.0 if p_value >= 1 else -math.expm1(n_tests * math.log1p(-p_value))
+    return 1.0 if p_value >= 1 else abs(math.expm1(n_tests * math.log1p(-p_value)))
 
 
 def plotting_chances(count: int) -> Floats:
