@@ -103,6 +103,18 @@ class Blueprint:
             self.mark_law._to_core() if self.mark_law else None,
         )
 
+    def has_zero_baseline(self) -> bool:
+        """Whether every baseline is fixed at 0, whatever else is still to be estimated."""
+        from .kernels import Exponential
+
+        values = self.baseline._flat("baseline", self.layout)
+        if values.all() or np.isnan(values).any():
+            return False
+        # Only the core knows which values scale the rate, and it tells of complete models.
+        branching = np.zeros_like(self.branching)
+        plain = type(self)(self.layout, self.clock, self.baseline, branching, Exponential(1.0))
+        return plain.template().complete().has_zero_baseline
+
     def with_baseline(self, baseline: Any) -> Self:
         """This blueprint with another baseline, as users give it."""
         baseline = _as_baseline(baseline, self.clock)

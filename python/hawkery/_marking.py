@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from ._labels import listing
 from ._layout import Floats, as_numbers
 from .errors import DataError, ParameterError
 
 if TYPE_CHECKING:
+    from ._blueprint import Blueprint
     from ._parts import Part
     from .events import Events
 
@@ -62,6 +66,17 @@ def scored_column(events: "Events", name: str | None) -> Floats:
     return events._scored_mark(name)
 
 
+def without_roots(events: "Events", blueprint: "Blueprint") -> "Events":
+    """`events`, with the roots that a zero baseline takes as given turned into history."""
+    if not blueprint.has_zero_baseline():
+        return events
+    offsets, firsts = events._core.offsets, np.zeros(events.n_sequences)
+    filled = np.diff(offsets) > 0
+    firsts[filled] = events.times[offsets[:-1][filled]]
+    # Where a sequence has history, its first time is in that, and the split changes nothing.
+    return events._derive(events._core.split(firsts.tolist())[1])
+
+
 def _acting(parts: Mapping[str, "Part"]) -> list[str | None]:
     """The marks on which the times depend."""
     return [name for role, part in parts.items() if role != "mark_law" for name in part._marks()]
@@ -80,13 +95,18 @@ def named_alike(parts: Mapping[str, "Part"]) -> dict[str, Any]:
     return {role: part._with_mark(name) for role, part in parts.items()}
 
 
-def parts_for_events(parts: Mapping[str, "Part"], events: "Events") -> dict[str, Any]:
-    """`parts` as a fit takes them: with their marks named, and a law for each of those."""
-    parts = dict(parts)
+def parts_for_events(blueprint: "Blueprint", events: "Events") -> dict[str, Any]:
+    """The parts as a fit takes them: with their marks named, and a law for each of those."""
+    parts = blueprint.parts
     if None in (*_acting(parts), *_drawn(parts)):
         name = only_mark(events, _drawn(parts) if None in _drawn(parts) else ())
         parts = {role: part._with_mark(name) for role, part in parts.items()}
+    law = parts.pop("mark_law", None)
     fitted: dict[str, Any] = {role: part._for_events(events) for role, part in parts.items()}
+    if law is not None or _acting(fitted):
+        events = without_roots(events, replace(blueprint, **fitted))
+    if law is not None:
+        fitted["mark_law"] = law._for_events(events)
     if lawless := [str(k) for k in dict.fromkeys(_acting(fitted)) if k not in _drawn(fitted)]:
         from .marks import Empirical, Independent
 

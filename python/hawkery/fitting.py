@@ -140,7 +140,7 @@ def fit(
         productivity=productivity,
         mark_law=mark_law,
     )
-    parts = parts_for_events(blueprint.parts, events)
+    parts = parts_for_events(blueprint, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
     if penalty is None:
         result = job.run()

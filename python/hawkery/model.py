@@ -15,7 +15,7 @@ from ._core import Model as CoreModel
 from ._edges import edge_columns
 from ._labels import Label, check_names, listing
 from ._layout import Floats, Layout, frozen
-from ._marking import with_unnamed_mark
+from ._marking import with_unnamed_mark, without_roots
 from ._parts import Constant, Immutable, brief
 from ._reaching import covering
 from ._simulation import simulate
@@ -283,9 +283,12 @@ class Model(Immutable):
     def mark_log_likelihood(self, events: Events) -> float:
         """That of the marks under `mark_law`, which `log_likelihood` leaves out.
 
-        It is NaN if there is no law, or an empirical one.
+        History and given roots do not count. It is NaN if there is no law, or an empirical one.
         """
-        return math.nan if self.mark_law is None else float(self.mark_law.log_likelihood(events))
+        if self.mark_law is None:
+            return math.nan
+        check_events(events)
+        return float(self.mark_law.log_likelihood(without_roots(events, self._blueprint)))
 
     def log_likelihood_terms(
         self, events: Events, *, solver: Solver | None = None

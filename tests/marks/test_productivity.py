@@ -226,4 +226,8 @@ def test_retweet_cascades_depend_on_followers(shared_data):
     plain = marked_brute.log_likelihood(fit.model, some)
     assert fit.model.log_likelihood(some) == approx(plain, abs=1e-4)
     # With endless windows, the expected children add up to the children seen.
-    assert fit.model.spectral_radius == approx(0.682026, abs=1e-4)
+    children = fit.model.branching.item() * fit.model.productivity(events.marks["magnitude"])
+    assert children.mean() == approx(0.682026, abs=1e-4)
+    # Cascades grow by the retweets' followers, and not by those of the given roots.
+    retweets = np.delete(children, np.unique(events.sequences, return_index=True)[1])
+    assert fit.model.spectral_radius == approx(retweets.mean())

@@ -121,7 +121,7 @@ def _with_law(model: "Model", events: Events) -> "Model":
     blueprint = model._blueprint
     if not any(part._marks() for part in blueprint.parts.values()):
         return model
-    parts = parts_for_events(blueprint.parts, events)
+    parts = parts_for_events(blueprint, events)
     law = parts.get("mark_law")
     return model if law == blueprint.mark_law else model._wrap(replace(blueprint, **parts))
 

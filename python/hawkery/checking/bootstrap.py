@@ -9,6 +9,7 @@ import numpy as np
 
 from .._building import check_seed
 from .._layout import Floats, frozen
+from .._marking import without_roots
 from .._parts import Immutable
 from .._remarks import count
 from .._simulation import check_count
@@ -182,7 +183,7 @@ def _values(fit: "Fit", sample: "Fit | None" = None) -> dict[str, Floats]:
 
     model = (sample or fit).model
     if sample and model.mark_law:
-        law = model.mark_law._refitted(sample.events)
+        law = model.mark_law._refitted(without_roots(sample.events, model._blueprint))
         model = model._wrap(replace(model._blueprint, mark_law=law))
     known = {k: v for k, (v, _) in model.mark_law._estimates().items()} if model.mark_law else {}
     # Beyond a mark law's parameters, only an ETAS fit derives any.

@@ -87,7 +87,7 @@ def fit(
         productivity=growth,
         mark_law=law,
     )
-    blueprint = replace(blueprint, **parts_for_events(blueprint.parts, events))
+    blueprint = replace(blueprint, **parts_for_events(blueprint, events))
     job = Job(events, blueprint, _starting_values(init, kernel), check_solver(solver), progress)
     result = Fit._of(job.run())
     for message, category in result._warnings:

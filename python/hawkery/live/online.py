@@ -207,7 +207,7 @@ class Online(Stream):
             raise ParameterError(
                 "a baseline that is a function cannot be fitted online; give Piecewise or Periodic"
             )
-        acting = {role: part for role, part in blueprint.parts.items() if role != "mark_law"}
+        acting = replace(blueprint, mark_law=None)
         parts = parts_for_events(acting, events._in_clock(clock, keep_origin=True))
         # A law of the first batch's marks would pass for one of the whole stream's.
         law = blueprint.mark_law

@@ -90,7 +90,10 @@ def sample(events: "Events", name: str | None) -> Floats:
     """The marks to estimate from."""
     values = scored_column(events, name)
     if not len(values):
-        raise DataError("no event is inside the window, so the mark law cannot be estimated")
+        raise DataError(
+            "no event is inside the window, apart from any given roots, so the mark law cannot "
+            "be estimated; give all its values"
+        )
     return values
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..errors import DataError, warn
+from ..events import Events
 
 MOST_LOADED = 10_000_000
 """The most events that are brought into memory without being asked for."""
@@ -138,5 +139,17 @@ def scored_mark(core: _core.Store, name: str) -> NDArray[np.float64]:
     values: NDArray[np.float64] = marks(core)[place][1][ranks + skipped[owners]]
     if len(values) < size:
         # A law whose range comes from the sample must still cover every event.
-        values[[values.argmin(), values.argmax()]] = core.mark_ranges[place]
+        values[[values.argmin(), values.argmax()]] = _scored_range(core, place)
     return values
+
+
+def _scored_range(core: _core.Store, place: int) -> tuple[float, float]:
+    """The least and greatest value of a mark inside the windows."""
+    if not core.n_history.any():
+        return core.mark_ranges[place]
+    low, high, cursor = np.inf, -np.inf, _core.StoreCursor(core)
+    while (batch := cursor.events()) is not None:
+        part = Events._wrap(batch[0])
+        values = part._scored_mark(core.mark_names[place])
+        low, high = values.min(initial=low), values.max(initial=high)
+    return float(low), float(high)
