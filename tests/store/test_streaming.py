@@ -120,7 +120,7 @@ def test_the_law_of_many_marks_comes_from_a_sample(stored, monkeypatch):
     events = draw(16)
     with pytest.warns(hk.DataWarning, match="estimated from 500 of"):
         law = hk.marks.Empirical().fit(stored(events))
-    marks = events.marks["mark"]
+    marks = events.marks["mark"][events.scored]
     assert (law.values.min(), law.values.max()) == (marks.min(), marks.max())
     assert law.values.mean() == pytest.approx(marks.mean(), abs=0.15)
 

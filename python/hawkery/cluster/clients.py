@@ -33,7 +33,7 @@ def connect(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise ParameterError(_INSTALL) from None
     try:
-        client = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+        client = Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ClusterError(
             f"no scheduler answers at {address!r} ({error}); give the address that "
