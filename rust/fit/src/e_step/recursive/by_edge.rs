@@ -5,7 +5,7 @@
 
 use hawkery_numeric::{Cpu, LANES, Level, V, dispatch, jet, padded};
 
-use super::{Recursion, Run, Scanner, aged, floor, newborn, tiled};
+use super::{Recursion, Run, Scanner, aged, floor, newborn, reach, tiled};
 use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
@@ -30,6 +30,7 @@ pub(super) struct ByEdge {
     leaving_newborn: Vec<f64>,
     widest: usize,
     floor: f64,
+    reach: f64,
 }
 
 impl ByEdge {
@@ -82,6 +83,7 @@ impl ByEdge {
             leaving_decays,
             widest: padded(widest.unwrap_or(0)),
             floor: floor(pass),
+            reach: member_decays.iter().map(|&decay| reach(pass, decay)).fold(0.0, f64::max),
         }
     }
 
@@ -105,9 +107,7 @@ impl ByEdge {
     fn add_past<S: Cpu>(&self, cpu: S, run: Run, time: f64, state: &mut [f64]) {
         let mut factors = vec![0.0; self.widest];
         let decays = &self.leaving_decays[..self.leaving_columns.len()];
-        for place in run.first_felt(time, decays.iter().copied().fold(f64::INFINITY, f64::min))
-            ..run.times.len()
-        {
+        for place in run.first_felt(time, self.reach)..run.times.len() {
             let delay = time - run.times[place];
             let own = self.leave(cpu, run.types[place] as usize, delay, &mut factors);
             for channel in 0..self.weight_channels {

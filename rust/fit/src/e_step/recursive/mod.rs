@@ -48,9 +48,9 @@ impl<'a> Run<'a> {
         self.weights.at(channel, self.first + place)
     }
 
-    /// The first event that has not decayed to exactly 0 by `time`.
-    fn first_felt(&self, time: f64, slowest: f64) -> usize {
-        self.times.partition_point(|&own| slowest * (time - own) > 710.0)
+    /// The first event that is at most `reach` before `time`.
+    fn first_felt(&self, time: f64, reach: f64) -> usize {
+        self.times.partition_point(|&own| time - own > reach)
     }
 }
 
@@ -154,6 +154,11 @@ fn floor(pass: &Pass) -> f64 {
     1e-100 * pass.least_baseline()
 }
 
+/// The delay past which an exponential is exactly 0, or under 1e-40 of the least baseline.
+fn reach(pass: &Pass, decay: f64) -> f64 {
+    (93.0 + (decay / pass.least_baseline()).ln().max(0.0)).min(710.0) / decay
+}
+
 /// What later events of a sequence need to know of earlier ones.
 #[derive(Clone, Debug)]
 pub struct Memory {
@@ -199,7 +204,7 @@ fn cuts(pass: &Pass, recursion: &dyn Recursion, batch: &Batch) -> Vec<usize> {
     let (work, sums) = (length * recursion.cost(), pass.layout.size + recursion.size());
     // A few blocks pay even at a higher price.
     let count = (work / (100_000 + 30 * sums)).max((work / (100_000 + 5 * sums)).min(4));
-    let count = 1 << count.clamp(1, 64.max(length >> 16)).ilog2();
+    let count = 1 << count.clamp(1, 32.max(length >> 15)).ilog2();
     let size = pass.block.unwrap_or(length.div_ceil(count)).max(1);
     let mut cuts = vec![0];
     for mut cut in (size..length).step_by(size) {

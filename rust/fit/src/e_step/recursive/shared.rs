@@ -2,7 +2,7 @@
 
 use hawkery_numeric::{Buffer, Cpu, Level, dispatch, padded};
 
-use super::{Recursion, Run, Scanner, aged, floor, newborn, tiled};
+use super::{Recursion, Run, Scanner, aged, floor, newborn, reach, tiled};
 use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
@@ -21,6 +21,8 @@ pub(super) struct Shared {
     /// `terms` ones amid zeros. A window on it picks out one parent's columns.
     selector: Vec<f64>,
     floor: f64,
+    /// For each term.
+    reaches: Vec<f64>,
 }
 
 impl Shared {
@@ -40,6 +42,7 @@ impl Shared {
             decays: Buffer::padding(&by_column),
             selector,
             floor: floor(pass),
+            reaches: decays.iter().map(|&decay| reach(pass, decay)).collect(),
         }
     }
 
@@ -48,7 +51,8 @@ impl Shared {
         let mut factors = [0.0; STRIDE];
         for term in 0..self.terms {
             let (decay, newborn) = (self.decays[term], self.newborn[term]);
-            for start in (run.first_felt(time, decay)..run.times.len()).step_by(STRIDE) {
+            for start in (run.first_felt(time, self.reaches[term])..run.times.len()).step_by(STRIDE)
+            {
                 let times = &run.times[start..run.times.len().min(start + STRIDE)];
                 for k in (0..times.len()).step_by(S::WIDTH) {
                     ((cpu.load_or(times, k, time) - time) * decay).exp().store(&mut factors, k);
