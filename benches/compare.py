@@ -85,11 +85,21 @@ def summary_row(comparison: Comparison) -> list[str]:
     ]
 
 
+def pass_note(entry: Entry) -> str:
+    """The whole time, shared out over the passes and the events."""
+    answer, seconds = entry.timing.answer, entry.timing.seconds
+    if not (answer and answer.passes and answer.n_events and seconds):
+        return ""
+    each = 1e9 * seconds / (answer.passes * answer.n_events)
+    return f"{answer.passes:.1f} passes, at {markdown.figure(each)} ns an event"
+
+
 def detail_row(comparison: Comparison, entry: Entry) -> list[str]:
     answer = entry.timing.answer
     notes = [
         entry.fault,
         f"{answer.iterations} iterations" if answer and answer.iterations else "",
+        pass_note(entry),
         "approximate kernel, not ranked" if entry.name in comparison.workload.unranked else "",
     ]
     return [

@@ -116,6 +116,9 @@ class Answer:
     converged: bool | None = None
     iterations: int | None = None
     log_likelihood: float | None = None
+    passes: float | None = None
+    """All the work, in passes over all the events."""
+    n_events: int | None = None
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,8 @@ def fit(problem: Fitting) -> Trial[Any]:
             converged=bool(result.converged),
             iterations=len(result.history),
             log_likelihood=float(result.log_likelihood),
+            passes=result._outcome.passes,
+            n_events=len(sample.times),
         )
 
     return Trial(lambda: hk.fit(hk.Events(sample.times, types, **window), _kernel(problem)), read)
