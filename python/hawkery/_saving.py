@@ -56,6 +56,9 @@ def unset_part(role: str, data: Mapping[str, Any]) -> Any:
     settings = dict(data)
     kind = settings.pop("kind")
     if (role, kind) not in KINDS:
+        # A kind is known once its module has been imported.
+        from . import baselines, etas, kernels, marks, productivity  # noqa: F401
+    if (role, kind) not in KINDS:
         raise ParameterError(f"the {role} {kind!r} is unknown; a newer hawkery may have it")
     return KINDS[role, kind]._from_saved_settings(settings)
 

@@ -207,7 +207,10 @@ def test_checks_and_plots_take_the_baseline(kind):
     from matplotlib.figure import Figure
 
     model, events = model_of(kind), events_of(kind)._select([2, 1])
-    assert model.check(events, n_samples=19).p_value > 0.05
+    draws = (model.simulate(30.0, n_sequences=3, seed=seed) for seed in range(5))
+    checks = [model.check(each, n_samples=19) for each in (events, *draws)]
+    # A right model is rejected once in twenty.
+    assert sum(check.rejected for check in checks) <= 2
     ax = hk.plot.intensity(model, events, sequence=1, types=[1], ax=Figure().subplots())
     x, y = next(line for line in ax.lines if line.get_linestyle() == "--").get_data()
     np.testing.assert_allclose(y, plain.rate(model.baseline, plain.values(model), x, 1)[:, 1])
