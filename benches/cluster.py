@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 import hawkery as hk
 from harness.markdown import figure, machine, table
 from harness.workloads import network
-from hawkery.cluster import placement, shards
+from hawkery._cluster import placement, shards
 
 KERNELS = {
     "exponential": (hk.Exponential(2.0), hk.Exponential()),

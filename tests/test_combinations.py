@@ -17,7 +17,7 @@ from scipy import stats
 
 import hawkery as hk
 from hawkery import productivity
-from hawkery.command import main
+from hawkery._command import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
 

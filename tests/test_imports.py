@@ -1,5 +1,6 @@
 """The package's parts are imported on first use, so none may rely on another coming first."""
 
+import pkgutil
 import subprocess
 import sys
 
@@ -38,3 +39,8 @@ def test_a_saved_model_loads_in_a_new_process(tmp_path):
 def test_importing_loads_no_heavy_library():
     program = "from hawkery import *; import sys; print(*sys.modules)"
     assert not {"scipy", "pyarrow", "matplotlib", "pandas", "dask"} & set(run(program).split())
+
+
+def test_every_module_without_an_underscore_is_public():
+    names = {module.name for module in pkgutil.iter_modules(hk.__path__)}
+    assert {name for name in names if not name.startswith("_")} <= set(hk.__all__)

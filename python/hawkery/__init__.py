@@ -7,27 +7,19 @@ from ._core import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import errors, etas, marks, plot, productivity
-    from .baselines import Covariates, Decaying, Periodic, Piecewise, Scaled
-    from .checking.bootstrap import Bootstrap
-    from .checking.check import Check
-    from .checking.gain import Gain
-    from .checking.parents import Parents
-    from .checking.residuals import Residuals
-    from .comparison import compare
-    from .errors import (
-        ConvergenceWarning,
-        DataError,
-        DataWarning,
-        HawkeryError,
-        HawkeryWarning,
-        ParameterError,
-        ReadError,
-        StabilityWarning,
-    )
-    from .events import Events
-    from .fitting import fit
-    from .forecasting import Forecast
-    from .kernels import (
+    from ._baselines import Covariates, Decaying, Periodic, Piecewise, Scaled
+    from ._checking.bootstrap import Bootstrap
+    from ._checking.check import Check
+    from ._checking.gain import Gain
+    from ._checking.parents import Parents
+    from ._checking.residuals import Residuals
+    from ._events.events import Events
+    from ._fitting.comparison import compare
+    from ._fitting.fitting import fit
+    from ._fitting.penalties import GammaPrior, Penalty
+    from ._fitting.result import Fit
+    from ._fitting.solver import Solver
+    from ._kernels import (
         Basis,
         Distribution,
         Exponential,
@@ -40,13 +32,21 @@ if TYPE_CHECKING:
         SumExponential,
         Uniform,
     )
-    from .live import Observation, Online, Tracker
-    from .model import Model, load
-    from .penalties import GammaPrior, Penalty
-    from .reading import read
-    from .result import Fit
-    from .solver import Solver
-    from .storing.store import Store
+    from ._live import Observation, Online, Tracker
+    from ._model.model import Model, load
+    from ._reading import read
+    from ._simulating.forecasting import Forecast
+    from ._storing.store import Store
+    from .errors import (
+        ConvergenceWarning,
+        DataError,
+        DataWarning,
+        HawkeryError,
+        HawkeryWarning,
+        ParameterError,
+        ReadError,
+        StabilityWarning,
+    )
 
 __all__ = [
     "Basis",
@@ -103,13 +103,13 @@ __all__ = [
 
 # Each name is imported on first use, so that a program pays only for the parts that it needs.
 _HOMES = {
-    "baselines": ("Covariates", "Decaying", "Periodic", "Piecewise", "Scaled"),
-    "checking.bootstrap": ("Bootstrap",),
-    "checking.check": ("Check",),
-    "checking.gain": ("Gain",),
-    "checking.parents": ("Parents",),
-    "checking.residuals": ("Residuals",),
-    "comparison": ("compare",),
+    "_baselines": ("Covariates", "Decaying", "Periodic", "Piecewise", "Scaled"),
+    "_checking.bootstrap": ("Bootstrap",),
+    "_checking.check": ("Check",),
+    "_checking.gain": ("Gain",),
+    "_checking.parents": ("Parents",),
+    "_checking.residuals": ("Residuals",),
+    "_fitting.comparison": ("compare",),
     "errors": (
         "ConvergenceWarning",
         "DataError",
@@ -120,10 +120,10 @@ _HOMES = {
         "ReadError",
         "StabilityWarning",
     ),
-    "events": ("Events",),
-    "fitting": ("fit",),
-    "forecasting": ("Forecast",),
-    "kernels": (
+    "_events.events": ("Events",),
+    "_fitting.fitting": ("fit",),
+    "_simulating.forecasting": ("Forecast",),
+    "_kernels": (
         "Basis",
         "Distribution",
         "Exponential",
@@ -136,13 +136,13 @@ _HOMES = {
         "SumExponential",
         "Uniform",
     ),
-    "live": ("Observation", "Online", "Tracker"),
-    "model": ("Model", "load"),
-    "penalties": ("GammaPrior", "Penalty"),
-    "reading": ("read",),
-    "result": ("Fit",),
-    "solver": ("Solver",),
-    "storing.store": ("Store",),
+    "_live": ("Observation", "Online", "Tracker"),
+    "_model.model": ("Model", "load"),
+    "_fitting.penalties": ("GammaPrior", "Penalty"),
+    "_reading": ("read",),
+    "_fitting.result": ("Fit",),
+    "_fitting.solver": ("Solver",),
+    "_storing.store": ("Store",),
 }
 
 

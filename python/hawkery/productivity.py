@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from . import _core, _parts
-from ._layout import Layout, Slot, as_numbers
-from ._marking import UNNAMED, check_mark, column, finite_setting, only_mark
+from . import _core
+from ._model import parts
+from ._model.layout import Layout, Slot, as_numbers
+from ._model.marking import UNNAMED, check_mark, column, finite_setting, only_mark
 from .errors import ParameterError
 
 if TYPE_CHECKING:
-    from .events import Events
-    from .result import Fit
+    from ._events.events import Events
+    from ._fitting.result import Fit
 
 __all__ = ["Exponential", "Linear", "Power", "Productivity"]
 
 
-class Productivity(_parts.Productivity):
+class Productivity(parts.Productivity):
     """A function of a mark, which can be called on marks. Use one of its subclasses."""
 
     _name: ClassVar[str]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 KERNEL = hk.Exponential(2.0)
 NO_KERNEL = {"kernel": KERNEL, "branching": 0.0}

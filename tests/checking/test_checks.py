@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import hawkery as hk
-from hawkery.checking._drift import divisions, drifts
-from hawkery.checking._replicas import Replicas
+from hawkery._checking.drift import divisions, drifts
+from hawkery._checking.replicas import Replicas
 
 BASE = hk.Model(0.5, 0.5, hk.Exponential(2.0))
 PAIR = hk.Model([0.4, 0.3], [[0.4, 0.0], [0.25, 0.3]], hk.Exponential(2.0), type_names=["a", "b"])

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 NAMES = ["<script>alert(1)</script>", "_$\\frac{$ 地震\x07"]
 CLOCK = {"unit": "min", "origin": "2024-07-01 09:00", "timezone": "Asia/Tokyo"}

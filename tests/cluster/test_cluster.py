@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import hawkery as hk
-from hawkery.cluster import placement, shards
-from hawkery.command import main
+from hawkery._cluster import placement, shards
+from hawkery._command import main
 from hawkery.errors import ClusterError
 
 BRANCHING = [[0.4, 0.1], [0.25, 0.3]]

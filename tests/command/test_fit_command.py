@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 TRADES = Path(__file__).resolve().parents[2] / "examples" / "simulated_trades.csv"
 

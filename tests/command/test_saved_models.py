@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 UNIX = 1.7e9 + np.array([0.0, 3, 4, 20, 21, 50])
 

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkery as hk
-from hawkery._clock import Clock
-from hawkery._zones import to_local, try_to_utc
+from hawkery._time.clock import Clock
+from hawkery._time.zones import to_local, try_to_utc
 
 TEXTS = ["2024-03-01T12:00:00", "2024-03-01T12:00:01", "2024-03-02T12:00:00"]
 DATES = np.array(TEXTS, "datetime64[us]")

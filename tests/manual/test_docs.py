@@ -12,7 +12,7 @@ import pytest
 from matplotlib import pyplot
 from pages import PAGES, ROOT, blocks, prose, run_python
 
-from hawkery.command import _parser, main
+from hawkery._command import _parser, main
 
 OUTPUTS = {
     "--save",

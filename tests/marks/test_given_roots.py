@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkery as hk
-from hawkery.storing import columns
+from hawkery._storing import columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkery.errors.HawkeryWarning")
 

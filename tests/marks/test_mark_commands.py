@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 QUAKES = Path(__file__).resolve().parents[2] / "examples" / "simulated_quakes.csv"
 

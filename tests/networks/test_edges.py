@@ -11,7 +11,7 @@ from plain_objective import DECAY, network
 from scipy import sparse
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 
 import hawkery as hk
 from hawkery import _core
-from hawkery._spelling import Cells
-from hawkery.reading import opening
+from hawkery._reading import opening
+from hawkery._time.spelling import Cells
 
 CLEAN = "time,side,size\n0.5,buy,10\n1.25,sell,20\n1000.75,buy,30\n"
 COLUMNS = {"time": [0.5, 1.25, 1000.75], "side": ["buy", "sell", "buy"], "size": [10, 20, 30]}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hawkery as hk
-from hawkery.reading import opening
+from hawkery._reading import opening
 
 pytestmark = pytest.mark.filterwarnings("error::hawkery.errors.HawkeryWarning")
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import hawkery as hk
-from hawkery.reading import opening
+from hawkery._reading import opening
 
 pytestmark = pytest.mark.filterwarnings("error::hawkery.errors.HawkeryWarning")
 

@@ -11,7 +11,7 @@ from plain_basis import SUPPORT, Plain, awkward, sample, truth, values
 from scipy import optimize
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIGHT = hk.Solver(tol=1e-9)

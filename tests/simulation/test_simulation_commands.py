@@ -13,7 +13,7 @@ import pytest
 from simulated_models import BASE, MODELS
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 TRADES = Path(__file__).resolve().parents[2] / "examples" / "simulated_trades.csv"
 
@@ -124,7 +124,7 @@ def test_ctrl_c_leaves_no_file(run):
     line = "simulate two.json --history cascades.csv --type id --end 1e7 --method thinning"
     Path("cascades.csv").write_text("time,id\n1,0\n2,1\n")
     script = (
-        "import signal, sys; from hawkery.command import main; "
+        "import signal, sys; from hawkery._command import main; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
     )
     command = [sys.executable, "-c", script, *line.split(), "--output", "out.csv"]

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 import hawkery as hk
-from hawkery.storing import files, writing
+from hawkery._storing import files, writing
 
 
 @pytest.fixture(autouse=True)

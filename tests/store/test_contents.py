@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import hawkery as hk
-from hawkery.command import main
+from hawkery._command import main
 
 TRADES = Path(__file__).resolve().parents[2] / "examples" / "simulated_trades.csv"
 VERSION_1 = Path(__file__).parent / "version_1"

@@ -13,8 +13,8 @@ import pytest
 import fuzz
 import hawkery as hk
 import store_kills
+from hawkery._storing import writing
 from hawkery.errors import StoreBusyError
-from hawkery.storing import writing
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 

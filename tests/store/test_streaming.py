@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse, stats
 
 import hawkery as hk
-from hawkery.storing import columns
+from hawkery._storing import columns
 
 BRANCHING = np.array([[0.4, 0.1], [0.2, 0.3]])
 KERNELS = {

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._clock import Clock
-from .._layout import Floats, Integers, frozen
-from .._marking import finite_setting, scored_column
-from .._remarks import count
+from .._events.events import Events
+from .._events.remarks import count
+from .._model.layout import Floats, Integers, frozen
+from .._model.marking import finite_setting, scored_column
+from .._time.clock import Clock
 from ..errors import DataError, ParameterError
-from ..events import Events
 from ..marks._grid import find_grid
 from ._threshold import magnitude_name
 
@@ -50,7 +50,7 @@ class Completeness:
     _clock: Clock = field(default_factory=Clock)
 
     def __repr__(self) -> str:
-        from .._summary import Table
+        from .._showing.summary import Table
 
         rows = tuple(
             (self._show(start), self._show(end), f"{size:,}", f"{magnitude:g}")

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from .. import productivity
-from .._blueprint import Blueprint
-from .._labels import listing
-from .._marking import column, finite_setting, parts_for_events, scored_column
-from .._reaching import longest_delay
+from .._events.events import Events
+from .._events.labels import listing
+from .._fitting.fitting import Job
+from .._fitting.solver import Solver, check_solver
+from .._kernels import PowerLaw
+from .._model.blueprint import Blueprint
+from .._model.marking import column, finite_setting, parts_for_events, scored_column
+from .._model.model import Model
+from .._model.reaching import longest_delay
 from ..errors import DataError, ParameterError, warn
-from ..events import Events
-from ..fitting import Job
-from ..kernels import PowerLaw
-from ..model import Model
-from ..solver import Solver, check_solver
 from ._omori import Omori
 from ._parameters import height, magnitude_law, positive
 from ._result import NAMES, Fit

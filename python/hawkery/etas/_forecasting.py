@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core, forecasting, marks, result
-from .._layout import as_numbers
+from .. import _core, marks
+from .._events.events import Events
+from .._fitting import result
+from .._model.layout import as_numbers
+from .._model.model import Model
+from .._simulating import forecasting
 from ..errors import ParameterError
-from ..events import Events
-from ..model import Model
 from ._parameters import check_etas, magnitude_law
 from ._result import endless
 from ._threshold import SLACK, as_modelled
@@ -44,7 +46,7 @@ class Forecast(forecasting.Forecast):
         return [law.minimum, *(float(each) for each in whole if each < law.maximum)]
 
     def _text(self, magnitudes: list[float]) -> str:
-        from .._summary import Table
+        from .._showing.summary import Table
 
         rows = tuple(
             (f"{magnitude:g} or more", f"{expected:.3g}", f"{chance:.3g}", f"{error:.2g}")

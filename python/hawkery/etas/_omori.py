@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from .._layout import Per, frozen
+from .._kernels import PowerLaw
+from .._model.layout import Per, frozen
 from ..errors import ParameterError
-from ..kernels import PowerLaw
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from .._model.model import Model
 
 
 class Omori(PowerLaw):

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from .. import marks, productivity
-from .._marking import finite_setting
+from .._kernels import PowerLaw
+from .._model.marking import finite_setting
+from .._model.model import Model
 from ..errors import ParameterError
-from ..kernels import PowerLaw
-from ..model import Model
 
 
 def positive(value: Any, name: str) -> float:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .. import _cautions, productivity, result
+from .. import productivity
+from .._fitting import cautions, result
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
 from ._completeness import Completeness, completeness
 from ._parameters import all_parameters, height
 
 if TYPE_CHECKING:
-    from .._summary import Summary
+    from .._showing.summary import Summary
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
 """What `hawkery.fit` estimates in place of each parameter."""
@@ -49,7 +50,7 @@ class Fit(result.Fit):
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
         words = {name: word for word, name in NAMES.items()}
         found = []
-        for message, category in _cautions.warnings(self):
+        for message, category in cautions.warnings(self):
             if category is StabilityWarning and self._model.spectral_radius == math.inf:
                 message = endless(self._model)
             message = message.replace("The spectral radius is", "The branching ratio is")
@@ -107,7 +108,7 @@ class Fit(result.Fit):
         return {word: (values[word], error) for word, error in found.items()}
 
     def _summary(self) -> "Summary":
-        from .._summarising import estimates_table
+        from .._showing.summarising import estimates_table
 
         summary, model = super()._summary(), self._model
         unit = model.unit or "unit of time"

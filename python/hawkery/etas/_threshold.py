@@ -1,11 +1,11 @@
 """The magnitudes of a catalogue, and the events at or above one."""
 
-from .._building import subset
-from .._marking import check_mark, column, finite_setting, only_mark
-from .._remarks import count
+from .._events.building import subset
+from .._events.events import Events, check_events
+from .._events.remarks import count
+from .._model.marking import check_mark, column, finite_setting, only_mark
+from .._model.model import Model
 from ..errors import DataError
-from ..events import Events
-from ..model import Model, check_events
 
 NAMES = ("magnitude", "mag")
 SLACK = 1e-6

@@ -4,17 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import _core, _parts
-from .._layout import Floats, Layout, as_numbers
-from .._marking import UNNAMED, only_mark, scored_column
+from .. import _core
+from .._model import parts
+from .._model.layout import Floats, Layout, as_numbers
+from .._model.marking import UNNAMED, only_mark, scored_column
 from ..errors import DataError, ParameterError
 
 if TYPE_CHECKING:
-    from ..events import Events
-    from ..result import Fit
+    from .._events.events import Events
+    from .._fitting.result import Fit
 
 
-class MarkLaw(_parts.MarkLaw):
+class MarkLaw(parts.MarkLaw):
     """The distribution of an event's marks. Use one of its subclasses."""
 
     _errors: Mapping[str, float] = {}
@@ -41,7 +42,7 @@ class MarkLaw(_parts.MarkLaw):
         return total
 
     def _named(self, events: "Events") -> Self:
-        from ..model import check_events
+        from .._events.events import check_events
 
         check_events(events)
         names = self._marks()
@@ -60,7 +61,7 @@ class MarkLaw(_parts.MarkLaw):
             self._built = self._build()
         return self._built
 
-    def _mean(self, productivity: _parts.Productivity) -> float:
+    def _mean(self, productivity: parts.Productivity) -> float:
         return self._to_core().mean(productivity._to_core(Layout((0,))))
 
     def _but(self, **settings: Any) -> Self:

@@ -4,12 +4,12 @@ import math
 from typing import TYPE_CHECKING, Any, Self
 
 from .. import _core
-from .._marking import check_mark, finite_setting
+from .._model.marking import check_mark, finite_setting
 from ._base import MarkLaw, check_maximum, sample, show_range, unset
 from ._grid import find_grid
 
 if TYPE_CHECKING:
-    from ..events import Events
+    from .._events.events import Events
 
 
 class Exponential(MarkLaw):

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 from .. import _core
-from .._layout import Layout
-from .._parts import check_part
+from .._model.layout import Layout
+from .._model.parts import check_part
 from ..errors import ParameterError
 from ._base import MarkLaw
 
 if TYPE_CHECKING:
-    from ..events import Events
+    from .._events.events import Events
 
 
 class Independent(MarkLaw):
@@ -59,13 +59,13 @@ class Independent(MarkLaw):
         return {"laws": self._laws}
 
     def _saved_settings(self) -> dict[str, Any]:
-        from .._saving import part_data
+        from .._model.saving import part_data
 
         return {"laws": [part_data(law, Layout((0,))) for law in self._laws]}
 
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
-        from .._saving import part_from
+        from .._model.saving import part_from
 
         return cls(part_from("mark_law", law, Layout((0,))) for law in settings["laws"])
 

@@ -4,11 +4,11 @@ import math
 from typing import TYPE_CHECKING, Any, Self
 
 from .. import _core
-from .._marking import check_mark, finite_setting
+from .._model.marking import check_mark, finite_setting
 from ._base import MarkLaw, check_maximum, sample, show_range, unset
 
 if TYPE_CHECKING:
-    from ..events import Events
+    from .._events.events import Events
 
 
 class Pareto(MarkLaw):

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from .. import _core
-from .._layout import Floats, as_numbers
-from .._marking import check_mark
+from .._model.layout import Floats, as_numbers
+from .._model.marking import check_mark
 from ..errors import ParameterError
 from ._base import MarkLaw, sample, unset
 
 if TYPE_CHECKING:
-    from ..events import Events
+    from .._events.events import Events
 
 
 class Uniform(MarkLaw):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .._clock import Clock
-from .._layout import Floats
-from .._summary import _printable
-from .._zones import find_zone
+from .._fitting.result import Fit
+from .._model.layout import Floats
+from .._model.model import Model
+from .._showing.summary import printable
+from .._time.clock import Clock
+from .._time.zones import find_zone
 from ..errors import ParameterError
-from ..model import Model
-from ..result import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def model_of(source: Any) -> Model:
 
 def label(name: Any, most: int = 24) -> str:
     """A user's label, shortened, that Matplotlib will neither typeset nor hide."""
-    text = _printable(str(name))
+    text = printable(str(name))
     text = text if len(text) <= most else f"{text[: most - 1]}…"
     return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._labels import as_label, positions
-from .._layout import Floats
-from ..checking._statistics import order_band, plotting_chances, quantiles, uniforms
-from ..checking.check import Check
-from ..checking.residuals import Residuals
+from .._checking.check import Check
+from .._checking.residuals import Residuals
+from .._checking.statistics import order_band, plotting_chances, quantiles, uniforms
+from .._events.labels import as_label, positions
+from .._fitting.result import Fit
+from .._model.layout import Floats
 from ..errors import DataError, ParameterError
-from ..result import Fit
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend
 
 if TYPE_CHECKING:

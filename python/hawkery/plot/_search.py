@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._estimates import rows
-from .._labels import listing
-from .._layout import SHARINGS, Floats
-from .._scoring import local_score
+from .._events.labels import listing
+from .._fitting.estimates import rows
+from .._fitting.result import Fit
+from .._model.layout import SHARINGS, Floats
+from .._model.scoring import local_score
 from ..errors import ParameterError
-from ..result import Fit
 from ._axes import COLOURS, axes, expect, label, legend
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._layout import Integers
-from .._remarks import count
-from ..checking.parents import Parents
+from .._checking.parents import Parents
+from .._events.events import Events
+from .._events.remarks import count
+from .._fitting.result import Fit
+from .._kernels import Kernel
+from .._model.layout import Integers
+from .._model.model import Model
 from ..errors import ParameterError
-from ..events import Events
-from ..kernels import Kernel
-from ..model import Model
-from ..result import Fit
 from ._axes import COLOURS, GREY, WIDE, axes, expect, in_unit, label, legend, model_of, name_ticks
 
 if TYPE_CHECKING:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._building import subset
-from .._layout import Floats
+from .._events.building import subset
+from .._events.events import Events
+from .._fitting.result import Fit
+from .._model.layout import Floats
+from .._model.model import Model
+from .._simulating.forecasting import Forecast
 from ..errors import ParameterError
-from ..events import Events
-from ..forecasting import Forecast
-from ..model import Model
-from ..result import Fit
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend, model_of, name_ticks
 
 if TYPE_CHECKING:

@@ -68,7 +68,7 @@ fn values(py: Python<'_>, columns: Columns) -> Values<'_> {
 
 /// A column that is read when it is indexed.
 fn column<'py>(this: &Bound<'py, PyStore>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-    this.py().import("hawkery.storing.columns")?.call_method1(name, (this,))
+    this.py().import("hawkery._storing.columns")?.call_method1(name, (this,))
 }
 
 impl PyStore {

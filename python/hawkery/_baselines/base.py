@@ -1,0 +1,110 @@
+"""What all varying baselines share: a frame of time, and their values at any times."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from .. import _core
+from .._events.labels import as_label, listing
+from .._events.remarks import count
+from .._model.layout import Floats, Slot
+from .._model.parts import Baseline
+from .._time.clock import Clock
+from ..errors import DataError, ParameterError
+
+if TYPE_CHECKING:
+    from .._fitting.result import Fit
+
+
+class Varying(Baseline):
+    """A baseline whose settings are in the frame of `_clock`, once it is part of a model."""
+
+    _uses_origin = True
+    _clock: Clock | None = None
+    _STATE: ClassVar[tuple[str, ...]] = ("_clock",)
+    """The attributes that pickles keep besides the settings and the values."""
+
+    def at(self, times: Any, *, sequence: Any = None) -> Floats:
+        """The rate of each type at each time, of shape (len(times), D).
+
+        Args:
+            times: Dates, or numbers in the model's unit and from its origin.
+            sequence: The label of the sequence, if the baseline depends on it.
+        """
+        layout, clock = self._layout, self._clock
+        if layout is None or clock is None:
+            raise ParameterError("this baseline is in no model; use model.baseline.at")
+        if sequence is None and self._sequences and len(self._sequences) > 1:
+            raise DataError(
+                f"give sequence, as the baseline has several: {listing(self._sequences)}"
+            )
+        at = np.ascontiguousarray(clock.times(times, "times"))
+        if not np.isfinite(at).all():
+            raise DataError(f"times holds {at[~np.isfinite(at)][0]}; every time must be finite")
+        part = self if sequence is None else self._for_sequences([as_label(sequence)])
+        part = part._covering(at.min(), at.max()) if len(at) else part
+        rates = _core.baseline_rates(part._to_core(layout, clock), layout.n_types, 0, at)
+        return rates.reshape(len(at), layout.n_types)
+
+    def _in_frame(self, clock: Clock) -> Self:
+        old, part = self._clock, self
+        if old == clock:
+            return self
+        if old is not None:
+            if old.unit and clock.unit and old.unit != clock.unit:
+                raise ParameterError(
+                    f"the baseline comes from a model in {old.unit!r}, but is now used in "
+                    f"{clock.unit!r}; give unit={old.unit!r}"
+                )
+            part = self._shifted(old.conversion(clock)[1])
+        return part._placed(clock)._replaced(_clock=clock)
+
+    def _placed(self, clock: Clock) -> Self:
+        """This baseline with numbers in the frame of `clock` for its dates and durations."""
+        return self
+
+    def _shifted(self, shift: float) -> Self:
+        """This baseline in a frame in which every time is greater by `shift`."""
+        return self
+
+    def _show(self, time: float) -> str:
+        return (self._clock or Clock()).show(time)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {name: getattr(self, name) for name in self._STATE}
+
+
+class Stepped(Varying):
+    """A baseline with one rate for each bin of time."""
+
+    _count: int
+
+    @property
+    def rates(self) -> Any:
+        """The rate of each type in each bin; in a model, of shape (D, bins)."""
+        return self._get("rates")
+
+    def _slots(self) -> list[Slot]:
+        return [Slot("rates", "baseline", "child", range(self._count), self._count)]
+
+    def _fill_unobserved(self, fit: "Fit", values: Floats) -> None:
+        rates = values.reshape(-1, self._count)
+        for k in _core.unobserved_bins(fit.model._core, *windows(fit.events)):
+            np.copyto(rates[:, k], rates[:, k - 1], where=rates[:, k] == 0)
+
+    def _notes(self, fit: "Fit") -> list[str]:
+        bins = _core.unobserved_bins(fit.model._core, *windows(fit.events))
+        unseen = [k for k in bins if not self._values["rates"][:, k].any()]
+        if not unseen:
+            return []
+        labels = self._terms()
+        return [
+            f"No window reaches {count(len(unseen), 'bin')} of the baseline "
+            f"({listing((labels[k] for k in unseen), 3)}). The rate there is fixed at 0, in "
+            "simulations and forecasts too."
+        ]
+
+
+def windows(events: Any) -> tuple[Floats, Floats]:
+    """The start and the end of each sequence."""
+    return np.array(events.start, np.float64, ndmin=1), np.array(events.end, np.float64, ndmin=1)

@@ -1,0 +1,156 @@
+"""A rate that follows the hour of the day, the day of the week, or any other cycle."""
+
+import math
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._events.remarks import count
+from .._model.layout import Layout
+from .._time.clock import NANOSECONDS, Clock
+from .._time.stamps import BILLION
+from .._time.zones import changes_around, find_zone
+from ..errors import ParameterError
+from .base import Stepped
+
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+    from .._fitting.result import Fit
+
+_DAY, _WEEK = NANOSECONDS["day"], NANOSECONDS["week"]
+_FIRST_MONDAY = 4 * _DAY
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def _length(period: Any, clock: Clock) -> float:
+    is_unit = isinstance(period, str) and period.isalpha() and period not in ("inf", "nan")
+    length = clock.duration(f"1 {period}" if is_unit else period, "period")
+    if not 0 < length < math.inf:
+        raise ParameterError(f"period is {period!r}; it must be a positive length of time")
+    return length
+
+
+class Periodic(Stepped):
+    """The baseline of type ``i`` is ``rates[i, k]`` in the ``k``-th equal bin of each period.
+
+    With dates, days start at local midnight and weeks on Monday, through daylight saving. With
+    plain numbers, a period starts at time 0. An event at 10:00 sharp is in hour 10.
+
+    Args:
+        period: ``"day"``, ``"week"``, a length such as ``"12h"``, or a number.
+        bins: The number of bins: by default 24 in a day and 7 in a week.
+        rates: One for each bin, or an array indexed [type, bin]. Those left out, or NaN, are
+            estimated.
+        timezone: The zone whose clocks the cycle follows. By default it is that of the events,
+            or UTC if the period neither divides a day nor is a whole number of days.
+    """
+
+    _kind = _title = "periodic"
+
+    def __init__(
+        self,
+        period: Any,
+        bins: int | None = None,
+        rates: Any = None,
+        *,
+        timezone: str | None = None,
+    ) -> None:
+        seconds = _length(period, Clock("s"))
+        is_number = isinstance(period, int | float | np.integer | np.floating)
+        is_number &= not isinstance(period, np.timedelta64)
+        self._period = float(period) if is_number else period
+        self._give(rates=rates)
+        shape = np.shape(self.rates)
+        if bins is None:
+            usual = None if is_number else {86_400.0: 24, 604_800.0: 7}.get(seconds)
+            bins = shape[-1] if shape else usual
+        if not isinstance(bins, int | np.integer) or bins < 1 or bins is True:
+            raise ParameterError(f"bins is {bins!r}; give the number of equal bins in one period")
+        if shape and shape[-1] != bins:
+            raise ParameterError(f"rates has shape {shape}; give one rate for each of {bins} bins")
+        if timezone is not None:
+            find_zone(timezone)
+        self._count, self._timezone = int(bins), timezone
+
+    @property
+    def period(self) -> Any:
+        """The length of the cycle; in a model, as a number in its unit."""
+        return self._period
+
+    @property
+    def bins(self) -> int:
+        """The number of equal bins in one period."""
+        return self._count
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone whose clocks the cycle follows, if any."""
+        return self._timezone
+
+    def _settings(self) -> dict[str, Any]:
+        return {"period": self._period, "bins": self._count, "timezone": self._timezone}
+
+    def _nanoseconds(self, clock: Clock) -> "Fraction":
+        """The period, without the error that a unit such as days gives to an hour."""
+        from fractions import Fraction
+
+        exact = Fraction(self._period) * clock._step
+        return Fraction(round(exact, -3 if exact > _DAY else 0)) if exact > 10**6 else exact
+
+    def _placed(self, clock: Clock) -> Self:
+        part = self._replaced(_period=_length(self._period, clock))
+        if self._timezone is None:
+            length = part._nanoseconds(clock)
+            is_civil = _DAY % length == 0 or length % _DAY == 0
+            return part._replaced(_timezone=clock.zone if is_civil else None)
+        if clock.origin is None or clock.zone is None:
+            raise ParameterError(
+                f"the baseline follows the clocks of {self._timezone}, but the times have no "
+                + (
+                    "dates; give them a unit, an origin and a timezone"
+                    if clock.origin is None
+                    else "time zone; give them the timezone that they are written in"
+                )
+            )
+        return part
+
+    def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
+        changes, shifts, known = [], [0.0], (-math.inf, math.inf)
+        if (origin := clock.origin) is not None:
+            length = self._nanoseconds(clock)
+            phase = origin - (_FIRST_MONDAY if length % _WEEK == 0 else 0)
+            instants, offsets, span = changes_around(origin // BILLION, self._timezone or "UTC")
+            changes = [(second * BILLION - origin) / clock._step for second in instants]
+            by_offset = {
+                s: float((phase + s * BILLION) % length / clock._step) for s in set(offsets)
+            }
+            shifts = [by_offset[offset] for offset in offsets]
+            first, last = ((second * BILLION - origin) / clock._step for second in span)
+            known = (first, last)
+        rates = self._flat("baseline", layout)
+        return _core.periodic_baseline(self._period, self._count, changes, shifts, known, rates)
+
+    def _terms(self) -> list[str]:
+        clock = self._clock or Clock()
+        length = self._nanoseconds(clock) if clock.unit else 0
+        step, rest = divmod(length, self._count * 60 * BILLION)
+        if rest or not (length == _DAY or (length == _WEEK and clock.origin is not None)):
+            return [f"from {k * self._period / self._count:.6g}" for k in range(self._count)]
+        minutes = range(0, self._count * step, step)
+        days = [_WEEKDAYS[minute // 1440] if length == _WEEK else "" for minute in minutes]
+        hours = [
+            "" if step == 1440 and days[0] else f"{m // 60 % 24:02}:{m % 60:02}" for m in minutes
+        ]
+        return [f"{day} {hour}".strip() for day, hour in zip(days, hours, strict=True)]
+
+    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+        clock = self._clock or Clock()
+        names: dict[object, str] = {_DAY: "day", _WEEK: "week"} if clock.unit else {}
+        period = names.get(self._nanoseconds(clock), f"{self._period:.6g} {clock.unit or ''}")
+        anchor = ", from time 0" if clock.origin is None else ""
+        zone = f", by the clocks of {self._timezone}" if self._timezone else anchor
+        return [
+            ("Baseline", f"periodic: {count(self._count, 'bin')} in each {period.strip()}{zone}")
+        ]

@@ -1,0 +1,71 @@
+"""The ways in which a baseline is tested for varying: over the window, by hour, day or sequence."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _core
+from .._events.events import Events
+from .._model.layout import Floats
+from .._time.clock import NANOSECONDS
+
+if TYPE_CHECKING:
+    from .._model.model import Model
+
+Steps = tuple[float, float, int]
+"""Where part 0 begins, the length of a step, and the number of parts, which then repeat."""
+PIECES = 8
+FEWEST = 40
+MOST_STEPS = 2e6
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The log-likelihood gained by a factor on the baseline in each part and one on excitation.
+
+    Where it `is_sparse`, the parts have so few events that their factors fit chance clusters.
+    Even a right model then gains much and loses excitation, and only simulation tells how much.
+    """
+
+    gain: float
+    baseline: Floats
+    excitation: float
+    is_sparse: bool
+
+
+def divisions(model: "Model", events: Events) -> dict[str, Steps | None]:
+    """The divisions that suit the events, by the name of their test. None divides by sequence."""
+    starts, ends = events._core.starts, events._core.ends
+    first, span = float(starts.min()), float(ends.max() - starts.min())
+    if model._core.has_zero_baseline or len(events) < FEWEST or not 0 < span < math.inf:
+        return {}
+    # The steps are a little long, so that an event at the very end is in the last.
+    found: dict[str, Steps | None] = {"trend": (first, span / PIECES * (1 + 1e-9), PIECES)}
+    if events.unit is not None:
+        day, monday = NANOSECONDS["day"] / NANOSECONDS[events.unit], 0.0
+        if events.origin is not None:
+            local = events._clock.dates([first], local=True)[0].astype("datetime64[s]")
+            days = (local - np.datetime64("1970-01-05")) / np.timedelta64(1, "D")
+            monday = first - float(days % 7) * day
+        hours = 24 if len(events) >= 1000 else 6
+        for name, count, width in (("daily", hours, day / hours), ("weekly", 7, day)):
+            is_visible = (events.resolution or 0.0) <= width * (1 + 1e-6)
+            is_quick = (ends - starts).sum() < MOST_STEPS * width
+            if span >= 2 * count * width and is_visible and is_quick:
+                found[name] = (monday, width, count)
+    if events.n_sequences > 1:
+        found["sequences"] = None
+    return found
+
+
+def drifts(model: "Model", aligned: Events, parts: dict[str, Steps | None]) -> dict[str, Drift]:
+    """The drift under each division."""
+    if not parts:
+        return {}
+    found = _core.Checker(model._core, aligned._core).drifts(list(parts.values()))
+    return {
+        name: Drift(gain, np.array(baseline), excitation, len(aligned) < 5 * len(baseline) ** 1.5)
+        for name, (gain, baseline, excitation) in zip(parts, found, strict=True)
+    }

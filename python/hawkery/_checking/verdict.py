@@ -1,0 +1,194 @@
+"""What a check found, and what to do about it, in words."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._events.remarks import count
+from .._kernels import Exponential, SumExponential
+from .._model.parts import Constant
+from .._showing.summary import Summary, Table
+from .check import LEVEL
+
+if TYPE_CHECKING:
+    from .check import Check
+
+FEW = 100
+QUESTIONS = {
+    "gaps": "Are the rescaled gaps exponential?",
+    "worst_type": "And those of the worst type?",
+    "independence": "Are they independent?",
+    "trend": "Is the baseline right over the window?",
+    "daily": "At all hours of the day?",
+    "weekly": "On all days of the week?",
+    "sequences": "In all sequences?",
+}
+# For each test of the baseline: how it varies, and what would let it.
+DRIFTS = {
+    "trend": ("over the window", "baseline=hawkery.Piecewise(8)"),
+    "daily": ("with the time of day", 'baseline=hawkery.Periodic("day", 24)'),
+    "weekly": ("with the day of the week", 'baseline=hawkery.Periodic("week", 7)'),
+    "sequences": ("from one sequence to another", "baseline=hawkery.Covariates(...) by sequence"),
+}
+
+
+def _failed(check: "Check") -> list[str]:
+    """The tests to blame for a rejection, the worst first."""
+    if not check.rejected:
+        return []
+    names = sorted(check.tests, key=lambda name: -check._severity[name])
+    return [name for name in names if check.tests[name].p_value <= LEVEL] or names[:1]
+
+
+def _p(check: "Check", p_value: float) -> str:
+    """A p-value, as a bound where no simulation was as far out."""
+    if check.n_samples and p_value * (check.n_samples + 1) < 1.5:
+        return f"<= {p_value:.2g}"
+    return f"{p_value:.2g}" if p_value > 1e-99 else "< 1e-99"
+
+
+def _worst_type(check: "Check") -> str:
+    return repr(check.residuals.type_names[check.residuals._worst[0]])
+
+
+def _short_gaps(check: "Check") -> float:
+    """The share of the gaps that are among the tenth that should be shortest, less a tenth."""
+    return float(np.mean(check.residuals._uniforms < 0.1)) - 0.1
+
+
+def _finding(check: "Check", name: str) -> str:
+    if name == "gaps":
+        distance = check.residuals.ks.statistic
+        return f"the rescaled gaps are not exponential (off by up to {distance:.1%} of them)"
+    if name == "worst_type":
+        return f"the gaps of type {_worst_type(check)} are furthest off"
+    if name == "independence":
+        return "neighbouring gaps are correlated"
+    return f"the background rate departs from the baseline {DRIFTS[name][0]}"
+
+
+def verdict(check: "Check") -> str:
+    """See `Check.verdict`."""
+    n_gaps = len(check.residuals)
+    if math.isnan(check.p_value):
+        return f"There are too few events to test the model: {count(n_gaps, 'gap')}."
+    p = _p(check, check.p_value)
+    p = f"p {p}" if p.startswith("<") else f"p = {p}"
+    if not check.rejected:
+        weak = f" With only {count(n_gaps)}, they would miss much." if n_gaps < FEW else ""
+        return f"The model is consistent with the events: the tests find no fault ({p}).{weak}"
+    findings = [_finding(check, name) for name in _failed(check)]
+    return f"The model does not fit ({p}): {'; '.join(findings)}."
+
+
+def _has_true_ties(check: "Check") -> bool:
+    ties, usual = check._events.n_ties, check._usual_ties
+    return ties > 0.5 * math.sqrt(len(check._events)) and not ties <= 3 * usual
+
+
+def _baseline_step(check: "Check", name: str) -> str:
+    drift, (how, remedy) = check._drifts[name], DRIFTS[name]
+    effect = f"gains {drift.gain:,.1f} in log-likelihood"
+    if drift.excitation < 0.8:
+        effect += f" and leaves {drift.excitation:.0%} of the excitation"
+    if not isinstance(check._model._blueprint.baseline, Constant):
+        remedy = f"more bins or covariates in the baseline, or {remedy}"
+    step = f"Let the baseline vary {how}, as a moving baseline passes for excitation: try {remedy}."
+    return step if drift.is_sparse else f"{step} Even with the kernel as it is, that {effect}."
+
+
+def _kernel_step(check: "Check", failed: list[str]) -> str:
+    kernel = check._model.kernel
+    if "gaps" in failed and _short_gaps(check) < -0.25 * check.residuals.ks.statistic:
+        return (
+            "Events follow each other at once less often than the model expects. Try a kernel that "
+            "rises before it falls: hawkery.Gamma(), LogNormal() or Basis(...). If events "
+            "suppress each other, no Hawkes process here will fit."
+        )
+    if failed == ["worst_type"] and kernel.per != "pair":
+        return f'Give type {_worst_type(check)} its own delays, with per="child" or per="pair".'
+    if isinstance(kernel, Exponential):
+        others = "hawkery.PowerLaw() or SumExponential(terms=3)"
+    elif isinstance(kernel, SumExponential):
+        others = "more terms, hawkery.PowerLaw() or Basis(...)"
+    else:
+        others = "hawkery.SumExponential(terms=4) or Basis(...)"
+    return (
+        f"Try a kernel with more time scales or a freer shape, such as {others}, and rank the fits "
+        "with hawkery.compare."
+    )
+
+
+def next_steps(check: "Check") -> tuple[str, ...]:
+    """See `Check.next_steps`."""
+    failed, steps = _failed(check), []
+    if math.isnan(check.p_value):
+        return ("Gather more events: a longer window, or more sequences.",)
+    if failed and _has_true_ties(check):
+        why = "more than rounding explains" if check.n_samples else "which count as gaps of 0"
+        steps.append(
+            f"There are {count(check._events.n_ties, 'tie')}, {why}. If tied rows are one event, "
+            'read them with ties="merge".'
+        )
+    if failed:
+        steps += check._window_cautions
+        expected, seen = float(check.residuals.expected.sum()), len(check.residuals)
+        if not check._is_fitted and abs(seen - expected) > 3 * math.sqrt(expected):
+            steps.append(
+                f"The model expects {expected:,.0f} events where there are {seen:,}. Fit it "
+                "again to events like these."
+            )
+    drifting = sorted(set(failed) & set(DRIFTS), key=lambda name: -check._severity[name])
+    remedies = [_baseline_step(check, name) for name in drifting]
+    if of_gaps := [name for name in failed if name not in DRIFTS]:
+        # A baseline that explains away most of the excitation matters more than the kernel.
+        drifts = [check._drifts[name] for name in drifting]
+        is_false = any(drift.excitation < 0.5 and not drift.is_sparse for drift in drifts)
+        remedies.insert(len(remedies) if is_false else 0, _kernel_step(check, of_gaps))
+        if check._events.marks and check._model.productivity is None:
+            remedies.append("If larger marks have more children, add a productivity.")
+    steps += remedies
+    if failed and set(failed) <= {"gaps", "worst_type"} and check.residuals.ks.statistic < 0.01:
+        steps.append("The fault is small, and shows only because there are so many events.")
+    if check.gain is not None and not check.gain.total > 0:
+        steps.append(
+            "On the held-out events a Poisson process does as well. Use fewer parameters or a "
+            "penalty, and see whether the rates changed after the split."
+        )
+    elif not failed and check.gain is None and check._is_fitted:
+        steps.append(
+            "Other models may pass too. To see how well this one predicts, fit the first part of "
+            "events.split(fraction=0.8), and give the second as test."
+        )
+    return tuple(steps) or ("None is needed. Check again as new events come.",)
+
+
+def _method(check: "Check") -> str:
+    if not check.n_samples:
+        faults = ["too high for fitted parameters"] * check._is_fitted
+        faults += ["too low if the clock is coarse"] * bool(check._step)
+        return "from formulas" + (f", which are {' and '.join(faults)}" if faults else "")
+    method = f"from {count(check.n_samples, 'simulation')}"
+    if check._step:
+        method += f", rounded to {check._step:.3g} {check._events.unit or ''}".rstrip()
+    if check._is_fitted:
+        return f"{method}, each fitted as the events were"
+    return f"{method}; they are too high if the model was fitted to these events"
+
+
+def summarise(check: "Check") -> Summary:
+    """The check for printing."""
+    facts = [("Verdict", verdict(check))]
+    facts += [("" if k else "Next step", step) for k, step in enumerate(next_steps(check))]
+    if check.gain is not None:
+        facts.append(("Held out", check.gain._words()))
+    rows = tuple(
+        (name, QUESTIONS[name], f"{test.statistic:.4g}", _p(check, test.p_value))
+        for name, test in check.tests.items()
+    )
+    if rows:
+        facts.append(("P-values", _method(check)))
+    tables = (Table("Tests", ("test", "question", "statistic", "p"), rows, 2),) if rows else ()
+    title = f"Check of the model on {count(len(check._events))}"
+    return Summary(title, tuple(facts), tables, tuple(check._notes), ())

@@ -1,0 +1,137 @@
+"""``hawkery etas``."""
+
+import argparse
+from typing import Any
+
+from .. import etas
+from .._reading.options import AnyOf
+from .._simulating.forecast_summary import summary_data
+from ..errors import ParameterError
+from .baseline_options import add_baseline_arguments, make_baseline
+from .fit import fit_data, fit_text
+from .model_options import add_solver_arguments, make_solver, numbers_or_name
+from .output import check_output, print_json, tell
+from .reading_options import add_reading_arguments, read_events
+from .report_options import add_report_arguments, check_report, write_report
+
+SUMMARY = "fit ETAS to an earthquake catalogue, and forecast from it"
+EXAMPLES = [
+    "hawkery etas quakes.csv --threshold 2.5 --forecast 7d",
+    "hawkery etas quakes.csv --threshold 4 --max-magnitude 8 --forecast 30d --above 5 --above 6",
+    "hawkery etas aftershocks.csv --start 0.01 --end 7 --baseline 0 --reference-magnitude 6.2",
+    "hawkery etas quakes.csv --decluster background.csv --save model.json --json",
+]
+_MAGNITUDE = AnyOf("magnitude", "mag", "m", "mw", "ml")
+_MAGNITUDES = ("threshold", "reference_magnitude", "max_magnitude", "magnitude_step")
+_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    add = parser.add_argument_group(
+        "ETAS",
+        "The intensity is mu + sum of K exp(alpha (m - reference)) / (delay + c)^p.\n"
+        "Times are in days unless --unit says otherwise. The magnitudes are the column\n"
+        "called magnitude or mag, unless --mark names another.",
+    ).add_argument
+    magnitude: dict[str, Any] = {"type": float, "metavar": "M"}
+    add("--threshold", **magnitude, help="leave out smaller events")
+    add("--reference-magnitude", **magnitude, help="what K is for (default: the threshold)")
+    add("--max-magnitude", **magnitude, help="the largest magnitude that can occur")
+    add("--magnitude-step", **magnitude, help="the step of rounding (default: found from the data)")
+    add("--baseline", type=numbers_or_name, metavar="X", help="fix mu, or say how it varies")
+    add("--c", metavar="LENGTH", help="fix c")
+    for name in ("alpha", "p", "b"):
+        add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
+    add("--horizon", metavar="LENGTH", help="the longest delay of an aftershock (default: none)")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--forecast", metavar="LENGTH", help="forecast this long after the end, such as 7d")
+    add("--above", **magnitude, action="append", help="a magnitude to give the chance of")
+    add("--n-paths", type=int, metavar="N", help="the forecast's paths (default: 1000)")
+    add("--max-events", type=int, metavar="N", help="the count at which a path stops")
+    add("--decluster", metavar="PATH", help="write a random draw of the background events as CSV")
+    add("--save", metavar="PATH", help="write the model as JSON")
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    add_report_arguments(parser)
+    add_reading_arguments(parser)
+    add_baseline_arguments(parser)
+    add_solver_arguments(parser)
+
+
+def _data(result: etas.Fit) -> dict[str, Any]:
+    periods, estimates = result.completeness, result._estimates
+    return fit_data(result) | {
+        "parameters": {name: value for name, (value, _) in estimates.items()},
+        "standard_errors": {name: error for name, (_, error) in estimates.items()},
+        "completeness": {k: v for k, v in vars(periods).items() if not k.startswith("_")},
+    }
+
+
+def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    """The forecast as data, and as text."""
+    names = ("n_paths", "max_events", "seed", "threads")
+    given = {name: vars(arguments)[name] for name in names if vars(arguments)[name] is not None}
+    forecast = etas.forecast(result, arguments.forecast, **given)
+    magnitudes = arguments.above or forecast._usual_magnitudes()
+    data = summary_data(forecast) | {
+        "magnitudes": magnitudes,
+        "chance": forecast.chance(magnitudes),
+        "chance_error": forecast.chance_error(magnitudes),
+        "expected": forecast.expected(magnitudes),
+    }
+    return data, forecast._text(magnitudes)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    check_output(arguments.save, "--save", arguments.files)
+    check_output(arguments.decluster, "--decluster", arguments.files)
+    check_report(arguments)
+    if arguments.save is not None and arguments.save == arguments.decluster:
+        raise ParameterError("--save and --decluster name the same file; choose another for one")
+    for name in ("above", "n_paths", "max_events"):
+        if arguments.forecast is None and vars(arguments)[name] is not None:
+            raise ParameterError(
+                f"--{name.replace('_', '-')} needs --forecast, as in --forecast 7d"
+            )
+    if arguments.forecast is not None and (arguments.sequence or arguments.per_file):
+        raise ParameterError("--forecast continues one catalogue; choose it with --where")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    _check(arguments)
+    solver = make_solver(arguments)
+    events = read_events(arguments, unit="day", mark=_MAGNITUDE)
+    options = {name: vars(arguments)[name] for name in _OPTIONS}
+    options["baseline"] = make_baseline(arguments, events)
+    try:
+        result = etas.fit(events, solver=solver, **options)
+    except KeyboardInterrupt as interruption:
+        if (unfinished := getattr(interruption, "fit", None)) is not None:
+            _present(etas.Fit._of(unfinished), None, arguments)
+        raise
+    forecast = None
+    # The fit is shown even if what follows it fails.
+    try:
+        if arguments.save is not None:
+            result.model.save(arguments.save)
+        if arguments.decluster is not None:
+            parents = result.model.parents(result.events)
+            parents.decluster(seed=arguments.seed or 0).to_csv(arguments.decluster)
+        if arguments.forecast is not None:
+            forecast = _forecast(result, arguments)
+    finally:
+        _present(result, forecast, arguments)
+    write_report(result, arguments)
+
+
+def _present(
+    result: etas.Fit, forecast: tuple[dict[str, Any], str] | None, arguments: argparse.Namespace
+) -> None:
+    if arguments.json:
+        for note in result.events.notes:
+            tell("note", note)
+        print_json(_data(result) | ({"forecast": forecast[0]} if forecast else {}))
+    else:
+        text = fit_text(result, arguments)
+        print(text, result.completeness, *(forecast or ())[1:], sep="\n\n")

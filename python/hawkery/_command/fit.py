@@ -1,0 +1,129 @@
+"""``hawkery fit``."""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+from .._cluster.clients import connect
+from .._fitting.fitting import fit
+from .._fitting.result import Fit
+from .._fitting.solver import Solver
+from .._model.edges import edge_columns
+from .._showing.frames import write_csv
+from .baseline_options import add_baseline_arguments, make_baseline
+from .mark_options import add_mark_arguments, mark_parts
+from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
+from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
+from .output import check_output, print_json, tell, with_flags
+from .reading_options import add_reading_arguments, read_events
+from .report_options import add_report_arguments, check_report, write_report
+
+SUMMARY = "fit a Hawkes model to a file of events"
+EXAMPLES = [
+    "hawkery fit trades.csv --time time --type side",
+    "hawkery fit trades.csv --type side --session 09:30-16:00 --timezone America/New_York",
+    "hawkery fit quakes.csv --where 'mag >= 2.5' --unit day --kernel power-law --save model.json",
+    "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
+    "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
+    "hawkery fit messages.csv --type sender --l1 auto --save-edges edges.csv",
+    "hawkery fit calls.csv --time time --timezone Europe/Paris --baseline daily",
+    "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the summary")
+    add("--save", metavar="PATH", help="write the model as JSON")
+    add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
+    add_report_arguments(parser)
+    add_reading_arguments(parser)
+    add_model_arguments(parser)
+    add_baseline_arguments(parser)
+    add_mark_arguments(parser)
+    add_network_arguments(parser)
+    add_solver_arguments(parser)
+    parser.add_argument_group("cluster").add_argument(
+        "--scheduler", metavar="ADDRESS", help="fit on the workers of this Dask scheduler"
+    )
+
+
+def fit_data(result: Fit) -> dict[str, Any]:
+    """What ``--json`` prints of a fit. The model is in the form in which it is saved."""
+    events = result.events
+    return {
+        "log_likelihood": result.log_likelihood,
+        "converged": result.converged,
+        "n_events": len(events),
+        "model": result.model._to_data(),
+        "spectral_radius": result.model.spectral_radius,
+        "mark_log_likelihood": result.mark_log_likelihood,
+        "aic": result.aic,
+        "bic": result.bic,
+        "objective": result.objective,
+        "penalty": penalty_data(result.penalty),
+        "iterations": result.iterations,
+        "n_sequences": events.n_sequences,
+        "n_ties": events.n_ties,
+        "notes": events.notes,
+        "cautions": result.cautions,
+    }
+
+
+def fit_text(result: Fit, arguments: argparse.Namespace) -> str:
+    """The summary of a fit, with the options that it recommends spelled as flags."""
+    summary = result._summary()
+    notes, cautions = (
+        tuple(with_flags(text, arguments) for text in texts)
+        for texts in (summary.notes, summary.cautions)
+    )
+    return str(replace(summary, notes=notes, cautions=cautions))
+
+
+def _present(result: Fit, arguments: argparse.Namespace) -> None:
+    if arguments.json:
+        for note in result.events.notes:
+            tell("note", note)
+        print_json(fit_data(result))
+    else:
+        print(fit_text(result, arguments))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    inputs = [*arguments.files, *filter(None, [arguments.mask, arguments.covariates])]
+    check_output(arguments.save, "--save", inputs)
+    check_report(arguments)
+    check_output(arguments.save_edges, "--save-edges", inputs)
+    solver, penalty = make_solver(arguments), make_penalty(arguments)
+    with connect(arguments.scheduler) as client:
+        _run(arguments, replace(solver, client=client), penalty)
+
+
+def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
+    events = read_events(arguments)
+    try:
+        result = fit(
+            events,
+            **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
+            baseline=make_baseline(arguments, events),
+            branching=arguments.branching,
+            mask=read_mask(arguments.mask, events),
+            penalty=penalty,
+            solver=solver,
+            progress=arguments.progress,
+            checkpoint=arguments.checkpoint,
+        )
+    except KeyboardInterrupt as interruption:
+        # Show the last estimate, but never let it replace a saved model.
+        if (unfinished := getattr(interruption, "fit", None)) is not None:
+            _present(unfinished, arguments)
+        raise
+    try:
+        if arguments.save is not None:
+            result.model.save(arguments.save)
+        if arguments.save_edges is not None:
+            write_csv(arguments.save_edges, edge_columns(result.model))
+    finally:
+        _present(result, arguments)
+    write_report(result, arguments)

@@ -1,0 +1,1 @@
+"""Checked events, with their labels and windows."""

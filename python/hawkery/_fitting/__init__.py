@@ -1,0 +1,1 @@
+"""Fits, their options and their results."""

@@ -1,0 +1,149 @@
+"""Reasons to doubt a fit, each with a next step."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._events.remarks import count
+from .._model.layout import Floats, Layout, Per
+from ..errors import ConvergenceWarning, DataWarning, HawkeryWarning, StabilityWarning
+
+if TYPE_CHECKING:
+    from .._model.model import Model
+    from .result import Fit
+
+_AT_BOUND = "The data do not pin it down; fix it at a plausible value, or try another model."
+
+
+def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
+    """The cautions that are also given as warnings."""
+    window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
+    window += fit.model._blueprint.baseline._cautions(fit)
+    search = _collapse(fit) or _bounds(fit)
+    if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
+        search.insert(0, _unconverged(fit))
+    choice = fit._penalty._cautions() if fit._penalty else []
+    return [
+        *((message, ConvergenceWarning) for message in search),
+        *((message, StabilityWarning) for message in _instability(fit.model)),
+        *((message, DataWarning) for message in (*window, *choice)),
+    ]
+
+
+def _unconverged(fit: "Fit") -> str:
+    distance, steps = fit._outcome.distance, count(fit.iterations, "iteration")
+    gain = (
+        f", with about {distance:.2g} of log-likelihood to gain" if 0 < distance < math.inf else ""
+    )
+    if fit.ending == "interrupted":
+        return "The fit was interrupted. To go on, pass its model as init."
+    if fit.ending == "iteration limit":
+        slow = "" if fit._solver.accelerate else ", leave accelerate on"
+        return (
+            f"The fit did not converge in {steps}{gain}. "
+            f"Raise max_iter{slow}, or pass its model as init to go on."
+        )
+    return (
+        f"The fit did not converge: it stopped making progress after {steps}{gain}. The data may "
+        "not pin down so many parameters; fix some, share the kernel's more widely, or give init."
+    )
+
+
+def group_name(layout: Layout, per: Per, group: int) -> str:
+    """Words that follow a parameter's name to say which of its values is meant."""
+    if per == "all" or layout.n_types == 1:
+        return ""
+    if per == "child":
+        return f" of child {layout.names[group]!r}"
+    child, parent = (layout.names[codes[group]] for codes in layout.pairs)
+    return f" from parent {parent!r} to child {child!r}"
+
+
+def _and_others(number: int) -> str:
+    return f" (and {count(number, 'other')})" if number else ""
+
+
+def _bounds(fit: "Fit") -> list[str]:
+    if not fit._outcome.bounds:
+        return []
+    blueprint, messages = fit.model._blueprint, []
+    for name, slot in blueprint.slots.items():
+        columns = slot.pick(np.arange(slot.width)).ravel().tolist()
+        for upper in (False, True):
+            hits = [
+                index
+                for source, index, side in fit._outcome.bounds
+                if (source, side) == (slot.source, upper) and index % slot.width in columns
+            ]
+            if not hits:
+                continue
+            value, part = fit.model._core.values(slot.source)[hits[0]], blueprint.owner(slot)
+            advice = (
+                part._advice.get((name.removeprefix(f"{part._role}_"), upper)) if part else None
+            )
+            which = group_name(blueprint.layout, slot.per, hits[0] // slot.width)
+            messages.append(
+                f"The estimate of {name}{which}{_and_others(len(hits) - 1)} ran to its "
+                f"{'upper' if upper else 'lower'} bound, {value:.6g}. {advice or _AT_BOUND}"
+            )
+    return messages
+
+
+def _collapse(fit: "Fit") -> list[str]:
+    if not (groups := fit._outcome.collapsed):
+        return []
+    model, events = fit.model, fit.events
+    which = group_name(model._layout, model.kernel.per, groups[0]) + _and_others(len(groups) - 1)
+    remedy = "Fix the parameter that sets its width, or use Exponential or PowerLaw."
+    if step := events.resolution:
+        unit = f" {events.unit}" if events.unit else ""
+        remedy = (
+            f'The step is {step:.3g}{unit}. Use finer times, or ties="jitter" to spread the events '
+            f"over it; or {remedy[0].lower()}{remedy[1:]}"
+        )
+    return [
+        f"The fit is degenerate: the kernel{which} collapsed on one delay and is narrower than "
+        f"the clock's resolution, so its likelihood means nothing. {remedy}"
+    ]
+
+
+def _instability(model: "Model") -> list[str]:
+    radius = model.spectral_radius
+    if radius == math.inf:
+        return [
+            "The spectral radius is infinite, because the mean productivity under the mark law "
+            "is. Give the law a largest mark before you simulate or forecast."
+        ]
+    if not radius >= 1:
+        return []
+    return [
+        f"The spectral radius is {radius:.4g}, and at 1 or more cascades need not die out, so long "
+        "simulations and forecasts explode. A trend can cause this, as can a kernel that reaches "
+        "far beyond the data: check the window, or try a varying baseline or a shorter horizon."
+    ]
+
+
+def offspring(model: "Model", counts: Floats) -> Floats:
+    """The children expected through each term of each group of the kernel."""
+    layout, kernel = model._layout, model.kernel
+    children, parents = layout.pairs
+    groups = {"all": np.zeros_like(children), "child": children, "pair": np.arange(len(children))}
+    weights_per = next((s.per for s in kernel._slots() if s.source == "weight"), "all")
+    weights = model._core.values("weight").reshape(-1, model._core.kernel.terms)
+    shares = weights[groups[weights_per]] * (model._blueprint.branching * counts[parents])[:, None]
+    sums = [np.bincount(groups[kernel.per], term, layout.count(kernel.per)) for term in shares.T]
+    return np.column_stack(sums)
+
+
+def coarse_clock(fit: "Fit") -> list[str]:
+    """A caution if much of the fitted excitation comes within a few steps of the clock."""
+    model, events = fit.model, fit.events
+    if events.resolution is None or not model._blueprint.branching.any():
+        return []
+    medians = model.kernel._medians(model._core).ravel()
+    order = np.argsort(medians)
+    totals = np.cumsum(offspring(model, events.counts.astype(float)).ravel()[order])
+    # The delay is that of the fastest terms that together carry a tenth of the children.
+    delay = float(medians[order[np.searchsorted(totals, 0.1 * totals[-1])]])
+    return events._remarks.coarse_clock(events._core, delay, events.unit)

@@ -1,0 +1,151 @@
+"""Maximum-likelihood fits."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import _core
+from .._cluster.session import Session
+from .._events.events import Events, check_events
+from .._kernels import Basis, Exponential, Kernel
+from .._model.blueprint import Blueprint
+from .._model.layout import Layout
+from .._model.marking import parts_for_events
+from .._model.model import Model
+from .._model.parts import Part, check_part
+from .._model.scoring import impossible_event
+from ..errors import DataError, warn
+from .progress import ProgressLine
+from .result import Fit
+from .solver import Solver, check_solver
+from .starting import starting_template
+
+__all__ = ["fit"]
+
+_EXPONENTIAL = Exponential()
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of the core's fitter."""
+
+    events: Events
+    blueprint: Blueprint
+    init: Any
+    solver: Solver
+    progress: bool | None
+
+    def run(self, penalty: "Regulariser | None" = None) -> Fit:
+        """The fit, with no warnings given."""
+        if isinstance(kernel := self.blueprint.kernel, Basis) and kernel._is_learned():
+            from .shapes import learn
+
+            return learn(self, kernel, penalty)
+        template = self.blueprint.template()
+        init = None if self.init is None else starting_template(self.init, self.blueprint, template)
+        session = Session(self.events, self.blueprint, self.solver)
+        with session, ProgressLine(self.progress) as line:
+            try:
+                core, raised = _core.fit(
+                    session.core,
+                    template,
+                    self.solver._to_core(),
+                    init=init,
+                    penalty=penalty._to_core(self.blueprint.layout, template) if penalty else None,
+                    report=line,
+                )
+            except DataError as error:
+                if "index" not in vars(error):
+                    raise
+                raise DataError(impossible_event(self.events, vars(error)["index"])) from None
+        result = Fit._wrap(core, self.blueprint, self.events, self.solver, penalty)
+        if (raised := raised or session.error) is not None:
+            vars(raised)["fit"] = result
+            raised.add_note("The last estimate is this exception's attribute `fit`.")
+            raise raised
+        return result
+
+
+class Regulariser(Part):
+    """The base of penalties and priors."""
+
+    _role = "penalty"
+
+    def _fit(self, job: Job) -> Fit:
+        """The fit under this penalty, from one run of `job` or from several."""
+        return job.run(self)
+
+    def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
+        raise NotImplementedError
+
+    def _is_active(self) -> bool:
+        """Whether it differs from no penalty."""
+        return True
+
+    def _cautions(self) -> list[str]:
+        """Reasons to doubt the choice of its strengths."""
+        return []
+
+
+def fit(
+    events: Events,
+    kernel: Kernel = _EXPONENTIAL,
+    *,
+    baseline: Any = None,
+    branching: Any = None,
+    mask: Any = None,
+    productivity: Any = None,
+    mark_law: Any = None,
+    penalty: Any = None,
+    init: Model | Mapping[str, Any] | None = None,
+    solver: Solver | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Fit:
+    """Fit a Hawkes model by maximum likelihood.
+
+    A parameter that is given is fixed, and one that is left out is estimated. In an array, NaN
+    means "estimate". Ctrl-C raises `KeyboardInterrupt` with the last estimate as its ``fit``.
+
+    Args:
+        events: What to fit.
+        kernel: The density of the delay from a parent to its child.
+        baseline: The rate of events with no parent: a number, an array or a mapping by type,
+            or a baseline that varies in time.
+        branching: The expected children of one parent: a number, or an array indexed
+            [child, parent].
+        mask: A dense or SciPy sparse array, indexed [child, parent], that is true on the edges
+            allowed, or a table of them with the columns ``parent`` and ``child``. Time and
+            memory then follow their number.
+        productivity: The factor by which a parent's mark multiplies its children.
+        mark_law: The distribution of the marks. By default, those that matter get their
+            empirical one.
+        penalty: A `Penalty` or a `GammaPrior`.
+        init: Starting values, as a `Model` or a mapping by parameter name.
+        solver: Settings for the search.
+        progress: Whether to show progress. By default, long fits do on a terminal.
+        checkpoint: For a `Store`, a folder in which to keep each pass over the events. The same
+            call then resumes after a crash, and reaches the same estimate.
+    """
+    check_events(events)
+    events = events._for_fit(checkpoint)
+    blueprint = Blueprint.of(
+        events.type_names,
+        events._clock,
+        baseline=baseline,
+        branching=branching,
+        kernel=kernel,
+        mask=mask,
+        productivity=productivity,
+        mark_law=mark_law,
+    )
+    parts = parts_for_events(blueprint, events)
+    job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
+    if penalty is None:
+        result = job.run()
+    else:
+        result = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")._fit(job)
+    for message, category in result._warnings:
+        warn(message, category)
+    return result

@@ -1,0 +1,345 @@
+"""A fitted model, with how far to trust it."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from .. import _core
+from .._checking.bootstrap import Bootstrap
+from .._checking.check import Check
+from .._checking.gain import Gain
+from .._cluster.session import Session
+from .._events.events import Events
+from .._model.blueprint import SOURCES, Blueprint
+from .._model.layout import Floats, frozen
+from .._model.model import Model
+from .._model.parts import Immutable
+from .._storing.store import Store
+from ..errors import DataError, HawkeryWarning
+from . import cautions
+from .on_demand import OnDemand
+from .solver import Solver
+
+if TYPE_CHECKING:
+    from .._showing.summary import Summary
+    from .fitting import Regulariser
+
+__all__ = ["Fit"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What the core reports. `bounds` holds a source, an index, and whether it is the upper."""
+
+    log_likelihood: float
+    objective: float
+    converged: bool
+    ending: str
+    distance: float
+    iterations: int
+    passes: float
+    n_parameters: int
+    history: Floats
+    bounds: list[tuple[str, int, bool]]
+    collapsed: list[int]
+    truncation: tuple[float, float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truncation:
+    """The longest delay that a truncated E-step used, and the share of the kernel beyond it."""
+
+    width: float
+    mass: float
+
+
+class Fit(Immutable):
+    """What `fit` returns. Print it for a summary."""
+
+    _model: Model
+    _events: Events
+    _solver: Solver
+    _penalty: "Regulariser | None"
+    _outcome: Outcome
+    _given: dict[str, Floats]
+    """Each source's values as they were given, with NaN for those that were estimated."""
+    _steps: dict[str, Floats]
+    """Each source's values at each iteration."""
+
+    def __init__(self) -> None:
+        raise TypeError("a Fit comes from hawkery.fit(events)")
+
+    @property
+    def model(self) -> Model:
+        """The estimate."""
+        return self._model
+
+    @property
+    def events(self) -> Events:
+        """The events that were fitted."""
+        return self._events
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the times and types under `model`, with no penalty or truncation in it."""
+        return self._outcome.log_likelihood
+
+    @cached_property
+    def mark_log_likelihood(self) -> float:
+        """That of the marks under the model's law; NaN if it has none, or an empirical one."""
+        return self._model.mark_log_likelihood(self._events)
+
+    @property
+    def objective(self) -> float:
+        """What was maximised: the log-likelihood, less any penalty, plus the log of any prior."""
+        return self._outcome.objective
+
+    @property
+    def penalty(self) -> Any:
+        """The penalty or prior, with the number that each ``"auto"`` chose; or None."""
+        return self._penalty
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimate is an optimum. If not, `cautions` says why."""
+        return self._outcome.converged
+
+    @property
+    def ending(self) -> str:
+        """Why the search ended.
+
+        It is ``"converged"``, ``"boundary"``, ``"degenerate"``, ``"iteration limit"``,
+        ``"stalled"`` or ``"interrupted"``.
+        """
+        return self._outcome.ending
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations."""
+        return self._outcome.iterations
+
+    @property
+    def history(self) -> Floats:
+        """The objective at the start and after each iteration."""
+        return frozen(self._outcome.history)
+
+    @cached_property
+    def trace(self) -> Mapping[str, Floats]:
+        """Each parameter by name, with a first axis of iterations. It is empty for large models."""
+        if not len(self._steps["branching"]) + len(self._steps["baseline"]):
+            return MappingProxyType({})
+        size = len(self._given["branching"]) + len(self._given["baseline"])
+        count = (len(self._steps["branching"]) + len(self._steps["baseline"])) // size
+        rows = {k: v.reshape(count, len(self._given[k])) for k, v in self._steps.items()}
+        steps = [self._by_name({k: v[n] for k, v in rows.items()}, 0.0) for n in range(count)]
+        return MappingProxyType({k: frozen(np.array([s[k] for s in steps])) for k in steps[0]})
+
+    @property
+    def truncation(self) -> Truncation | None:
+        """What a truncated E-step left out; None for the others."""
+        cut = self._outcome.truncation
+        return None if cut is None else Truncation(width=cut[0], mass=cut[1])
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, including those estimated at zero."""
+        return self._outcome.n_parameters
+
+    @property
+    def aic(self) -> float:
+        """``2 * n_parameters - 2 * log_likelihood``; lower is better. NaN if it has no meaning."""
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Like `aic`, with the log of the number of events in place of the first 2."""
+        return self._criterion(math.log(max(len(self._events), 1)))
+
+    @cached_property
+    def standard_errors(self) -> Mapping[str, Any]:
+        """By parameter name, in each one's shape, from the observed information.
+
+        They are NaN for values that are fixed, at zero, at a bound or not identified.
+        """
+        derived = {k: math.nan if e is None else e for k, (_, e) in self._derived().items()}
+        slots, errors = self._model._blueprint.slots, self._errors[0]
+        return OnDemand(derived, list(slots), lambda name: self._named(name, errors, math.nan))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Every reason to doubt the fit, each with a next step."""
+        return (*(message for message, _ in self._warnings), *cautions.coarse_clock(self))
+
+    def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
+        """One row for each value, in the first installed of pandas, Polars and Arrow.
+
+        The columns are ``parameter``, ``parent``, ``child``, ``term``, ``estimate``,
+        ``standard_error`` and ``status``: "estimated", "fixed", "at zero" or "at a bound".
+        """
+        from .._showing.frames import make_frame
+        from .estimates import columns
+
+        return make_frame(columns(self), backend)
+
+    def check(
+        self,
+        *,
+        test: Events | None = None,
+        n_samples: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Check:
+        """Test whether the model describes its events, allowing for the fit and for the clock.
+
+        Args:
+            test: Held-out events, on which the `gain` is reported too.
+            n_samples: The number of simulations to fit: by default 199, falling to 39 for large
+                data. With 0, p-values come from formulas, which allow for neither.
+            seed: The seed of the simulations.
+            progress: Whether to show progress. By default, long checks do on a terminal.
+        """
+        gain = None if test is None else self.gain(test)
+        options: dict[str, Any] = {"n_samples": n_samples, "seed": seed, "progress": progress}
+        return Check(self.model, self.events, fit=self, gain=gain, **options)
+
+    def gain(self, test: Events) -> Gain:
+        """The log-likelihood of held-out events, less that under a Poisson fit of `events`."""
+        return Gain(self.model, test, self.events)
+
+    def bootstrap(
+        self, n_samples: int = 200, *, seed: int = 0, progress: bool | None = None
+    ) -> Bootstrap:
+        """Intervals for the parameters, from fits of events simulated by the model."""
+        return Bootstrap(self, n_samples, seed=seed, progress=progress)
+
+    def report(self, path: str | os.PathLike[str], *, check: Check | bool = True) -> None:
+        """Write one self-contained HTML page of estimates, checks and plots.
+
+        `check` is a result of `check` to show, True to run it, or False to leave it out.
+        """
+        from .._showing.report import write
+
+        write(self, path, check)
+
+    def edges(
+        self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0
+    ) -> Any:
+        """The model's `Model.edges`: a data frame of ``parent``, ``child`` and ``weight``."""
+        return self._model.edges(backend, above=above)
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        from .._showing.html import fragment
+
+        return fragment(self._summary())
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: vars(self)[name] for name in _STATE if name in vars(self)}
+        return state | {"version": 1, "_outcome": vars(self._outcome)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise DataError("this fit was pickled by a newer hawkery; upgrade to load it")
+        vars(self).update({name: state[name] for name in _STATE if name in state})
+        self._outcome = Outcome(**state["_outcome"])
+
+    # What follows is for the rest of the package.
+
+    @classmethod
+    def _wrap(
+        cls,
+        core: _core.Fit,
+        blueprint: Blueprint,
+        events: Events,
+        solver: Solver,
+        penalty: "Regulariser | None",
+    ) -> Self:
+        fit = object.__new__(cls)
+        vars(fit).update(
+            _model=Model._wrap(blueprint, core.model),
+            _events=events,
+            _solver=solver,
+            _penalty=penalty,
+            _outcome=Outcome(**core.outcome()),
+            _given={source: core.given(source) for source in SOURCES},
+            _steps={source: core.trace(source) for source in SOURCES},
+        )
+        return fit
+
+    def _summary(self) -> "Summary":
+        """What is printed, as data."""
+        from .._showing.summarising import summarise
+
+        return summarise(self)
+
+    @cached_property
+    def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
+        return cautions.warnings(self)
+
+    def _no_inference(self) -> str | None:
+        """Why AIC, BIC and standard errors have no meaning, if they have none."""
+        if self._penalty is not None and self._penalty._is_active():
+            return "a penalty or prior biases the estimate"
+        if self.ending == "degenerate":
+            return "the kernel is degenerate"
+        return None if math.isfinite(self.log_likelihood) else "the log-likelihood is not finite"
+
+    def _derived(self) -> dict[str, tuple[float, float | None]]:
+        """Estimates that the core does not hold, with their errors; None for fixed ones."""
+        law = self._model._blueprint.mark_law
+        return law._estimates() if law else {}
+
+    def _criterion(self, cost: float) -> float:
+        if self._no_inference():
+            return math.nan
+        return cost * self.n_parameters - 2 * self.log_likelihood
+
+    def _by_name(self, values: Mapping[str, Floats], off_mask: float) -> dict[str, Any]:
+        return {name: self._named(name, values, off_mask) for name in self._model._blueprint.slots}
+
+    def _named(self, name: str, values: Mapping[str, Floats], off_mask: float) -> Any:
+        slot = self._model._blueprint.slots[name]
+        missing = off_mask if slot.source == "branching" else math.nan
+        return self._model._layout.shaped(slot.pick(values[slot.source]), slot.per, missing)
+
+    @cached_property
+    def _information(self) -> _core.Information:
+        template = self._model._blueprint.template().with_values(**self._given)
+        solver, model = self._solver, self._model
+        # One pass over events in memory takes less time than sending them would.
+        is_open = getattr(solver.client, "status", None) == "running"
+        if not (is_open and isinstance(self._events, Store)):
+            solver = replace(solver, client=None)
+        with Session(self._events, model._blueprint, solver) as session:
+            return _core.Information(session.core, template, model._core, solver._to_core())
+
+    @cached_property
+    def _errors(self) -> tuple[dict[str, Floats], str | None]:
+        """The standard errors of each source, and why some or all are missing."""
+        if reason := self._no_inference():
+            return {k: np.full(len(v), np.nan) for k, v in self._given.items()}, reason
+        information = self._information
+        errors = {k: information.standard_errors(k, len(v)) for k, v in self._given.items()}
+        return errors, information.problem
+
+    def _covariance(self, names: Sequence[str]) -> Floats:
+        """The covariance matrix of all the values of these parameters, in order."""
+        places = [
+            (slot.source, int(index))
+            for slot in (self._model._blueprint.slots[name] for name in names)
+            for index in slot.pick(np.arange(len(self._given[slot.source]))).flat
+        ]
+        if self._no_inference():
+            return np.full((len(places), len(places)), np.nan)
+        return self._information.covariance(places).reshape(len(places), len(places))
+
+
+_STATE = ("_model", "_events", "_solver", "_penalty", "_given", "_steps", "_errors")

@@ -1,0 +1,258 @@
+"""Following a model's intensity as events arrive."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._baselines.facing import facing, spanning
+from .._events.events import Events
+from .._events.labels import as_label, listing
+from .._model.layout import Floats
+from .._model.marking import UNNAMED, acting_marks
+from .._simulating.forecasting import Forecast, length_until
+from .._simulating.simulation import check_count, optional_count, pick_seed
+from .._time.clock import Clock
+from ..errors import DataError, LateEventError, ParameterError
+from .stream import NO_EVENTS, Frame, Stream, as_columns, events_clock, first_clock, is_single
+
+if TYPE_CHECKING:
+    from .._core import Tracker as CoreTracker
+    from .._model.model import Model
+
+# The core takes a power law with so many scales in its horizon to have none.
+_ENDLESS = 2e20
+_LABELS = (str, int, np.integer, type(None))
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Observation:
+    """What the model made of events, given all that came before each: floats for one event, and
+    arrays for a batch.
+
+    Attributes:
+        surprise: ``gap - log(intensity)``, which is minus the event's term in the log-likelihood.
+        intensity: That of the event's type, just before it. NaN for a root.
+        gap: The number of events, of any type, expected since the one before. If the model is
+            right, gaps are independent and exponential with mean 1.
+    """
+
+    surprise: Any
+    intensity: Any
+    gap: Any
+
+
+class Tracker(Stream):
+    """The state of a model on one stream of events, from `Model.tracker`.
+
+    Times are dates, or numbers in the model's unit and the frame of the first events given.
+    A call that fails changes nothing. It can be pickled, copied and shared between threads.
+    """
+
+    _core: "CoreTracker"
+
+    def __init__(
+        self, model: "Model", history: Events | None, *, start: Any = None, sequence: Any = None
+    ) -> None:
+        if history is not None:
+            if not isinstance(history, Events):
+                raise DataError(
+                    f"history is a {type(history).__name__}; give hawkery.Events(times, ...)"
+                )
+            index = history._sequence_index(sequence)
+            history = history._select([index]) if history.n_sequences > 1 else history
+            sequence = history.sequence_names[0]
+        known = model._blueprint.baseline._sequences or (0,)
+        if sequence is None and len(known) > 1:
+            raise DataError(f"give sequence, as the baseline has several: {listing(known)}")
+        self._model, self._sequence = model, known[0] if sequence is None else as_label(sequence)
+        self._lock = threading.RLock()
+        with self._atomic():
+            self._begin(model._clock if history is None else events_clock(history, model.unit))
+            if history is not None:
+                self._take_events(history, as_history=True)
+            if start is not None:
+                self._settle(start)
+                self._core.remember(NO_EVENTS, self._frame.clock.time(start, "start"))
+
+    @property
+    def model(self) -> "Model":
+        """The model."""
+        return self._model
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the stream, from its start to `time`."""
+        with self._lock:
+            return self._core.log_likelihood
+
+    def update(self, times: Any, types: Any = None, *, marks: Any = None) -> Observation:
+        """Take one event or a batch, and tell how surprising each was.
+
+        Args:
+            times: One time, an array of them, or `Events`. Events also move `time` to the end of
+                their window, and their history counts only if the stream has not started.
+            types: One label, or one for each event. A model of one type needs none.
+            marks: A value for each event, or a mapping of such by name.
+
+        Raises:
+            errors.LateEventError: If an event is before `time`. No event is then taken.
+        """
+        if isinstance(times, float) and marks is None and times < self._quick_below:
+            kind = self._codes.get(types) if isinstance(types, _LABELS) else None
+            if kind is not None:
+                with self._lock:
+                    try:
+                        return Observation(*self._core.observe(times, kind))
+                    except LateEventError as error:
+                        raise self._late(error) from None
+        with self._atomic():
+            if isinstance(times, Events):
+                if types is not None or marks is not None:
+                    raise DataError("Events have their own types and marks; give no others")
+                self._settle(times)
+                results = self._take_events(times) or [self._core.update(NO_EVENTS)]
+                return Observation(*map(np.concatenate, zip(*results, strict=True)))
+            if single := is_single(times):
+                times, types, marks = as_columns(times, types, marks)
+            self._settle(times)
+            arrays, order = self._take_columns(self._frame.columns(times, types, marks))
+        if order is not None:
+            for values in arrays:
+                values[order] = values.copy()
+        return Observation(*(float(values[0]) if single else values for values in arrays))
+
+    def advance(self, time: Any) -> None:
+        """Move on to `time`, with no event before it."""
+        with self._atomic():
+            self._settle(time)
+            self._advance(self._frame.clock.time(time, "time"))
+
+    def intensity(self, at: Any = None) -> Floats:
+        """The intensity of each type just after `time`, with the latest events counted.
+
+        With `at`, it is the intensity just before each of those times, if no event comes until
+        then. The shape is (D,) for one time, and otherwise (len(at), D).
+        """
+        with self._atomic():
+            if at is None:
+                times = np.array([math.nextafter(self._now(), math.inf)])
+            else:
+                times = np.require(self._frame.clock.times(at, "at"), np.float64, ["C", "A"])
+            if len(times):
+                self._ready(times.min(), times.max())
+            values = self._core.intensity(times)
+        return values if at is None or is_single(at) else values.reshape(-1, self.model.n_types)
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        start: Any = None,
+        n_paths: int = 1000,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """What comes in the time `horizon` after `time`. See `Model.forecast`."""
+        with self._lock:
+            clock = self._frame.clock
+            begins = self._now() if start is None else clock.time(start, "start")
+            if begins < self._now():
+                raise self._late(LateEventError(begins, self._now()))
+            state = self.__getstate__()
+        settings = {
+            "start": begins,
+            "n_paths": check_count(n_paths, "n_paths"),
+            "seed": pick_seed(seed),
+            "max_events": optional_count(max_events, "max_events"),
+            "threads": optional_count(threads, "threads"),
+        }
+        return _forecast(state, length_until(horizon, clock, begins), settings)
+
+    def __repr__(self) -> str:
+        time = self.time
+        until = "not started" if time is None else f"at {self._frame.clock.show(time)}"
+        return f"<Tracker: {until}, after {self.n_events:,} events>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {
+                "version": 1,
+                "model": self._model,
+                "sequence": self._sequence,
+                "clock": self._frame.clock.to_data(),
+                "core": self._core.save(),
+            }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise DataError("this tracker was pickled by a newer hawkery; upgrade to load it")
+        self._model, self._sequence = state["model"], state["sequence"]
+        self._lock = threading.RLock()
+        self._begin(Clock.from_data(state["clock"]))
+        self._core.restore(state["core"])
+
+    def _begin(self, clock: Clock) -> None:
+        """Start afresh, in this frame."""
+        model = self._model
+        marks = tuple(dict.fromkeys(k or UNNAMED for k in acting_marks(model._blueprint.parts)))
+        self._frame = Frame(clock, model.type_names, marks)
+        # The quick path skips the clock, so it leaves the numbers that may be Unix times.
+        is_plain = not marks and not model._blueprint.baseline._uses_origin
+        self._quick_below = clock.least_unix() if is_plain else -math.inf
+        self._codes: dict[Any, int] = {k: n for n, k in enumerate(model.type_names)}
+        self._codes |= {None: 0} if model.n_types == 1 else {}
+        nothing = Events([], start=0.0, end=1.0, sequence_names=[self._sequence])
+        self._facing = facing(model, nothing._derive(nothing._core, _clock=clock), scored=False)
+        kernel = model._blueprint.kernel
+        longest = _ENDLESS * float(np.max(model.kernel.scale)) if kernel._extends else 0.0
+        self._endless = kernel._extended(self._facing, longest)
+        self._core = _core.Tracker(self._endless._core)
+
+    def _settle(self, first: Any) -> None:
+        """Take the frame from the first events or time, if these are the first."""
+        if self._core.time is None:
+            is_events = isinstance(first, Events)
+            clock = self._frame.clock
+            new = events_clock(first, self.model.unit) if is_events else first_clock(clock, first)
+            if new.origin is None:
+                new = replace(clock, unit=new.unit)
+            if new != clock:
+                self._begin(new)
+
+    def _ready(self, start: float, end: float) -> None:
+        now = self._core.time
+        model = spanning(self._endless, start if now is None else min(now, start), end)
+        if model is not self._endless:
+            state = self._core.save()
+            self._endless, self._core = model, _core.Tracker(model._core)
+            self._core.restore(state)
+
+    def _now(self) -> float:
+        if (now := self._core.time) is None:
+            raise ParameterError("the tracker has no time yet; give it events, or a start")
+        return now
+
+
+def _forecast(state: dict[str, Any], horizon: float, settings: dict[str, Any]) -> Forecast:
+    """The forecast from a tracker's state, which is all that it needs to be pickled."""
+    tracker = object.__new__(Tracker)
+    tracker.__setstate__(state)
+    start, model = settings["start"], tracker._facing
+    model = spanning(model._blueprint.kernel._extended(model, horizon), start, start + horizon)
+    forecast = object.__new__(Forecast)
+    vars(forecast).update(
+        _model=model,
+        _clock=tracker._frame.clock,
+        _start=start,
+        _horizon=horizon,
+        _n_paths=settings["n_paths"],
+        _core=tracker._core.forecast(model._core, horizon, **settings),
+        _remake=partial(_forecast, state, horizon, settings),
+    )
+    return forecast

@@ -1,0 +1,1 @@
+"""Models: their parts, their scores on events, and their files."""

@@ -1,0 +1,64 @@
+"""Edges as tables of labels, out of a model and into a mask."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._events.labels import Label, as_label, positions
+from ..errors import ParameterError
+
+if TYPE_CHECKING:
+    from .layout import Integers
+    from .model import Model
+
+
+def edge_columns(model: "Model", above: float = 0.0) -> dict[str, Any]:
+    """The edges whose branching exceeds `above`, strongest first."""
+    from .._showing.frames import label_array
+
+    if not (isinstance(above, Real) and above >= 0):
+        raise ParameterError(f"above is {above!r}; it must be a number that is not negative")
+    layout, weights = model._layout, model._blueprint.branching
+    kept = np.flatnonzero(weights > above)
+    kept = kept[np.argsort(-weights[kept], kind="stable")]
+    children, parents = np.divmod(kept if layout.keys is None else layout.keys[kept], model.n_types)
+    labels = label_array(model.type_names)
+    return {"parent": labels[parents], "child": labels[children], "weight": weights[kept]}
+
+
+def _column_names(table: Any) -> list[Any]:
+    return list(getattr(table, "column_names", getattr(table, "columns", table)))
+
+
+def is_edge_table(mask: Any, n_types: int) -> bool:
+    """Whether `mask` is a mapping, or a data frame that is not the matrix itself."""
+    if hasattr(mask, "columns"):
+        return "parent" in _column_names(mask) or mask.shape != (n_types, n_types)
+    return isinstance(mask, Mapping)
+
+
+def edge_keys(table: Any, names: Sequence[Label]) -> "Integers":
+    """The rising ``child * n_types + parent`` of the rows of `table`."""
+    columns = _column_names(table)
+    if "parent" not in columns or "child" not in columns:
+        raise ParameterError(
+            "mask is a table without the columns 'parent' and 'child'; give those, with one row "
+            "for each allowed edge, or give an array indexed [child, parent]"
+        )
+
+    def codes(column: str) -> "Integers":
+        values = table[column]
+        if np.ndim(values) != 1:
+            raise ParameterError(f"the mask's {column} must be a list of the types' labels")
+        labels = values if isinstance(values, list | tuple) else np.asarray(values).tolist()
+        return np.array(positions([as_label(label) for label in labels], names, "type"), np.int64)
+
+    parents, children = codes("parent"), codes("child")
+    if len(parents) != len(children):
+        raise ParameterError(
+            f"the mask has {len(parents):,} parents and {len(children):,} children; "
+            "give one of each for every edge"
+        )
+    return np.unique(children * len(names) + parents)

@@ -1,0 +1,39 @@
+"""Events brought into a model's types, marks and frame."""
+
+from typing import TYPE_CHECKING, TypeVar
+
+from .._events.events import Events, check_events
+from .._events.labels import listing
+from ..errors import DataError
+from .marking import with_unnamed_mark
+
+if TYPE_CHECKING:
+    from .model import Model
+
+_Events = TypeVar("_Events", bound=Events)
+
+
+def matched(model: "Model", events: _Events) -> _Events:
+    """The events with the model's type codes and unit, and its origin if that matters."""
+    check_events(events)
+    baseline = model._blueprint.baseline
+    if baseline._sequences and baseline._for_sequences(events.sequence_names) is not baseline:
+        raise DataError(
+            "here the events' sequences must be in the order of the baseline's covariates; "
+            f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
+        )
+    events = with_unnamed_mark(events, model._blueprint.parts)
+    if model.n_types == events.n_types == 1 and (0,) in (model.type_names, events.type_names):
+        events = events._derive(events._core, _type_names=model.type_names)
+    try:
+        events = events._with_types(model.type_names)
+    except DataError as error:
+        if events.type_names == (0,):
+            raise DataError(
+                f"the model has the types {listing(model.type_names)}, but the events have "
+                "none; give their types as you read them"
+            ) from None
+        if model._is_unlabelled():
+            raise DataError(f"{error}, or give the model type_names") from None
+        raise
+    return events._in_clock(model._clock, keep_origin=not model._blueprint.baseline._uses_origin)

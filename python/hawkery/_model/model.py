@@ -1,0 +1,459 @@
+"""A Hawkes model with every value set."""
+
+import math
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from .._baselines.facing import facing
+from .._checking.check import Check
+from .._checking.gain import Gain
+from .._checking.parents import Parents
+from .._checking.residuals import Residuals
+from .._core import Model as CoreModel
+from .._events.events import Events, check_events
+from .._events.labels import Label, check_names, listing
+from .._fitting.solver import Solver
+from .._simulating.forecasting import Forecast
+from .._simulating.simulation import simulate
+from .._storing.store import Store
+from .._time.clock import Clock
+from ..errors import DataError, ParameterError, ReadError
+from . import scoring
+from .blueprint import Blueprint
+from .edges import edge_columns
+from .layout import Floats, Layout, frozen
+from .marking import without_roots
+from .matching import matched
+from .parts import Constant, Immutable, brief
+from .reaching import covering
+
+if TYPE_CHECKING:
+    from .._live import Tracker
+
+__all__ = ["Model", "load"]
+
+
+class Model(Immutable):
+    """An immutable Hawkes model. The intensity of type ``i`` at time ``t`` is::
+
+        baseline[i] + sum(branching[i, type[n]] * productivity(mark[n]) * kernel.pdf(t - time[n]))
+
+    over the events ``n`` before ``t``. Events are matched to it by the labels of their types,
+    and converted to its unit.
+
+    Args:
+        baseline: The rate of events with no parent: a number, an array or a mapping by type,
+            or a baseline that varies in time.
+        branching: The expected children of one parent, indexed [child, parent]. With a SciPy
+            sparse array, only the stored entries are edges.
+        kernel: The density of the delay, with every parameter given.
+        productivity: The factor by which a parent's mark multiplies its children.
+        mark_law: The distribution of the marks, or a list of those of different marks.
+        type_names: The labels of the types: by default 0, 1 and so on.
+        unit: The unit of time of the parameters.
+        origin: The date of time 0.
+        timezone: The zone in which dates are shown.
+    """
+
+    _blueprint: Blueprint
+    _core: CoreModel
+
+    def __init__(
+        self,
+        baseline: Any,
+        branching: Any,
+        kernel: Any,
+        *,
+        productivity: Any = None,
+        mark_law: Any = None,
+        type_names: Iterable[Any] | None = None,
+        unit: str | None = None,
+        origin: Any = None,
+        timezone: str | None = None,
+    ) -> None:
+        blueprint = Blueprint.of(
+            None if type_names is None else check_names(type_names, "type_names"),
+            Clock.of(np.empty(0), unit=unit, origin=origin, timezone=timezone, time_format=None),
+            baseline=baseline,
+            branching=branching,
+            kernel=kernel,
+            productivity=productivity,
+            mark_law=mark_law,
+        )
+        self._adopt(blueprint)
+
+    @property
+    def baseline(self) -> Any:
+        """The rates, of shape (D,), or the baseline that varies in time."""
+        baseline = self._blueprint.baseline
+        return baseline._get("baseline") if isinstance(baseline, Constant) else baseline
+
+    @cached_property
+    def branching(self) -> Floats:
+        """The expected children of one parent at the reference mark, indexed [child, parent]."""
+        return np.asarray(self._layout.shaped(self._blueprint.branching, "pair", 0.0))
+
+    @property
+    def branching_sparse(self) -> Any:
+        """`branching` as a SciPy CSR array that stores the model's edges. It needs SciPy."""
+        return self._layout.sparse(self._blueprint.branching)
+
+    @property
+    def kernel(self) -> Any:
+        """The density of the delay."""
+        return self._blueprint.kernel
+
+    @property
+    def productivity(self) -> Any:
+        """The function of a parent's mark, or None."""
+        return self._blueprint.productivity
+
+    @property
+    def mark_law(self) -> Any:
+        """The distribution of the marks, or None."""
+        return self._blueprint.mark_law
+
+    @property
+    def type_names(self) -> tuple[Label, ...]:
+        """The labels of the types."""
+        return self._layout.names
+
+    @property
+    def n_types(self) -> int:
+        """The number of types."""
+        return self._layout.n_types
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time of the parameters and of all results, if known."""
+        return self._clock.unit
+
+    @property
+    def origin(self) -> np.datetime64 | None:
+        """The date of time 0, if there is one; in UTC if there is a `timezone`."""
+        return None if self._clock.origin is None else self._clock.dates([0.0])[0]
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone in which dates are shown, if there is one."""
+        return self._clock.zone
+
+    @property
+    def mean_branching(self) -> Floats:
+        """`branching` averaged over the mark law; NaN if marks matter and there is no law."""
+        return np.asarray(self._layout.shaped(self._mean_edges(), "pair", 0.0))
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """That of `mean_branching`. Below 1, every cascade dies out."""
+        radius = self._layout.core.spectral_radius(self._blueprint.branching)
+        return radius and radius * self._mean_productivity()
+
+    @cached_property
+    def stationary_rates(self) -> Floats:
+        """The long-run rate of each type. An unstable model has none, and this is an error."""
+        if not isinstance(self._blueprint.baseline, Constant):
+            raise ParameterError("the baseline varies in time, so there are no stationary rates")
+        if math.isnan(self.spectral_radius):
+            raise ParameterError("the rates depend on the marks' distribution; give a mark_law")
+        rates = None
+        if self.spectral_radius < 1:
+            rates = self._layout.core.stationary_rates(
+                self._mean_edges(), self._core.values("baseline")
+            )
+        if rates is None:
+            raise ParameterError(
+                f"the spectral radius is {self.spectral_radius:.4g}, so the rates grow without "
+                "limit; stationary rates need a radius below 1"
+            )
+        return frozen(rates)
+
+    def simulate(
+        self,
+        end: Any = None,
+        *,
+        start: Any = None,
+        n_events: int | None = None,
+        history: Events | None = None,
+        n_sequences: int | None = None,
+        stationary: bool = False,
+        burn_in: Any = None,
+        seed: "int | np.random.Generator | None" = None,
+        method: Literal["auto", "cluster", "thinning", "inversion"] = "auto",
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Events:
+        """Draw sorted events, with their `parents`, `generations` and `delays`.
+
+        Args:
+            end: A time or a date, one for each sequence, or a length such as ``"7d"``.
+            start: By default 0, or the end of the history.
+            n_events: End each sequence at this count, if it comes before `end`.
+            history: Events to continue. They become the history of the result.
+            n_sequences: The number of independent sequences. All continue a history of one.
+            stationary: Start as if the process had always been running. The events of the
+                burn-in become the history of the result.
+            burn_in: The length of that burn-in, instead of one chosen from the kernel.
+            seed: One seed gives one result, whatever the threads. By default it is fresh.
+            method: All are exact, and ``"auto"`` is the fastest.
+            max_events: The total past which `errors.TooManyEventsError` is raised. By default
+                it is 200 million if the spectral radius is below 1, and otherwise 10 million.
+            threads: The most threads to use.
+        """
+        return simulate(
+            self,
+            end,
+            start=start,
+            n_events=n_events,
+            history=history,
+            n_sequences=n_sequences,
+            stationary=stationary,
+            burn_in=burn_in,
+            seed=seed,
+            method=method,
+            max_events=max_events,
+            threads=threads,
+        )
+
+    def forecast(
+        self,
+        events: Events,
+        horizon: Any,
+        *,
+        sequence: Any = None,
+        start: Any = None,
+        n_paths: int = 1000,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """What comes in the time `horizon` after the end of the window of `events`.
+
+        Args:
+            events: The history.
+            horizon: A number in the model's unit, a timedelta, text such as ``"7d"``, or the
+                date at which the forecast ends.
+            sequence: The label of the sequence to continue, if there are several.
+            start: A later time to forecast from, if no event came until then.
+            n_paths: The number of sample paths.
+            seed: The seed of the paths. By default it is fresh.
+            max_events: The count at which a path stops; it is kept, and counted in `n_capped`.
+                By default 50 million are shared among the paths.
+            threads: The most threads to use.
+        """
+        return Forecast(
+            self,
+            events,
+            horizon,
+            sequence=sequence,
+            start=start,
+            n_paths=n_paths,
+            seed=seed,
+            max_events=max_events,
+            threads=threads,
+        )
+
+    def tracker(
+        self, history: Events | None = None, *, start: Any = None, sequence: Any = None
+    ) -> "Tracker":
+        """An object that takes events as they arrive, and gives surprises and forecasts.
+
+        Args:
+            history: Earlier events, which excite but are not scored.
+            start: The time from which the stream is watched: by default the end of the
+                history, or else the first time given.
+            sequence: The label of the sequence, if the history or the baseline has several.
+        """
+        from .._live import Tracker
+
+        return Tracker(self, history, start=start, sequence=sequence)
+
+    def log_likelihood(self, events: Events, *, solver: Solver | None = None) -> float:
+        """The sum of the log intensities at the events, less the integral of all intensities.
+
+        ``solver=Solver(e_step="exact")`` sums over all pairs of events, here and below.
+        """
+        return scoring.log_likelihood(self, events, solver)
+
+    def mark_log_likelihood(self, events: Events) -> float:
+        """That of the marks under `mark_law`, which `log_likelihood` leaves out.
+
+        History and given roots do not count. It is NaN if there is no law, or an empirical one.
+        """
+        if self.mark_law is None:
+            return math.nan
+        check_events(events)
+        return float(self.mark_law.log_likelihood(without_roots(events, self._blueprint)))
+
+    def log_likelihood_terms(
+        self, events: Events, *, solver: Solver | None = None
+    ) -> scoring.Terms:
+        """`log_likelihood` as ``events``, one term for each, and ``quiet``, one a sequence."""
+        return scoring.terms(self, events, solver)
+
+    def intensity(
+        self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
+    ) -> Floats:
+        """The intensity of each type just before each time, of shape (len(at), D).
+
+        `at` holds dates, or numbers in the events' frame. Give `sequence` if there are several.
+        """
+        return scoring.at_times("intensity", self, events, at, sequence, solver)
+
+    def compensator(
+        self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
+    ) -> Floats:
+        """The integral of `intensity` from the window's start to each time."""
+        return scoring.at_times("compensator", self, events, at, sequence, solver)
+
+    def residuals(self, events: Events) -> Residuals:
+        """The gaps between events of each type, rescaled by its compensator, with their tests."""
+        if isinstance(events, Store):
+            from .._storing.results import StoredResiduals
+
+            return StoredResiduals(self, events)
+        return Residuals(self, events)
+
+    def parents(self, events: Events) -> Parents:
+        """What caused each event: its chance of being background, and its likely parent."""
+        return Parents(self, events)
+
+    def check(
+        self,
+        events: Events,
+        *,
+        n_samples: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Check:
+        """Test whether the model describes events that it was not fitted to; see `Fit.check`."""
+        return Check(self, events, n_samples=n_samples, seed=seed, progress=progress)
+
+    def gain(self, events: Events, *, training: Events | None = None) -> Gain:
+        """The log-likelihood of `events`, less that under a Poisson process.
+
+        That has the rates of `training`, or by default those of `events`, which favours it.
+        """
+        return Gain(self, events, training)
+
+    def with_baseline(self, baseline: Any) -> "Model":
+        """This model with another baseline, such as one that reaches further in time."""
+        return Model._wrap(self._blueprint.with_baseline(baseline))
+
+    def edges(
+        self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0
+    ) -> Any:
+        """The edges whose branching exceeds `above`, strongest first, as a data frame.
+
+        The columns are ``parent``, ``child`` and ``weight``, which is the branching. The frame
+        is of the first installed of pandas, Polars and Arrow, and can be a fit's ``mask``.
+        """
+        from .._showing.frames import make_frame
+
+        return make_frame(edge_columns(self, above), backend)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
+        from . import saving
+
+        saving.write(path, self._to_data())
+
+    def __repr__(self) -> str:
+        blueprint = self._blueprint
+        shown: dict[str, Any] = {
+            "baseline": self.baseline,
+            "branching": self.branching if self.n_types <= 4 else blueprint.branching,
+            **{role: part for role, part in blueprint.parts.items() if role != "baseline"},
+        }
+        arguments = [f"{name}={brief(value)}" for name, value in shown.items()]
+        if not self._is_unlabelled():
+            arguments.append(f"type_names=[{listing(self.type_names, 6)}]")
+        return f"Model({', '.join(arguments)}{f', unit={self.unit!r}' if self.unit else ''})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        a, b = self._blueprint, other._blueprint
+        same_frame = a.layout.same_as(b.layout) and a.clock == b.clock
+        return same_frame and np.array_equal(a.branching, b.branching) and a.parts == b.parts
+
+    def __hash__(self) -> int:
+        return hash(self.type_names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        blueprint = self._blueprint
+        state = {"layout": blueprint.layout, "branching": blueprint.branching, **blueprint.parts}
+        return {"version": 1, "clock": self._clock.to_data(), "parts": state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise DataError("this model was pickled by a newer hawkery; upgrade to load it")
+        self._adopt(Blueprint(clock=Clock.from_data(state["clock"]), **state["parts"]))
+
+    # What follows is for the rest of the package.
+
+    @classmethod
+    def _wrap(cls, blueprint: Blueprint, core: CoreModel | None = None) -> Self:
+        """The model of a complete blueprint, or of a `core` that completes its template."""
+        model = object.__new__(cls)
+        model._adopt(blueprint, core)
+        return model
+
+    def _adopt(self, blueprint: Blueprint, core: CoreModel | None = None) -> None:
+        self._core = core or blueprint.template().complete()
+        self._blueprint = blueprint.filled(self._core)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._blueprint.layout
+
+    @property
+    def _clock(self) -> Clock:
+        return self._blueprint.clock
+
+    def _is_unlabelled(self) -> bool:
+        return self.type_names == tuple(range(self.n_types))
+
+    def _mean_productivity(self) -> float:
+        productivity, law = self._blueprint.productivity, self._blueprint.mark_law
+        return 1.0 if productivity is None else law._mean(productivity) if law else math.nan
+
+    def _mean_edges(self) -> Floats:
+        values = self._blueprint.branching
+        return values * np.where(values == 0, 0.0, self._mean_productivity())
+
+    def _to_data(self) -> dict[str, Any]:
+        """What `save` writes, as plain data."""
+        from . import saving
+
+        return saving.to_data(self._blueprint)
+
+    def _facing(self, events: Events, *, scored: bool = True) -> "Model":
+        """This model as it applies to these events. Take it before `_align` and `_core`.
+
+        They are not `scored` if they are only the history of what is to come.
+        """
+        check_events(events)
+        if events.unit is None:
+            self._clock.doubt_unix(events._core.starts[0], "the events' start")
+        return covering(facing(self, events, scored=scored), events)
+
+    def _align(self, events: Events) -> Events:
+        """`matched`, with the events in memory."""
+        return matched(self, events)._in_memory()
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model that `Model.save` wrote, in this release or any earlier one."""
+    from . import saving
+
+    data = saving.read(path)
+    try:
+        return Model._wrap(saving.from_data(data))
+    except (ValueError, TypeError, OverflowError) as error:
+        # A part may keep a setting of the wrong kind until the core is built from it.
+        raise ReadError(f"{os.fspath(path)} cannot be loaded as a model: {error}") from None

@@ -1,0 +1,101 @@
+"""A model's likelihood, intensity and compensator on events."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._baselines.facing import spanning
+from .._cluster.session import Session
+from .._events.events import Events
+from .._fitting.solver import Solver, check_solver
+from .._storing.store import Store
+from ..errors import DataError, warn
+from .layout import Floats
+from .matching import matched
+from .reaching import reaching
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Terms:
+    """The log-likelihood in pieces, which add up to it.
+
+    Attributes:
+        events: For each event, its log intensity less the compensator of all types since the
+            event before. It is 0 for history.
+        quiet: For each sequence, minus that compensator from its last event to its end.
+    """
+
+    events: Floats
+    quiet: Floats
+
+
+def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.Evaluator:
+    return _core.Evaluator(model._core, aligned._core, check_solver(solver)._to_core())
+
+
+def local_score(model: _core.Model, aligned: Events, solver: Solver) -> float:
+    """The log-likelihood on this machine, with no warning if it is minus infinity."""
+    if isinstance(aligned, Store):
+        core: _core.Store = aligned._core
+        return core.log_likelihood(model, solver._to_core())[0]
+    return _core.Evaluator(model, aligned._core, solver._to_core()).log_likelihood()[0]
+
+
+def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
+    model = model._facing(events)
+    aligned = matched(model, events)
+    solver = check_solver(solver)
+    if isinstance(aligned, Store) or solver.client is not None:
+        with Session(aligned, model._blueprint, solver) as session:
+            value, impossible = session.core.log_likelihood(model._core, solver._to_core())
+    else:
+        value, impossible = _evaluator(model, aligned, solver).log_likelihood()
+    if impossible is not None:
+        warn(impossible_event(events, impossible))
+    return float(value)
+
+
+def terms(model: "Model", events: Events, solver: Solver | None) -> Terms:
+    model = model._facing(events)
+    each, quiet = _evaluator(model, model._align(events), solver).event_terms()
+    if len(impossible := np.flatnonzero(each == -np.inf)):
+        warn(impossible_event(events, int(impossible[0])))
+    return Terms(events=each, quiet=quiet)
+
+
+def impossible_event(events: Events, index: int) -> str:
+    """The message for an event that nothing can explain."""
+    where = f"at {events._clock.show(events.times[index])} (row {events.rows[index]}"
+    if events.n_sequences > 1:
+        where += f", sequence {events.sequence_names[events.sequences[index]]!r}"
+    return (
+        f"The event of type {events.type_names[events.types[index]]!r} {where}) has zero "
+        "intensity, so the log-likelihood is -inf: its type has no baseline then, and no earlier "
+        "event can be its parent. Give the type a positive baseline, as a fit with "
+        "penalty=GammaPrior(baseline_shape=2) does, or leave the event out."
+    )
+
+
+def at_times(
+    function: str, model: "Model", events: Events, at: Any, sequence: Any, solver: Solver | None
+) -> Floats:
+    """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
+    model = model._facing(events, scored=False)
+    aligned = model._align(events)
+    index = events._sequence_index(sequence)
+    times = events._clock.times(at, "at")
+    if not (finite := np.isfinite(times)).all():
+        raise DataError(f"at holds {times[finite.argmin()]}; every time must be finite")
+    # The events were converted by the same two operations, so a time at an event stays at it.
+    scale, shift = events._clock.conversion(aligned._clock)
+    times = times * scale + shift
+    model = reaching(model, aligned, float(times.max())) if len(times) else model
+    start = aligned._core.starts[index]
+    model = spanning(model, times.min(initial=start), times.max(initial=start))
+    values = getattr(_evaluator(model, aligned, solver), function)(index, times)
+    return np.reshape(values, (len(times), model.n_types))

@@ -1,0 +1,115 @@
+"""Reading events from files and data frames.
+
+`sources` opens a `table.Table` for each file, `rows` checks its batches, `stream` codes their
+labels, and `gathering` joins them. Only this module is imported with the package.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+from .._events.events import Events
+
+__all__ = ["read"]
+
+
+def read(
+    source: Any,
+    *,
+    time: str | int | Sequence[str | int] | None = None,
+    type: str | int | Sequence[str | int] | None = None,
+    mark: str | int | Sequence[str | int] | None = None,
+    sequence: str | int | Sequence[str | int] | None = None,
+    where: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    unit: str | None = None,
+    ties: Literal["keep", "merge", "jitter"] = "keep",
+    session: str | Sequence[Any] | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    origin: Any = None,
+    resolution: Any = None,
+    merge_marks: str | Mapping[str, str] = "max",
+    seed: int = 0,
+    type_names: Iterable[Any] | None = None,
+    per_file: bool = False,
+    on_bad: Literal["error", "drop"] = "error",
+    missing: Sequence[str] | None = None,
+    max_types: int | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    skip_rows: int = 0,
+    sheet: str | int | None = None,
+) -> Events:
+    """Read events from files or data frames, as they are.
+
+    Columns go by name, in any case or spacing, or by position from 0. The options that are not
+    described here are those of `Events`; `start` and `end` may be spelled as the column is.
+
+    Args:
+        source: A path (with wildcards, or ``"-"`` for standard input), an open file, a pandas,
+            Polars or Arrow frame, a mapping of columns, or a list of these. Files may be
+            delimited text, JSON Lines, Parquet, Arrow or spreadsheets, compressed or not.
+        time: The time column, or a date column and a clock column. By default, the one obvious
+            column.
+        type: The column of event types. Several are combined into labels such as ``"4/-1"``.
+        mark: One or more columns of numbers.
+        sequence: The column, or columns, that tell independent sequences apart.
+        where: A row filter such as ``"magnitude >= 2.5 and net in ('us', 'mdd')"``.
+        session: Local opening and closing times, such as ``("09:30", "16:00")``. Each day
+            becomes a sequence with that window, and events outside it are left out.
+        per_file: Make each source a sequence of its own. By default they are merged.
+        on_bad: Whether a row with a missing or unreadable value is an error, or is dropped and
+            counted.
+        missing: The labels that mean "missing", in place of ``NA``, ``NaN``, ``null`` and the
+            like. An empty cell always does.
+        max_types: The most types to accept. By default 50,000, and fewer if nearly every row
+            has its own.
+        separator: The character between cells; ``" "`` stands for any run of spaces. This and
+            the next three are found from the file unless given.
+        decimal: The decimal mark.
+        encoding: The text encoding.
+        header: Whether the columns have names.
+        skip_rows: The number of lines to pass over at the top.
+        sheet: The sheet of a workbook, by name or position.
+
+    Raises:
+        ReadError: The source is unreadable or ambiguous. The message names the line, the value
+            and the option that settles it.
+    """
+    from .gathering import gather
+    from .options import Options, as_columns
+
+    options = Options(
+        time=as_columns(time, "time"),
+        type=as_columns(type, "type"),
+        mark=as_columns(mark, "mark"),
+        sequence=as_columns(sequence, "sequence"),
+        per_file=per_file,
+        where=where,
+        time_format=time_format,
+        timezone=timezone,
+        on_bad=on_bad,
+        missing=missing,
+        max_types=max_types,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        skip_rows=skip_rows,
+        sheet=sheet,
+    )
+    settings = {
+        "start": start,
+        "end": end,
+        "unit": unit,
+        "origin": origin,
+        "ties": ties,
+        "resolution": resolution,
+        "merge_marks": merge_marks,
+        "seed": seed,
+        "type_names": type_names,
+    }
+    return gather(source, options, session, settings)

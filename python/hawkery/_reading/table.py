@@ -1,0 +1,104 @@
+"""What every source looks like to the reader: named columns that arrive in batches."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._time.spelling import Cells
+
+
+@dataclass
+class Batch:
+    """Some consecutive rows of a table.
+
+    Attributes:
+        columns: The columns asked for, by position.
+        lines: The line of the file for each row, counted within the batch, where known.
+        first_line: Finds the line on which the batch starts; None for a source without lines.
+        broken: Why a row could not be split into cells, by row. Its cells are empty.
+        n_short: The number of rows that lack their last cells.
+        careful: Parses the same text again, slowly, so as to skip blank rows and find `lines`.
+    """
+
+    columns: Mapping[int, pa.Array]
+    lines: Sequence[int] | None = None
+    first_line: Callable[[], int] | None = None
+    broken: dict[int, str] = field(default_factory=dict)
+    n_short: int = 0
+    careful: Callable[[], "Batch"] | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def locate(self, row: int, first_row: int) -> str:
+        """Where a row is, for a message."""
+        if self.lines is None or self.first_line is None:
+            return f"row {first_row + row}"
+        return f"line {self.first_line() + self.lines[row]}"
+
+
+class Table:
+    """A source that can be read more than once.
+
+    Attributes:
+        name: What messages call it.
+        columns: The names of its columns; their positions as text if it has no header.
+        has_header: Whether the names are surely a header.
+        separator: What parts its cells, if it is delimited text.
+        guessed_encoding: Whether some bytes were not UTF-8 and were taken as Windows-1252.
+        notes: What a summary should say of how it was read.
+    """
+
+    name: str
+    columns: list[str]
+    has_header = True
+    separator: str | None = None
+    guessed_encoding = False
+    notes: tuple[str, ...] = ()
+
+    def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
+        """For each batch in turn, a function that makes it and may run on another thread."""
+        raise NotImplementedError
+
+    def sample(self, position: int) -> pa.Array:
+        """The first values of one column, enough to tell what it holds."""
+        first = next(self.parts([position]), None)
+        return pa.array([], pa.string()) if first is None else first().columns[position][:500]
+
+
+def plain(array: pa.Array) -> pa.Array:
+    """An array with no dictionary, and with text in Arrow's ordinary layout."""
+    kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+    if pa.types.is_dictionary(array.type):
+        return plain(array.dictionary).take(array.indices)
+    is_text = pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+    if is_text or pa.types.is_binary(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind):
+        return array.cast(pa.string())
+    return array
+
+
+def as_text(array: pa.Array) -> pa.Array:
+    """Any column as text, empty where it is missing."""
+    array = plain(array)
+    if not pa.types.is_string(array.type):
+        try:
+            array = array.cast(pa.string())
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            texts = ["" if value is None else str(value) for value in array.to_pylist()]
+            array = pa.array(texts, pa.string())
+    return pc.fill_null(array, "") if array.null_count else array
+
+
+def as_cells(array: pa.Array) -> Cells:
+    """Any column as text for the Rust parsers, without a copy if it is text already."""
+    array = as_text(array)
+    if not len(array):
+        return Cells.of([])
+    _, offsets, data = array.buffers()
+    return Cells(
+        np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset),
+        np.frombuffer(data or b"", np.uint8),
+    )

@@ -1,0 +1,275 @@
+"""What comes after a history."""
+
+import datetime as dt
+import math
+import re
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._baselines.facing import spanning
+from .._events.events import Events
+from .._events.labels import Label
+from .._model.layout import Floats, as_numbers, frozen
+from .._model.matching import matched
+from .._model.parts import Immutable
+from .._model.reaching import reaching
+from .._time.clock import Clock
+from ..errors import HawkeryWarning, ParameterError, StabilityWarning, warn
+from .simulation import (
+    check_count,
+    doubt_unit,
+    is_duration,
+    optional_count,
+    pick_seed,
+    shared_clock,
+)
+
+if TYPE_CHECKING:
+    from .._model.model import Model
+
+__all__ = ["Forecast"]
+
+Counts = NDArray[np.int64]
+
+
+def _chances(q: Any) -> Floats:
+    chances = as_numbers(q, "q")
+    if not ((chances >= 0) & (chances <= 1)).all():
+        raise ParameterError(f"q is {q!r}; it must be from 0 to 1")
+    return chances
+
+
+def _is_date(value: Any) -> bool:
+    if isinstance(value, str):
+        return re.match(r"\s*\d+[-/.]\d+[-/.]\d", value) is not None
+    return isinstance(value, dt.date | np.datetime64)
+
+
+def length_until(horizon: Any, clock: Clock, start: float) -> float:
+    """A length of time, or the time from `start` to a date."""
+    if _is_date(horizon):
+        return clock.time(horizon, "horizon") - start
+    return clock.duration(horizon, "horizon")
+
+
+class Forecast(Immutable):
+    """The events to come in a window after a history, from `Model.forecast`.
+
+    The paths are drawn when first needed. The model's parameters are taken as known, so the
+    intervals leave out the error of a fit. Where a method takes ``at``, it counts from the
+    window's start to each of those times: numbers in the events' frame, dates, or lengths of
+    time from the start, such as ``"2h"``.
+    """
+
+    def __init__(
+        self,
+        model: "Model",
+        events: Events,
+        horizon: Any,
+        *,
+        sequence: Any = None,
+        start: Any = None,
+        n_paths: int = 1000,
+        seed: Any = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        given_model, model = model, model._facing(events, scored=False)
+        events = events._for_fit()
+        doubt_unit(model, events, start=start)
+        aligned = matched(model, events)
+        index = aligned._sequence_index(sequence)
+        self._clock = shared_clock(model, aligned)
+        given = aligned._core.ends[index] if start is None else start
+        self._start = self._clock.time(given, "start")
+        self._horizon = length_until(horizon, self._clock, self._start)
+        model = spanning(model, self.start, self.end)
+        self._model = model = reaching(model, aligned, self._start + self._horizon)
+        settings: dict[str, Any] = {
+            "start": self._start,
+            "n_paths": check_count(n_paths, "n_paths"),
+            "seed": pick_seed(seed),
+            "max_events": optional_count(max_events, "max_events"),
+            "threads": optional_count(threads, "threads"),
+        }
+        self._n_paths: int = settings["n_paths"]
+        history, weights = aligned._recent(model, index, self.end)
+        self._core = _core.Forecast(
+            model._core, history, self._horizon, sequence=index, weights=weights, **settings
+        )
+        self._remake = partial(
+            type(self), given_model, aligned, horizon, sequence=sequence, **settings
+        )
+
+    @property
+    def start(self) -> float:
+        """The time after which events are counted, in the events' frame and the model's unit."""
+        return self._start
+
+    @property
+    def end(self) -> float:
+        """The time up to which they are counted."""
+        return self._start + self._horizon
+
+    @property
+    def horizon(self) -> float:
+        """The length of the window."""
+        return self._horizon
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of `start`, `end`, `horizon` and the waits, if known."""
+        return self._clock.unit
+
+    def dates(self, times: Any = None) -> NDArray[np.datetime64]:
+        """The dates of `start` and `end`, or of other `times` in their frame; in UTC if zoned."""
+        return self._clock.dates([self.start, self.end] if times is None else times)
+
+    @property
+    def type_names(self) -> tuple[Label, ...]:
+        """The labels of the types, in the order of every last axis."""
+        return self._model.type_names
+
+    @property
+    def n_paths(self) -> int:
+        """The number of sample paths."""
+        return self._n_paths
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The expected count of each type: exact if `mean_error` is 0, else from the paths."""
+        exact = self._exact_mean
+        return frozen(self.counts.mean(axis=0) if exact is None else exact)
+
+    @property
+    def mean_error(self) -> Floats:
+        """The Monte Carlo standard error of `mean`, or 0 where it has a closed form."""
+        if self._exact_mean is not None:
+            return np.zeros(len(self.type_names))
+        if self.n_paths == 1:
+            return np.full(len(self.type_names), np.nan)
+        return np.asarray(self.counts.std(axis=0, ddof=1) / math.sqrt(self.n_paths))
+
+    def mean_until(self, at: Any) -> Floats:
+        """The expected count of each type up to each time, of shape (len(at), D)."""
+        times = self._times(at)
+        exact = None if self._exact_mean is None else self._core.exact_mean(times - self.start)
+        if exact is not None:
+            return exact.reshape(len(times), len(self.type_names))
+        n_types = len(self.type_names)
+        return self._tally(self.paths.types, n_types, times).T / self.n_paths
+
+    def quantile(self, q: Any, *, at: Any = None, total: bool = False) -> Any:
+        """The least counts that at least the share `q` of the paths do not exceed.
+
+        The axes are those of `q`, then `at` if given, then the types unless `total` adds them.
+        """
+        chances = _chances(q)
+        if at is None:
+            counts = self.counts.sum(axis=-1) if total else self.counts
+        elif total:
+            counts = self._tally(self.paths.sequences, self.n_paths, self._times(at))
+        else:
+            counts = self._by_path_and_type(self._times(at)).swapaxes(1, 2)
+        return np.quantile(counts, chances, axis=0, method="inverted_cdf")
+
+    @cached_property
+    def p_none(self) -> float:
+        """The exact chance that no event of any type comes in the window."""
+        return self._core.p_none(self._horizon)
+
+    def p_none_until(self, at: Any) -> Floats:
+        """The exact chance that no event comes up to each time."""
+        return np.array([self._core.p_none(time - self.start) for time in self._times(at)])
+
+    def time_to_next(self, q: Any = 0.5) -> Any:
+        """Exact quantiles of the wait from `start` to the next event; infinite past the horizon."""
+        chances = _chances(q)
+        waits = [self._core.time_to_next(chance) for chance in chances.ravel()]
+        return np.reshape(waits, chances.shape) if chances.ndim else waits[0]
+
+    @cached_property
+    def paths(self) -> Events:
+        """The sample paths, one sequence each, with their marks and without the history."""
+        core = self._core.paths()
+        if self._model._mean_productivity() == math.inf and self._model.spectral_radius:
+            warn(
+                "The mean productivity under the mark law is infinite, so the expected count is "
+                "too, whatever the paths show. Give the law a maximum; for ETAS, give "
+                "hawkery.etas.forecast a max_magnitude",
+                StabilityWarning,
+            )
+        if n_capped := np.count_nonzero(np.diff(core.offsets) >= self._core.max_events):
+            radius = self._model.spectral_radius
+            warn(
+                f"{n_capped:,} of {self.n_paths:,} paths reached max_events, "
+                f"{self._core.max_events:,}, and are counted as far as they went, so what is taken "
+                f"from the paths is a lower bound; the spectral radius is {radius:.4g}. "
+                "Shorten the horizon, or raise max_events",
+                HawkeryWarning if radius < 1 else StabilityWarning,
+            )
+        return Events._wrap(core, type_names=self.type_names, clock=self._clock)
+
+    @cached_property
+    def counts(self) -> Counts:
+        """The count of each type in each path, of shape (n_paths, D)."""
+        return frozen(self._by_path_and_type(np.array([self.end]))[..., 0])
+
+    @property
+    def capped(self) -> NDArray[np.bool_]:
+        """Whether each path stopped at ``max_events``. Its window in `paths` then ends there."""
+        return np.diff(self.paths._core.offsets) >= self._core.max_events
+
+    @property
+    def n_capped(self) -> int:
+        """The number of paths that stopped at ``max_events``."""
+        return int(self.capped.sum())
+
+    def __repr__(self) -> str:
+        return f"<Forecast: {self._clock.show(self.start)} to {self._clock.show(self.end)}>"
+
+    def __str__(self) -> str:
+        from .forecast_summary import summary
+
+        return summary(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._remake, ()
+
+    @cached_property
+    def _exact_mean(self) -> Floats | None:
+        return self._core.exact_mean(np.array([self._horizon]))
+
+    def _times(self, at: Any) -> Floats:
+        values = [at] if np.ndim(at) == 0 else at
+        if len(values) and all(map(is_duration, values)):
+            times = self.start + np.array([self._clock.duration(value, "at") for value in values])
+        else:
+            times = np.asarray(self._clock.times(values, "at"), np.float64)
+        # Dates, and sums that users form, may miss the window's bounds by rounding.
+        slack = 4 * np.spacing(abs(self.start) + (self._horizon if self.end < math.inf else 0))
+        outside = ~((times >= self.start - slack) & (times <= self.end + slack))
+        if outside.any():
+            show = self._clock.show
+            raise ParameterError(
+                f"at holds {show(times[outside][0])}, but the forecast runs from "
+                f"{show(self.start)} to {show(self.end)}; give times within it"
+            )
+        return np.asarray(np.clip(times, self.start, self.end))
+
+    def _tally(self, groups: NDArray[Any], n_groups: int, times: Floats) -> Counts:
+        """The events of the paths in each group up to each time, of shape (n_groups, times)."""
+        order, width = np.argsort(times), len(times) + 1
+        cells = groups.astype(np.int64) * width + np.searchsorted(times[order], self.paths.times)
+        counts = np.bincount(cells, minlength=n_groups * width).reshape(n_groups, width)
+        return np.asarray(counts.cumsum(axis=1)[:, np.argsort(order)], np.int64)
+
+    def _by_path_and_type(self, times: Floats) -> Counts:
+        n_types = len(self.type_names)
+        groups = self.paths.sequences * n_types + self.paths.types
+        counts = self._tally(groups, self.n_paths * n_types, times)
+        return counts.reshape(self.n_paths, n_types, len(times))

@@ -1,0 +1,1 @@
+"""Dates, durations and zones, and the frame in which times are numbers."""
