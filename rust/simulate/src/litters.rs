@@ -69,21 +69,29 @@ impl Litters {
             return;
         }
         let words = words.draw(stream.poisson(most * parents.len() as f64), stream);
-        let (dealt, mut kept) = (self.room(words.len()), 0);
+        let (dealt, mut kept) = (self.room(words.len() + 1), 0);
         // The high word picks the parent, and the low word is a uniform fraction.
         let size = parents.len() as u128;
         if offspring.litters.len() == 1 {
             for (place, &word) in dealt.iter_mut().zip(words) {
                 *place = first as u32 + ((u128::from(word) * size) >> 64) as u32;
             }
-            kept = dealt.len();
+            kept = words.len();
         } else {
             let shares = &offspring.litter_shares[..];
-            for &word in words {
-                let wide = u128::from(word) * size;
-                let at = (wide >> 64) as usize;
-                dealt[kept] = (first + at) as u32;
-                kept += usize::from((wide as u64) < shares[parents[at].kind as usize]);
+            // Where a child is kept depends on those before, so no load waits among the stores.
+            for words in words.chunks(8) {
+                let mut picks = [(0, false); 8];
+                for (pick, &word) in picks.iter_mut().zip(words) {
+                    let wide = u128::from(word) * size;
+                    let at = (wide >> 64) as usize;
+                    *pick =
+                        ((first + at) as u32, (wide as u64) < shares[parents[at].kind as usize]);
+                }
+                for (place, is_kept) in picks {
+                    dealt[kept] = place;
+                    kept += usize::from(is_kept);
+                }
             }
         }
         self.count += kept;
