@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 
 use hawkery_fit::FitError;
 use hawkery_model::Sharing;
+use hawkery_numeric::LogSum;
 use rayon::prelude::*;
 
 use crate::data::Data;
@@ -145,8 +146,7 @@ impl Pass<'_> {
         let constant = baseline.is_constant().then(|| rates[0]);
         let (mut of_rates, mut rate_slopes) = (vec![0.0; rates.len()], vec![0.0; rates.len()]);
         let (mut linker, mut shares) = (Linker::new(self.data, child), 0.0);
-        // One logarithm serves for as many intensities as can be multiplied within range.
-        let (mut logs, mut product, mut impossible) = (0.0, 1.0, None);
+        let (mut logs, mut impossible) = (LogSum::ZERO, None);
         for targets in targets.chunks(128) {
             if self.data.monitor.stopped() {
                 return Err(FitError::Interrupted);
@@ -163,11 +163,7 @@ impl Pass<'_> {
                     impossible = impossible.into_iter().chain([target.event as usize]).min();
                     continue;
                 }
-                if (1e-200..1e200).contains(&(product * intensity)) {
-                    product *= intensity;
-                } else {
-                    logs += f64::ln(std::mem::replace(&mut product, intensity));
-                }
+                logs.add(intensity);
                 let share = intensity.recip();
                 shares += share;
                 if let Some(step) = step {
@@ -185,6 +181,6 @@ impl Pass<'_> {
         }
         let [amplitudes, heights] = kernels.slopes();
         let baseline = if constant.is_some() { vec![shares] } else { of_rates };
-        Ok(Part { logs: logs + product.ln(), baseline, amplitudes, heights, impossible })
+        Ok(Part { logs: logs.total(), baseline, amplitudes, heights, impossible })
     }
 }

@@ -13,12 +13,26 @@ const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xffff_ffff);
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 const MANTISSA: u64 = (1 << 52) - 1;
 
-/// The Taylor coefficients `1 / (k! (k + offset))`, or `1 / k!` for an offset of 0.
+/// `(e^x - 1 - x) / x²`, interpolated at ten Chebyshev nodes on `|x| <= ln 2 / 2`. The error that
+/// this leaves in `e^x` is under 2e-17.
+const EXP_REST: [f64; 10] = [
+    0.500_000_000_000_000_1,
+    0.166_666_666_666_666_69,
+    0.041_666_666_666_624_136,
+    0.008_333_333_333_330_063,
+    0.001_388_888_891_720_967,
+    1.984_126_986_305_050_6e-4,
+    2.480_152_130_224_108_2e-5,
+    2.755_726_846_483_162_7e-6,
+    2.762_008_545_501_841_4e-7,
+    2.510_038_319_586_702e-8,
+];
+
+/// The Taylor coefficients `1 / (k! (k + offset))`.
 const fn series<const N: usize>(offset: usize) -> [f64; N] {
     let (mut terms, mut factorial, mut k) = ([0.0; N], 1.0, 0);
     while k < N {
-        let divisor = if offset == 0 { 1 } else { k + offset };
-        terms[k] = 1.0 / (factorial * divisor as f64);
+        terms[k] = 1.0 / (factorial * (k + offset) as f64);
         k += 1;
         factorial *= k as f64;
     }
@@ -48,7 +62,15 @@ impl<S: Simd> V<S> {
         let shifted = x.mul_add(cpu.splat(LOG2_E), cpu.splat(ROUNDER + 1023.0));
         let n = shifted - (ROUNDER + 1023.0);
         let rest = n.mul_add(cpu.splat(-LN_2_LOW), n.mul_add(cpu.splat(-LN_2_HIGH), x));
-        let value = rest.polynomial(const { series::<14>(0) }) * shifted.map_bits(|b| b << 52);
+        // Estrin's scheme: the length of the chain, not the count of operations, limits a loop.
+        let (square, mut pairs) = (rest * rest, [rest; 5]);
+        for (pair, terms) in pairs.iter_mut().zip(EXP_REST.as_chunks::<2>().0) {
+            *pair = rest.mul_add(cpu.splat(terms[1]), cpu.splat(terms[0]));
+        }
+        let (fourth, low) = (square * square, pairs[0].mul_add(square, rest) + 1.0);
+        let high =
+            pairs[4].mul_add(square, pairs[3]).mul_add(fourth, pairs[2].mul_add(square, pairs[1]));
+        let value = high.mul_add(fourth, low) * shifted.map_bits(|b| b << 52);
         self.if_below(cpu.splat(-708.0), cpu.splat(0.0), value)
     }
 

@@ -58,6 +58,14 @@ impl Level {
         }
     }
 
+    /// The number of `f64` in a vector.
+    pub fn width(self) -> usize {
+        fn of<S: crate::Cpu>(_: S) -> usize {
+            S::WIDTH
+        }
+        crate::dispatch!(self, cpu => of(cpu))
+    }
+
     #[doc(hidden)]
     pub fn instructions(self) -> Instructions {
         self.0

@@ -9,6 +9,7 @@ mod cholesky;
 mod elementary;
 pub mod jet;
 mod level;
+mod log_sum;
 pub mod pool;
 pub mod root;
 pub mod special;
@@ -21,6 +22,7 @@ pub use jet::Jet;
 pub use level::Level;
 #[doc(hidden)]
 pub use level::{Instructions, vectorized};
+pub use log_sum::{LogSum, LogSums};
 #[doc(hidden)]
 pub use pulp;
 pub use vector::{Cpu, V};

@@ -165,7 +165,7 @@ impl Past {
 }
 
 pub fn write_statistics(statistics: &Statistics) -> Vec<f64> {
-    let Statistics { sums, exposure, impossible, values: _ } = statistics;
+    let Statistics { sums, exposure, impossible, .. } = statistics;
     let mut out = vec![impossible.map_or(-1.0, |index| index as f64)];
     put::<f64>(&mut out, sums);
     put(&mut out, exposure);
@@ -178,5 +178,5 @@ pub fn read_statistics(message: &[f64]) -> Statistics {
     let values = reader.slice();
     let mut sums = Buffer::zeros(values.len());
     sums.copy_from_slice(values);
-    Statistics { sums, exposure: reader.slice().into(), impossible, values: Vec::new() }
+    Statistics { sums, exposure: reader.slice().into(), impossible, ..Statistics::default() }
 }

@@ -198,6 +198,10 @@ impl Source for Batch<'_> {
         Some(self.mark(name)?.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen))
     }
 
+    fn in_memory(&self) -> Option<&Batch<'_>> {
+        Some(self)
+    }
+
     fn statistics(&self, pass: &Pass) -> Result<Statistics, FitError> {
         pass.run(self, None)
     }

@@ -62,6 +62,11 @@ pub trait Source: Sync {
     /// When the events cannot be read.
     fn sample(&self, size: usize) -> Result<Batch<'static>, FitError>;
 
+    /// All the events, if they are in memory.
+    fn in_memory(&self) -> Option<&Batch<'_>> {
+        None
+    }
+
     /// The most events that a sample should have, unless the model is too large for so few.
     fn largest_sample(&self) -> usize {
         usize::MAX

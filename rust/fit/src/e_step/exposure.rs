@@ -231,7 +231,8 @@ impl<'a> Group<'a> {
     }
 }
 
-fn baselines(pass: &Pass, batch: &Batch, total: &mut [f64]) {
+/// Adds the integrals of the baselines to `total`.
+pub(super) fn baselines(pass: &Pass, batch: &Batch, total: &mut [f64]) {
     let (layout, baseline) = (&pass.layout, pass.template.baseline());
     let opening = batch.pieces.iter().filter(|piece| piece.opens);
     let mut windows: Vec<_> = opening.map(|piece| (piece.sequence, piece.window)).collect();

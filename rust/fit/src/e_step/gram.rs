@@ -1,18 +1,19 @@
 //! `G += Zᵀ Z`, in blocks that stay in registers.
 
-use hawkery_numeric::{Cpu, Level, dispatch, padded};
+use hawkery_numeric::{Cpu, Level, dispatch};
 
 /// Adds the lower triangle of the outer products of the rows of `z` to `gram`.
 ///
-/// Both have rows of `padded(order)`, and `gram` has `order` of them, rounded up to four.
+/// Both have rows of `stride`, which is at least `order` and a multiple of 4 and of the vectors'
+/// width. `gram` has `order` rows, rounded up to four.
 #[inline(never)]
-pub(super) fn add_gram(level: Level, z: &[f64], order: usize, gram: &mut [f64]) {
-    dispatch!(level, cpu => add_outer_products(cpu, z, order, gram));
+pub(super) fn add_gram(level: Level, z: &[f64], order: usize, stride: usize, gram: &mut [f64]) {
+    dispatch!(level, cpu => bands(cpu, z, order, stride, gram));
 }
 
 #[inline(always)]
-pub(super) fn add_outer_products<S: Cpu>(cpu: S, z: &[f64], order: usize, gram: &mut [f64]) {
-    let (stride, mut row) = (padded(order), 0);
+fn bands<S: Cpu>(cpu: S, z: &[f64], order: usize, stride: usize, gram: &mut [f64]) {
+    let mut row = 0;
     while row < order {
         // Only AVX-512 has the registers for eight rows.
         row += if S::WIDTH == 8 && order - row > 4 {
@@ -34,48 +35,49 @@ fn band<S: Cpu, const R: usize>(
 ) -> usize {
     let (vectors, mut vector) = ((row + R).div_ceil(S::WIDTH), 0);
     while vector < vectors {
-        let column = vector * S::WIDTH;
+        let place = (row, vector * S::WIDTH);
+        // Eight sums hide the latency of an addition. Twelve would spill from AVX2's registers.
         vector += match vectors - vector {
-            1 => block::<S, R, 1>(cpu, z, stride, row, column, gram),
-            2 | 4 => block::<S, R, 2>(cpu, z, stride, row, column, gram),
-            _ => block::<S, R, 3>(cpu, z, stride, row, column, gram),
+            1 => block::<S, R, 1, 2>(cpu, z, stride, place, gram),
+            3 | 5.. if S::WIDTH == 8 => block::<S, R, 3, 1>(cpu, z, stride, place, gram),
+            _ => block::<S, R, 2, 1>(cpu, z, stride, place, gram),
         };
     }
     R
 }
 
-/// `R` rows by `N` vectors. Returns `N`.
+/// `R` rows by `N` vectors, with separate sums for `K` rows of `z` at a time. Returns `N`.
 #[inline(always)]
-fn block<S: Cpu, const R: usize, const N: usize>(
+fn block<S: Cpu, const R: usize, const N: usize, const K: usize>(
     cpu: S,
     z: &[f64],
     stride: usize,
-    row: usize,
-    column: usize,
+    (row, column): (usize, usize),
     gram: &mut [f64],
 ) -> usize {
-    let mut sums = [[cpu.splat(0.0); N]; R];
-    for (r, sums) in sums.iter_mut().enumerate() {
-        let old = &gram[(row + r) * stride + column..][..N * S::WIDTH];
-        for (k, sum) in sums.iter_mut().enumerate() {
-            *sum = cpu.load(old, k * S::WIDTH);
-        }
-    }
-    let mut rest = z;
-    while let Some((z, later)) = rest.split_at_checked(stride) {
-        let (left, right) = (&z[row..][..R], &z[column..][..N * S::WIDTH]);
-        for (sums, &left) in sums.iter_mut().zip(left) {
-            let left = cpu.splat(left);
-            for (k, sum) in sums.iter_mut().enumerate() {
-                *sum = left.mul_add(cpu.load(right, k * S::WIDTH), *sum);
+    assert!(row + R <= stride && column + N * S::WIDTH <= stride);
+    let (mut sums, mut rest) = ([[[cpu.splat(0.0); N]; R]; K], z);
+    'rows: loop {
+        for sums in &mut sums {
+            let Some((z, later)) = rest.split_at_checked(stride) else { break 'rows };
+            let (left, right) = (&z[row..][..R], &z[column..][..N * S::WIDTH]);
+            for (sums, &left) in sums.iter_mut().zip(left) {
+                let left = cpu.splat(left);
+                for (k, sum) in sums.iter_mut().enumerate() {
+                    *sum = left.mul_add(cpu.load(right, k * S::WIDTH), *sum);
+                }
             }
+            rest = later;
         }
-        rest = later;
     }
-    for (r, sums) in sums.iter().enumerate() {
+    for r in 0..R {
         let out = &mut gram[(row + r) * stride + column..][..N * S::WIDTH];
-        for (k, &sum) in sums.iter().enumerate() {
-            sum.store(out, k * S::WIDTH);
+        for k in 0..N {
+            let mut total = cpu.load(out, k * S::WIDTH);
+            for sums in &sums {
+                total = total + sums[r][k];
+            }
+            total.store(out, k * S::WIDTH);
         }
     }
     N

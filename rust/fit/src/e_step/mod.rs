@@ -21,6 +21,7 @@ mod layout;
 mod pairs;
 mod pass;
 mod recursive;
+mod tape;
 mod thin;
 mod tiles;
 mod weights;
@@ -33,6 +34,7 @@ pub use pairs::{Backlog, Condenser};
 pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
 pub use recursive::Memory;
+pub use tape::{Rows, Tape};
 
 use crate::FitError;
 
@@ -47,6 +49,8 @@ pub struct Statistics {
     pub impossible: Option<usize>,
     /// A value for each event of a batch, where the pass asks for one. NaN where unscored.
     pub values: Vec<f64>,
+    /// The rows, where a [`Tape`] asks for them.
+    pub rows: Vec<Rows>,
 }
 
 impl Statistics {

@@ -112,6 +112,8 @@ pub struct Pass<'a> {
     pub(super) recursion: Option<Box<dyn Recursion>>,
     pub(super) level: Level,
     pub(super) block: Option<usize>,
+    /// Whether the statistics are to hold the rows.
+    pub(super) keeps_rows: bool,
     monitor: &'a dyn Monitor,
 }
 
@@ -153,6 +155,7 @@ impl<'a> Pass<'a> {
             recursion: None,
             level,
             block,
+            keeps_rows: false,
             monitor,
         };
         if pass.request.method == Method::Auto && pass.request.wanted != Wanted::Exposure {
@@ -179,15 +182,25 @@ impl<'a> Pass<'a> {
     pub fn run(&self, batch: &Batch, carried: Option<&Memory>) -> Result<Statistics, FitError> {
         self.check_stop()?;
         let weights = Weights::new(self, batch)?;
-        let mut statistics = match (&self.request.wanted, &self.recursion) {
-            (Wanted::Exposure, _) => Statistics::default(),
-            (_, Some(recursion)) => recursive::run(self, &**recursion, batch, &weights, carried)?,
-            (_, None) => pairs::run(self, batch, &weights)?,
-        };
+        let mut statistics = self.sums(batch, &weights, carried)?;
         if !self.records() {
             statistics.exposure = exposure::run(self, batch, &weights)?;
         }
         Ok(statistics)
+    }
+
+    /// The statistics without the exposure.
+    pub(super) fn sums(
+        &self,
+        batch: &Batch,
+        weights: &Weights,
+        carried: Option<&Memory>,
+    ) -> Result<Statistics, FitError> {
+        match (&self.request.wanted, &self.recursion) {
+            (Wanted::Exposure, _) => Ok(Statistics::default()),
+            (_, Some(recursion)) => recursive::run(self, &**recursion, batch, weights, carried),
+            (_, None) => pairs::run(self, batch, weights),
+        }
     }
 
     /// What a later piece of the sequence that `batch` ends in remembers of it, and of what was

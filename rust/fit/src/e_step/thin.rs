@@ -3,7 +3,7 @@
 //! Such a row fills little of a vector, so the tile is turned on its side, and vectors run
 //! across its events.
 
-use hawkery_numeric::{Buffer, Cpu, V, padded};
+use hawkery_numeric::{Buffer, Cpu, LogSums, V, padded};
 
 use super::Pass;
 
@@ -46,7 +46,7 @@ impl Thin<'_> {
         }
         let (zero, one) = (cpu.splat(0.0), cpu.splat(1.0));
         let (mut least, mut inverses) = (cpu.splat(f64::INFINITY), zero);
-        let (mut mantissas, mut exponents) = (one, zero);
+        let mut logs = LogSums::new(cpu);
         let places = cpu.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
         for k in (0..length).step_by(S::WIDTH) {
             let mut intensity = cpu.splat(point.baseline[self.child]);
@@ -56,8 +56,7 @@ impl Thin<'_> {
             }
             let left = cpu.splat(self.count as f64 - k as f64);
             least = places.if_below(left, least.min(intensity), least);
-            let (mantissa, exponent) = places.if_below(left, intensity, one).split_exponent();
-            (mantissas, exponents) = (mantissas * mantissa, exponents + exponent);
+            logs.add(places.if_below(left, intensity, one));
             let reciprocal = places.if_below(left, one / intensity, zero);
             reciprocal.store(inverse, k);
             inverses = inverses + reciprocal;
@@ -65,7 +64,7 @@ impl Thin<'_> {
         if least.least() < f64::MIN_POSITIVE {
             return least.least();
         }
-        sums[0] += exponents.mul_add(cpu.splat(std::f64::consts::LN_2), mantissas.ln()).sum();
+        sums[0] += logs.totals().sum();
         sums[child.baseline] += inverses.sum();
         for column in 0..amplitudes.len() {
             for channel in 0..channels {

@@ -9,8 +9,9 @@ use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
 use super::bins::find_bins;
-use super::gram::add_outer_products;
+use super::gram::add_gram;
 use super::layout::Child;
+use super::tape;
 use super::thin::{self, Thin};
 use super::{Pass, Statistics, Wanted, add};
 use crate::data::Batch;
@@ -52,13 +53,24 @@ pub(super) struct Partial {
     pub impossible: Option<usize>,
     pub least_intensity: f64,
     values: Vec<(usize, f64)>,
+    rows: tape::Rows,
 }
 
 impl Partial {
     /// Sums of no events, for all the children.
     pub fn zeros(pass: &Pass) -> Self {
-        let (sums, values) = (Buffer::zeros(pass.layout.size), Vec::new());
-        Self { start: 0, sums, impossible: None, least_intensity: f64::INFINITY, values }
+        Self::over(0..pass.layout.size)
+    }
+
+    fn over(sums: Range<usize>) -> Self {
+        Self {
+            start: sums.start,
+            sums: Buffer::zeros(sums.len()),
+            impossible: None,
+            least_intensity: f64::INFINITY,
+            values: Vec::new(),
+            rows: tape::Rows::default(),
+        }
     }
 
     /// Statistics of no events, to add to.
@@ -70,6 +82,9 @@ impl Partial {
     pub fn add_to(self, total: &mut Statistics, size: usize) {
         total.impossible = total.impossible.into_iter().chain(self.impossible).min();
         self.values.iter().for_each(|&(index, value)| total.values[index] = value);
+        if !self.rows.events.is_empty() {
+            total.rows.push(self.rows);
+        }
         if total.sums.is_empty() && self.sums.len() == size {
             total.sums = self.sums;
             return;
@@ -114,13 +129,7 @@ impl<'a> Tiles<'a> {
             baseline: vec![1.0; depth * (layout.n_baseline - layout.n_folded() + layout.n_bends)],
             bins: [0; MOST_ROWS],
             z: Buffer::zeros(depth * padded(order)),
-            result: Partial {
-                start: sums.start,
-                sums: Buffer::zeros(sums.len()),
-                impossible: None,
-                least_intensity: f64::INFINITY,
-                values: Vec::new(),
-            },
+            result: Partial::over(sums),
             scratch: Buffer::default(),
         }
     }
@@ -149,6 +158,13 @@ impl<'a> Tiles<'a> {
 
     #[inline(never)]
     fn flush(&mut self, place: usize) {
+        if self.pass.keeps_rows {
+            let (Tile { start, stride, count }, kept) = (self.tiles[place], &mut self.result.rows);
+            kept.events.extend(&self.events[place * self.depth..][..count]);
+            let columns = self.pass.layout.children[self.first_child + place].columns.len();
+            let rows = (0..count).map(|k| &self.rows[start + k * stride..][..columns]);
+            kept.values.extend(rows.flatten());
+        }
         if !self.absorb_thin(place) {
             let mut intensity = [1.0; MOST_ROWS];
             self.baselines(place, &mut intensity);
@@ -262,9 +278,9 @@ impl<'a> Tiles<'a> {
         let tile =
             Rows { rows, stride, inverse: &inverse[..count], amplitudes, baseline: &self.baseline };
         tile.log_gradients(cpu, pass, child, z);
-        add_outer_products(cpu, z, child.packed, &mut sums[child.gram..child.baseline]);
+        let stride = padded(child.packed);
+        add_gram(pass.level, z, child.packed, stride, &mut sums[child.gram..child.baseline]);
         if layout.stepped {
-            let stride = padded(child.packed);
             for ((z, &bin), &inverse) in z.chunks_exact(stride).zip(&self.bins).zip(&inverse) {
                 let row = &mut sums[child.by_bin + bin * stride..][..stride];
                 for (sum, &z) in cpu.registers_mut(row).iter_mut().zip(cpu.registers(z)) {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::local::Local;
 use super::space::Space;
 use crate::data::Source;
-use crate::e_step::{Method, Pass, Request, Statistics, Wanted};
+use crate::e_step::{Method, Pass, Request, Statistics, Tape, Wanted};
 use crate::regulariser::{Cost, Regulariser};
 use crate::{FitError, MStep, Monitor, Progress, Solver};
 
@@ -69,6 +69,8 @@ pub struct Problem<'a> {
     pub method: Method,
     /// Whether a column's variable is its expected number of children. See [`super::chain`].
     pub straighten: bool,
+    /// Where only linear values move, what the passes share.
+    pub tape: Option<&'a Tape<'a>>,
 }
 
 /// A point and what one pass found there.
@@ -92,7 +94,7 @@ impl<'a> Problem<'a> {
         source: &'a dyn Source,
         space: &'a std::sync::Arc<Space>,
     ) -> Self {
-        Self { context, source, space, method: Method::Auto, straighten: true }
+        Self { context, source, space, method: Method::Auto, straighten: true, tape: None }
     }
 
     pub fn n_events(&self) -> usize {
@@ -113,15 +115,23 @@ impl<'a> Problem<'a> {
         let request = Request {
             point: space.point(x),
             wanted,
-            method: self.method,
+            // A window needs nothing prepared.
+            method: if self.tape.is_some_and(Tape::has_rows) {
+                Method::Window(0.0)
+            } else {
+                self.method
+            },
             kernel_derivatives: space.any_free(&space.kernel),
             productivity_derivatives: space.any_free(&space.productivity),
             open_ended: context.solver.m_step == MStep::Approximate,
             roots: space.template.baseline().is_zero(),
             scales: context.whole.summary().scales,
         };
-        let pass = Pass::new(&space.template, request, context.solver, context.monitor)?;
-        let statistics = self.source.statistics(&pass)?;
+        let mut pass = Pass::new(&space.template, request, context.solver, context.monitor)?;
+        let statistics = match self.tape {
+            Some(tape) if pass.request.wanted != Wanted::Exposure => tape.run(&mut pass)?,
+            _ => self.source.statistics(&pass)?,
+        };
         Ok((pass, statistics))
     }
 

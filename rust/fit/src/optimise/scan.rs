@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::ascent::{Rule, ascend};
 use super::{Problem, start};
 use crate::FitError;
+use crate::e_step::Tape;
 
 /// The most peaks that become starts.
 const MOST_PEAKS: usize = 4;
@@ -56,8 +57,9 @@ pub fn scan(
         for &member in members {
             start::place(space, &mut x, member, scale);
         }
+        let tape = problem.source.in_memory().map(Tape::new);
         let run = ascend(
-            &Problem { space: &linear, ..*problem },
+            &Problem { space: &linear, tape: tape.as_ref(), ..*problem },
             start::with_crude_linear(problem, &x),
             rule,
         )?;

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::cases::{self, FAMILIES};
 use hawkery_fit::data::Batch;
-use hawkery_fit::e_step::{Method, Wanted};
+use hawkery_fit::e_step::{Method, Tape, Wanted};
 use hawkery_fit::optimise::newton::Step;
 use hawkery_fit::optimise::space::{Kind, Space};
 use hawkery_fit::optimise::{Context, Problem, supporting};
@@ -21,7 +21,7 @@ proptest! {
     #[test]
     fn gradient_and_curvature_match_differences(seed: u64, family in 0..2 * FAMILIES, count in 20..250_usize) {
         let (rng, family) = (&mut cases::rng(seed), family.saturating_sub(FAMILIES));
-        let n_types = if family == 0 { [1, 1, 2, 3, 7, 12, 15, 35][rng.random_range(0..8)] } else { rng.random_range(1..4) };
+        let n_types = if family == 0 { [1, 1, 2, 3, 7, 10, 12, 15, 35][rng.random_range(0..9)] } else { rng.random_range(1..4) };
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
         let long = family == 0 && rng.random_bool(0.2);
         let count = if long { 6 * count } else { count };
@@ -62,5 +62,30 @@ proptest! {
         let (first, second) = ((8.0 * (d - b) - (e - a)) / (12.0 * h), (16.0 * (d + b) - (e + a) - 30.0 * c) / (12.0 * h * h));
         prop_assert!((slope - first).abs() < 1e-6 * (first.abs() + count as f64), "{slope} {first} {model:?}");
         prop_assert!((bend - second).abs() < 1e-5 * (second.abs() + count as f64), "{bend} {second} {model:?}");
+    }
+
+    #[test]
+    fn a_tape_gives_what_a_fresh_pass_does(seed: u64, family in 0..FAMILIES, count in 20..250_usize) {
+        let rng = &mut cases::rng(seed);
+        let n_types = rng.random_range(1..4);
+        let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
+        let (batch, solver, regulariser) = (Batch::of(&events), Solver::default(), Regulariser::default());
+        let context = Context::new(&solver, &(), &regulariser, &batch);
+        let (space, tape) = (Arc::new(Space::new(&cases::unset(&model), &batch).linear_part()), Tape::new(&batch));
+        let fresh = Problem::new(&context, &batch, &space);
+        let mut x = space.vector(&model);
+        for _ in 0..3 {
+            let numbers = |problem: Problem| -> Vec<f64> {
+                let state = solver.install(|| problem.evaluate(x.clone(), supporting(&space, &x))).unwrap();
+                let systems = state.locals.iter().flat_map(|local| &local.system);
+                systems.flat_map(|own| own.gradient.iter().chain(&own.curvature)).copied().chain([state.objective()]).collect()
+            };
+            let (got, want) = (numbers(Problem { tape: Some(&tape), ..fresh }), numbers(fresh));
+            prop_assert_eq!(got.len(), want.len());
+            for (got, want) in got.into_iter().zip(want) {
+                prop_assert!((got - want).abs() < 1e-7 * (want.abs() + count as f64), "{got} {want} {model:?}");
+            }
+            x[..space.sticks.end].iter_mut().for_each(|value| *value *= rng.random_range(0.5..1.0));
+        }
     }
 }

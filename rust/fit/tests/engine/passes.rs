@@ -20,7 +20,7 @@ proptest! {
     #[test]
     fn exponentials_are_exact_at_every_level_block_size_and_thread_count(seed: u64, count in 1..300_usize) {
         let rng = &mut cases::rng(seed);
-        let n_types = [1, 1, 2, 3, 7, 8, 15, 17][rng.random_range(0..8)];
+        let n_types = [1, 1, 2, 3, 7, 8, 11, 15, 17][rng.random_range(0..9)];
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, 0));
         let want = Brute::new(&model).log_likelihood(&events);
         for level in Level::available() {

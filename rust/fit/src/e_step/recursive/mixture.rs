@@ -10,14 +10,16 @@ use crate::data::Batch;
 use crate::e_step::tiles::Tiles;
 use crate::e_step::{Pass, Wanted};
 
-/// Events whose factors are taken together, so that their chains of squares overlap.
-const STRIDE: usize = 4;
+/// Events whose factors are taken together, so that their chains of operations overlap.
+const STRIDE: usize = 16;
+/// The least factor. Its square is still a normal number, and those are far faster.
+const LEAST_FACTOR: f64 = 1e-150;
 
 /// The state has a line of all the rates for each parent and, within that, channel of weights.
 pub(super) struct Mixture {
     level: Level,
     rates: Buffer,
-    /// For each group and then channel of the kernel, a weight for each rate.
+    /// For each group, line of rates and channel of the kernel, a weight for each lane.
     weights: Buffer,
     sharing: Sharing,
     n_types: usize,
@@ -58,11 +60,9 @@ impl Mixture {
             laws.iter().zip(&heights).zip(weights.chunks_exact_mut(kernel_channels * count))
         {
             for (rate, jet) in rates.weights(exponent, scale, height).into_iter().enumerate() {
-                own[rate..]
-                    .iter_mut()
-                    .step_by(count)
-                    .zip(jet.0)
-                    .for_each(|(own, value)| *own = value);
+                let first = rate / LANES * kernel_channels * LANES + rate % LANES;
+                let slots = own[first..].iter_mut().step_by(LANES).take(kernel_channels);
+                slots.zip(jet.0).for_each(|(own, value)| *own = value);
             }
         }
         let outputs = |weight: usize| {
@@ -84,25 +84,27 @@ impl Mixture {
         })
     }
 
-    /// Fills a line of `factors` with `e^(-rate gap)` for each of `gaps`.
+    /// Fills a row of `factors` with `e^(-rate gap)` for each of `gaps`.
     #[inline(always)]
-    fn decay<S: Cpu, const N: usize>(&self, cpu: S, gaps: [f64; N], factors: &mut [f64]) {
-        let (rates, factors) = (cpu.registers(&self.rates), cpu.registers_mut(factors));
-        let (count, step) = (rates.len(), LANES / S::WIDTH);
-        let (zero, small) = (cpu.splat(0.0), cpu.splat(1e-150));
-        let mut chains = [zero; N];
-        for first in 0..step {
-            for (line, v) in (first..count).step_by(step).enumerate() {
-                // Squaring doubles the error, so each chain starts afresh now and then.
-                if line == 0 || line % 16 == 1 {
-                    for (factor, gap) in chains.iter_mut().zip(gaps) {
-                        *factor = (cpu.wrap(rates[v]) * -gap).exp();
-                    }
+    fn decay<S: Cpu>(&self, cpu: S, gaps: &[f64], factors: &mut [f64]) {
+        let (rates, factors) = (self.rates.as_chunks::<LANES>().0, factors.as_chunks_mut().0);
+        let (count, least) = (rates.len(), cpu.splat(LEAST_FACTOR));
+        // Squaring doubles the error, so each chain starts afresh now and then.
+        for line in std::iter::once(0).chain((1..count).step_by(16)) {
+            for (row, &gap) in factors.chunks_exact_mut(count).zip(gaps) {
+                let out: &mut [f64; LANES] = &mut row[line];
+                for at in (0..LANES).step_by(S::WIDTH) {
+                    (cpu.load(&rates[line], at) * -gap).exp().max(least).store(out, at);
                 }
-                for (k, factor) in chains.iter_mut().enumerate() {
-                    factors[k * count + v] = factor.raw;
-                    let kept = factor.if_below(small, zero, *factor);
-                    *factor = kept * kept;
+            }
+            for row in factors.chunks_exact_mut(count).take(if line > 0 { gaps.len() } else { 0 }) {
+                let mut last = row[line];
+                for out in &mut row[line + 1..count.min(line + 16)] {
+                    for at in (0..LANES).step_by(S::WIDTH) {
+                        let factor = cpu.load(&last, at);
+                        (factor * factor).max(least).store(&mut last, at);
+                    }
+                    *out = last;
                 }
             }
         }
@@ -120,7 +122,7 @@ impl Mixture {
         state: &mut [f64],
     ) {
         let count = self.rates.len();
-        self.decay(cpu, [delay], factors);
+        self.decay(cpu, &[delay], factors);
         for channel in 0..self.outputs.len() {
             let line = &mut state[(parent * self.outputs.len() + channel) * count..][..count];
             let weight = cpu.splat(weight(channel));
@@ -205,7 +207,7 @@ impl Mixture {
             for place in start.max(1)..end {
                 gaps[place - start] = run.times[place] - run.times[place - 1];
             }
-            self.decay(cpu, gaps, &mut factors);
+            self.decay(cpu, &gaps[..end - start], &mut factors);
             for (place, factors) in (start..end).zip(factors.chunks_exact(count)) {
                 let child = run.types[place] as usize;
                 let row = tiles.row(child, run.first + place);
@@ -246,23 +248,27 @@ impl Mixture {
         outputs: &[usize],
         out: &mut [f64],
     ) {
-        let (state, floor) = (cpu.registers_mut(line.state), cpu.splat(self.floor));
-        let vectors = state.len();
-        let factors = &cpu.registers(line.factors)[..vectors];
-        let mut weights = [factors; N];
-        for (channel, own) in weights.iter_mut().enumerate() {
-            *own = &cpu.registers(line.weights)[channel * vectors..][..vectors];
-        }
-        let mut sums = [cpu.splat(0.0); N];
-        for v in 0..vectors {
-            let value = (cpu.wrap(state[v]) + line.added).mul_add(cpu.wrap(factors[v]), floor);
-            state[v] = value.raw;
-            for (sum, weights) in sums.iter_mut().zip(weights) {
-                *sum = value.mul_add(cpu.wrap(weights[v]), *sum);
+        let (floor, step) = (cpu.splat(self.floor), LANES / S::WIDTH);
+        let (state, factors) = (line.state.as_chunks_mut::<LANES>().0, line.factors.as_chunks());
+        let mut weights = line.weights.as_chunks::<LANES>().0;
+        let mut sums = [[cpu.splat(0.0); 2]; N];
+        for (state, factors) in state.iter_mut().zip::<&[[f64; LANES]]>(factors.0) {
+            let own = &weights[..N];
+            for v in 0..step {
+                let at = v * S::WIDTH;
+                let value =
+                    (cpu.load(state, at) + line.added).mul_add(cpu.load(factors, at), floor);
+                value.store(state, at);
+                for (sums, weights) in sums.iter_mut().zip(own) {
+                    // With few channels, each addition would wait for the one before.
+                    let sum = &mut sums[if N < 6 { v % 2 } else { 0 }];
+                    *sum = value.mul_add(cpu.load(weights, at), *sum);
+                }
             }
+            weights = &weights[self.kernel_channels..];
         }
-        for (sum, output) in sums.iter().zip(&outputs[..N]) {
-            out[output * self.width] = sum.sum();
+        for (&[first, second], output) in sums.iter().zip(&outputs[..N]) {
+            out[output * self.width] = if N < 6 { first + second } else { first }.sum();
         }
     }
 

@@ -3,7 +3,7 @@
 //! A row would be a single number, so vectors run across events instead, and the sums are
 //! taken here without tiles.
 
-use hawkery_numeric::{Cpu, LANES, Level, V, dispatch, padded};
+use hawkery_numeric::{Cpu, LANES, Level, LogSums, V, dispatch, padded};
 
 use super::shared::Shared;
 use super::{Recursion, Run, Scanner, floor, tiled};
@@ -147,18 +147,20 @@ impl Single {
                     return tiles.result.note_impossible(run.first + start + k);
                 }
             }
-            // The logarithm of a product of mantissas costs far less than one for each event.
-            let (mut mantissas, mut exponents) = (one, zero);
+            let mut logs = LogSums::new(cpu);
             let places = cpu.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
             for k in (0..count).step_by(S::WIDTH) {
-                let (value, slope, left) =
-                    (cpu.load(values, k), cpu.load(slopes, k), cpu.splat((count - k) as f64));
+                let (value, slope) = (cpu.load(values, k), cpu.load(slopes, k));
                 let rate = if STEPPED { cpu.load(rates, k) } else { cpu.splat(self.baseline) };
                 let intensity = value.mul_add(cpu.splat(self.amplitude), rate);
-                let intensity = places.if_below(left, intensity, one);
-                let (mantissa, exponent) = intensity.split_exponent();
-                (mantissas, exponents) = (mantissas * mantissa, exponents + exponent);
-                let inverse = places.if_below(left, one / intensity, zero);
+                let mut inverse = one / intensity;
+                if k + S::WIDTH <= count {
+                    logs.add(intensity);
+                } else {
+                    let left = cpu.splat((count - k) as f64);
+                    logs.add(places.if_below(left, intensity, one));
+                    inverse = places.if_below(left, inverse, zero);
+                }
                 let (value, slope) = (value * inverse, slope * inverse);
                 if STEPPED {
                     inverse.store(rates, k);
@@ -177,7 +179,7 @@ impl Single {
                     products[5] = slope.mul_add(slope, products[5]);
                 }
             }
-            log = log + exponents.mul_add(cpu.splat(std::f64::consts::LN_2), mantissas.ln());
+            log = log + logs.totals();
             if STEPPED {
                 self.add_by_bin::<S>(&bins[..count], interleaved, [values, rates, slopes], tiles);
             }

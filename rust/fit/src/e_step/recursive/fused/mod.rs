@@ -16,8 +16,6 @@ use crate::e_step::gram::add_gram;
 
 /// Events whose gaps and decay factors are taken together.
 const STRIDE: usize = 256;
-/// The rows that wait for each child.
-const DEPTH: usize = 32;
 
 #[repr(align(64))]
 #[derive(Clone, Copy)]
@@ -58,8 +56,11 @@ impl Recursion for Fused {
     fn scanner<'a>(&'a self, pass: &'a Pass, _: &'a Batch) -> Box<dyn Scanner + 'a> {
         let children = &pass.layout.children;
         let whole = children.iter().all(|own| own.order == 0 || own.active.len() == children.len());
-        match children.len() + 1 + usize::from(self.derivatives) {
+        let lanes = children.len() + 1 + usize::from(self.derivatives);
+        match lanes.next_multiple_of(self.level.width()) {
+            ..=4 if whole => Box::new(narrow::Narrow::<4>::new(self, pass)),
             ..=8 if whole => Box::new(narrow::Narrow::<8>::new(self, pass)),
+            ..=12 if whole => Box::new(narrow::Narrow::<12>::new(self, pass)),
             ..=16 if whole => Box::new(narrow::Narrow::<16>::new(self, pass)),
             _ => Box::new(wide::Wide::new(self, pass)),
         }

@@ -2,13 +2,16 @@
 
 #[cfg(target_arch = "x86_64")]
 use hawkery_numeric::pulp;
-use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
+use hawkery_numeric::{Buffer, Cpu, LANES, LogSum, dispatch, padded};
 
 use super::super::single::gaps_and_factors;
 use super::super::{Run, Scanner, aged};
-use super::{Aligned, DEPTH, Fused, STRIDE, add_gram};
+use super::{Aligned, Fused, STRIDE, add_gram};
 use crate::e_step::Pass;
 use crate::e_step::tiles::Partial;
+
+/// The rows that wait for each child. Their Gram matrices are too large to stay in the cache.
+const DEPTH: usize = 64;
 
 /// A window on this picks out one lane.
 const ONE_LANE: [f64; 2 * LANES] = {
@@ -16,40 +19,6 @@ const ONE_LANE: [f64; 2 * LANES] = {
     lanes[LANES] = 1.0;
     lanes
 };
-
-/// A sum of logarithms, kept as a product for as long as that is safe.
-#[derive(Clone, Copy)]
-struct LogSum {
-    product: f64,
-    log: f64,
-}
-
-impl LogSum {
-    const ZERO: Self = Self { product: 1.0, log: 0.0 };
-
-    /// Adds the logarithm of `value`. False if that is too near 0 to have one.
-    #[inline(always)]
-    fn add(&mut self, value: f64) -> bool {
-        // The exponent's bits tell in one comparison whether the product is within 2^±256.
-        let product = self.product * value;
-        if (product.to_bits() >> 52).wrapping_sub(1023 - 256) < 512 {
-            self.product = product;
-            return true;
-        }
-        self.restart(value)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn restart(&mut self, value: f64) -> bool {
-        *self = Self { product: 1.0, log: self.total() + value.ln() };
-        value >= f64::MIN_POSITIVE
-    }
-
-    fn total(self) -> f64 {
-        self.log + self.product.ln()
-    }
-}
 
 /// What an event of one type reads and writes.
 struct Type<'a> {
@@ -162,10 +131,21 @@ impl<'a> Wide<'a> {
                         slope = jet[1].mul_add(cpu.wrap(amplitudes[v]), slope);
                     }
                 } else {
-                    for (value, &amplitude) in values.iter_mut().zip(amplitudes) {
+                    // Several sums, since each addition would wait for the one before.
+                    let mut sums = [zero; 4];
+                    let ((fours, last), by) = (values.as_chunks_mut::<4>(), amplitudes.as_chunks());
+                    for (values, amplitudes) in fours.iter_mut().zip::<&[[_; 4]]>(by.0) {
+                        for ((value, &by), sum) in values.iter_mut().zip(amplitudes).zip(&mut sums)
+                        {
+                            *value = cpu.wrap(*value).mul_add(factor, floor).raw;
+                            *sum = cpu.wrap(*value).mul_add(cpu.wrap(by), *sum);
+                        }
+                    }
+                    for (value, &amplitude) in last.iter_mut().zip(by.1) {
                         *value = cpu.wrap(*value).mul_add(factor, floor).raw;
                         excitation = cpu.wrap(*value).mul_add(cpu.wrap(amplitude), excitation);
                     }
+                    excitation = (sums[0] + sums[1]) + (sums[2] + sums[3]) + excitation;
                 }
                 let intensity = own.baseline + excitation.sum();
                 let inverse = intensity.recip();
@@ -186,7 +166,13 @@ impl<'a> Wide<'a> {
                     if own.count == 0 {
                         let child = &children[code as usize];
                         let gram = &mut self.result.sums[child.sums.start + child.gram..];
-                        add_gram(level, &all_z[first..][..DEPTH * stride], child.order, gram);
+                        add_gram(
+                            level,
+                            &all_z[first..][..DEPTH * stride],
+                            child.order,
+                            stride,
+                            gram,
+                        );
                     }
                 }
                 if !own.log.add(intensity) {
@@ -212,7 +198,7 @@ impl Scanner for Wide<'_> {
             (sums[0], sums[child.baseline]) = (own.log.total(), own.inverses);
             if own.count > 0 {
                 let z = &self.z[own.z.0..][..own.count * own.z.1];
-                add_gram(self.fused.level, z, child.order, &mut sums[child.gram..]);
+                add_gram(self.fused.level, z, child.order, own.z.1, &mut sums[child.gram..]);
             }
         }
         self.result
