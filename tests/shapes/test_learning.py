@@ -32,7 +32,9 @@ def gain_left(fit, plain, given_baseline=NAN, given_branching=NAN, fixed_weights
         weights = weights[:, None] if weights.ndim == 2 else weights
         bases = parts[3] / np.trapezoid(parts[3], kernel.grid)[..., None]
         amplitudes = branching[..., None] * weights
-        ridge = kernel.ridge * (amplitudes**2).sum()
+        amplitudes = np.broadcast_to(amplitudes, (2, 2, kernel.n_bases))
+        classes = amplitudes[np.eye(2) == 1], amplitudes[np.eye(2) == 0]
+        ridge = kernel.ridge * sum(((own - own.mean(0)) ** 2).sum() for own in classes)
         return ridge - plain.objective(kernel.smoothness, baseline, amplitudes, bases)
 
     x = np.concatenate([np.ravel(each) for each in start])
@@ -49,6 +51,8 @@ def gain_left(fit, plain, given_baseline=NAN, given_branching=NAN, fixed_weights
         {"smoothness": 0, "spacing": "log", "shortest": 0.05},
         {"n_bases": 2},
         {"n_bases": 3, "ridge": 30},
+        {"ridge": 1e6},
+        {"per": "pair", "ridge": 30},
         {"n_bases": 4, "smoothness": 0.1},
         {"per": "child"},
         {"per": "pair"},
@@ -164,7 +168,7 @@ def test_a_network_with_few_events_gets_a_ridge():
     auto, none = (hk.fit(events, hk.Basis(SUPPORT, bins=10, ridge=r)).model for r in (None, 0))
     assert auto.log_likelihood(test) > none.log_likelihood(test) + 5
     errors = [np.linalg.norm(own.branching - model.branching) for own in (auto, none)]
-    assert errors[0] < 0.95 * errors[1]
+    assert errors[0] < 0.5 * errors[1]
 
 
 def test_a_flat_start_is_left_and_great_smoothness_flattens():

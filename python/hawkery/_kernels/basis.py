@@ -43,7 +43,8 @@ class Basis(Kernel):
     ``a = branching * weights``, and time in units of the support, a fit maximises
     ``log_likelihood - smoothness * (sum(integral(g'**2)) + sum(a**2))``, where each ``g`` and
     its ``a`` are scaled against each other to make that penalty least. It also takes off
-    ``ridge * sum(a**2)``, which large networks need.
+    ``ridge * sum((a - mean)**2)``, which large networks need. Each base has one mean for the
+    types' effects on themselves, and one for those on others.
 
     Args:
         support: The longest delay: a number in the events' unit, or a length such as ``"2h"``.

@@ -13,12 +13,15 @@ use crate::ascent::{Rule, Run, ascend};
 use crate::data::Data;
 use crate::objective::{Objective, Strengths};
 use crate::sample::Sample;
-use crate::selection::{Candidate, MARGIN, Selection, Trial};
+use crate::selection::{Candidate, MARGIN, Selection, Strength, Trial};
 use crate::space::Space;
 use crate::start::start;
 
 /// With this many events for each amplitude, a ridge is not worth choosing.
 const AMPLE: usize = 1000;
+/// The ratio of one strength to the next in a first search, and in a second.
+const COARSE: f64 = 4.0;
+const FINE: f64 = 1.6;
 
 /// An estimate, with the choices that led to it.
 #[derive(Clone, Debug)]
@@ -218,10 +221,13 @@ impl<'a> BasisFitter<'a> {
 
     fn rule(&self, space: &Space, searching: bool) -> Rule {
         let ((tol, max_iter, ..), accelerate) = (self.solver.effort(), self.solver.methods().2);
-        let size = self.events.len() as f64 + 100.0 * space.amplitudes.len() as f64;
+        let (events, amplitudes) = (self.events.len() as f64, space.amplitudes.len() as f64);
         if searching {
-            return Rule { tol: 0.1 + 3e-6 * size, max_iter: 60, accelerate: true, searching };
+            // Each trial goes on from the last, so what one leaves to gain flatters the next.
+            let tol = 0.1 + 3e-6 * (events + amplitudes);
+            return Rule { tol, max_iter: 60, accelerate: true, searching };
         }
+        let size = events + 100.0 * amplitudes;
         let max_iter = max_iter.unwrap_or(if accelerate { 2000 } else { 20_000 });
         Rule { tol: tol.unwrap_or(1e-6 + 3e-8 * size), max_iter, accelerate, searching }
     }
@@ -250,7 +256,7 @@ impl<'a> BasisFitter<'a> {
         Ok(best)
     }
 
-    /// Chooses the ridge and then the smoothness, where they are not given.
+    /// Chooses the ridge, the smoothness and the ridge again, where they are not given.
     fn tune(
         &self,
         selection: &mut Selection,
@@ -258,19 +264,24 @@ impl<'a> BasisFitter<'a> {
         smoothness: f64,
     ) -> Result<Trial, FitError> {
         let (count, rule) = (space.amplitudes.len(), self.rule(space, true));
-        let open = self.ridge.is_none() && self.events.len() < AMPLE * count;
-        // A ridge of 1 / a² would suit amplitudes that were all alike. Most networks need less.
+        let is_network = self.template.edges().count() > 1;
+        let open = self.ridge.is_none() && is_network && self.events.len() < AMPLE * count;
+        // A ridge of 1 / (2 a²) would suit amplitudes that varied as much as their mean a.
         let typical = self.template.n_types() as f64 / count as f64;
         let ridge = self.ridge.unwrap_or(if open { 0.25 / typical.powi(2) } else { 0.0 });
         let mut best = selection.trial(space, Strengths { smoothness, ridge }, None, rule)?;
-        if open {
-            best = selection.walk(space, best, |own| &mut own.ridge, rule)?;
-        }
-        if self.smoothness.is_none() {
-            if open {
+        let ridge: Strength = |own| &mut own.ridge;
+        let walks = [
+            open.then_some((ridge, COARSE)),
+            self.smoothness.is_none().then_some((|own| &mut own.smoothness, COARSE)),
+            // The score is lopsided in the ridge, so that the coarse search overshoots.
+            open.then_some((ridge, FINE)),
+        ];
+        for (place, (strength, ratio)) in walks.into_iter().flatten().enumerate() {
+            if place > 0 {
                 best = selection.trial(space, best.strengths, Some(&best), rule)?;
             }
-            best = selection.walk(space, best, |own| &mut own.smoothness, rule)?;
+            best = selection.walk(space, best, strength, ratio, rule)?;
         }
         Ok(best)
     }

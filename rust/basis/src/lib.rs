@@ -12,7 +12,8 @@
 //! a density, and uses the equivalent penalty `2 · smoothness · Σ ‖a[·, k]‖ ‖g[k]'‖`.
 //!
 //! That ties the shrinking of the amplitudes to the smoothing, and a large network needs more of
-//! the first than its shapes can bear. So `ridge · Σ a²` may be taken off as well.
+//! the first than its shapes can bear. So a further ridge may pull the amplitudes of each base
+//! function towards their mean.
 
 mod ascent;
 mod data;
@@ -23,6 +24,7 @@ mod kernels;
 mod links;
 mod m_step;
 mod objective;
+mod ridge;
 mod sample;
 mod selection;
 mod space;

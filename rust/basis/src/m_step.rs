@@ -17,10 +17,13 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
         x[id] = peak(counts[id], state.exposures[id], 0.0, x[id]);
     }
     if space.is_tied() {
-        tied_amplitudes(objective, state, &counts, &mut x[space.amplitudes.clone()]);
+        let terms: Vec<_> = terms(objective, state, &counts, &state.means).collect();
+        tied_amplitudes(objective, &terms, &mut x[space.amplitudes.clone()]);
     } else {
-        for (id, curve) in space.amplitudes.clone().zip(space.curves_of_amplitudes()) {
-            x[id] = peak(counts[id], state.exposures[id], state.ridges[curve], x[id]);
+        let means = recentred(objective, state, &counts);
+        let terms = terms(objective, state, &counts, &means);
+        for (own, [count, cost, ridge]) in x[space.amplitudes.clone()].iter_mut().zip(terms) {
+            *own = peak(count, cost, ridge, *own);
         }
     }
     if space.free_curves.contains(&true) {
@@ -35,6 +38,46 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     }
     space.project(&mut x);
     x
+}
+
+/// For each amplitude `a`, the three factors of the `count ln a - cost a - ridge a²` to maximise.
+fn terms(
+    objective: &Objective,
+    state: &State,
+    counts: &[f64],
+    means: &[f64],
+) -> impl Iterator<Item = [f64; 3]> {
+    let (space, further) = (objective.space, objective.strengths.ridge);
+    let kinds = space.curves_of_amplitudes().zip(space.classes());
+    space.amplitudes.clone().zip(kinds).map(move |(id, (curve, class))| {
+        let cost = state.exposures[id] - 2.0 * further * means[class];
+        [counts[id], cost, state.ridges[curve] + further]
+    })
+}
+
+/// The means that the new amplitudes will have, by Newton's method.
+///
+/// About the old means, a strong ridge would hold every amplitude in place.
+fn recentred(objective: &Objective, state: &State, counts: &[f64]) -> Vec<f64> {
+    let (space, further) = (objective.space, objective.strengths.ridge);
+    let mut means = state.means.clone();
+    for _ in 0..if further > 0.0 { 2 } else { 0 } {
+        // The excess of the new amplitudes over the mean, and minus its derivative in the mean.
+        let mut sums = vec![[0.0; 2]; means.len()];
+        let kinds = space.classes().zip(&state.x[space.amplitudes.clone()]);
+        for ([count, cost, ridge], (class, &old)) in
+            terms(objective, state, counts, &means).zip(kinds)
+        {
+            let new = peak(count, cost, ridge, old);
+            let slope = new / (cost + 4.0 * ridge * new).max(f64::MIN_POSITIVE);
+            sums[class][0] += new - means[class];
+            sums[class][1] += 1.0 - 2.0 * further * slope;
+        }
+        for (mean, [excess, fall]) in means.iter_mut().zip(sums).filter(|own| own.1[1] > 0.0) {
+            *mean = (*mean + excess / fall).max(0.25 * *mean).min(4.0 * *mean);
+        }
+    }
+    means
 }
 
 /// Adds `multiplier` times the mass to what is subtracted from the objective. A negative one
@@ -62,15 +105,15 @@ fn base_function(counts: &[f64], costs: &[f64], areas: &[f64], weight: f64, heig
 }
 
 /// Improves the branching and then the weights, where either is fixed or shared.
-fn tied_amplitudes(objective: &Objective, state: &State, counts: &[f64], amplitudes: &mut [f64]) {
+fn tied_amplitudes(objective: &Objective, factors: &[[f64; 3]], amplitudes: &mut [f64]) {
     let (space, terms) = (objective.space, objective.space.terms);
     let (mut branching, mut weights) = space.split(amplitudes);
     // The count, cost and ridge of one factor of an amplitude, given the other.
     let add = |sums: &mut [f64; 3], edge: usize, term: usize, other: f64| {
-        let id = space.amplitudes.start + edge * terms + term;
-        sums[0] += counts[id];
-        sums[1] += other * state.exposures[id];
-        sums[2] += other * other * state.ridges[space.first_curves[edge] + term];
+        let [count, cost, ridge] = factors[edge * terms + term];
+        sums[0] += count;
+        sums[1] += other * cost;
+        sums[2] += other * other * ridge;
     };
     let mut of_weights = vec![[0.0; 3]; weights.len()];
     for (edge, &first) in space.first_weights.iter().enumerate() {

@@ -6,6 +6,7 @@ use hawkery_numeric::dot;
 
 use crate::data::Data;
 use crate::e_step;
+use crate::ridge;
 use crate::sample::Sample;
 use crate::space::Space;
 
@@ -38,8 +39,10 @@ pub struct State {
     pub slopes: Vec<f64>,
     /// For the baseline and the amplitudes, the gradient of the integral of the intensities.
     pub exposures: Vec<f64>,
-    /// For each curve, the c for which `c Σ amplitude²` touches the penalty from above.
+    /// For each curve, the c for which `c Σ amplitude²` touches the paper's penalty from above.
     pub ridges: Vec<f64>,
+    /// What the further ridge pulls each class of amplitudes towards.
+    pub means: Vec<f64>,
 }
 
 /// `∫ g'²` for the heights of one curve.
@@ -62,11 +65,13 @@ impl Objective<'_> {
         let integral = self.sample.fixed_exposure + dot(&exposures, &x);
         let log_likelihood =
             if sums.impossible.is_some() { f64::NEG_INFINITY } else { sums.logs - integral };
-        let (mut ridges, mut penalty) = (self.norms(&x), 0.0);
+        let means = ridge::means(self.space, &x);
+        let mut penalty = self.strengths.ridge * ridge::spread(self.space, &x, &means);
+        let mut ridges = self.norms(&x);
         for (curve, own) in ridges.iter_mut().enumerate() {
             let weight = self.strengths.smoothness * roughness(&x[self.space.curve(curve)]).sqrt();
-            penalty += (2.0 * weight + self.strengths.ridge * *own) * *own;
-            *own = weight / *own + self.strengths.ridge;
+            penalty += 2.0 * weight * *own;
+            *own = weight / *own;
         }
         let (objective, impossible) = (log_likelihood - penalty, sums.impossible);
         Ok(State {
@@ -77,6 +82,7 @@ impl Objective<'_> {
             slopes: sums.slopes,
             exposures,
             ridges,
+            means,
         })
     }
 
@@ -143,8 +149,10 @@ impl Objective<'_> {
         let exposures = state.exposures.iter().copied().chain(self.height_exposures(x));
         let mut gradient: Vec<f64> =
             state.slopes.iter().zip(exposures).map(|(a, b)| a - b).collect();
-        for (id, curve) in space.amplitudes.clone().zip(space.curves_of_amplitudes()) {
-            gradient[id] -= 2.0 * state.ridges[curve] * x[id];
+        let kinds = space.curves_of_amplitudes().zip(space.classes());
+        for (id, (curve, class)) in space.amplitudes.clone().zip(kinds) {
+            let further = self.strengths.ridge * (x[id] - state.means[class]);
+            gradient[id] -= 2.0 * (state.ridges[curve] * x[id] + further);
         }
         for (curve, norm) in self.norms(x).into_iter().enumerate() {
             let range = space.curve(curve);

@@ -18,11 +18,13 @@ const FOLDS: usize = 4;
 /// Folds are held out in turn until this many events have been, or amplitudes been fitted.
 const ENOUGH_HELD_OUT: usize = 5000;
 const ENOUGH_AMPLITUDES: usize = 40_000;
-/// The ratio of one strength on a path to the one before, and the most steps each way.
-const RATIO: f64 = 4.0;
+/// The most steps each way along a path.
 const MOST_STEPS: usize = 10;
 /// A difference in held-out log-likelihood that is too small to count.
 pub const MARGIN: f64 = 0.5;
+
+/// Picks one of the strengths.
+pub type Strength = fn(&mut Strengths) -> &mut f64;
 
 /// One choice that was tried.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,13 +99,14 @@ impl<'a> Selection<'a> {
         Ok(Trial { strengths, held_out, points })
     }
 
-    /// Moves one strength each way from `first` until the score clearly falls. The best trial
-    /// comes back, with that strength at the top of the parabola through its neighbours.
+    /// Moves one strength each way from `first` until the score clearly falls or levels. The best
+    /// trial comes back, with that strength at the top of the parabola through its neighbours.
     pub fn walk(
         &mut self,
         space: &Space,
         first: Trial,
-        strength: fn(&mut Strengths) -> &mut f64,
+        strength: Strength,
+        ratio: f64,
         rule: Rule,
     ) -> Result<Trial, FitError> {
         let best = |path: &[Trial]| {
@@ -112,11 +115,15 @@ impl<'a> Selection<'a> {
                 .unwrap_or(0)
         };
         let mut path = vec![first];
-        for factor in [RATIO, RATIO.recip()] {
+        for factor in [ratio, ratio.recip()] {
             path.reverse();
-            for _ in 0..MOST_STEPS {
+            for step in 0..MOST_STEPS {
                 let end = &path[path.len() - 1];
-                if end.held_out < path[best(&path)].held_out - MARGIN {
+                let is_level = step >= 3
+                    && path[path.len() - 3..]
+                        .windows(2)
+                        .all(|pair| (pair[1].held_out - pair[0].held_out).abs() < 0.2 * MARGIN);
+                if is_level || end.held_out < path[best(&path)].held_out - MARGIN {
                     break;
                 }
                 let mut strengths = end.strengths;
@@ -130,7 +137,7 @@ impl<'a> Selection<'a> {
             steps = 0.5 * (left - right) / (left + right).max(1e-9);
         }
         let mut chosen = path.swap_remove(place);
-        *strength(&mut chosen.strengths) *= RATIO.powf(steps);
+        *strength(&mut chosen.strengths) *= ratio.powf(steps);
         Ok(chosen)
     }
 }

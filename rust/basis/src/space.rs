@@ -22,6 +22,8 @@ pub struct Space {
     pub areas: Vec<f64>,
     /// For each edge, its first curve.
     pub first_curves: Vec<usize>,
+    /// For each edge, whether it leads from a type to itself.
+    loops: Vec<bool>,
     pub free_curves: Vec<bool>,
     /// For each edge, its first weight. It is empty when every amplitude is free on its own.
     pub first_weights: Vec<usize>,
@@ -55,6 +57,7 @@ impl Space {
             paces: (0..nodes).map(|node| grid.pace(node)).collect(),
             areas: (0..nodes).map(|node| grid.area(node) / grid.pace(node)).collect(),
             first_curves: firsts(kernel.sharing()),
+            loops: edges.pairs().map(|(child, parent)| child == parent).collect(),
             free_curves: kernel.values().chunks(nodes).map(unset).collect(),
             first_weights: if untied { Vec::new() } else { firsts(kernel.weight_sharing()) },
             baseline_size: baseline_end / template.n_types(),
@@ -87,6 +90,16 @@ impl Space {
     /// The curve of each amplitude.
     pub fn curves_of_amplitudes(&self) -> impl Iterator<Item = usize> {
         self.first_curves.iter().flat_map(|&first| first..first + self.terms)
+    }
+
+    /// The class of each amplitude: its term, and whether its edge leads from a type to itself.
+    pub fn classes(&self) -> impl Iterator<Item = usize> {
+        let firsts = self.loops.iter().map(|&is_loop| usize::from(is_loop) * self.terms);
+        firsts.flat_map(|first| first..first + self.terms)
+    }
+
+    pub fn n_classes(&self) -> usize {
+        2 * self.terms
     }
 
     pub fn n_free(&self) -> usize {
