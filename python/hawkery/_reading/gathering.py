@@ -1,6 +1,7 @@
 """Gathers a stream of batches into events in memory."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -73,16 +74,17 @@ def _join(batches: list[EventBatch], stream: EventStream) -> Columns:
         else batch.rows
         for batch in batches
     )
-    return Columns(
-        join_times([batch.times for batch in batches]),
-        _join_labels([batch.types for batch in batches], stream.types),
-        _join_labels([batch.sequences for batch in batches], stream.sequences),
-        {
+    # Much of the cost is the clearing of new memory, which two threads can share.
+    with ThreadPoolExecutor(1) as pool:
+        times = pool.submit(join_times, [batch.times for batch in batches])
+        types = _join_labels([batch.types for batch in batches], stream.types)
+        sequences = _join_labels([batch.sequences for batch in batches], stream.sequences)
+        marks = {
             name: np.concatenate([batch.marks[name] for batch in batches])
             for name in stream.mark_names
-        },
-        None if is_whole else np.concatenate(list(rows)),
-    )
+        }
+    kept = None if is_whole else np.concatenate(list(rows))
+    return Columns(times.result(), types, sequences, marks, kept)
 
 
 def _seconds(times: Times) -> NDArray[Any]:

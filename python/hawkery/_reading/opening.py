@@ -138,7 +138,10 @@ def line_blocks(opener: Opener, encoding: str | None, name: str, size: int) -> I
                 raise ReadError(f"{name} is not {encoding} ({error}); give its encoding") from None
             while is_first and block.startswith(codecs.BOM_UTF8):
                 block = block[3:]
-            block, is_first, checked = rest + block, False, 0
+            # Cutting before joining copies the bytes once, and not twice.
+            cut = (_last_line_end(block, 0, len(block)) if raw else 0) or len(block)
+            block, rest = b"".join((rest, memoryview(block)[:cut])), block[cut:]
+            is_first, checked = False, 0
             while len(block) - checked > MAX_LINE_BYTES:
                 checked = _last_line_end(block, checked, checked + MAX_LINE_BYTES)
                 if not checked:
@@ -152,7 +155,7 @@ def line_blocks(opener: Opener, encoding: str | None, name: str, size: int) -> I
                     yield block
                 return
             cut = _last_line_end(block, 0, len(block))
-            rest = block[cut:]
+            rest = block[cut:] + rest
             if cut:
                 yield block[:cut]
 

@@ -105,6 +105,7 @@ fn value(digits: &[u8]) -> u32 {
 }
 
 /// Reads a date, a clock time, or both. `None` if `cell` holds anything else as well.
+#[inline]
 pub fn parse_stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
     iso_stamp(cell.as_bytes()).or_else(|| any_stamp(cell.as_bytes().trim_ascii(), order))
 }
