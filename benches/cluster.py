@@ -1,6 +1,7 @@
 """Fit a store on one and on two single-threaded Dask workers, and measure each pass.
 
-Bytes are the payload of the tasks and their answers, without Dask's own messages.
+Bytes are the payload of the tasks and their answers, without Dask's own messages. The fastest
+of several fits counts.
 """
 
 import argparse
@@ -26,6 +27,7 @@ KERNELS = {
     "power-law": (hk.PowerLaw(1.6, 0.1), hk.PowerLaw()),
 }
 LEAST_SPEED_UP = 1.6
+RUNS = 5
 MANY_EVENTS, MANY_WORKERS = 10**10, 100
 
 
@@ -98,7 +100,7 @@ def main() -> int:
         for workers in (1, 2):
             with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
                 timed_fit(truth.simulate(n_events=20_000, seed=2), kernel, client)
-                repeats = [timed_fit(events, kernel, client) for _ in range(2)]
+                repeats = [timed_fit(events, kernel, client) for _ in range(RUNS)]
                 fit, seconds, passes = min(repeats, key=lambda run: run[1])
                 fixed = overhead(truth, kernel, client) if workers == 2 else np.nan
             each, gap = statistics.median(passes.seconds), abs(fit.log_likelihood / expected - 1)

@@ -161,7 +161,7 @@ def network(size: float, n_types: int) -> dict[str, bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--size", type=float, default=1.0, help="times the paper's sequences (default: 1)")
+    add("--size", type=float, default=3.0, help="times the paper's sequences (default: 3)")
     add("--types", type=int, default=300, help="in the second study (default: 300)")
     add("--only", choices=["two-types", "network"], help="run one study")
     arguments = parser.parse_args()

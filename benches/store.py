@@ -2,6 +2,7 @@
 
 Each fit runs in a new process, with the default settings. The store's time includes opening it
 and its first checking read. Its files are in the page cache, so this measures no disk.
+The two take turns, and the fastest of each one's runs counts.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from harness.workloads import network
 from memory import status_bytes
 
 BATCH = 1_000_000
+RUNS = 3
 KERNELS: dict[str, hk.Kernel] = {
     "exponential": hk.Exponential(),
     "power-law": hk.PowerLaw(),
@@ -83,7 +85,8 @@ def main() -> int:
                 cost = f"{figure(seconds)} s and {peak / 1e6:.0f} MB"
                 print(f"Simulated and stored {millions}M events in {cost}.\n")
             size = sum(file.stat().st_size for file in path.iterdir())
-            disk, memory = (apart(fit, path, arguments.kernel, own) for own in (False, True))
+            runs = [apart(fit, path, arguments.kernel, own) for own in (False, True) * RUNS]
+            disk, memory = (min(runs[k::2], key=lambda own: own["seconds"]) for k in (0, 1))
             peaks.append(disk["peak"])
             ratios.append(disk["seconds"] / memory["seconds"])
             for name, own in (("store", disk), ("memory", memory)):
