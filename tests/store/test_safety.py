@@ -129,6 +129,15 @@ def test_a_newer_format_and_a_missing_file_are_named(tmp_path):
         hk.Store.open(path)
 
 
+def test_a_history_that_ends_within_a_tie_is_refused(tmp_path):
+    path = shutil.copytree(fuzz.STORE, tmp_path / "store")
+    manifest = json.loads((path / "manifest.json").read_text())
+    manifest["n_history"][1] += 1
+    (path / "manifest.json").write_bytes(fuzz.sealed(manifest))
+    with pytest.raises(hk.ReadError, match=r"manifest\.json"):
+        hk.Store.open(path).verify()
+
+
 @pytest.mark.parametrize("change", [{"start": "noon"}, {"type_names": [float("inf")]}])
 def test_faults_that_fuzzing_found_in_model_files(tmp_path, change):
     data = hk.Model(hk.Decaying(0.5, 1.0, 0.2, start=0.0), 0.3, hk.Exponential(2.0))._to_data()

@@ -77,13 +77,16 @@ class FrameTable(Table):
 
 
 class ParquetTable(Table):
-    """A Parquet file, read a few row groups at a time."""
+    """A Parquet file, read a batch at a time."""
 
     def __init__(self, open_file: Callable[[], Any], name: str) -> None:
         import pyarrow.parquet
 
         self.name = name
-        self._open: Callable[[], Any] = lambda: pyarrow.parquet.ParquetFile(open_file())
+        # By default Arrow keeps every byte that it has read, and reads a row group at once.
+        self._open: Callable[[], Any] = lambda: pyarrow.parquet.ParquetFile(
+            open_file(), pre_buffer=False, buffer_size=1 << 20
+        )
         with self._open() as file:
             self.columns = file.schema_arrow.names
 

@@ -147,7 +147,8 @@ impl Store {
             let own = start - range.start..end - range.start;
             let (history, scored) = chunk.columns.times[own.clone()].split_at(n_unscored);
             let is_late = history.last().is_some_and(|&last| last > track.window.start);
-            if is_late || scored.first().is_some_and(|&first| first < track.window.start) {
+            let is_early = |first| first < &track.window.start || Some(first) == history.last();
+            if is_late || scored.first().is_some_and(is_early) {
                 return Err(self.history_fault());
             }
             chunk.is_cut = end < track.offset + track.len;
