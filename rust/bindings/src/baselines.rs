@@ -5,10 +5,10 @@ use hawkery_model::{Baseline, Covariate, Cycle, Error, Intervals};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::model::{PyBaseline, PyModel};
 
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 fn wrap(baseline: Result<Baseline, Error>) -> PyResult<PyBaseline> {

@@ -5,15 +5,14 @@ use std::sync::Arc;
 use hawkery_events::Events;
 use hawkery_fit::{Evaluator, FitError, Solver};
 use hawkery_model::Model;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::events::PyEvents;
 use crate::fit::{PySolver, fit_error};
 use crate::model::PyModel;
 use crate::watch::interruptible;
-
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// With fewer events and times than this, even a sum over all pairs ends in a moment.
 const BRIEF: usize = 2000;

@@ -7,10 +7,9 @@ use numpy::ndarray::ArrayView1;
 use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::codes::{Codes, code_integers};
 use crate::errors::{data_error, detached, parameter_error};
-
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// Checked events, shared with every computation that uses them.
 #[pyclass(name = "Events", module = "hawkery._core", frozen)]

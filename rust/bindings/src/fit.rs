@@ -6,14 +6,13 @@ use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::model::{PyModel, PyTemplate, source_values};
 use crate::penalty::PyPenalty;
 use crate::source::AnyEvents;
 use crate::store::storage_error;
 use crate::watch::watched;
-
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// For `map_err`: whichever of the model and the events is at fault.
 pub fn fit_error(error: FitError) -> PyErr {

@@ -26,6 +26,8 @@ mod watch;
 
 use pyo3::prelude::*;
 
+type Array<'py, T = f64> = Bound<'py, numpy::PyArray1<T>>;
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;

@@ -4,16 +4,16 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 use hawkery_simulate::Forecaster;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
+use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::fit::fit_error;
 use crate::model::{PyModel, PyTemplate};
 use crate::simulate::{PyForecast, convert};
 
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 pyo3::import_exception!(hawkery.errors, LateEventError);

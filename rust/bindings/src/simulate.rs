@@ -5,14 +5,14 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use hawkery_simulate::{Forecast, Forecaster, Method, SimulationError, Simulator};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::events::PyEvents;
 use crate::model::PyModel;
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 pyo3::import_exception!(hawkery.errors, TooManyEventsError);

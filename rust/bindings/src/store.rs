@@ -10,6 +10,7 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::errors::{data_error, detached};
 use crate::events::PyEvents;
 use crate::fit::{PySolver, fit_error};
@@ -19,7 +20,6 @@ use crate::watch::interruptible;
 pyo3::import_exception!(hawkery.errors, ReadError);
 pyo3::import_exception!(hawkery.errors, StoreBusyError);
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Values<'py> = (Array<'py, f64>, Array<'py, u32>, Vec<Array<'py, f64>>);
 
 /// With fewer events than this, a read ends in a moment.

@@ -4,16 +4,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use hawkery_store::{Cursor, Store, Writer};
-use numpy::{IntoPyArray, PyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
+use crate::Array;
 use crate::errors::{data_error, detached};
 use crate::events::PyEvents;
 use crate::model::PyModel;
 use crate::store::{PyStore, store_error};
 use crate::watch::{interruptible, watched};
 
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 /// The intensities, the chances of being background, the gaps, and the unfinished gaps.
 type Results<'py> = (Array<'py>, Array<'py>, Array<'py>, Array<'py>);
 

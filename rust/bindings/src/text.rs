@@ -1,13 +1,13 @@
 //! Columns of text, in Arrow's layout of offsets and bytes, parsed into NumPy arrays.
 
 use hawkery_text::{DateOrder, DecimalMark, Pattern, Stamp};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
+use crate::Array;
 use crate::errors::{data_error, detached, parameter_error};
 
-type Array<'py, T> = Bound<'py, PyArray1<T>>;
 /// Seconds, nanoseconds and flags; the flags of an unreadable cell are 0.
 type Stamps<'py> = (Array<'py, i64>, Array<'py, u32>, Array<'py, u8>);
 

@@ -184,3 +184,9 @@ pub(crate) fn fill_each(delays: &[f64], out: &mut [f64], formula: impl Fn(f64) -
         slots.zip(formula(delay).0).for_each(|(slot, value)| *slot = value);
     }
 }
+
+/// The longest delay within a support. One that equals it but for rounding is inside.
+#[inline(always)]
+pub fn last_delay(support: f64) -> f64 {
+    support * (1.0 + 1e-9)
+}

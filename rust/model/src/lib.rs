@@ -33,9 +33,9 @@ pub use baseline::{Baseline, BaselineForm};
 pub use baselines::{Covariate, Cycle, Intervals};
 pub use branching::{Branching, Edges};
 pub use error::Error;
-#[doc(hidden)]
-pub use family::Structure;
 pub use family::{Delay, Family};
+#[doc(hidden)]
+pub use family::{Structure, last_delay};
 pub use grid::Grid;
 pub use kernel::{Kernel, Sharing};
 pub use mark_law::MarkLaw;

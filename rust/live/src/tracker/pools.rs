@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use hawkery_model::{Delay, Model, Structure};
+use hawkery_model::{Delay, Model, Structure, last_delay};
 use hawkery_numeric::{Buffer, Cpu, LANES, Level, dispatch, padded};
 use hawkery_simulate::{Ancestor, Pool};
 
@@ -188,7 +188,7 @@ impl Form {
         }
         let (mut mass, mut gone) = (0.0, 0);
         loop {
-            let leaving = queue.get(gone).filter(|old| to - old.time > self.horizon * (1.0 + 1e-9));
+            let leaving = queue.get(gone).filter(|old| to - old.time > last_delay(self.horizon));
             let until = leaving.map_or(to, |old| (old.time + self.horizon).max(from).min(to));
             mass += self.age(cpu, levels, until - from);
             let Some(old) = leaving else { return (mass, gone) };

@@ -86,10 +86,10 @@ struct Member {
 }
 
 impl Member {
-    /// The longest delay that counts. One at the horizon must not be lost to rounding.
+    /// The longest delay that counts.
     #[inline(always)]
     fn last(&self) -> f64 {
-        self.horizon * (1.0 + 1e-9)
+        crate::last_delay(self.horizon)
     }
 
     #[inline(always)]

@@ -60,9 +60,8 @@ impl Delay for Uniform {
         chance * self.support
     }
 
-    /// A delay that equals the support but for rounding is inside it.
     fn reach(&self) -> f64 {
-        self.support * (1.0 + 1e-9)
+        crate::last_delay(self.support)
     }
 
     fn max_pdf(&self, from: f64, _to: f64) -> f64 {
