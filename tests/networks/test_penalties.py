@@ -155,3 +155,17 @@ def test_inference_is_nan_with_the_reason():
 def test_a_bad_strength_is_named(name, value):
     with pytest.raises(hk.ParameterError, match=f"^{name} is"):
         hk.Penalty(**{name: value})
+
+
+def test_a_penalty_does_not_trap_the_productivity_at_its_start():
+    marked = {"mark_law": hk.marks.Exponential(2.5, minimum=5.0)}
+    marked["productivity"] = hk.productivity.Exponential(1.0)
+    branching = np.array([[0.2, 0.05], [0.2, 0.1]]) * np.exp(-5)
+    events = hk.Model([0.3, 0.2], branching, hk.Exponential(2.0), **marked).simulate(600, seed=1)
+    options = {"productivity": hk.productivity.Exponential()}
+    plain = hk.fit(events, **options)
+    cold, warm = (
+        hk.fit(events, penalty=hk.Penalty(l1=3000), init=init, **options) for init in (None, plain)
+    )
+    assert cold.model.branching.any()
+    assert cold.objective == pytest.approx(warm.objective, abs=1e-3)

@@ -98,7 +98,7 @@ def fit(
     productivity: Any = None,
     mark_law: Any = None,
     penalty: Any = None,
-    init: Model | Mapping[str, Any] | None = None,
+    init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -122,7 +122,7 @@ def fit(
         mark_law: The distribution of the marks. By default, those that matter get their
             empirical one.
         penalty: A `Penalty` or a `GammaPrior`.
-        init: Starting values, as a `Model` or a mapping by parameter name.
+        init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.
         checkpoint: For a `Store`, a folder in which to keep each pass over the events. The same
@@ -141,6 +141,7 @@ def fit(
         mark_law=mark_law,
     )
     parts = parts_for_events(blueprint, events)
+    init = init.model if isinstance(init, Fit) else init
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
     if penalty is None:
         result = job.run()

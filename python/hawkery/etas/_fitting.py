@@ -35,7 +35,7 @@ def fit(
     alpha: float | None = None,
     p: float | None = None,
     b: float | None = None,
-    init: Model | Mapping[str, Any] | None = None,
+    init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
     progress: bool | None = None,
 ) -> Fit:
@@ -54,7 +54,7 @@ def fit(
             from them.
         mark: The name of the magnitudes, if it is not plain which mark they are.
         c: A value at which to fix it; so too `alpha`, `p` and the b-value `b`.
-        init: Starting values, as a `Model` or a mapping by the names of `parameters`.
+        init: Starting values, as a `Fit`, a `Model` or a mapping by the names of `parameters`.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.
     """
@@ -109,7 +109,7 @@ def _kernel(events: Events, c: Any, p: Any, horizon: Any) -> PowerLaw:
 def _starting_values(init: Any, kernel: PowerLaw) -> Any:
     """`init` by the names that `hawkery.fit` knows."""
     if not isinstance(init, Mapping):
-        return init
+        return init.model if isinstance(init, Fit) else init
     if unknown := [name for name in init if name not in NAMES]:
         raise ParameterError(
             f"init names {listing(unknown)}, but the parameters are {listing(NAMES)}"

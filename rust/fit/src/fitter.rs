@@ -1,5 +1,6 @@
 //! Fitting a template to events.
 
+mod concluding;
 mod screening;
 
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use crate::optimise::search::{self, Start};
 use crate::optimise::space::Space;
 use crate::optimise::{Context, Problem};
 use crate::regulariser::Regulariser;
-use crate::{EStep, Ending, Evaluator, Fit, FitError, MStep, Monitor, Penalty, Solver, Truncation};
+use crate::{EStep, Ending, Fit, FitError, Monitor, Penalty, Solver};
 
 /// Estimates the values that a [`Template`] leaves unset.
 pub struct Fitter<'a> {
@@ -81,8 +82,44 @@ impl<'a> Fitter<'a> {
         self.solver.install(|| {
             let source = self.data.source();
             let space = Arc::new(Space::new(&self.settled(source)?, source));
-            if self.screening_pays(&space) { self.screened(&space) } else { self.run_on(&space) }
+            let fit = self.run_once(&space)?;
+            let may_be_trapped = self.init.is_none()
+                && space.any_free(&space.productivity)
+                && (!self.regulariser.branching.is_empty() || self.regulariser.nuclear > 0.0)
+                && fit.ending != Ending::Interrupted;
+            if may_be_trapped { self.or_from_plain(&space, fit) } else { Ok(fit) }
         })
+    }
+
+    fn run_once(&self, space: &Arc<Space>) -> Result<Fit, FitError> {
+        if self.screening_pays(space) { self.screened(space) } else { self.run_on(space) }
+    }
+
+    /// The better of `fit` and a climb from the maximum without the penalty.
+    ///
+    /// The productivity sets the scale of the branching. At a poor one the penalty can clear every
+    /// edge, and the productivity then has no slope.
+    fn or_from_plain(&self, space: &Arc<Space>, fit: Fit) -> Result<Fit, FitError> {
+        let run = |init: Option<&Template>, regulariser| {
+            let (data, solver) = (self.data.clone(), self.solver.clone());
+            match (Fitter { data, solver, init, regulariser, ..*self }).run_once(space)? {
+                own if own.ending == Ending::Interrupted => Err(FitError::Interrupted),
+                own => Ok(own),
+            }
+        };
+        let both = run(None, Regulariser::default()).and_then(|plain| {
+            Ok((run(Some(&plain.model), self.regulariser.clone())?, plain.passes))
+        });
+        match both {
+            Ok((warm, passes)) => {
+                let passes = passes + fit.passes + warm.passes;
+                Ok(Fit { passes, ..if warm.objective > fit.objective + 1e-6 { warm } else { fit } })
+            }
+            Err(FitError::Interrupted) => {
+                Ok(Fit { converged: false, ending: Ending::Interrupted, ..fit })
+            }
+            Err(error) => Err(error),
+        }
     }
 
     fn run_on(&self, space: &Arc<Space>) -> Result<Fit, FitError> {
@@ -284,77 +321,6 @@ impl<'a> Fitter<'a> {
             .filter(|(_, used)| *used)
             .map(|(delay, _)| measure(&**delay, stretch))
             .fold(0.0, f64::max))
-    }
-
-    fn conclude(&self, problem: &Problem, run: Run, diagnosis: Diagnosis) -> Result<Fit, FitError> {
-        let (space, model) = (problem.space, problem.space.model(&run.state.x)?);
-        let truncation = match (self.solver.e_step, problem.method) {
-            (EStep::Truncated, Method::Window(width)) => {
-                let left_out = |delay: &dyn hawkery_model::Delay, stretch| {
-                    if width.is_finite() { 1.0 - delay.cdf(width / stretch) } else { 0.0 }
-                };
-                Some(Truncation { width, mass: self.most(&model, left_out)? })
-            }
-            _ => None,
-        };
-        let log_likelihood = if truncation.is_some() || self.solver.m_step == MStep::Approximate {
-            let solver = self.solver.clone().e_step(EStep::Auto);
-            Evaluator::new(&model)
-                .solver(solver)
-                .monitor(self.monitor)
-                .score(problem.source)?
-                .log_likelihood
-        } else {
-            run.state.locals.iter().map(|local| local.log_likelihood).sum()
-        };
-        let ending = match run.ending {
-            _ if !diagnosis.collapsed.is_empty() => Ending::Degenerate,
-            Ending::Converged | Ending::Stalled if diagnosis.global_bound => Ending::Boundary,
-            ending => ending,
-        };
-        Ok(Fit {
-            model,
-            template: space.template.clone(),
-            log_likelihood,
-            objective: run.state.objective(),
-            converged: ending == Ending::Converged,
-            ending,
-            distance: run.distance,
-            iterations: run.history.len() - 1,
-            passes: problem.context.passes(),
-            n_parameters: space.n_parameters(),
-            trace: run.trace.iter().map(|x| space.model(x)).collect::<Result<_, _>>()?,
-            history: run.history,
-            bounds: diagnosis.bounds,
-            collapsed: diagnosis.collapsed,
-            truncation,
-        })
-    }
-
-    fn interrupted(&self, context: &Context, space: &Space) -> Result<Fit, FitError> {
-        let latest = context.take_latest().ok_or(FitError::Interrupted)?;
-        let whole = latest.n_events == context.whole.summary().n_events();
-        let plain = self.regulariser.is_empty();
-        let textbook =
-            plain && self.solver.m_step == MStep::Exact && self.solver.e_step != EStep::Truncated;
-        let objective = if whole { latest.objective } else { f64::NAN };
-        Ok(Fit {
-            model: latest.space.model(&latest.x)?,
-            template: space.template.clone(),
-            log_likelihood: if textbook { objective } else { f64::NAN },
-            objective,
-            converged: false,
-            ending: Ending::Interrupted,
-            distance: f64::NAN,
-            iterations: 0,
-            passes: context.passes(),
-            n_parameters: space.n_parameters(),
-            history: Vec::new(),
-            trace: Vec::new(),
-            bounds: Vec::new(),
-            collapsed: Vec::new(),
-            truncation: None,
-        })
     }
 }
 
