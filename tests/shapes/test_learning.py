@@ -262,3 +262,31 @@ def test_the_command(capsys):
     assert main([*command, "--support", "0.1min", "--n-bases", "auto", "--spacing", "log"]) == 0
     expected = hk.fit(hk.read(path, type="side"), hk.Basis(6, n_bases="auto", spacing="log"))
     assert json.loads(capsys.readouterr().out)["log_likelihood"] == expected.log_likelihood
+
+
+def test_edges_fixed_at_zero_take_no_part_in_the_ridge():
+    ring = 0.2 * np.eye(6) + 0.5 * np.roll(np.eye(6), 1, 0)
+    events = hk.Model(np.full(6, 0.05), ring, hk.Exponential(2.0)).simulate(500, seed=1)
+    kernel = hk.Basis(3, bins=10, smoothness=0.1, ridge=100)
+    masked = hk.fit(events, kernel, mask=ring > 0)
+    fixed = hk.fit(events, kernel, branching=np.where(ring > 0, NAN, 0))
+    assert fixed.model.branching == pytest.approx(masked.model.branching, abs=2e-3)
+
+
+def test_a_ridge_acts_when_bases_and_weights_are_given():
+    bases = [lambda t: np.exp(-2 * t), lambda t: 1 + 0 * t]
+    kernel = hk.Basis(SUPPORT, bases=bases, weights=[0.9, 0.1], ridge=1e8)
+    branching = hk.fit(sample(), kernel).model.branching
+    assert branching == pytest.approx(branching[::-1, ::-1], abs=1e-4)
+
+
+def test_the_choice_of_strengths_bears_any_scale_of_the_productivity():
+    marked = {"mark_law": hk.marks.Exponential(2.5, minimum=5.0)}
+    marked["productivity"] = hk.productivity.Exponential(1.0, reference=5)
+    model = hk.Model([0.3, 0.2], [[0.3, 0], [0.2, 0.05]], hk.Exponential(2.0), **marked)
+    events = model.simulate(600, seed=1)
+    near, far = (
+        hk.fit(events, hk.Basis(3), productivity=hk.productivity.Exponential(1.0, reference=own))
+        for own in (5, 15)
+    )
+    assert far.log_likelihood == pytest.approx(near.log_likelihood, abs=3)

@@ -212,9 +212,8 @@ class Basis(Kernel):
             return bool(np.isnan(self._values.get(name, np.nan)).any())
 
         # A fitted kernel has nothing left to learn, and keeps its strengths only as a record.
-        is_complete = self._layout is not None or (self._terms > 1 and not is_open("weights"))
         is_penalised = self._smoothness is not None or self._ridge is not None
-        return is_open("bases") or (is_penalised and not is_complete)
+        return is_open("bases") or (is_penalised and self._layout is None)
 
     def _for_events(self, events: "Events") -> Self:
         step, bins, shortest = events.resolution, self._bins, self._shortest

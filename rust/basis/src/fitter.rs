@@ -235,19 +235,22 @@ impl<'a> BasisFitter<'a> {
     /// Adds base functions for as long as they clearly raise the held-out likelihood.
     fn select(&self, selection: &mut Selection, grid: &Grid) -> Result<(Space, Trial), FitError> {
         let (template, most) = (self.template, self.template.kernel().terms());
-        let mut attempt = |terms: usize, smoothness: f64| {
+        let mut attempt = |terms: usize, smoothness: Option<f64>| {
             let mut kernel = template.kernel().clone();
             if terms < most {
                 kernel = kernel.with_terms(terms).with_values([]).with_weights([]);
             }
             let (baseline, branching) = (template.baseline().clone(), template.branching().clone());
             let space = Space::new(template.with_parts(baseline, branching, kernel)?, grid)?;
+            // The penalty grows with the amplitudes, which a productivity can put far above 1.
+            let first = || selection.typical(&space).recip().min(1.0);
+            let smoothness = smoothness.unwrap_or_else(first);
             self.tune(selection, &space, smoothness).map(|trial| (space, trial))
         };
         let least = if self.choose_terms { 1 } else { most };
-        let mut best = attempt(least, self.smoothness.unwrap_or(1.0))?;
+        let mut best = attempt(least, self.smoothness)?;
         for terms in least + 1..=most {
-            let next = attempt(terms, best.1.strengths.smoothness)?;
+            let next = attempt(terms, Some(best.1.strengths.smoothness))?;
             if next.1.held_out <= best.1.held_out + 4.0 * MARGIN {
                 break;
             }
@@ -263,12 +266,11 @@ impl<'a> BasisFitter<'a> {
         space: &Space,
         smoothness: f64,
     ) -> Result<Trial, FitError> {
-        let (count, rule) = (space.amplitudes.len(), self.rule(space, true));
-        let is_network = self.template.edges().count() > 1;
-        let open = self.ridge.is_none() && is_network && self.events.len() < AMPLE * count;
+        let (count, rule) = (space.classes().flatten().count(), self.rule(space, true));
+        let open = self.ridge.is_none() && count > space.terms && self.events.len() < AMPLE * count;
         // A ridge of 1 / (2 a²) would suit amplitudes that varied as much as their mean a.
-        let typical = self.template.n_types() as f64 / count as f64;
-        let ridge = self.ridge.unwrap_or(if open { 0.25 / typical.powi(2) } else { 0.0 });
+        let first = || 0.125 / selection.typical(space).powi(2);
+        let ridge = self.ridge.unwrap_or(if open { first().min(1e20) } else { 0.0 });
         let mut best = selection.trial(space, Strengths { smoothness, ridge }, None, rule)?;
         let ridge: Strength = |own| &mut own.ridge;
         let walks = [

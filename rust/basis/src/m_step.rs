@@ -50,7 +50,8 @@ fn terms(
     let (space, further) = (objective.space, objective.strengths.ridge);
     let kinds = space.curves_of_amplitudes().zip(space.classes());
     space.amplitudes.clone().zip(kinds).map(move |(id, (curve, class))| {
-        let cost = state.exposures[id] - 2.0 * further * means[class];
+        let (further, mean) = class.map_or((0.0, 0.0), |class| (further, means[class]));
+        let cost = state.exposures[id] - 2.0 * further * mean;
         [counts[id], cost, state.ridges[curve] + further]
     })
 }
@@ -68,6 +69,7 @@ fn recentred(objective: &Objective, state: &State, counts: &[f64]) -> Vec<f64> {
         for ([count, cost, ridge], (class, &old)) in
             terms(objective, state, counts, &means).zip(kinds)
         {
+            let Some(class) = class else { continue };
             let new = peak(count, cost, ridge, old);
             let slope = new / (cost + 4.0 * ridge * new).max(f64::MIN_POSITIVE);
             sums[class][0] += new - means[class];

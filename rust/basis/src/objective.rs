@@ -151,7 +151,8 @@ impl Objective<'_> {
             state.slopes.iter().zip(exposures).map(|(a, b)| a - b).collect();
         let kinds = space.curves_of_amplitudes().zip(space.classes());
         for (id, (curve, class)) in space.amplitudes.clone().zip(kinds) {
-            let further = self.strengths.ridge * (x[id] - state.means[class]);
+            let further =
+                class.map_or(0.0, |own| self.strengths.ridge * (x[id] - state.means[own]));
             gradient[id] -= 2.0 * (state.ridges[curve] * x[id] + further);
         }
         for (curve, norm) in self.norms(x).into_iter().enumerate() {

@@ -8,7 +8,7 @@ use crate::space::Space;
 /// The mean of each class of the amplitudes in `x`.
 pub fn means(space: &Space, x: &[f64]) -> Vec<f64> {
     let mut sums = vec![[0.0; 2]; space.n_classes()];
-    for (class, own) in space.classes().zip(&x[space.amplitudes.clone()]) {
+    for (class, own) in members(space, x) {
         sums[class][0] += 1.0;
         sums[class][1] += own;
     }
@@ -17,6 +17,13 @@ pub fn means(space: &Space, x: &[f64]) -> Vec<f64> {
 
 /// `Σ (a - mean)²`
 pub fn spread(space: &Space, x: &[f64], means: &[f64]) -> f64 {
-    let amplitudes = space.classes().zip(&x[space.amplitudes.clone()]);
-    amplitudes.map(|(class, own)| (own - means[class]).powi(2)).sum()
+    members(space, x).map(|(class, own)| (own - means[class]).powi(2)).sum()
+}
+
+/// The class and the value of each amplitude that has a class.
+pub fn members(space: &Space, x: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    space
+        .classes()
+        .zip(&x[space.amplitudes.clone()])
+        .filter_map(|(class, &own)| Some((class?, own)))
 }

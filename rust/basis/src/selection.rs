@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::ascent::{Rule, ascend};
 use crate::data::Data;
 use crate::objective::{Objective, Strengths};
+use crate::ridge;
 use crate::sample::Sample;
 use crate::space::Space;
 use crate::start::start;
@@ -73,6 +74,15 @@ impl<'a> Selection<'a> {
         let folds = (0..count).into_par_iter().map(fold).collect::<Result<_, FitError>>()?;
         let floor = 0.1 / duration.max(data.grid.support());
         Ok(Self { data, init, folds, floor, candidates: Vec::new() })
+    }
+
+    /// The mean of the estimated amplitudes, if about half the events were children.
+    pub fn typical(&self, space: &Space) -> f64 {
+        let strengths = Strengths { smoothness: 0.0, ridge: 0.0 };
+        let objective = Objective { data: self.data, sample: &self.folds[0][0], space, strengths };
+        let x = start(&objective, None, None);
+        ridge::members(space, &x).map(|own| own.1).sum::<f64>()
+            / ridge::members(space, &x).count() as f64
     }
 
     /// Fits each fold, from where `near` ended if it is given.

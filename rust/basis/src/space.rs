@@ -93,9 +93,13 @@ impl Space {
     }
 
     /// The class of each amplitude: its term, and whether its edge leads from a type to itself.
-    pub fn classes(&self) -> impl Iterator<Item = usize> {
-        let firsts = self.loops.iter().map(|&is_loop| usize::from(is_loop) * self.terms);
-        firsts.flat_map(|first| first..first + self.terms)
+    /// Those of an edge whose branching is given have none.
+    pub fn classes(&self) -> impl Iterator<Item = Option<usize>> {
+        let edges = self.loops.iter().zip(self.template.branching().values());
+        edges.flat_map(|(&is_loop, given)| {
+            let first = usize::from(is_loop) * self.terms;
+            (first..first + self.terms).map(|class| given.is_nan().then_some(class))
+        })
     }
 
     pub fn n_classes(&self) -> usize {
