@@ -93,6 +93,19 @@ impl Learner {
         }
     }
 
+    /// Weighs the start of each piece of the baseline by its share of the first fit's `window`.
+    pub fn seen_over(mut self, template: &Template, window: Window) -> Self {
+        if template.baseline().is_stepped() {
+            let (form, size) =
+                (template.baseline().form(), self.baseline_weights.len() / template.n_types());
+            for weights in self.baseline_weights.chunks_mut(size) {
+                form.integral(&self.values.baseline[..size], 0, 0, window, weights, &mut []);
+                weights.iter_mut().for_each(|weight| *weight *= 0.5 * self.n_events);
+            }
+        }
+        self
+    }
+
     fn memory(&self) -> f64 {
         self.n_events.powf(0.6).max(self.least_memory)
     }
@@ -115,6 +128,10 @@ impl Learner {
         let Setting { template, given, half_life, scales, marks } = setting;
         let (size, is_first) = (fresh.len() as f64, self.counts.iter().all(|&count| count == 0.0));
         self.revive(setting, size / window.length());
+        if is_first && self.values.branching.iter().all(|&own| own == 0.0) && window.length() > 0.0
+        {
+            self.place_kernel(setting, window.length() / size);
+        }
         let model = self.values.model(template)?;
         if is_first {
             self.prime(&model, fresh);
@@ -149,6 +166,9 @@ impl Learner {
             *count = keep * *count + new as f64;
         }
         self.step_baseline(&step);
+        if template.baseline().is_stepped() {
+            self.carry_level(&step);
+        }
         self.step_edges(&step);
         if unset(&given.kernel) {
             self.step_kernel(&step)?;
@@ -175,6 +195,16 @@ impl Learner {
         }
     }
 
+    /// Puts a kernel that no edge has used near the mean `gap`, from where EM can find one.
+    fn place_kernel(&mut self, Setting { template, given, .. }: Setting, gap: f64) {
+        let (family, terms) = (template.kernel().family(), template.kernel().terms());
+        let scale = |term: usize| gap * 10_f64.powf(term as f64 - 0.5 * (terms - 1) as f64);
+        let starts: Vec<f64> = (0..terms).flat_map(|term| family.start(scale(term))).collect();
+        let values = self.values.kernel.iter_mut().zip(&given.kernel).zip(starts.iter().cycle());
+        values.filter(|((_, given), _)| given.is_nan()).for_each(|((own, _), new)| *own = *new);
+        self.mean.kernel.clone_from(&self.values.kernel);
+    }
+
     /// Fills the statistics, as if a memory of events had agreed with the starting values.
     fn prime(&mut self, model: &Model, fresh: &[Entry]) {
         let marks: Vec<f64> = fresh.iter().map(|entry| entry.marks[0]).collect();
@@ -197,8 +227,8 @@ impl Learner {
         for (id, (weight, &(_, exposure))) in
             self.baseline_weights.iter_mut().zip(&step.expected.baseline).enumerate()
         {
-            *weight =
-                if *weight > 0.0 { fade * *weight } else { exposure / size * self.start_weight };
+            let start = if mean.baseline[id] > 0.0 { self.start_weight } else { 0.0 };
+            *weight = if *weight > 0.0 { fade * *weight } else { exposure / size * start };
             if exposure > 0.0 {
                 *weight += exposure * self.n_events;
                 let gain = (exposure * self.n_events / *weight).min(1.0);

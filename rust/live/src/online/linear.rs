@@ -7,11 +7,14 @@ use super::learner::{Learner, Step};
 
 /// No count falls below this, since EM could never raise a value again from 0.
 const LEAST_COUNT: f64 = 0.05;
+/// The events that a guess at a piece of the baseline counts for.
+const GUESS: f64 = 10.0;
 
 impl Learner {
     pub(super) fn step_baseline(&mut self, step: &Step) {
         let (form, n_types) = (step.template.baseline().form(), step.template.n_types());
         let size = self.values.baseline.len() / n_types;
+        let is_stepped = step.template.baseline().is_stepped();
         for (child, keep) in step.keeps.iter().enumerate() {
             let (duration, length) = (&mut self.durations[child], step.window.length());
             *duration =
@@ -26,9 +29,31 @@ impl Learner {
                 }
                 let (value, total) =
                     (&mut self.values.baseline[id], &mut self.baseline_exposures[id]);
-                let old = if *total > 0.0 { keep * *total } else { step.backlog * exposure };
+                // The start of a piece counts for a memory, or if it is a guess for a few events.
+                let first = step.backlog * if is_stepped { length } else { exposure };
+                let first =
+                    if self.mean.baseline[id] > 0.0 { first } else { first.min(GUESS / *value) };
+                let old = if *total > 0.0 { keep * *total } else { first };
                 *total = old + exposure;
                 *value = (*value * (old + moment) / *total).max(floor.min(*value));
+            }
+        }
+    }
+
+    /// Starts the pieces of the baseline that have no estimate yet at the level now in force.
+    pub(super) fn carry_level(&mut self, step: &Step) {
+        let size = self.values.baseline.len() / step.template.n_types();
+        for first in (0..self.values.baseline.len()).step_by(size) {
+            let (mut count, mut length) = (0.0, 0.0);
+            for id in first..first + size {
+                count += self.values.baseline[id] * step.expected.baseline[id].1;
+                length += step.expected.baseline[id].1;
+            }
+            for id in (first..first + size).filter(|_| count > 0.0) {
+                let is_unseen = self.mean.baseline[id] == 0.0 && self.baseline_exposures[id] == 0.0;
+                if is_unseen && step.given.baseline[id].is_nan() {
+                    self.values.baseline[id] = count / length;
+                }
             }
         }
     }

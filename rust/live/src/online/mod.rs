@@ -8,8 +8,8 @@ mod values;
 
 use hawkery_events::Window;
 use hawkery_fit::data::Source;
-use hawkery_fit::{Data, Fitter};
-use hawkery_model::{Error, Model, Template, TimeScales};
+use hawkery_fit::{Data, Fit, Fitter};
+use hawkery_model::{Branching, Error, Model, Template, TimeScales};
 use kept::Kept;
 use learner::{Learner, Setting};
 use values::Values;
@@ -157,7 +157,10 @@ impl Online {
             None if self.state.kept.fresh.is_empty() => {
                 refuse("there is no estimate before any event; give some to update, or give init")
             }
-            None => Ok(self.fit(&self.state, self.state.kept.fresh.len(), self.state.now)?.0),
+            None => {
+                let (state, count) = (&self.state, self.state.kept.fresh.len());
+                Ok(self.fit(&self.template, state, count, state.now)?.0.model)
+            }
         }
     }
 
@@ -271,14 +274,41 @@ impl Online {
         Ok(own.with_parts(own.baseline().clone(), own.branching().clone(), kernel)?)
     }
 
-    /// The ordinary fit to the first `count` events, up to `end`, and their scales.
-    fn fit(&self, state: &State, count: usize, end: f64) -> Result<(Model, TimeScales)> {
+    /// The ordinary fit of `template` to the first `count` events, up to `end`, and their scales.
+    fn fit(
+        &self,
+        template: &Template,
+        state: &State,
+        count: usize,
+        end: f64,
+    ) -> Result<(Fit, TimeScales)> {
         let Kept { past, fresh, .. } = &state.kept;
-        let batch =
-            kept::batch(&self.template, past, &fresh[..count], Window::new(state.from, end));
+        let batch = kept::batch(template, past, &fresh[..count], Window::new(state.from, end));
         let scales = batch.summary().scales;
-        let fitter = Fitter::new(Data::new(batch), &self.template);
-        Ok((self.init.iter().fold(fitter, Fitter::init).run()?.model, scales))
+        let fitter = Fitter::new(Data::new(batch), template);
+        Ok((self.init.iter().fold(fitter, Fitter::init).run()?, scales))
+    }
+
+    /// The values of the first fit, or those with no excitation if it shows only noise: the kernel
+    /// that suits noise is one from which EM would never find a real one.
+    fn first_values(&self, state: &State, count: usize, end: f64) -> Result<(Values, TimeScales)> {
+        let (fit, scales) = self.fit(&self.template, state, count, end)?;
+        let (given, model) = (&self.given, &fit.model);
+        let n_free = given.branching.iter().filter(|own| own.is_nan()).count();
+        if given.kernel.iter().any(|own| own.is_nan())
+            && !given.branching.iter().any(|&own| own > 0.0)
+        {
+            let none = Branching::new(model.edges().clone(), vec![0.0; given.branching.len()])?;
+            let plain =
+                model.with_parts(self.template.baseline().clone(), none, model.kernel().clone())?;
+            // A baseline that is fixed at 0 allows no such fit.
+            if let Ok((plain, _)) = self.fit(&plain, state, count, end)
+                && fit.log_likelihood < plain.log_likelihood + 5.0 + 0.5 * n_free as f64
+            {
+                return Ok((Values::of(&plain.model), scales));
+            }
+        }
+        Ok((Values::of(model), scales))
     }
 
     /// Learns from all the events before the latest time.
@@ -288,8 +318,9 @@ impl Online {
         if state.learner.is_none() && ready >= self.warm_up {
             let end;
             (done, end) = state.cut(self.warm_up);
-            let (model, scales) = self.fit(state, done, end)?;
-            state.learner = Some(Learner::new(&self.template, Values::of(&model), done as f64));
+            let (values, scales) = self.first_values(state, done, end)?;
+            let learner = Learner::new(&self.template, values, done as f64);
+            state.learner = Some(learner.seen_over(&self.template, Window::new(state.from, end)));
             state.kept.past.extend(&state.kept.fresh[..done]);
             (state.settled, state.from) = (scales, end);
         }
