@@ -80,3 +80,7 @@ def warn(message: str, category: type[HawkeryWarning] = DataWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

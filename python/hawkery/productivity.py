@@ -196,3 +196,7 @@ class Linear(Productivity):
 
     def _formula(self, parameter: str) -> str:
         return f"1 + {parameter} * {self._less_reference()}"
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

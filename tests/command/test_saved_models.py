@@ -93,3 +93,21 @@ def test_an_etas_model_finds_its_magnitudes_and_its_threshold(run):
     assert check["log_likelihood"] == approx(fit["log_likelihood"])
     forecast = json.loads(run(f"forecast model.json {reading} --horizon 2d")[1])
     assert forecast["p_none"] == approx(fit["forecast"]["p_none"])
+
+
+def test_dates_are_in_the_zone_of_the_model(run, tmp_path):
+    frame = {"unit": "h", "origin": "2024-01-01", "timezone": "America/New_York"}
+    hk.Model(1.0, 0.5, hk.Exponential(2.0), **frame).save("model.json")
+    (tmp_path / "dates.csv").write_text("time\n2024-03-01T10:00-05:00\n2024-03-01T12:00-05:00\n")
+    outputs = [
+        run(f"forecast model.json dates.csv --seed 1 --json --horizon {horizon}")
+        for horizon in ("2024-03-01T18:00", "6h")
+    ]
+    assert outputs[0][:2] == outputs[1][:2] and "America/New_York" in outputs[0][2]
+    (tmp_path / "numbers.csv").write_text("time\n1\n2\n")
+    assert run("forecast model.json numbers.csv --horizon 6h")[0] == 0
+
+
+def test_a_missing_model_is_a_read_error(tmp_path):
+    with pytest.raises(hk.ReadError, match=r"absent\.json cannot be read"):
+        hk.load(tmp_path / "absent.json")

@@ -184,3 +184,41 @@ def test_refusals(options, text):
 def test_there_is_no_estimate_before_events():
     with pytest.raises(hk.DataError, match="no estimate"):
         _ = hk.Online().model
+
+
+@pytest.mark.parametrize("swing", [0.0, 0.6])
+def test_a_cycle_that_is_longer_than_the_warm_up(swing):
+    rates = 1000 * (1 + swing * np.sin(np.arange(24) * np.pi / 12))
+    frame = {"unit": "h", "origin": "2024-01-01"}
+    model = hk.Model(hk.Periodic("day", rates=rates), 0.5, hk.Exponential(3000.0), **frame)
+    events = model.simulate("2d", seed=1)
+    online = hk.Online(baseline=hk.Periodic("day"))
+    online.update(events)
+    assert online.model.branching[0, 0] == pytest.approx(0.5, abs=0.02)
+    assert np.ravel(online.model.baseline.rates) == pytest.approx(rates, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_excitation_that_begins_after_the_first_fit_is_found(seed):
+    online = hk.Online(half_life=5000)
+    online.update(hk.Model(1.0, 0.0, hk.Exponential(2.0)).simulate(6000, seed=seed))
+    online.update(hk.Model(0.5, 0.5, hk.Exponential(2.0)).simulate(106_000, start=6000, seed=seed))
+    assert online.model.branching[0, 0] == pytest.approx(0.5, abs=0.05)
+    assert online.model.kernel.decay == pytest.approx(2, rel=0.15)
+
+
+def test_a_learned_kernel_is_kept_and_a_ridge_refused():
+    training, rest = ONE.simulate(2000, seed=1).split(1000)
+    online = hk.Online(init=(fit := hk.fit(training, hk.Basis(3, bins=10))))
+    online.update(rest)
+    assert online.model.kernel.bases == pytest.approx(fit.model.kernel.bases)
+    with pytest.raises(hk.ParameterError, match="ridge"):
+        hk.Online(hk.Basis(3, bases=[lambda t: np.exp(-t)], ridge=1)).update(training)
+
+
+def test_a_type_of_zero_is_not_merged_with_another():
+    for first, second in ((0, 1), (1, 0)):
+        online = hk.Online()
+        online.update(hk.Events([1.0], [first], start=0))
+        with pytest.raises(hk.DataError, match="type_names"):
+            online.update(hk.Events([2.0], [second]))

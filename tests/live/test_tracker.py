@@ -248,3 +248,19 @@ def test_the_first_version_of_the_state_loads():
     assert tracker.log_likelihood == pytest.approx(brute.log_likelihood(tracker.model, events))
     online.update(online.time + 1)
     assert online.model.kernel.decay == pytest.approx(2.0, rel=0.2)
+
+
+def test_an_event_on_the_bound_of_two_slices_does_not_count_twice(tmp_path):
+    store = hk.Store.create(tmp_path / "store", hk.Events([1.0, 2, 3, 4], start=0, end=5))
+    tracker = hk.Model(0.5, 0.5, hk.Exponential(2.0)).tracker()
+    tracker.update(store.slice(0, 2))
+    with pytest.raises(hk.DataError, match="count twice"):
+        tracker.update(store.slice(2, 5))
+    tracker.update(store.split(2)[1])
+    assert tracker.n_events == 4
+
+
+def test_a_unix_time_among_dates_is_doubted():
+    tracker = hk.Model(1.0, 0.5, hk.Exponential(1.0), unit="s", origin="2024-03-09").tracker()
+    with pytest.warns(hk.DataWarning, match="Unix time"):
+        tracker.update(1709978460)

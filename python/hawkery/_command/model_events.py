@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from typing import Any
 
 from .._events.events import Events
 from .._events.labels import listing
@@ -10,10 +11,25 @@ from .._model.marking import acting_marks
 from .._model.model import Model
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 from ..etas._threshold import as_modelled
 from .output import tell, with_flags
-from .reading_options import read_events
+from .reading_options import is_store, read_events
+
+
+def _in_zone(arguments: argparse.Namespace, zone: str | None, **defaults: Any) -> Events:
+    """The events, with `zone` as the default for their dates."""
+    if zone in (None, "UTC") or arguments.timezone or is_store(arguments):
+        return read_events(arguments, **defaults)
+    try:
+        events = read_events(arguments, timezone=zone, **defaults)
+    except ParameterError:
+        # Plain numbers refuse a zone. Standard input cannot be read again.
+        if "-" in arguments.files:
+            raise
+        return read_events(arguments, **defaults)
+    tell("note", f"Dates are taken to be in the model's time zone, {zone}.")
+    return events
 
 
 def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
@@ -21,7 +37,7 @@ def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
     marks = [
         name for name in dict.fromkeys(acting_marks(model._blueprint.parts)) if name is not None
     ]
-    events = read_events(arguments, mark=marks or None)
+    events = _in_zone(arguments, model.timezone, mark=marks or None)
     if events.unit is None and (spelling := model._clock.time_format) in UNIX_DIGITS:
         raise DataError(
             f"the model was fitted to times in {spelling}, but these are plain numbers; say what "

@@ -12,8 +12,8 @@ from .. import _core
 from .._time.clock import Clock
 from .._time.stamps import Stamps
 from .._time.times import Times, as_floats, read_times
-from ..errors import DataError, ParameterError
-from .labels import Coded, Label, check_names, code, sort_key, warn_of_lookalikes
+from ..errors import DataError, ParameterError, warn
+from .labels import Coded, Label, are_positions, check_names, code, sort_key, warn_of_lookalikes
 from .windows import by_label
 
 
@@ -26,6 +26,13 @@ def code_types(types: Any, names: Iterable[Any] | None) -> tuple[Coded | None, t
         return None, labels
     coded = code(types, names, "type")
     warn_of_lookalikes(coded.names, "type")
+    found = types.names if isinstance(types, Coded) else ()
+    if found and 0 not in found and are_positions(found, coded.names):
+        first = int(found[0])
+        warn(
+            f"the types were taken as positions in type_names, counted from 0, so {first} is "
+            f"{coded.names[first]!r}; if they count from 1, put a spare name first"
+        )
     return coded, coded.names or (0,)
 
 

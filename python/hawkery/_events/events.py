@@ -44,7 +44,8 @@ class Events:
         merge_marks: How merged marks combine: ``"max"``, ``"min"``, ``"sum"``, ``"mean"``,
             ``"first"`` or ``"last"``; or a mapping of these by mark.
         seed: The seed of the jitter.
-        type_names: The order of the types, which may include some with no events.
+        type_names: The order of the types, which may include some with no events. If they are
+            all text, whole numbers among `types` are positions in them, from 0.
         sequence_names: The same for sequences.
         origin: The date of time 0. By default, dates count from the earliest event.
         timezone: The zone in which dates are shown, and read when they have no offset.
@@ -105,7 +106,9 @@ class Events:
                 resolution=None if resolution is None else clock.duration(resolution, "resolution"),
             )
         self._clock, self._sequence_names, self._lineage = clock, names, {}
-        self._remarks = remarks_on(self._core, start, end, sorted({rule for _, rule in rules}))
+        remarks = remarks_on(self._core, start, end, sorted({rule for _, rule in rules}))
+        lacks = (what for what, own in (("type", types), ("sequence", sequences)) if own is None)
+        self._remarks = replace(remarks, lacks=tuple(lacks))
 
     @classmethod
     def from_streams(

@@ -75,7 +75,7 @@ def positions(labels: Sequence[Label], names: Sequence[Label], what: str) -> lis
         unknown = [label for label, place in zip(labels, found, strict=True) if place < 0]
         raise DataError(
             f"the {what} {listing(unknown)} is not among {listing(names)}; "
-            f"{what}s are matched by label, so rename it or leave it out"
+            f"{what}s are matched by label, so rename it, leave it out, or list it in {what}_names"
         )
     return found
 
@@ -120,13 +120,18 @@ def code(values: Any, names: Iterable[Any] | None, what: str) -> Coded:
     if names is None:
         return coded
     given = check_names(names, f"{what}_names")
-    if (
-        all(isinstance(name, str) for name in given)
-        and all(type(label) is int and 0 <= label < len(given) for label in coded.names)
-        and not set(map(str, coded.names)) & set(given)
-    ):
+    if are_positions(coded.names, given):
         coded = Coded(coded.codes, tuple(given[int(label)] for label in coded.names))
     return coded.renamed(given, what)
+
+
+def are_positions(labels: Sequence[Label], names: Sequence[Label]) -> bool:
+    """Whether `labels` are integers that index `names`."""
+    return (
+        all(isinstance(name, str) for name in names)
+        and all(type(label) is int and 0 <= label < len(names) for label in labels)
+        and not set(map(str, labels)) & set(names)
+    )
 
 
 def warn_of_lookalikes(names: Sequence[Label], what: str) -> None:
@@ -143,3 +148,9 @@ def warn_of_lookalikes(names: Sequence[Label], what: str) -> None:
                     f"kept apart; if they are one {what}, spell them alike"
                 )
                 return
+
+
+def is_placeholder(labels: tuple[Label, ...], is_lacking: bool, known: Iterable[Label]) -> bool:
+    """Whether `labels` are just the 0 of events that have none, and not one more like `known`."""
+    is_text = (isinstance(name, str) and not name.isdecimal() for name in known)
+    return labels == (0,) and (is_lacking or all(is_text))

@@ -19,6 +19,7 @@ class Remarks:
         notes: Sentences on rows that were dropped, merged or moved.
         had_ties: Whether the source had ties, whatever became of them.
         jitter_step: The step of the clock over which ties were spread.
+        lacks: ``"type"`` and ``"sequence"`` if none were given, so that their 0 is no real label.
     """
 
     start: str | None = None
@@ -26,6 +27,7 @@ class Remarks:
     notes: tuple[str, ...] = ()
     had_ties: bool = False
     jitter_step: float | None = None
+    lacks: tuple[str, ...] = ()
 
     def adding(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))

@@ -85,6 +85,8 @@ class GammaPrior(Regulariser):
         return {
             name: (value.shape, *(part.tolist() for part in sparse_entries(value)))
             if is_sparse(value)
+            else value.to_dict()
+            if hasattr(value, "iloc")
             else value
             for name, value in self._settings().items()
         }
@@ -130,7 +132,7 @@ def _checked(name: str, value: Any) -> Any:
     on_edges = name.startswith("branching")
     if isinstance(value, Mapping) and not on_edges:
         value = {as_label(label): item for label, item in value.items()}
-    elif is_sparse(value) and on_edges:
+    elif (is_sparse(value) and on_edges) or hasattr(value, "iloc"):
         value = value.copy()
     else:
         value = as_numbers(value, name)

@@ -13,7 +13,7 @@ from .._events.events import Events
 from .._events.labels import check_names, code
 from .._fitting.result import Fit
 from .._fitting.starting import starting_template
-from .._kernels import Exponential, Kernel
+from .._kernels import Basis, Exponential, Kernel
 from .._model.blueprint import Blueprint
 from .._model.marking import acting_marks, parts_for_events
 from .._model.model import Model
@@ -203,6 +203,11 @@ class Online(Stream):
                 "an Omori kernel takes its horizon from all the events, so it cannot be fitted "
                 "online; give PowerLaw(horizon=...)"
             )
+        if isinstance(blueprint.kernel, Basis) and blueprint.kernel._is_learned():
+            raise ParameterError(
+                "base functions cannot be learnt online, nor take a smoothness or a ridge; give "
+                "a fitted kernel, or its bases alone"
+            )
         if blueprint.baseline._covering(-1.0, 1.0) is not blueprint.baseline:
             raise ParameterError(
                 "a baseline that is a function cannot be fitted online; give Piecewise or Periodic"
@@ -235,4 +240,6 @@ class Online(Stream):
 
 def _unset(part: Part | None) -> Part | None:
     """A part of the same form, with its parameters left to be estimated."""
+    if isinstance(part, Basis):
+        return part
     return part and part._replaced(_values={}, _layout=None)

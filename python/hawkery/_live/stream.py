@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._events.building import read_marks
 from .._events.events import Events
-from .._events.labels import Label, code, listing
+from .._events.labels import Label, code, is_placeholder, listing
 from .._model.layout import Floats
 from .._model.marking import UNNAMED
 from .._storing.store import Store
@@ -95,9 +95,10 @@ class Frame:
     def parts(self, events: Events, now: float | None) -> Iterator[tuple[Columns, int]]:
         """The events in order, in batches that fit in memory, each with its count of history."""
         for part in events.batches() if isinstance(events, Store) else [events]:
-            if len(self.type_names) == part.n_types == 1 and (0,) in (
-                self.type_names,
-                part.type_names,
+            own, theirs = self.type_names, part.type_names
+            if len(own) == len(theirs) == 1 and (
+                is_placeholder(theirs, "type" in events._remarks.lacks, own)
+                or is_placeholder(own, False, theirs)
             ):
                 part = part._derive(part._core, _type_names=self.type_names)
             part = part._with_types(self.type_names)
@@ -123,6 +124,8 @@ class Stream:
     _core: Any
     _frame: Frame
     _lock: threading.RLock
+    _closed: float | None = None
+    """The end of the last window, if it was given and an event lay on it."""
 
     @property
     def time(self) -> float | None:
@@ -185,7 +188,14 @@ class Stream:
             if n_history < len(columns[0]):
                 if not is_open:
                     self._core.remember(NO_EVENTS, start)
+                elif columns[0][n_history] == start == self._closed and not events._remarks.start:
+                    raise DataError(
+                        f"this window and the one before both have events at their common bound, "
+                        f"{self._frame.clock.show(start)}, which would count twice. Cut with "
+                        "split; or, if they are different events, give their times as an array"
+                    )
                 is_open = True
+                self._closed = end if columns[0][-1] == end and not events._remarks.end else None
                 results.append(self._take_columns(cut(columns, slice(n_history, None)))[0])
         if as_history:
             last = start if self._core.time is None else self._core.time

@@ -14,7 +14,7 @@ from .._kernels import Kernel
 from .._time.clock import Clock
 from ..errors import ParameterError
 from ..marks import Independent
-from .layout import Floats, Layout, Slot, as_numbers, frozen, is_sparse, sparse_entries
+from .layout import Floats, Layout, Slot, as_numbers, frozen, in_order, is_sparse, sparse_entries
 from .marking import named_alike
 from .parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
 
@@ -56,6 +56,8 @@ class Blueprint:
             mark_law = Independent(mark_law)
         if mark_law is not None:
             mark_law = check_part(mark_law, MarkLaw, "those in hawkery.marks")
+        if names is not None:
+            baseline, branching = in_order(baseline, names), in_order(branching, names)
         if not (branching is None or is_sparse(branching)):
             branching = as_numbers(branching, "branching")
         baseline = _as_baseline(baseline, clock)
@@ -117,7 +119,7 @@ class Blueprint:
 
     def with_baseline(self, baseline: Any) -> Self:
         """This blueprint with another baseline, as users give it."""
-        baseline = _as_baseline(baseline, self.clock)
+        baseline = _as_baseline(in_order(baseline, self.layout.names), self.clock)
         if isinstance(baseline, Mapping):
             baseline = Constant(self.layout.spread(baseline, Constant.SLOT))
         return replace(self, baseline=baseline)

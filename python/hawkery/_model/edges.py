@@ -32,11 +32,14 @@ def _column_names(table: Any) -> list[Any]:
     return list(getattr(table, "column_names", getattr(table, "columns", table)))
 
 
-def is_edge_table(mask: Any, n_types: int) -> bool:
+def is_edge_table(mask: Any, names: Sequence[Label]) -> bool:
     """Whether `mask` is a mapping, or a data frame that is not the matrix itself."""
     if hasattr(mask, "columns"):
-        return "parent" in _column_names(mask) or mask.shape != (n_types, n_types)
-    return isinstance(mask, Mapping)
+        columns = _column_names(mask)
+        is_worded = all(isinstance(column, str) for column in columns)
+        is_foreign = is_worded and set(columns) != set(map(str, names))
+        return is_foreign or mask.shape != (len(names),) * 2
+    return isinstance(mask, Mapping) and not hasattr(mask, "tocoo")
 
 
 def edge_keys(table: Any, names: Sequence[Label]) -> "Integers":

@@ -67,6 +67,19 @@ def as_numbers(value: Any, name: str) -> Floats:
     return frozen(array)
 
 
+def in_order(value: Any, names: Sequence[Label]) -> Any:
+    """A pandas series or frame, with each axis whose labels are the types put in their order."""
+    if not hasattr(value, "iloc"):
+        return value
+    for axis, labels in enumerate(value.axes):
+        places = {str(label): place for place, label in enumerate(labels)}
+        # The default labels are only positions.
+        is_labelled = type(labels).__name__ != "RangeIndex" and len(labels) == len(names)
+        if is_labelled and places.keys() == set(map(str, names)):
+            value = value.take([places[str(name)] for name in names], axis=axis)
+    return value
+
+
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, made read-only."""
     array.flags.writeable = False
@@ -98,9 +111,9 @@ class Layout:
     def masked(cls, names: Sequence[Label], mask: Any, name: str = "mask") -> Self:
         """The layout of a table of edges, or of the non-zero entries of a [child, parent] array."""
         n = len(names)
-        if is_edge_table(mask, n):
+        if is_edge_table(mask, names):
             return cls(names, edge_keys(mask, names))
-        mask = mask if is_sparse(mask) else as_numbers(mask, name)
+        mask = mask if is_sparse(mask) else as_numbers(in_order(mask, names), name)
         if mask.shape != (n, n):
             raise ParameterError(
                 f"{name} has shape {mask.shape}; it must be {(n, n)}, indexed [child, parent]"
@@ -150,7 +163,7 @@ class Layout:
             result[rows] = as_numbers(list(value.values()), slot.name)
             return result
         is_ready = is_sparse(value) or (isinstance(value, np.ndarray) and value.dtype == np.float64)
-        array = value if is_ready else as_numbers(value, slot.name)
+        array = value if is_ready else as_numbers(in_order(value, self.names), slot.name)
         if array.shape in ((), tail):
             return np.full(groups, array)
         shape = (n,) * SHARINGS.index(slot.per) + tail

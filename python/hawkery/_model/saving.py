@@ -168,8 +168,11 @@ def write(path: str | os.PathLike[str], data: dict[str, Any]) -> None:
 
 def read(path: str | os.PathLike[str]) -> Any:
     """The saved model in a file, which may also be what ``hawkery fit --json`` printed."""
-    with open(path, "rb") as file:
-        content = file.read()
+    try:
+        with open(path, "rb") as file:
+            content = file.read()
+    except OSError as error:
+        raise ReadError(f"{os.fspath(path)} cannot be read: {error.strerror}") from error
     try:
         data = json.loads(content)
     except (ValueError, RecursionError) as error:

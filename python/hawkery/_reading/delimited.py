@@ -18,9 +18,10 @@ from ..errors import ReadError
 from . import opening
 from .layout import find_layout
 from .options import Options
-from .splitting import COMMENT, SPACES, records, split_lines
+from .splitting import COMMENT, SPACES, records, split_line, split_lines
 from .table import Batch, Table
 
+_FIGURE = re.compile(r"[-+.]?\d")
 _COMMENT_LINE = re.compile(rb"[\r\n] *#[\s#]")
 
 
@@ -74,6 +75,8 @@ class DelimitedTable(Table):
             )
         self._head = "".join(lines[layout.first_line :])
         self._samples: Batch | None = None
+        for line in filter(COMMENT.match, lines[: layout.first_line]):
+            self._doubt_comment(line)
 
     def sample(self, position: int) -> pa.Array:
         if self._samples is None:
@@ -158,6 +161,7 @@ class DelimitedTable(Table):
         numbers, broken, n_short, blank = [], {}, 0, [""] * width
         for line, cells in records(lines, self._layout.separator):
             if COMMENT.match(lines[line]):
+                self._doubt_comment(lines[line])
                 continue
             if cells is None:
                 broken[len(rows)] = "opens a quote that is never closed; close or remove it"
@@ -183,6 +187,17 @@ class DelimitedTable(Table):
             numbers.append(line)
         columns = {at: pa.array([row[at] for row in rows], pa.string()) for at in positions}
         return Batch(columns, numbers, partial(self._line_of_block, index), broken, n_short)
+
+    def _doubt_comment(self, line: str) -> None:
+        """Remember a comment that has the cells of a row, with words in the first."""
+        cells = split_line(line, self._layout.separator)
+        if (
+            self._layout.separator in (",", ";", "\t", "|")
+            and len(cells) == len(self.columns)
+            and not _FIGURE.match(cells[0].lstrip("#%/ "))
+            and any(map(_FIGURE.match, cells[1:]))
+        ):
+            self.doubtful_comment = self.doubtful_comment or line.strip()
 
     def _repeats_header(self, cells: list[str]) -> bool:
         """Whether a row is the header again, as in files joined end to end."""

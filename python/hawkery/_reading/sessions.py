@@ -111,7 +111,13 @@ def divide(
         limit = read_bound(bound, clock, (0,), name)
         if not isinstance(limit, float | None):
             raise ParameterError(f"with session, {name} must be one time or be left out")
-        placed = clock.place(edges, name)
+        try:
+            placed = clock.place(edges, name)
+        except DataError as error:
+            raise ParameterError(
+                f"the session's {name} cannot be placed on every day: "
+                f"{str(error).partition(';')[0]}; move it out of the hour in which clocks change"
+            ) from None
         windows.append(placed if limit is None else tighter(placed, limit))
     is_open = windows[0] < windows[1]
     if not is_open.any():

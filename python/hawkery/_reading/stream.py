@@ -169,6 +169,13 @@ class EventStream:
                 "rounded; if they count from 1970, give time_format='unix_s' "
                 "or time_format='unix_ns'"
             )
+        for table in (reader.table for reader in self._readers):
+            if table.doubtful_comment:
+                notes.append(
+                    f"Lines of {table.name} such as {table.doubtful_comment[:60]!r} were left out "
+                    "as comments."
+                )
+                warn(f"{notes[-1]} If they are rows, put their first cell in quotes")
         self._warn_of_lost_clock(first)
         self._warn_of_split_decimals(first)
         return notes

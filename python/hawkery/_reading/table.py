@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -49,6 +50,7 @@ class Table:
         has_header: Whether the names are surely a header.
         separator: What parts its cells, if it is delimited text.
         guessed_encoding: Whether some bytes were not UTF-8 and were taken as Windows-1252.
+        doubtful_comment: A line that was taken as a comment, but could be a row.
         notes: What a summary should say of how it was read.
     """
 
@@ -57,6 +59,7 @@ class Table:
     has_header = True
     separator: str | None = None
     guessed_encoding = False
+    doubtful_comment: str | None = None
     notes: tuple[str, ...] = ()
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
@@ -74,10 +77,28 @@ def plain(array: pa.Array) -> pa.Array:
     kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
     if pa.types.is_dictionary(array.type):
         return plain(array.dictionary).take(array.indices)
+    if isinstance(kind, pa.BaseExtensionType):
+        return _spelled(array, str)
     is_text = pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
-    if is_text or pa.types.is_binary(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind):
+    if pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind):
+        try:
+            return array.cast(pa.string())
+        except pa.ArrowInvalid:
+            return _spelled(array, _decoded)
+    if is_text or pa.types.is_decimal(kind) or pa.types.is_null(kind):
         return array.cast(pa.string())
     return array
+
+
+def _spelled(array: pa.Array, spell: Callable[[Any], str]) -> pa.Array:
+    return pa.array([None if own is None else spell(own) for own in array.to_pylist()], pa.string())
+
+
+def _decoded(value: bytes) -> str:
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.hex()
 
 
 def as_text(array: pa.Array) -> pa.Array:

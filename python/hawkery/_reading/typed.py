@@ -1,5 +1,6 @@
 """Sources whose columns have types: data frames, Arrow and Parquet."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -11,11 +12,16 @@ from ..errors import ReadError
 from .table import Batch, Table
 
 BATCH_ROWS = 1 << 18
+_BY_THEIR_TEXT = ("period", "interval")
+"""Types of pandas whose values Arrow holds as bare numbers."""
 
 
 def _to_arrow(values: Any) -> pa.Array:
     if hasattr(values, "to_arrow"):
         values = values.to_arrow()
+    kind = getattr(values, "dtype", None)
+    if str(getattr(getattr(kind, "categories", None), "dtype", kind)).startswith(_BY_THEIR_TEXT):
+        values = [None if is_missing(value) else str(value) for value in values]
     try:
         return (
             values
@@ -80,15 +86,17 @@ class ParquetTable(Table):
     """A Parquet file, read a batch at a time."""
 
     def __init__(self, open_file: Callable[[], Any], name: str) -> None:
-        import pyarrow.parquet
-
-        self.name = name
-        # By default Arrow keeps every byte that it has read, and reads a row group at once.
-        self._open: Callable[[], Any] = lambda: pyarrow.parquet.ParquetFile(
-            open_file(), pre_buffer=False, buffer_size=1 << 20
-        )
+        self.name, self._open_file = name, open_file
         with self._open() as file:
             self.columns = file.schema_arrow.names
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        from pyarrow.parquet import ParquetFile
+
+        # By default Arrow keeps every byte that it has read, and reads a row group at once.
+        with self._open_file() as stream:
+            yield ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         with self._open() as file:

@@ -25,7 +25,8 @@ class Catalogue:
     remarks: Remarks
 
     def to_json(self) -> str:
-        data = vars(self) | {"clock": self.clock.to_data(), "remarks": vars(self.remarks)}
+        remarks = {name: value for name, value in vars(self.remarks).items() if name != "lacks"}
+        data = vars(self) | {"clock": self.clock.to_data(), "remarks": remarks}
         try:
             return json.dumps(data, allow_nan=False)
         except ValueError:

@@ -259,7 +259,9 @@ def add_files(addition: Addition, source: Any, given: dict[str, Any]) -> None:
     )  # Refuses a bad rule before the work.
     with tempfile.TemporaryFile(dir=addition.path) as file:
         spool = _spool(source, options, file)
-        for labels, codes in ((spool.types, addition.types), (spool.sequences, addition.sequences)):
+        pairs = ((spool.types, addition.types), (spool.sequences, addition.sequences))
+        lacks = tuple(codes.what for labels, codes in pairs if labels is None)
+        for labels, codes in pairs:
             is_named = settings["type_names" if codes.what == "type" else "session"] is not None
             if labels is None and len(codes.names) > 1 and not is_named:
                 raise DataError(
@@ -274,7 +276,7 @@ def add_files(addition: Addition, source: Any, given: dict[str, Any]) -> None:
         remarks, step = Remarks(), None
         with contextlib.closing(batches):  # type: ignore[type-var]
             for batch in batches:
-                addition.push(batch)
+                addition.push(batch, lacks)
                 core, remarks = batch._core, batch._remarks
                 n_kept, n_scored = n_kept + len(core.times), n_scored + len(core)
                 n_merged, n_jittered = n_merged + core.n_merged, n_jittered + core.n_jittered

@@ -16,9 +16,10 @@ import numpy as np
 from .. import _core
 from .._events.building import core_state
 from .._events.events import Events
-from .._events.labels import Label, listing, sort_key
+from .._events.labels import Label, is_placeholder, listing, sort_key
 from .._events.remarks import Remarks
 from .._time.clock import Clock
+from .._time.spelling import UNIX_DIGITS
 from .._time.stamps import Stamps
 from ..errors import DataError, ParameterError, StoreBusyError
 from .catalogue import Catalogue
@@ -39,11 +40,12 @@ class Codes:
         self._latest: tuple[tuple[Label, ...], list[int]] = ((), [])
         self._order: tuple[Label, ...] = ()
 
-    def of(self, labels: tuple[Label, ...]) -> list[int]:
+    def of(self, labels: tuple[Label, ...], lacks: tuple[str, ...] = ()) -> list[int]:
         """The codes of one batch's labels."""
         if labels is self._latest[0]:
             return self._latest[1]
-        if labels == (0,) and self.names and "0" not in self._places:
+        is_new = self.names and "0" not in self._places
+        if is_new and is_placeholder(labels, self.what in lacks, self.names):
             if len(self.names) == 1:
                 return [0]
             raise DataError(
@@ -96,12 +98,14 @@ class Addition:
     def close(self) -> None:
         self._writer.close()
 
-    def push(self, events: Events) -> None:
-        """Take a batch. Its remarks are left to `remark`."""
+    def push(self, events: Events, lacks: tuple[str, ...] = ()) -> None:
+        """Take a batch whose source `lacks` these labels. Its remarks are left to `remark`."""
         clock = self.clock = self.clock or events._clock
-        codes = self.types.of(events.type_names), self.sequences.of(events.sequence_names)
+        types = self.types.of(events.type_names, lacks)
+        sequences = self.sequences.of(events.sequence_names, lacks)
+        is_seamless = events._remarks.start is None
         with self._in_words(clock):
-            self._writer.push(_on_clock(events, clock), *codes, events._remarks.start is None)
+            self._writer.push(_on_clock(events, clock), types, sequences, is_seamless)
 
     def remark(self, remarks: Remarks, *, is_first: bool, prefix: str = "") -> None:
         """Add what is known of how some of the events came to be."""
@@ -163,9 +167,11 @@ def _on_clock(events: Events, clock: Clock) -> _core.Events:
     """The core of `events`, in the frame of `clock`."""
     own = events._clock
     if (own.origin is None) != (clock.origin is None):
+        unix = clock.time_format if clock.time_format in UNIX_DIGITS else None
         kinds = ("plain numbers", "dates") if own.origin is None else ("dates", "plain numbers")
         raise DataError(
             f"the new times are {kinds[0]}, but the store's are {kinds[1]}; write them alike"
+            + (f", or give time_format={unix!r}" if unix and own.origin is None else "")
         )
     if own.zone and not clock.zone:
         raise DataError("the new times have a time zone, but the store's have none; leave it out")
@@ -213,7 +219,7 @@ def _add_batches(addition: Addition, batches: Iterator[Any], is_single: bool) ->
         if not isinstance(batch, Events):
             raise DataError(f"batch {place} is a {type(batch).__name__}; each must be Events")
         for part in batch.batches() if isinstance(batch, Store) else [batch]:
-            addition.push(part)
+            addition.push(part, batch._remarks.lacks)
         remarks, is_all = batch._remarks, is_single and addition.is_new
         if not is_all:
             # Another batch may fill a sequence that is empty in this one.

@@ -131,22 +131,29 @@ class Clock:
             )
         return times.in_zone(self.zone).since(self.origin, self._step)
 
+    def _unix_format(self) -> str | None:
+        """The spelling of Unix times that plain numbers in this frame could be mistaken for."""
+        if self.time_format in UNIX_DIGITS:
+            return self.time_format
+        # In a finer unit, ordinary numbers grow as large as Unix times within weeks.
+        return "unix_s" if self.unit and self._step >= 10**9 else None
+
     def least_unix(self) -> float:
         """A bound below which `doubt_unix` doubts no number, for origins after 1970."""
-        if self.time_format not in UNIX_DIGITS or self.origin is None or self.origin <= 0:
+        if (spelling := self._unix_format()) is None or self.origin is None or self.origin <= 0:
             return np.inf
-        return float(self.origin / 10 ** UNIX_DIGITS[self.time_format] / 2)
+        return float(self.origin / 10 ** UNIX_DIGITS[spelling] / 2)
 
     def doubt_unix(self, number: float, name: str) -> None:
-        """Warn of a number in this frame that was more likely meant as the source spelled times."""
-        if self.time_format not in UNIX_DIGITS or self.origin is None:
+        """Warn of a number in this frame that was more likely meant as a Unix time."""
+        if (spelling := self._unix_format()) is None or self.origin is None:
             return
-        as_unix = float(number) * 10 ** UNIX_DIGITS[self.time_format] - self.origin
+        as_unix = float(number) * 10 ** UNIX_DIGITS[spelling] - self.origin
         if 2 * abs(as_unix) < abs(self.origin) and 10 * abs(as_unix) < abs(number) * self._step:
             warn(
                 f"{name} looks like a Unix time ({number:.15g}), but plain numbers here count "
                 f"{self.unit} from {self.show(0.0)}; give dates, or events that were read with "
-                f"time_format={self.time_format!r}"
+                f"time_format={spelling!r}"
             )
 
     def duration(self, value: Any, name: str = "the duration") -> float:

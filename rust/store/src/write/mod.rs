@@ -27,7 +27,9 @@ struct Tally {
     /// The number of events, and the last time, that were committed before this writer began.
     stored: Option<(usize, f64)>,
     n_history: usize,
-    /// The same with the events pushed since.
+    /// Whether this writer has taken any history.
+    took_history: bool,
+    /// The number of events and the last time, with those pushed since.
     seen: (usize, f64),
 }
 
@@ -77,7 +79,7 @@ impl Writer {
             let last = index.of(sequence).last().map_or(f64::NEG_INFINITY, |block| block.last);
             let seen = (index.len(sequence), last);
             let is_open = n_history == seen.0 && last == window.start;
-            Tally { window, is_open, stored: Some(seen), n_history, seen }
+            Tally { window, is_open, stored: Some(seen), n_history, took_history: false, seen }
         };
         let tallies =
             manifest.windows.iter().zip(&manifest.n_history).enumerate().map(tally).collect();
@@ -94,6 +96,7 @@ impl Writer {
     /// Pushes may come in any order, but no event may precede one of its sequence that is already
     /// committed. A sequence's windows are joined, with any time between them taken as observed.
     /// History that repeats the end of the sequence so far, as after a split, is not added again.
+    /// Once other history has been pushed, no window may start earlier.
     pub fn push(&mut self, events: &Events) -> Result<()> {
         let all = |count: usize| (0..count as u32).collect::<Vec<_>>();
         self.push_as(events, &all(events.n_types()), &all(events.n_sequences()), false)
@@ -117,7 +120,14 @@ impl Writer {
         let is_open = n_history > 0 && times[n_history - 1] == window.start;
         if code == self.tallies.len() {
             let seen = (0, f64::NEG_INFINITY);
-            self.tallies.push(Tally { window, is_open, stored: None, n_history: 0, seen });
+            self.tallies.push(Tally {
+                window,
+                is_open,
+                stored: None,
+                n_history: 0,
+                took_history: false,
+                seen,
+            });
         }
         let Some(tally) = self.tallies.get_mut(code) else {
             return refuse(format!(
@@ -134,6 +144,14 @@ impl Writer {
             ));
         }
         if tally.stored.is_none() && window.start < old.start {
+            if tally.took_history {
+                return refuse(format!(
+                    "the new events of {name} start before time {}, where earlier ones brought \
+                     history that would now count as observed; give the batches in order of time, \
+                     or leave the history out",
+                    old.start
+                ));
+            }
             (tally.window.start, tally.is_open) = (window.start, is_open);
         }
         let is_known = (is_open || window.start > old.start)
@@ -156,6 +174,7 @@ impl Writer {
                  a store takes only later events, so leave it out or build the store again"
             ));
         }
+        tally.took_history |= n_history > skipped;
         tally.window.end = old.end.max(window.end);
         tally.seen.0 += times.len() - skipped;
         tally.seen.1 = times.last().map_or(tally.seen.1, |last| last.max(tally.seen.1));
