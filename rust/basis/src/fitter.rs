@@ -235,7 +235,7 @@ impl<'a> BasisFitter<'a> {
     /// Adds base functions for as long as they clearly raise the held-out likelihood.
     fn select(&self, selection: &mut Selection, grid: &Grid) -> Result<(Space, Trial), FitError> {
         let (template, most) = (self.template, self.template.kernel().terms());
-        let mut attempt = |terms: usize, smoothness: Option<f64>| {
+        let attempt = |selection: &mut Selection, terms: usize, smoothness: Option<f64>| {
             let mut kernel = template.kernel().clone();
             if terms < most {
                 kernel = kernel.with_terms(terms).with_values([]).with_weights([]);
@@ -248,10 +248,20 @@ impl<'a> BasisFitter<'a> {
             self.tune(selection, &space, smoothness).map(|trial| (space, trial))
         };
         let least = if self.choose_terms { 1 } else { most };
-        let mut best = attempt(least, self.smoothness)?;
+        let mut best = attempt(selection, least, self.smoothness)?;
         for terms in least + 1..=most {
-            let next = attempt(terms, Some(best.1.strengths.smoothness))?;
-            if next.1.held_out <= best.1.held_out + 4.0 * MARGIN {
+            let next = attempt(selection, terms, Some(best.1.strengths.smoothness))?;
+            let rule = self.rule(&next.0, true);
+            // The score of a rough trial is uncertain by several times its tolerance.
+            let needed = best.1.held_out + 2.0 * MARGIN + 10.0 * rule.tol;
+            if next.1.held_out <= needed {
+                break;
+            }
+            // Stopping early can hide how much more bases overfit, so they are fitted further.
+            let thorough = Rule { tol: 0.03 * rule.tol, max_iter: 300, ..rule };
+            if selection.trial(&next.0, next.1.strengths, Some(&next.1), thorough)?.held_out
+                <= needed
+            {
                 break;
             }
             best = next;
