@@ -141,7 +141,6 @@ def fit(
         mark_law=mark_law,
     )
     parts = parts_for_events(blueprint, events)
-    init = init.model if isinstance(init, Fit) else init
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
     if penalty is None:
         result = job.run()

@@ -48,7 +48,7 @@ class Smoothing(Regulariser):
 def learn(job: Job, kernel: Basis, penalty: Any) -> Fit:
     """The fit of a job whose kernel has its own learner, with no warnings given."""
     _check(job, penalty)
-    blueprint, is_open = job.blueprint, bool(np.isnan(kernel._values.get("bases", np.nan)).any())
+    blueprint, is_open = job.blueprint, kernel._has_open_bases()
     smoothness = kernel.smoothness if kernel.smoothness is not None else "auto" if is_open else 0.0
     ridge = kernel.ridge if kernel.ridge is not None else "auto" if smoothness == "auto" else 0.0
     settings = {"smoothness": smoothness, "ridge": ridge, "n_bases": kernel.n_bases}

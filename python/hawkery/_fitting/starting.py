@@ -11,10 +11,12 @@ from .._model.blueprint import SOURCES, Blueprint
 from .._model.layout import SHARINGS, Floats, Slot, as_numbers
 from .._model.model import Model
 from ..errors import ParameterError
+from .result import Fit
 
 
 def starting_template(init: Any, blueprint: Blueprint, template: _core.Template) -> _core.Template:
     """`template` with the starting values in `init`, and NaN for the rest of what is estimated."""
+    init = init.model if isinstance(init, Fit) else init
     if isinstance(init, Model):
         starts = _from_model(init, blueprint)
     elif isinstance(init, Mapping):

@@ -207,13 +207,13 @@ class Basis(Kernel):
             raise ParameterError("a base function is 0 at every node; leave it out, or add bins")
         return frozen(heights / np.where(abs(masses - 1) < 1e-12, 1.0, masses)[..., None])
 
-    def _is_learned(self) -> bool:
-        def is_open(name: str) -> bool:
-            return bool(np.isnan(self._values.get(name, np.nan)).any())
+    def _has_open_bases(self) -> bool:
+        return bool(np.isnan(self._values.get("bases", np.nan)).any())
 
+    def _is_learned(self) -> bool:
         # A fitted kernel has nothing left to learn, and keeps its strengths only as a record.
         is_penalised = self._smoothness is not None or self._ridge is not None
-        return is_open("bases") or (is_penalised and self._layout is None)
+        return self._has_open_bases() or (is_penalised and self._layout is None)
 
     def _for_events(self, events: "Events") -> Self:
         step, bins, shortest = events.resolution, self._bins, self._shortest

@@ -39,7 +39,7 @@ def is_edge_table(mask: Any, names: Sequence[Label]) -> bool:
         is_worded = all(isinstance(column, str) for column in columns)
         is_foreign = is_worded and set(columns) != set(map(str, names))
         return is_foreign or mask.shape != (len(names),) * 2
-    return isinstance(mask, Mapping) and not hasattr(mask, "tocoo")
+    return isinstance(mask, Mapping)
 
 
 def edge_keys(table: Any, names: Sequence[Label]) -> "Integers":

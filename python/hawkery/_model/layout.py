@@ -111,7 +111,8 @@ class Layout:
     def masked(cls, names: Sequence[Label], mask: Any, name: str = "mask") -> Self:
         """The layout of a table of edges, or of the non-zero entries of a [child, parent] array."""
         n = len(names)
-        if is_edge_table(mask, names):
+        # A sparse array of the DOK format is a mapping too.
+        if not is_sparse(mask) and is_edge_table(mask, names):
             return cls(names, edge_keys(mask, names))
         mask = mask if is_sparse(mask) else as_numbers(in_order(mask, names), name)
         if mask.shape != (n, n):

@@ -76,7 +76,7 @@ class DelimitedTable(Table):
         self._head = "".join(lines[layout.first_line :])
         self._samples: Batch | None = None
         for line in filter(COMMENT.match, lines[: layout.first_line]):
-            self._doubt_comment(line)
+            self._doubt_comment(line, split_line(line, layout.separator))
 
     def sample(self, position: int) -> pa.Array:
         if self._samples is None:
@@ -161,7 +161,7 @@ class DelimitedTable(Table):
         numbers, broken, n_short, blank = [], {}, 0, [""] * width
         for line, cells in records(lines, self._layout.separator):
             if COMMENT.match(lines[line]):
-                self._doubt_comment(lines[line])
+                self._doubt_comment(lines[line], cells or [])
                 continue
             if cells is None:
                 broken[len(rows)] = "opens a quote that is never closed; close or remove it"
@@ -188,9 +188,8 @@ class DelimitedTable(Table):
         columns = {at: pa.array([row[at] for row in rows], pa.string()) for at in positions}
         return Batch(columns, numbers, partial(self._line_of_block, index), broken, n_short)
 
-    def _doubt_comment(self, line: str) -> None:
+    def _doubt_comment(self, line: str, cells: list[str]) -> None:
         """Remember a comment that has the cells of a row, with words in the first."""
-        cells = split_line(line, self._layout.separator)
         if (
             self._layout.separator in (",", ";", "\t", "|")
             and len(cells) == len(self.columns)

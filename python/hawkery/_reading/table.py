@@ -108,8 +108,7 @@ def as_text(array: pa.Array) -> pa.Array:
         try:
             array = array.cast(pa.string())
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-            texts = ["" if value is None else str(value) for value in array.to_pylist()]
-            array = pa.array(texts, pa.string())
+            array = _spelled(array, str)
     return pc.fill_null(array, "") if array.null_count else array
 
 

@@ -109,7 +109,7 @@ def _kernel(events: Events, c: Any, p: Any, horizon: Any) -> PowerLaw:
 def _starting_values(init: Any, kernel: PowerLaw) -> Any:
     """`init` by the names that `hawkery.fit` knows."""
     if not isinstance(init, Mapping):
-        return init.model if isinstance(init, Fit) else init
+        return init
     if unknown := [name for name in init if name not in NAMES]:
         raise ParameterError(
             f"init names {listing(unknown)}, but the parameters are {listing(NAMES)}"

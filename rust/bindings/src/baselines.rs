@@ -2,14 +2,12 @@
 
 use hawkery_events::Window;
 use hawkery_model::{Baseline, Covariate, Cycle, Error, Intervals};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
-use crate::Array;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::model::{PyBaseline, PyModel};
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+use crate::{Array, Floats};
 
 fn wrap(baseline: Result<Baseline, Error>) -> PyResult<PyBaseline> {
     baseline.map(|inner| PyBaseline { inner }).map_err(parameter_error)

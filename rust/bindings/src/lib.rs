@@ -27,6 +27,7 @@ mod watch;
 use pyo3::prelude::*;
 
 type Array<'py, T = f64> = Bound<'py, numpy::PyArray1<T>>;
+type Floats<'py> = numpy::PyReadonlyArray1<'py, f64>;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -8,13 +8,11 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::fit::fit_error;
 use crate::model::{PyModel, PyTemplate};
 use crate::simulate::{PyForecast, convert};
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+use crate::{Array, Floats};
 
 pyo3::import_exception!(hawkery.errors, LateEventError);
 

@@ -6,14 +6,12 @@ use std::sync::Arc;
 use hawkery_model::families;
 use hawkery_model::marks::{Empirical, Exponential, Independent, Pareto, Uniform};
 use hawkery_model::{Error, MarkLaw, Productivity};
-use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
+use crate::Floats;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::kernel::{PyFamily, PyKernel};
 use crate::model::{PyMarkLaw, PyProductivity};
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 fn wrapped(law: Result<impl MarkLaw, Error>) -> PyResult<PyMarkLaw> {
     law.map(|law| PyMarkLaw { inner: Arc::new(law) }).map_err(parameter_error)

@@ -6,11 +6,9 @@ use hawkery_model::{Baseline, Branching, Edges, MarkLaw, Model, Productivity, Te
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::Array;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::kernel::PyKernel;
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+use crate::{Array, Floats};
 
 /// The allowed (child, parent) pairs, ordered by child and then parent.
 #[pyclass(name = "Edges", module = "hawkery._core", frozen)]

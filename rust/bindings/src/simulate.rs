@@ -8,12 +8,10 @@ use hawkery_simulate::{Forecast, Forecaster, Method, SimulationError, Simulator}
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::events::PyEvents;
 use crate::model::PyModel;
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+use crate::{Array, Floats};
 
 pyo3::import_exception!(hawkery.errors, TooManyEventsError);
 
