@@ -7,7 +7,8 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
-use hawkery_fit::{Ending, FitError, Progress};
+use hawkery_fit::Ending;
+use hawkery_likelihood::{FitError, Progress};
 use hawkery_numeric::dot;
 
 use crate::m_step;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 
 use hawkery_events::{Events, Window};
-use hawkery_fit::{FitError, Monitor};
+use hawkery_likelihood::{FitError, Monitor};
 use hawkery_model::{Grid, Template};
 
 use crate::links::ByType;

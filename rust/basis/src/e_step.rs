@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::Sharing;
 use hawkery_numeric::LogSum;
 use rayon::prelude::*;

@@ -4,8 +4,9 @@ use std::any::Any;
 use std::sync::atomic::Ordering;
 
 use hawkery_events::Events;
-use hawkery_fit::data::{self, Batch, Source};
-use hawkery_fit::{EStep, Ending, Fit, FitError, MStep, Monitor, Solver};
+use hawkery_fit::{Ending, Fit};
+use hawkery_likelihood::data::{self, Batch, Source};
+use hawkery_likelihood::{EStep, FitError, MStep, Monitor, Settings, Solver};
 use hawkery_model::families::PiecewiseLinear;
 use hawkery_model::{Error, Grid, Random, Template};
 
@@ -59,7 +60,7 @@ pub struct BasisFitter<'a> {
     smoothness: Option<f64>,
     ridge: Option<f64>,
     choose_terms: bool,
-    solver: Solver,
+    solver: Settings,
     init: Option<&'a Template>,
     monitor: &'a dyn Monitor,
 }
@@ -71,7 +72,7 @@ fn refusal(message: &str) -> FitError {
 impl<'a> BasisFitter<'a> {
     /// A fit with one base function for each of the kernel's terms, which chooses both strengths.
     pub fn new(events: &'a Events, template: &'a Template) -> Self {
-        let (smoothness, ridge, solver) = (None, None, Solver::default());
+        let (smoothness, ridge, solver) = (None, None, Settings::default());
         Self {
             events,
             template,
@@ -106,7 +107,7 @@ impl<'a> BasisFitter<'a> {
     /// Sets the solver.
     #[must_use]
     pub fn solver(self, solver: Solver) -> Self {
-        Self { solver, ..self }
+        Self { solver: solver.into(), ..self }
     }
 
     /// Starts from the values that `init` sets. It has the template's types, edges and baseline.
@@ -129,7 +130,7 @@ impl<'a> BasisFitter<'a> {
     pub fn run(&self) -> Result<BasisFit, FitError> {
         let (grid, duration) = (self.checked_grid()?, self.checked_duration()?);
         self.solver.install(|| {
-            let exact = self.solver.methods().0 == EStep::Exact;
+            let exact = self.solver.e_step == EStep::Exact;
             let data = Data::new(self.events, self.template, grid, exact, self.monitor)?;
             let sample = Sample::new(&data, |_| true)?;
             let (space, strengths, x, candidates) = match (self.smoothness, self.ridge) {
@@ -167,7 +168,7 @@ impl<'a> BasisFitter<'a> {
                 return Err(Error::value(name, value, "from 0 to 1e30").into());
             }
         }
-        if self.solver.methods().1 == MStep::Approximate {
+        if self.solver.m_step == MStep::Approximate {
             return Err(refusal("base functions are learned with the exact m_step; leave it out"));
         }
         if template.productivity().is_some_and(|own| unset(own.values())) {
@@ -220,7 +221,7 @@ impl<'a> BasisFitter<'a> {
     }
 
     fn rule(&self, space: &Space, searching: bool) -> Rule {
-        let ((tol, max_iter, ..), accelerate) = (self.solver.effort(), self.solver.methods().2);
+        let Settings { tol, max_iter, accelerate, .. } = self.solver;
         let (events, amplitudes) = (self.events.len() as f64, space.amplitudes.len() as f64);
         if searching {
             // Each trial goes on from the last, so what one leaves to gain flatters the next.
@@ -300,8 +301,8 @@ impl<'a> BasisFitter<'a> {
 
     /// The best of the climbs from the estimate of a fold, if there is one, and from the restarts.
     fn best(&self, objective: &Objective, estimate: Option<Vec<f64>>) -> Result<Run, FitError> {
-        let (rule, (.., restarts, seed)) =
-            (self.rule(objective.space, false), self.solver.effort());
+        let (rule, Settings { restarts, seed, .. }) =
+            (self.rule(objective.space, false), self.solver.clone());
         let mut x = start(objective, self.init, None);
         // The fold may have put at 0 what the events held out from it need.
         for (own, estimate) in x.iter_mut().zip(estimate.iter().flatten()) {

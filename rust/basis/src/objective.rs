@@ -1,6 +1,6 @@
 //! The penalised log-likelihood and its gradient.
 
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::Sharing;
 use hawkery_numeric::dot;
 

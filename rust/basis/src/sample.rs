@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hawkery_events::Window;
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 
 use crate::data::{Data, Piece};
 use crate::links::FEW;

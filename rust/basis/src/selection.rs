@@ -3,7 +3,7 @@
 //! The pieces are dealt into folds. A piece keeps its history wherever that falls, so the folds'
 //! log-likelihoods add up to that of all the events.
 
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::Template;
 use rayon::prelude::*;
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::{Baseline, Branching, Error, Grid, Model, Sharing, Template};
 use hawkery_numeric::dot;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hawkery_check::drift::{Parts, drifts};
 use hawkery_check::{Parents, Residuals};
 use hawkery_events::Events;
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::Model;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hawkery_events::Events;
-use hawkery_fit::{Evaluator, FitError, Solver};
+use hawkery_likelihood::{Evaluator, FitError, Solver};
 use hawkery_model::Model;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;

@@ -1,6 +1,7 @@
 //! Solvers, fits and their observed information.
 
-use hawkery_fit::{EStep, Ending, Fit, FitError, Fitter, Information, MStep, Quantity, Solver};
+use hawkery_fit::{Ending, Fit, Fitter, Information, Quantity};
+use hawkery_likelihood::{EStep, FitError, MStep, Solver};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;

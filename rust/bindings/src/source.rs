@@ -1,6 +1,6 @@
 //! Events wherever they are, for the functions that only make passes over them.
 
-use hawkery_fit::{Data, Monitor};
+use hawkery_likelihood::{Data, Monitor};
 use pyo3::prelude::*;
 
 use crate::cluster::PyRemote;

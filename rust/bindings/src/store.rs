@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use hawkery_events::Window;
-use hawkery_fit::{Evaluator, FitError};
+use hawkery_likelihood::{Evaluator, FitError};
 use hawkery_store::{Columns, Store, StoreError, Survey, View};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyOSError;
@@ -289,7 +289,7 @@ impl PyStore {
             let source = self.inner.source(watch).map_err(store_error)?;
             let evaluator =
                 Evaluator::new(&model.inner).solver(solver.inner.clone()).monitor(watch);
-            evaluator.log_likelihood(hawkery_fit::Data::new(source)).map_err(fit_error)
+            evaluator.log_likelihood(hawkery_likelihood::Data::new(source)).map_err(fit_error)
         })?;
         Ok((score.log_likelihood, score.impossible))
     }

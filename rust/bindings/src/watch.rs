@@ -5,7 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use hawkery_fit::{Monitor, Progress};
+use hawkery_likelihood::{Monitor, Progress};
 use pyo3::prelude::*;
 
 use crate::errors::{detached, guarded};

@@ -11,7 +11,7 @@
 //! Residuals can miss a drifting baseline, because a slow kernel follows the drift; this does not.
 
 use hawkery_events::{Events, Window};
-use hawkery_fit::{Evaluator, FitError, Monitor};
+use hawkery_likelihood::{Evaluator, FitError, Monitor};
 use hawkery_model::Model;
 
 use crate::Parents;

@@ -5,7 +5,7 @@
 //! different events are independent.
 
 use hawkery_events::Events;
-use hawkery_fit::{Evaluator, FitError, Monitor};
+use hawkery_likelihood::{Evaluator, FitError, Monitor};
 use hawkery_model::{Model, Random};
 use hawkery_numeric::pool;
 use rayon::prelude::*;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hawkery_events::Events;
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 use hawkery_model::{Delay, Model, Productivity};
 
 use crate::extremes::Greatest;

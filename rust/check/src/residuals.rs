@@ -6,7 +6,7 @@
 //! unfinished gap is carried into the next sequence, and the gaps stay independent exponentials.
 
 use hawkery_events::Events;
-use hawkery_fit::{Evaluator, FitError, Monitor};
+use hawkery_likelihood::{Evaluator, FitError, Monitor};
 use hawkery_model::Model;
 
 /// Gaps between events on the scale of their type's compensator.

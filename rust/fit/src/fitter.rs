@@ -15,13 +15,13 @@ use crate::optimise::search::{self, Start};
 use crate::optimise::space::Space;
 use crate::optimise::{Context, Problem};
 use crate::regulariser::Regulariser;
-use crate::{EStep, Ending, Fit, FitError, Monitor, Penalty, Solver};
+use crate::{EStep, Ending, Fit, FitError, Monitor, Penalty, Settings, Solver};
 
 /// Estimates the values that a [`Template`] leaves unset.
 pub struct Fitter<'a> {
     data: Data<'a>,
     template: &'a Template,
-    solver: Solver,
+    solver: Settings,
     init: Option<&'a Template>,
     monitor: &'a dyn Monitor,
     penalty: Option<&'a Penalty>,
@@ -34,7 +34,7 @@ impl<'a> Fitter<'a> {
         Self {
             data: events.into(),
             template,
-            solver: Solver::default(),
+            solver: Settings::default(),
             init: None,
             monitor: &(),
             penalty: None,
@@ -45,7 +45,7 @@ impl<'a> Fitter<'a> {
     /// Sets the solver.
     #[must_use]
     pub fn solver(self, solver: Solver) -> Self {
-        Self { solver, ..self }
+        Self { solver: solver.into(), ..self }
     }
 
     /// Starts from the values that `init` sets, in place of a search. It has the template's shape.
@@ -199,7 +199,7 @@ impl<'a> Fitter<'a> {
     }
 
     fn rule(&self, problem: &Problem) -> Rule {
-        let Solver { tol, max_iter, accelerate, .. } = self.solver;
+        let Settings { tol, max_iter, accelerate, .. } = self.solver;
         Rule {
             tol: tol.unwrap_or_else(|| default_tol(problem.n_events())),
             max_iter: max_iter.unwrap_or(if accelerate { 500 } else { 20_000 }),
@@ -251,7 +251,7 @@ impl<'a> Fitter<'a> {
             runs = search::climb_all(problem, vec![search::last_resort(problem)], rule)?;
         }
         if let Some(index) = runs[0].0.state.impossible {
-            return Err(FitError::Impossible { index });
+            return Err(FitError::impossible(index));
         }
         if !runs[0].0.state.objective().is_finite() {
             return Err(FitError::Input(
@@ -286,11 +286,11 @@ impl<'a> Fitter<'a> {
     /// How to make rows at `x`. A truncated window covers all but the tail of every kernel in use.
     fn method(&self, space: &Space, x: &[f64]) -> Result<Method, FitError> {
         Ok(match self.solver.e_step {
-            EStep::Auto => Method::Auto,
             EStep::Exact => Method::Window(f64::INFINITY),
             EStep::Truncated => Method::Window(self.most(&space.model(x)?, |delay, stretch| {
                 stretch * delay.quantile(1.0 - self.solver.tail)
             })?),
+            _ => Method::Auto,
         })
     }
 

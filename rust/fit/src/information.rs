@@ -10,7 +10,7 @@ use crate::optimise::local::Local;
 use crate::optimise::space::{Kind, Space};
 use crate::optimise::{Context, Problem, slopes, supporting};
 use crate::regulariser::Regulariser;
-use crate::{FitError, Quantity, Solver};
+use crate::{FitError, Quantity, Settings, Solver};
 
 /// One child's variables that have errors, the factor of their curvature, and their whitened
 /// coupling to each global variable.
@@ -55,7 +55,7 @@ impl Information {
         model: &Model,
         solver: &Solver,
     ) -> Result<Self, FitError> {
-        let data = events.into();
+        let (data, solver) = (events.into(), &Settings::from(solver.clone()));
         solver.install(|| {
             let source = data.source();
             data::check(source, model)?;
@@ -76,7 +76,7 @@ impl Information {
             let wanted = supporting(&space, &x);
             let state = problem.evaluate(x, wanted)?;
             if let Some(index) = state.impossible {
-                return Err(FitError::Impossible { index });
+                return Err(FitError::impossible(index));
             }
             Ok(Self::invert(space.clone(), state.x, &state.locals))
         })

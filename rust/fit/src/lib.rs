@@ -1,16 +1,9 @@
-//! Likelihoods and maximum-likelihood fits for hawkery.
+//! Maximum-likelihood fits for hawkery.
 //!
 //! Data flows one way: events in batches, the E-step, statistics that add, the optimiser, a model.
 
-#[doc(hidden)]
-pub mod data;
-#[doc(hidden)]
-pub mod e_step;
-mod error;
-mod evaluate;
 mod fitter;
 mod information;
-mod monitor;
 #[doc(hidden)]
 pub mod optimise;
 mod ordering;
@@ -18,14 +11,11 @@ mod outcome;
 mod penalty;
 #[doc(hidden)]
 pub mod regulariser;
-mod solver;
 
-pub use data::Data;
-pub use error::FitError;
-pub use evaluate::{Evaluator, Score, Terms};
 pub use fitter::Fitter;
+use hawkery_likelihood::{
+    EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
+};
 pub use information::Information;
-pub use monitor::{Monitor, Progress};
 pub use outcome::{Bounded, Ending, Fit, Quantity, Truncation};
 pub use penalty::{GammaPrior, Penalty};
-pub use solver::{EStep, MStep, Solver};

@@ -3,7 +3,7 @@
 use hawkery_model::{Error, Parameter, Template};
 
 use crate::regulariser::{Cost, Regulariser, Separable};
-use crate::{FitError, Solver};
+use crate::{FitError, Settings};
 
 /// The most types under a nuclear norm, whose cost grows as the cube of their number.
 const MOST_NUCLEAR_TYPES: usize = 2048;
@@ -116,7 +116,7 @@ impl Penalty {
     }
 
     /// Refuses what has no maximum, or does not suit `template` or `solver`.
-    pub(crate) fn check(&self, template: &Template, solver: &Solver) -> Result<(), FitError> {
+    pub(crate) fn check(&self, template: &Template, solver: &Settings) -> Result<(), FitError> {
         for (name, value) in [("l1", self.l1), ("l2", self.l2), ("nuclear", self.nuclear)] {
             at_least(name, value, 0.0)?;
         }

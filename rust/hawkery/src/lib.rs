@@ -6,8 +6,10 @@ pub use hawkery_events::{
     Bound, Events, EventsBuilder, EventsError, MergeRule, Sequence, Ties, Window,
 };
 pub use hawkery_fit::{
-    Bounded, Data, EStep, Ending, Evaluator, Fit, FitError, Fitter, GammaPrior, Information, MStep,
-    Monitor, Penalty, Progress, Quantity, Score, Solver, Terms, Truncation,
+    Bounded, Ending, Fit, Fitter, GammaPrior, Information, Penalty, Quantity, Truncation,
+};
+pub use hawkery_likelihood::{
+    Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,
 };
 pub use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 pub use hawkery_model::{

@@ -24,7 +24,7 @@ pub enum LiveError {
     Model(#[from] hawkery_model::Error),
     /// The events could not be fitted.
     #[error(transparent)]
-    Fit(#[from] hawkery_fit::FitError),
+    Fit(#[from] hawkery_likelihood::FitError),
 }
 
 pub(crate) type Result<T> = std::result::Result<T, LiveError>;

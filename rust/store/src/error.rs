@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use hawkery_events::EventsError;
-use hawkery_fit::FitError;
+use hawkery_likelihood::FitError;
 
 /// Why a store could not be read or written. After any of these it holds what it held before,
 /// or all of an append.
@@ -57,7 +57,7 @@ pub(crate) fn at(path: &Path) -> impl FnOnce(io::Error) -> StoreError {
     move |source| StoreError::Io { path: path.into(), source }
 }
 
-pub(crate) fn check_stop(monitor: &dyn hawkery_fit::Monitor) -> Result<()> {
+pub(crate) fn check_stop(monitor: &dyn hawkery_likelihood::Monitor) -> Result<()> {
     if monitor.stopped() { Err(FitError::Interrupted.into()) } else { Ok(()) }
 }
 

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use hawkery_events::{Events, Window};
-use hawkery_fit::data::{Relay, Source};
-use hawkery_fit::e_step::{Method, Pass, Request, Statistics, Wanted};
-use hawkery_fit::{Evaluator, Fitter, Solver};
+use hawkery_fit::Fitter;
+use hawkery_likelihood::data::{Relay, Source};
+use hawkery_likelihood::e_step::{Method, Pass, Request, Statistics, Wanted};
+use hawkery_likelihood::{Evaluator, Settings};
 use hawkery_model::families::{Exponential, Pareto};
 use hawkery_model::{Baseline, Branching, Kernel, Model, Template};
 use hawkery_store::{Store, StoreError, Writer};
@@ -52,7 +53,7 @@ fn a_fit_streams_to_the_estimate_from_memory() {
 #[test]
 fn the_statistics_of_ranges_add_up() {
     let (events, store) = stored("ranges");
-    let whole = hawkery_fit::data::Batch::of(&events);
+    let whole = hawkery_likelihood::data::Batch::of(&events);
     let kernels = [
         Kernel::new(Exponential::new()).with_values([0.01]),
         Kernel::new(Pareto::with_cutoff(0.01).unwrap()).with_values([0.3]),
@@ -60,7 +61,7 @@ fn the_statistics_of_ranges_add_up() {
     for model in kernels.map(model) {
         let plain = Request::plain(&model, Wanted::Gradient, Method::Auto, whole.summary().scales);
         let request = Request { kernel_derivatives: true, ..plain };
-        let pass = Pass::new(&model, request, &Solver::default(), &()).unwrap();
+        let pass = Pass::new(&model, request, &Settings::default(), &()).unwrap();
         let mut total = Statistics::default();
         for pair in [0, 700, 2100, 3000].map(|index| store.cut(index)).windows(2) {
             let mut relay = Relay::new(&pass, None);

@@ -8,9 +8,9 @@
 use std::borrow::Cow;
 
 use hawkery_events::Window;
-use hawkery_fit::data::{Batch, Piece, Source, Summary};
-use hawkery_fit::e_step::{Backlog, Condenser, Pass, Statistics, Wanted};
-use hawkery_fit::{Data, Evaluator, FitError, Monitor};
+use hawkery_likelihood::data::{Batch, Piece, Source, Summary};
+use hawkery_likelihood::e_step::{Backlog, Condenser, Pass, Statistics, Wanted};
+use hawkery_likelihood::{Data, Evaluator, FitError, Monitor};
 use hawkery_store::Streamed;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;

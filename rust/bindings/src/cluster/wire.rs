@@ -2,8 +2,10 @@
 //!
 //! A malformed array is a bug, so reading one panics.
 
-use hawkery_fit::data::Relay;
-use hawkery_fit::e_step::{Backlog, Memory, Method, Pass, Point, Request, Statistics, Wanted};
+use hawkery_likelihood::data::Relay;
+use hawkery_likelihood::e_step::{
+    Backlog, Memory, Method, Pass, Point, Request, Statistics, Wanted,
+};
 use hawkery_model::{Branching, Edges, Error, Sharing, Template, TimeScales};
 use hawkery_numeric::Buffer;
 

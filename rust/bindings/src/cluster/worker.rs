@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use hawkery_events::Window;
-use hawkery_fit::Solver;
-use hawkery_fit::data::{Batch, Piece, Relay};
-use hawkery_fit::e_step::{Pass, Statistics};
+use hawkery_likelihood::Settings;
+use hawkery_likelihood::data::{Batch, Piece, Relay};
+use hawkery_likelihood::e_step::{Pass, Statistics};
 use hawkery_store::Store;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -118,7 +118,7 @@ pub fn work_on_shard<'py>(
     let work = || {
         let (request, template) =
             wire::read_request(request, &template.inner).map_err(parameter_error)?;
-        let pass = Pass::new(&template, request, &Solver::default(), &()).map_err(fit_error)?;
+        let pass = Pass::new(&template, request, &Settings::default(), &()).map_err(fit_error)?;
         let mut relay = Past::read(past).relay(&pass);
         if task == "past" {
             shard.hand_on(&mut relay, start..stop)?;

@@ -26,7 +26,7 @@ impl Fitter<'_> {
             _ => None,
         };
         let log_likelihood = if truncation.is_some() || self.solver.m_step == MStep::Approximate {
-            let solver = self.solver.clone().e_step(EStep::Auto);
+            let solver = crate::Solver::from(self.solver.clone()).e_step(EStep::Auto);
             Evaluator::new(&model)
                 .solver(solver)
                 .monitor(self.monitor)

@@ -11,7 +11,7 @@ use hawkery_model::{Branching, Edges, Model, Sharing, Template};
 use super::Fitter;
 use crate::optimise::space::Space;
 use crate::optimise::{Context, Problem, shortlist};
-use crate::{EStep, Ending, Fit, FitError, Solver};
+use crate::{EStep, Ending, Fit, FitError, Settings};
 
 const LEAST_COLUMNS: usize = 1 << 16;
 /// For each child, on average.
@@ -45,7 +45,7 @@ impl Fitter<'_> {
         let problem = Problem::new(&context, source, &linear);
         let rule = self.rule(&problem);
         let mut list = shortlist::first(&problem, space, &self.given(space)?)?;
-        let mut solver = Solver { tol: Some(rule.tol.max(1.0)), ..self.solver.clone() };
+        let mut solver = Settings { tol: Some(rule.tol.max(1.0)), ..self.solver.clone() };
         let mut fit = self.on_list(space, &list, self.init, &solver)?;
         let mut budget = rule.max_iter.saturating_sub(fit.iterations);
         while fit.ending != Ending::Interrupted {
@@ -90,7 +90,7 @@ impl Fitter<'_> {
         space: &Space,
         list: &[usize],
         init: Option<&Template>,
-        solver: &Solver,
+        solver: &Settings,
     ) -> Result<Fit, FitError> {
         let whole = &space.template;
         let mut wanted = list.iter().peekable();

@@ -10,11 +10,11 @@ use super::space::Space;
 use crate::data::Source;
 use crate::e_step::{Method, Pass, Request, Statistics, Tape, Wanted};
 use crate::regulariser::{Cost, Regulariser};
-use crate::{FitError, MStep, Monitor, Progress, Solver};
+use crate::{FitError, MStep, Monitor, Progress, Settings};
 
 /// What all the runs of one fit share.
 pub struct Context<'a> {
-    pub solver: &'a Solver,
+    pub solver: &'a Settings,
     pub monitor: &'a dyn Monitor,
     pub regulariser: &'a Regulariser,
     /// All the events.
@@ -34,7 +34,7 @@ pub struct Latest {
 
 impl<'a> Context<'a> {
     pub fn new(
-        solver: &'a Solver,
+        solver: &'a Settings,
         monitor: &'a dyn Monitor,
         regulariser: &'a Regulariser,
         whole: &'a dyn Source,
@@ -180,7 +180,7 @@ impl<'a> Problem<'a> {
     pub fn report(&self, state: &State, distance: f64, searching: bool) {
         let (n_events, objective) = (self.n_events(), state.objective());
         let passes = self.context.passes.load(Relaxed);
-        self.context.monitor.progress(&Progress { passes, objective, distance, searching });
+        self.context.monitor.progress(&Progress::new(passes, objective, distance, searching));
         if let Ok(mut latest) = self.context.latest.lock()
             && latest
                 .as_ref()

@@ -7,13 +7,13 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::cases::{self, FAMILIES};
-use hawkery_fit::data::Batch;
-use hawkery_fit::e_step::{Method, Tape, Wanted};
 use hawkery_fit::optimise::newton::Step;
 use hawkery_fit::optimise::space::{Kind, Space};
 use hawkery_fit::optimise::{Context, Problem, supporting};
 use hawkery_fit::regulariser::{Regulariser, Separable};
-use hawkery_fit::{MStep, Solver};
+use hawkery_likelihood::data::Batch;
+use hawkery_likelihood::e_step::{Method, Tape, Wanted};
+use hawkery_likelihood::{MStep, Settings, Solver};
 
 proptest! {
     #![proptest_config(cases::config(400))]
@@ -28,7 +28,7 @@ proptest! {
         let (model, events) = if long { cases::plain(rng, n_types, count) } else { (model, events) };
         let (batch, levels) = (Batch::of(&events), Level::available());
         let m_step = [MStep::Exact, MStep::Exact, MStep::Approximate][rng.random_range(0..3)];
-        let solver = Solver::default().m_step(m_step).tuning(levels[rng.random_range(0..levels.len())], [None, Some(50)][rng.random_range(0..2)]);
+        let solver = Settings::from(Solver::default().m_step(m_step).tuning(levels[rng.random_range(0..levels.len())], [None, Some(50)][rng.random_range(0..2)]));
         let penalty = Separable { linear: vec![2.0], quadratic: vec![3.0], log: Vec::new() };
         let baseline = Separable { log: vec![1.5], ..penalty.clone() };
         let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline, nuclear: 0.0 } } else { Regulariser::default() };
@@ -69,7 +69,7 @@ proptest! {
         let rng = &mut cases::rng(seed);
         let n_types = rng.random_range(1..4);
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
-        let (batch, solver, regulariser) = (Batch::of(&events), Solver::default(), Regulariser::default());
+        let (batch, solver, regulariser) = (Batch::of(&events), Settings::default(), Regulariser::default());
         let context = Context::new(&solver, &(), &regulariser, &batch);
         let (space, tape) = (Arc::new(Space::new(&cases::unset(&model), &batch).linear_part()), Tape::new(&batch));
         let fresh = Problem::new(&context, &batch, &space);

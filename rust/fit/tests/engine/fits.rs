@@ -8,7 +8,8 @@ use rand::RngExt;
 
 use super::brute::Brute;
 use super::cases::{self, FAMILIES, Weibull};
-use hawkery_fit::{EStep, Ending, Evaluator, Fit, Fitter, Information, MStep, Quantity, Solver};
+use hawkery_fit::{Ending, Fit, Fitter, Information, Quantity};
+use hawkery_likelihood::{EStep, Evaluator, MStep, Solver};
 
 fn truths() -> Vec<Model> {
     let kernels = [

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::brute::Brute;
 use super::cases::{self, END, FAMILIES};
-use hawkery_fit::{EStep, Evaluator, Solver};
+use hawkery_likelihood::{EStep, Evaluator, Solver};
 
 fn close(got: f64, want: f64, tolerance: f64) -> bool {
     got == want || (got - want).abs() <= tolerance * want.abs()

@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 
 use hawkery_events::Window;
-use hawkery_fit::data::{Batch, Piece};
+use hawkery_likelihood::data::{Batch, Piece};
 use hawkery_model::{Model, Structure, Template};
 
 use crate::Arrivals;

@@ -7,9 +7,9 @@
 use std::f64::consts::LN_2;
 
 use hawkery_events::Window;
-use hawkery_fit::Solver;
-use hawkery_fit::data::Source;
-use hawkery_fit::e_step::{Expected, Method, Pass, Request, Wanted};
+use hawkery_likelihood::Settings;
+use hawkery_likelihood::data::Source;
+use hawkery_likelihood::e_step::{Expected, Method, Pass, Request, Wanted};
 use hawkery_model::{Model, Template, TimeScales};
 
 use super::kept::{self, Entry};
@@ -143,7 +143,7 @@ impl Learner {
         request.kernel_derivatives = unset(&given.kernel);
         request.productivity_derivatives = unset(&given.productivity);
         request.roots &= is_first;
-        let pass = Pass::new(&model, request, &Solver::default(), &())?;
+        let pass = Pass::new(&model, request, &Settings::default(), &())?;
         let statistics = pass.run(&batch, None)?;
         if let Some(index) = statistics.impossible {
             return refuse(format!(

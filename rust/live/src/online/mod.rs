@@ -7,8 +7,9 @@ mod linear;
 mod values;
 
 use hawkery_events::Window;
-use hawkery_fit::data::Source;
-use hawkery_fit::{Data, Fit, Fitter};
+use hawkery_fit::{Fit, Fitter};
+use hawkery_likelihood::Data;
+use hawkery_likelihood::data::Source;
 use hawkery_model::{Branching, Error, Model, Template, TimeScales};
 use kept::Kept;
 use learner::{Learner, Setting};

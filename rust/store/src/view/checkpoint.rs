@@ -8,8 +8,8 @@ use std::fmt::{self, Write};
 use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
 
-use hawkery_fit::data::{Batch, Summary};
-use hawkery_fit::e_step::{Pass, Statistics};
+use hawkery_likelihood::data::{Batch, Summary};
+use hawkery_likelihood::e_step::{Pass, Statistics};
 use hawkery_numeric::Buffer;
 
 use super::Store;

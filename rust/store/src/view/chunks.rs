@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use hawkery_events::{Bound, Events, Window};
-use hawkery_fit::data::{Batch, Piece};
+use hawkery_likelihood::data::{Batch, Piece};
 
 use super::{Store, pooled};
 use crate::error::{Result, refuse};

@@ -1,9 +1,9 @@
 //! What the future of one sequence depends on, in memory that does not grow with its events.
 
 use hawkery_events::{Events, Window};
-use hawkery_fit::data::Piece;
-use hawkery_fit::e_step::Backlog;
-use hawkery_fit::{Evaluator, Monitor};
+use hawkery_likelihood::data::Piece;
+use hawkery_likelihood::e_step::Backlog;
+use hawkery_likelihood::{Evaluator, Monitor};
 use hawkery_model::{Model, TimeScales};
 
 use super::Store;

@@ -14,8 +14,8 @@ use std::sync::{Arc, OnceLock};
 
 pub use chunks::Chunk;
 use hawkery_events::{Events, Window};
-use hawkery_fit::Data;
-use hawkery_fit::data::Piece;
+use hawkery_likelihood::Data;
+use hawkery_likelihood::data::Piece;
 pub use scoring::{Cursor, Scored};
 pub use slicing::View;
 pub use source::Streamed;

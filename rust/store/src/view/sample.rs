@@ -1,6 +1,6 @@
 //! Samples of a store, for which each block is read once at most.
 
-use hawkery_fit::data::{Batch, SamplePlan, Summary};
+use hawkery_likelihood::data::{Batch, SamplePlan, Summary};
 use rayon::prelude::*;
 
 use super::{Store, pooled};

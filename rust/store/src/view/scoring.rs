@@ -1,9 +1,9 @@
 //! The events of a store, and a model's results for each, batch after batch.
 
 use hawkery_events::Events;
-use hawkery_fit::data::Source;
-use hawkery_fit::e_step::Backlog;
-use hawkery_fit::{Evaluator, Monitor};
+use hawkery_likelihood::data::Source;
+use hawkery_likelihood::e_step::Backlog;
+use hawkery_likelihood::{Evaluator, Monitor};
 use hawkery_model::{Model, TimeScales};
 
 use super::{Chunk, Store, pooled};

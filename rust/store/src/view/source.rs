@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use hawkery_fit::data::{Batch, Relay, Source, Summary};
-use hawkery_fit::e_step::{Pass, Statistics};
-use hawkery_fit::{FitError, Monitor};
+use hawkery_likelihood::data::{Batch, Relay, Source, Summary};
+use hawkery_likelihood::e_step::{Pass, Statistics};
+use hawkery_likelihood::{FitError, Monitor};
 use hawkery_model::TimeScales;
 
 use super::checkpoint::Checkpoint;

@@ -1,7 +1,7 @@
 //! What one read of all the events shows. It is never stored, so it can never be stale.
 
 use hawkery_events::tally;
-use hawkery_fit::Monitor;
+use hawkery_likelihood::Monitor;
 use rayon::prelude::*;
 
 use super::{Chunk, Store, pooled};

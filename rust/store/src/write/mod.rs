@@ -9,7 +9,7 @@ use std::path::Path;
 use appender::Appender;
 use folder::Folder;
 use hawkery_events::{Events, Sequence, Window};
-use hawkery_fit::Monitor;
+use hawkery_likelihood::Monitor;
 use sorter::Sorter;
 
 use crate::Store;

@@ -151,7 +151,7 @@ impl<'a> Batch<'a> {
     }
 
     /// A gap that few are shorter than: the shortest delay worth a start.
-    pub(crate) fn short_gap(&self) -> f64 {
+    pub fn short_gap(&self) -> f64 {
         let pairs = self.pieces.iter().flat_map(|piece| self.times[piece.scored()].windows(2));
         let mut gaps: Vec<f64> =
             pairs.map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();

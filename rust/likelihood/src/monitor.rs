@@ -29,7 +29,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// For other learners to report.
+    /// For the crates that fit.
     #[doc(hidden)]
     pub fn new(passes: usize, objective: f64, distance: f64, searching: bool) -> Self {
         Self { passes, objective, distance, searching }

@@ -7,7 +7,7 @@ use hawkery_model::{Error, Model, TimeScales};
 
 use crate::data::{self, Batch, Data, Probes, Source};
 use crate::e_step::{Method, Pass, Request, Wanted};
-use crate::{EStep, FitError, Monitor, Solver};
+use crate::{EStep, FitError, Monitor, Settings, Solver};
 
 /// A log-likelihood.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,20 +36,20 @@ pub struct Terms {
 #[derive(Clone)]
 pub struct Evaluator<'a> {
     model: &'a Model,
-    solver: Solver,
+    solver: Settings,
     monitor: &'a dyn Monitor,
 }
 
 impl<'a> Evaluator<'a> {
     /// With the default settings.
     pub fn new(model: &'a Model) -> Self {
-        Self { model, solver: Solver::default(), monitor: &() }
+        Self { model, solver: Settings::default(), monitor: &() }
     }
 
     /// Sets the threads, and whether sums run over all pairs. They are never truncated.
     #[must_use]
     pub fn solver(self, solver: Solver) -> Self {
-        Self { solver, ..self }
+        Self { solver: solver.into(), ..self }
     }
 
     /// Lets `monitor` stop the work.
@@ -137,7 +137,8 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    pub(crate) fn score(&self, source: &dyn Source) -> Result<Score, FitError> {
+    #[doc(hidden)]
+    pub fn score(&self, source: &dyn Source) -> Result<Score, FitError> {
         data::check(source, self.model)?;
         let pass =
             self.pass(Wanted::Gradient, self.model.baseline().is_zero(), source.summary().scales)?;

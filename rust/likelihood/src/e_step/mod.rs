@@ -28,7 +28,7 @@ mod weights;
 
 pub use expected::Expected;
 use hawkery_numeric::Buffer;
-pub(crate) use layout::Layout;
+pub use layout::Layout;
 pub(crate) use pairs::ByType;
 pub use pairs::{Backlog, Condenser};
 pub use pass::{Method, Pass, Point, Request, Wanted};

@@ -90,7 +90,8 @@ impl<'a> Data<'a> {
         Self(Arc::new(source))
     }
 
-    pub(crate) fn source(&self) -> &dyn Source {
+    #[doc(hidden)]
+    pub fn source(&self) -> &dyn Source {
         &*self.0
     }
 }
@@ -110,7 +111,7 @@ fn never_ends(summary: &Summary, template: &Template) -> bool {
 }
 
 /// `template`'s baseline, with 0 for the unset bins that no window reaches.
-pub(crate) fn observed_baseline(source: &dyn Source, template: &Template) -> Baseline {
+pub fn observed_baseline(source: &dyn Source, template: &Template) -> Baseline {
     let (baseline, windows) = (template.baseline(), &source.summary().windows);
     let mut values = baseline.values().to_vec();
     let size = values.len() / template.n_types();

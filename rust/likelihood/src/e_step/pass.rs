@@ -7,7 +7,7 @@ use super::recursive::{self, Memory, Recursion};
 use super::weights::Weights;
 use super::{Layout, Statistics, exposure, pairs};
 use crate::data::Batch;
-use crate::{FitError, Monitor, Solver};
+use crate::{FitError, Monitor, Settings};
 
 /// The most numbers in the sums of one pass: 2 GB.
 const MOST_SUMS: usize = 1 << 28;
@@ -102,8 +102,10 @@ impl Request {
 /// A request, ready to run.
 pub struct Pass<'a> {
     pub(crate) template: &'a Template,
-    pub(crate) request: Request,
-    pub(crate) layout: Layout,
+    /// What was asked for.
+    pub request: Request,
+    /// Where each statistic lies.
+    pub layout: Layout,
     /// The distribution of each term of each group.
     pub(super) members: Vec<Box<dyn Delay>>,
     /// For each child its padded amplitudes, then, in a mixture, those of each term alone.
@@ -125,7 +127,7 @@ impl<'a> Pass<'a> {
     pub fn new(
         template: &'a Template,
         request: Request,
-        solver: &Solver,
+        solver: &Settings,
         monitor: &'a dyn Monitor,
     ) -> Result<Self, FitError> {
         let layout = Layout::new(template, &request);

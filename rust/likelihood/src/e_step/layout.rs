@@ -1,5 +1,7 @@
 //! Where each statistic lies in the flat arrays of a pass.
 
+#![expect(missing_docs)]
+
 use std::ops::Range;
 
 use hawkery_model::{Sharing, Template};
@@ -9,7 +11,7 @@ use super::{Request, Wanted};
 
 /// The sizes of one pass.
 #[derive(Debug)]
-pub(crate) struct Layout {
+pub struct Layout {
     pub terms: usize,
     pub sharing: Sharing,
     /// The parameters of one type's baseline.
@@ -34,7 +36,7 @@ pub(crate) struct Layout {
 
 /// The sizes for one child.
 #[derive(Debug)]
-pub(crate) struct Child {
+pub struct Child {
     /// Its columns, among all.
     pub columns: Range<usize>,
     /// The padded number of columns. A row is one such stretch for each channel.

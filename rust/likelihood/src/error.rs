@@ -29,7 +29,7 @@ pub enum FitError {
 }
 
 impl FitError {
-    /// For other learners: [`Impossible`](Self::Impossible).
+    /// [`Impossible`](Self::Impossible), for the crates that fit.
     #[doc(hidden)]
     pub fn impossible(index: usize) -> Self {
         Self::Impossible { index }

@@ -30,22 +30,41 @@ pub enum MStep {
 }
 
 /// The settings of a fit. The defaults need no tuning.
+#[derive(Clone, Debug, Default)]
+pub struct Solver(Settings);
+
+/// What a [`Solver`] holds, as hawkery's crates read it. Its methods tell what each means.
 #[derive(Clone, Debug)]
-pub struct Solver {
-    pub(crate) e_step: EStep,
-    pub(crate) tail: f64,
-    pub(crate) m_step: MStep,
-    pub(crate) accelerate: bool,
-    pub(crate) tol: Option<f64>,
-    pub(crate) max_iter: Option<usize>,
-    pub(crate) restarts: Option<usize>,
-    pub(crate) seed: u64,
-    pub(crate) threads: Option<usize>,
-    pub(crate) level: Level,
-    pub(crate) block: Option<usize>,
+#[expect(missing_docs)]
+pub struct Settings {
+    pub e_step: EStep,
+    pub tail: f64,
+    pub m_step: MStep,
+    pub accelerate: bool,
+    pub tol: Option<f64>,
+    pub max_iter: Option<usize>,
+    pub restarts: Option<usize>,
+    pub seed: u64,
+    pub threads: Option<usize>,
+    /// The vector instructions, which tests force.
+    pub level: Level,
+    /// The number of events in a block, likewise.
+    pub block: Option<usize>,
 }
 
-impl Default for Solver {
+impl From<Solver> for Settings {
+    fn from(solver: Solver) -> Self {
+        solver.0
+    }
+}
+
+impl From<Settings> for Solver {
+    fn from(settings: Settings) -> Self {
+        Self(settings)
+    }
+}
+
+impl Default for Settings {
     fn default() -> Self {
         Self {
             e_step: EStep::Auto,
@@ -67,25 +86,25 @@ impl Solver {
     /// Sets the E-step.
     #[must_use]
     pub fn e_step(self, e_step: EStep) -> Self {
-        Self { e_step, ..self }
+        Self(Settings { e_step, ..self.0 })
     }
 
     /// Sets the most of a kernel's mass that [`EStep::Truncated`] leaves out. Default 0.001.
     #[must_use]
     pub fn tail(self, tail: f64) -> Self {
-        Self { tail, ..self }
+        Self(Settings { tail, ..self.0 })
     }
 
     /// Sets the M-step.
     #[must_use]
     pub fn m_step(self, m_step: MStep) -> Self {
-        Self { m_step, ..self }
+        Self(Settings { m_step, ..self.0 })
     }
 
     /// Chooses between Newton steps that fall back on EM (the default) and textbook EM.
     #[must_use]
     pub fn accelerate(self, accelerate: bool) -> Self {
-        Self { accelerate, ..self }
+        Self(Settings { accelerate, ..self.0 })
     }
 
     /// Stops when the objective is estimated to be within `tol` of its maximum.
@@ -93,54 +112,43 @@ impl Solver {
     /// The default is 1e-10 for each event, and down to a tenth of that in a small fit.
     #[must_use]
     pub fn tol(self, tol: f64) -> Self {
-        Self { tol: Some(tol), ..self }
+        Self(Settings { tol: Some(tol), ..self.0 })
     }
 
     /// Limits the iterations from each start. The default is 500, or 20,000 for textbook EM.
     #[must_use]
     pub fn max_iter(self, max_iter: usize) -> Self {
-        Self { max_iter: Some(max_iter), ..self }
+        Self(Settings { max_iter: Some(max_iter), ..self.0 })
     }
 
     /// Sets the number of random starts, tried besides those from the data's time scales.
     #[must_use]
     pub fn restarts(self, restarts: usize) -> Self {
-        Self { restarts: Some(restarts), ..self }
+        Self(Settings { restarts: Some(restarts), ..self.0 })
     }
 
     /// Seeds the random starts.
     #[must_use]
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self(Settings { seed, ..self.0 })
     }
 
     /// Sets the number of threads, which never changes a result. The default is all cores.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self(Settings { threads: Some(threads), ..self.0 })
     }
 
     /// Forces the vector instructions and the number of events in a block.
     #[doc(hidden)]
     #[must_use]
     pub fn tuning(self, level: Level, block: Option<usize>) -> Self {
-        Self { level, block, ..self }
+        Self(Settings { level, block, ..self.0 })
     }
+}
 
-    /// For other learners: the E-step, the M-step, and whether to accelerate.
-    #[doc(hidden)]
-    pub fn methods(&self) -> (EStep, MStep, bool) {
-        (self.e_step, self.m_step, self.accelerate)
-    }
-
-    /// For other learners: the tolerance, the most iterations, the restarts and their seed.
-    #[doc(hidden)]
-    pub fn effort(&self) -> (Option<f64>, Option<usize>, Option<usize>, u64) {
-        (self.tol, self.max_iter, self.restarts, self.seed)
-    }
-
+impl Settings {
     /// Checks the settings, and runs `work` on their threads.
-    #[doc(hidden)]
     pub fn install<T: Send>(
         &self,
         work: impl FnOnce() -> Result<T, FitError> + Send,
