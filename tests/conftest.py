@@ -1,9 +1,11 @@
 """Fixtures for the whole suite."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
+from child_process import run_capped
 
 REFERENCE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -17,3 +19,11 @@ def shared_data():
             pytest.fail(reason)
         pytest.skip(reason)
     return REFERENCE_DATA
+
+
+@pytest.fixture(scope="session")
+def capped():
+    """`run_capped`: runs a snippet in a child process, in 2 GB, and returns its `Ending`."""
+    if sys.platform != "linux":
+        pytest.skip("only Linux enforces a cap on address space")
+    return run_capped
