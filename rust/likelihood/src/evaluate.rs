@@ -209,9 +209,9 @@ impl<'a> Evaluator<'a> {
         Ok(probes)
     }
 
-    /// For each scored event, the expected children of its type that earlier events have borne.
-    fn borne(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
-        let mut values = self.values(batch, Wanted::Unborn, false)?;
+    /// For each scored event, the expected children of its type that earlier events have had so far.
+    fn offspring_so_far(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
+        let mut values = self.values(batch, Wanted::RemainingOffspring, false)?;
         let (edges, branching) = (self.model.edges(), self.model.branching().values());
         let factors =
             self.model.productivity().and_then(|own| Some(own.factors(batch.mark(own.mark())?)));
@@ -239,8 +239,8 @@ impl<'a> Evaluator<'a> {
 
     fn compensators(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
         let (n_types, baseline) = (self.model.n_types(), self.model.baseline());
-        let mut values = self.borne(batch)?;
-        // What history had borne by the start does not count.
+        let mut values = self.offspring_so_far(batch)?;
+        // What history had by the start does not count.
         let with_history = |place: usize| usize::from(batch.pieces[place].n_unscored > 0);
         let starts: Vec<f64> = batch.pieces.iter().map(|piece| piece.window.start).collect();
         let probes = Probes::new(
@@ -248,7 +248,7 @@ impl<'a> Evaluator<'a> {
             |place| &starts[place..place + with_history(place)],
             0..n_types as u32,
         );
-        let at_start = probes.read(&self.borne(&probes.batch)?);
+        let at_start = probes.read(&self.offspring_so_far(&probes.batch)?);
         let (mut at_start, size) = (at_start.chunks(n_types), baseline.values().len() / n_types);
         // A baseline that varies is integrated from each type's last event, as it may have many steps.
         let (mut reached, varies) = (vec![None; n_types], !baseline.is_constant());

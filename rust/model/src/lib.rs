@@ -11,6 +11,7 @@
 mod baseline;
 mod baselines;
 mod branching;
+mod columns;
 mod differenced;
 mod error;
 pub mod families;
@@ -32,6 +33,7 @@ pub mod tabulated;
 pub use baseline::{Baseline, BaselineForm};
 pub use baselines::{Covariate, Cycle, Intervals};
 pub use branching::{Branching, Edges};
+pub use columns::{Column, columns, columns_into, columns_on};
 pub use error::Error;
 pub use family::{Delay, Family};
 #[doc(hidden)]

@@ -128,13 +128,7 @@ impl Model {
 
     /// Branching times weight, for each edge and then each term of the kernel.
     pub fn amplitudes(&self) -> Vec<f64> {
-        let kernel = self.kernel();
-        let edges = self.edges().pairs().zip(self.branching().values()).enumerate();
-        let terms = edges.flat_map(|(edge, ((child, _), &branching))| {
-            let first = kernel.weight_sharing().group(child, edge) * kernel.terms();
-            kernel.weights()[first..][..kernel.terms()].iter().map(move |weight| weight * branching)
-        });
-        terms.collect()
+        crate::columns(self).map(|column| column.amplitude).collect()
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use hawkery_events::{Events, Window};
 use hawkery_fit::Fitter;
-use hawkery_likelihood::data::{Relay, Source};
+use hawkery_likelihood::data::{BatchCarry, Source};
 use hawkery_likelihood::e_step::{Method, Pass, Request, Statistics, Wanted};
 use hawkery_likelihood::{Evaluator, Settings};
 use hawkery_model::families::{Exponential, Pareto};
@@ -64,9 +64,9 @@ fn the_statistics_of_ranges_add_up() {
         let pass = Pass::new(&model, request, &Settings::default(), &()).unwrap();
         let mut total = Statistics::default();
         for pair in [0, 700, 2100, 3000].map(|index| store.cut(index)).windows(2) {
-            let mut relay = Relay::new(&pass, None);
-            store.hand_on(&mut relay, 0..pair[0]).unwrap();
-            total.merge(&store.relayed(relay, pair[0]..pair[1]).unwrap(), 0);
+            let mut carry = BatchCarry::new(&pass, None);
+            store.hand_on(&mut carry, 0..pair[0]).unwrap();
+            total.merge(&store.statistics_after(carry, pair[0]..pair[1]).unwrap(), 0);
         }
         let expected = whole.statistics(&pass).unwrap();
         let all = |own: &Statistics| [&own.sums[..], &own.exposure].concat();

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 
 use hawkery_events::Window;
 use hawkery_likelihood::data::{Batch, Piece, Source, Summary};
-use hawkery_likelihood::e_step::{Backlog, Condenser, Pass, Statistics, Wanted};
+use hawkery_likelihood::e_step::{CompressedHistory, Condenser, Pass, Statistics, Wanted};
 use hawkery_likelihood::{Data, Evaluator, FitError, Monitor};
 use hawkery_store::Streamed;
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -158,9 +158,9 @@ impl Remote<'_> {
             } else if pass.is_recursive() {
                 Past { memory: pass.join(earlier.memory.as_ref(), own.memory), ..Past::default() }
             } else {
-                let both = joined(earlier.backlog.clone(), own.backlog).before(&self.nothing());
+                let both = joined(earlier.history.clone(), own.history).before(&self.nothing());
                 let condenser = condenser.get_or_insert_with(|| Condenser::new(pass));
-                Past { memory: None, backlog: condenser.condense(&both)? }
+                Past { memory: None, history: condenser.condense(&both)? }
             };
         }
         Ok(pasts)
@@ -185,11 +185,11 @@ impl Remote<'_> {
     }
 }
 
-fn joined(mut earlier: Backlog, later: Backlog) -> Backlog {
+fn joined(mut earlier: CompressedHistory, later: CompressedHistory) -> CompressedHistory {
     if earlier.times.is_empty() {
         return later;
     }
-    let Backlog { times, types, marks, multiplicity, derivatives } = later;
+    let CompressedHistory { times, types, marks, multiplicity, derivatives } = later;
     earlier.times.extend(times);
     earlier.types.extend(types);
     earlier.multiplicity.extend(multiplicity);

@@ -2,9 +2,9 @@
 //!
 //! A malformed array is a bug, so reading one panics.
 
-use hawkery_likelihood::data::Relay;
+use hawkery_likelihood::data::BatchCarry;
 use hawkery_likelihood::e_step::{
-    Backlog, Memory, Method, Pass, Point, Request, Statistics, Wanted,
+    CompressedHistory, Memory, Method, Pass, Point, Request, Statistics, Wanted,
 };
 use hawkery_model::{Branching, Edges, Error, Sharing, Template, TimeScales};
 use hawkery_numeric::Buffer;
@@ -63,7 +63,9 @@ pub fn write_request(pass: &Pass) -> Vec<f64> {
             out.push(2.0);
             put_rows(&mut out, active);
         }
-        Wanted::Intensities | Wanted::Unborn => unreachable!("a source gives only sums"),
+        Wanted::Intensities | Wanted::RemainingOffspring => {
+            unreachable!("a source gives only sums")
+        }
     }
     out.push(match method {
         Method::Auto => f64::NAN,
@@ -122,17 +124,17 @@ pub fn read_request(message: &[f64], template: &Template) -> Result<(Request, Te
 #[derive(Clone, Default)]
 pub struct Past {
     pub memory: Option<Memory>,
-    pub backlog: Backlog,
+    pub history: CompressedHistory,
 }
 
 impl Past {
-    pub fn of(relay: Relay) -> Self {
-        let (memory, backlog) = relay.into_parts();
-        Self { memory, backlog }
+    pub fn of(carry: BatchCarry) -> Self {
+        let (memory, history) = carry.into_parts();
+        Self { memory, history }
     }
 
-    pub fn relay<'a>(self, pass: &'a Pass<'a>) -> Relay<'a> {
-        Relay::new(pass, self.memory).with_backlog(self.backlog)
+    pub fn carry<'a>(self, pass: &'a Pass<'a>) -> BatchCarry<'a> {
+        BatchCarry::new(pass, self.memory).with_history(self.history)
     }
 
     pub fn write(&self) -> Vec<f64> {
@@ -141,7 +143,7 @@ impl Past {
             out.push(*time);
             put(&mut out, state);
         }
-        let Backlog { times, types, marks, multiplicity, derivatives } = &self.backlog;
+        let CompressedHistory { times, types, marks, multiplicity, derivatives } = &self.history;
         put(&mut out, times);
         put(&mut out, types);
         put_rows(&mut out, marks);
@@ -155,7 +157,7 @@ impl Past {
         let has_memory = reader.one() > 0.0;
         Self {
             memory: has_memory.then(|| Memory { time: reader.one(), state: reader.slice().into() }),
-            backlog: Backlog {
+            history: CompressedHistory {
                 times: reader.slice().into(),
                 types: reader.codes(),
                 marks: reader.rows(|reader| reader.slice().into()),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hawkery_events::Window;
 use hawkery_likelihood::Settings;
-use hawkery_likelihood::data::{Batch, Piece, Relay};
+use hawkery_likelihood::data::{Batch, BatchCarry, Piece};
 use hawkery_likelihood::e_step::{Pass, Statistics};
 use hawkery_store::Store;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
@@ -70,18 +70,18 @@ enum Shard<'a> {
 }
 
 impl Shard<'_> {
-    fn hand_on(&self, relay: &mut Relay, range: Range<usize>) -> PyResult<()> {
+    fn hand_on(&self, carry: &mut BatchCarry, range: Range<usize>) -> PyResult<()> {
         match self {
-            Self::Store(store) => store.hand_on(relay, range).map_err(store_error),
-            Self::Memory(batch) => relay.skip(batch).map_err(fit_error),
+            Self::Store(store) => store.hand_on(carry, range).map_err(store_error),
+            Self::Memory(batch) => carry.skip(batch).map_err(fit_error),
         }
     }
 
-    fn statistics(&self, mut relay: Relay, range: Range<usize>) -> PyResult<Statistics> {
+    fn statistics(&self, mut carry: BatchCarry, range: Range<usize>) -> PyResult<Statistics> {
         match self {
-            Self::Store(store) => store.relayed(relay, range).map_err(store_error),
+            Self::Store(store) => store.statistics_after(carry, range).map_err(store_error),
             Self::Memory(batch) => {
-                let own = relay.run(batch, false).map_err(fit_error)?;
+                let own = carry.run(batch, false).map_err(fit_error)?;
                 Ok(Statistics {
                     impossible: own.impossible.map(|index| index + range.start),
                     ..own
@@ -119,12 +119,12 @@ pub fn work_on_shard<'py>(
         let (request, template) =
             wire::read_request(request, &template.inner).map_err(parameter_error)?;
         let pass = Pass::new(&template, request, &Settings::default(), &()).map_err(fit_error)?;
-        let mut relay = Past::read(past).relay(&pass);
+        let mut carry = Past::read(past).carry(&pass);
         if task == "past" {
-            shard.hand_on(&mut relay, start..stop)?;
-            return Ok(Past::of(relay).write());
+            shard.hand_on(&mut carry, start..stop)?;
+            return Ok(Past::of(carry).write());
         }
-        shard.statistics(relay, start..stop).map(|own| wire::write_statistics(&own))
+        shard.statistics(carry, start..stop).map(|own| wire::write_statistics(&own))
     };
     let run = || hawkery_numeric::pool::install(Some(threads), work).map_err(parameter_error)?;
     Ok(detached(py, run)?.into_pyarray(py))

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::local::Local;
 use super::space::Space;
 use crate::data::Source;
-use crate::e_step::{Method, Pass, Request, Statistics, Tape, Wanted};
+use crate::e_step::{Method, Pass, Request, RowCache, Statistics, Wanted};
 use crate::regulariser::{Cost, Regulariser};
 use crate::{FitError, MStep, Monitor, Progress, Settings};
 
@@ -70,7 +70,7 @@ pub struct Problem<'a> {
     /// Whether a column's variable is its expected number of children. See [`super::chain`].
     pub straighten: bool,
     /// Where only linear values move, what the passes share.
-    pub tape: Option<&'a Tape<'a>>,
+    pub row_cache: Option<&'a RowCache<'a>>,
 }
 
 /// A point and what one pass found there.
@@ -94,7 +94,7 @@ impl<'a> Problem<'a> {
         source: &'a dyn Source,
         space: &'a std::sync::Arc<Space>,
     ) -> Self {
-        Self { context, source, space, method: Method::Auto, straighten: true, tape: None }
+        Self { context, source, space, method: Method::Auto, straighten: true, row_cache: None }
     }
 
     pub fn n_events(&self) -> usize {
@@ -116,7 +116,7 @@ impl<'a> Problem<'a> {
             point: space.point(x),
             wanted,
             // A window needs nothing prepared.
-            method: if self.tape.is_some_and(Tape::has_rows) {
+            method: if self.row_cache.is_some_and(RowCache::has_rows) {
                 Method::Window(0.0)
             } else {
                 self.method
@@ -128,8 +128,10 @@ impl<'a> Problem<'a> {
             scales: context.whole.summary().scales,
         };
         let mut pass = Pass::new(&space.template, request, context.solver, context.monitor)?;
-        let statistics = match self.tape {
-            Some(tape) if pass.request.wanted != Wanted::Exposure => tape.run(&mut pass)?,
+        let statistics = match self.row_cache {
+            Some(row_cache) if pass.request.wanted != Wanted::Exposure => {
+                row_cache.run(&mut pass)?
+            }
             _ => self.source.statistics(&pass)?,
         };
         Ok((pass, statistics))

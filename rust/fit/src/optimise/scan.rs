@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::ascent::{Rule, ascend};
 use super::{Problem, start};
 use crate::FitError;
-use crate::e_step::Tape;
+use crate::e_step::RowCache;
 
 /// The most peaks that become starts.
 const MOST_PEAKS: usize = 4;
@@ -57,9 +57,9 @@ pub fn scan(
         for &member in members {
             start::place(space, &mut x, member, scale);
         }
-        let tape = problem.source.in_memory().map(Tape::new);
+        let row_cache = problem.source.in_memory().map(RowCache::new);
         let run = ascend(
-            &Problem { space: &linear, tape: tape.as_ref(), ..*problem },
+            &Problem { space: &linear, row_cache: row_cache.as_ref(), ..*problem },
             start::with_crude_linear(problem, &x),
             rule,
         )?;

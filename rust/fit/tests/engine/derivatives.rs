@@ -12,7 +12,7 @@ use hawkery_fit::optimise::space::{Kind, Space};
 use hawkery_fit::optimise::{Context, Problem, supporting};
 use hawkery_fit::regulariser::{Regulariser, Separable};
 use hawkery_likelihood::data::Batch;
-use hawkery_likelihood::e_step::{Method, Tape, Wanted};
+use hawkery_likelihood::e_step::{Method, RowCache, Wanted};
 use hawkery_likelihood::{MStep, Settings, Solver};
 
 proptest! {
@@ -65,13 +65,13 @@ proptest! {
     }
 
     #[test]
-    fn a_tape_gives_what_a_fresh_pass_does(seed: u64, family in 0..FAMILIES, count in 20..250_usize) {
+    fn a_row_cache_gives_what_a_fresh_pass_does(seed: u64, family in 0..FAMILIES, count in 20..250_usize) {
         let rng = &mut cases::rng(seed);
         let n_types = rng.random_range(1..4);
         let (events, model) = (cases::events(rng, n_types, count), cases::model(rng, n_types, family));
         let (batch, solver, regulariser) = (Batch::of(&events), Settings::default(), Regulariser::default());
         let context = Context::new(&solver, &(), &regulariser, &batch);
-        let (space, tape) = (Arc::new(Space::new(&cases::unset(&model), &batch).linear_part()), Tape::new(&batch));
+        let (space, row_cache) = (Arc::new(Space::new(&cases::unset(&model), &batch).linear_part()), RowCache::new(&batch));
         let fresh = Problem::new(&context, &batch, &space);
         let mut x = space.vector(&model);
         for _ in 0..3 {
@@ -80,7 +80,7 @@ proptest! {
                 let systems = state.locals.iter().flat_map(|local| &local.system);
                 systems.flat_map(|own| own.gradient.iter().chain(&own.curvature)).copied().chain([state.objective()]).collect()
             };
-            let (got, want) = (numbers(Problem { tape: Some(&tape), ..fresh }), numbers(fresh));
+            let (got, want) = (numbers(Problem { row_cache: Some(&row_cache), ..fresh }), numbers(fresh));
             prop_assert_eq!(got.len(), want.len());
             for (got, want) in got.into_iter().zip(want) {
                 prop_assert!((got - want).abs() < 1e-7 * (want.abs() + count as f64), "{got} {want} {model:?}");

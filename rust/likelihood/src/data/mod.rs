@@ -4,17 +4,17 @@
 //! are three ways to map [`Pass::run`] over batches and add up what it returns.
 
 mod batch;
+mod carry;
 mod probes;
-mod relay;
 mod sample;
 
 use std::sync::Arc;
 
 pub use batch::{Batch, Piece};
+pub use carry::BatchCarry;
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Template, TimeScales};
 pub(crate) use probes::Probes;
-pub use relay::Relay;
 pub use sample::SamplePlan;
 
 use crate::FitError;

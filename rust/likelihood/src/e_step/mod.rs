@@ -16,13 +16,13 @@
 mod bins;
 mod expected;
 mod exposure;
+mod few_columns;
 mod gram;
 mod layout;
 mod pairs;
 mod pass;
 mod recursive;
-mod tape;
-mod thin;
+mod row_cache;
 mod tiles;
 mod weights;
 
@@ -30,11 +30,11 @@ pub use expected::Expected;
 use hawkery_numeric::Buffer;
 pub use layout::Layout;
 pub(crate) use pairs::ByType;
-pub use pairs::{Backlog, Condenser};
+pub use pairs::{CompressedHistory, Condenser};
 pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
 pub use recursive::Memory;
-pub use tape::{Rows, Tape};
+pub use row_cache::{RowCache, Rows};
 
 use crate::FitError;
 
@@ -49,7 +49,7 @@ pub struct Statistics {
     pub impossible: Option<usize>,
     /// A value for each event of a batch, where the pass asks for one. NaN where unscored.
     pub values: Vec<f64>,
-    /// The rows, where a [`Tape`] asks for them.
+    /// The rows, where a [`RowCache`] asks for them.
     pub rows: Vec<Rows>,
 }
 

@@ -59,7 +59,7 @@ pub enum Wanted {
     /// Each event's intensity.
     Intensities,
     /// For each event, the expected children of its type that earlier events have still to bear.
-    Unborn,
+    RemainingOffspring,
 }
 
 /// Everything that defines a pass besides the template. It is plain data, to send to a worker.
@@ -252,7 +252,7 @@ impl<'a> Pass<'a> {
     }
 
     pub(super) fn records(&self) -> bool {
-        matches!(self.request.wanted, Wanted::Intensities | Wanted::Unborn)
+        matches!(self.request.wanted, Wanted::Intensities | Wanted::RemainingOffspring)
     }
 
     /// Fails if the monitor asks to stop.

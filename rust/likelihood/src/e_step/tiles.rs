@@ -9,10 +9,10 @@ use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
 use super::bins::find_bins;
+use super::few_columns::{self, FewColumns};
 use super::gram::add_gram;
 use super::layout::Child;
-use super::tape;
-use super::thin::{self, Thin};
+use super::row_cache;
 use super::{Pass, Statistics, Wanted, add};
 use crate::data::Batch;
 
@@ -53,7 +53,7 @@ pub(super) struct Partial {
     pub impossible: Option<usize>,
     pub least_intensity: f64,
     values: Vec<(usize, f64)>,
-    rows: tape::Rows,
+    rows: row_cache::Rows,
 }
 
 impl Partial {
@@ -69,7 +69,7 @@ impl Partial {
             impossible: None,
             least_intensity: f64::INFINITY,
             values: Vec::new(),
-            rows: tape::Rows::default(),
+            rows: row_cache::Rows::default(),
         }
     }
 
@@ -173,15 +173,15 @@ impl<'a> Tiles<'a> {
         self.tiles[place].count = 0;
     }
 
-    /// Returns whether the tile could be taken as [`Thin`].
+    /// Returns whether the tile could be taken as [`FewColumns`].
     fn absorb_thin(&mut self, place: usize) -> bool {
         let (pass, child, tile) = (self.pass, self.first_child + place, self.tiles[place]);
         let own = &pass.layout.children[child];
-        let thin = own.columns.len() <= thin::MOST_COLUMNS && tile.count >= 2 * LANES;
-        if !thin || pass.records() || !pass.template.baseline().is_constant() {
+        let few = own.columns.len() <= few_columns::MOST_COLUMNS && tile.count >= 2 * LANES;
+        if !few || pass.records() || !pass.template.baseline().is_constant() {
             return false;
         }
-        let rows = Thin { pass, child, rows: &self.rows[tile.start..], count: tile.count };
+        let rows = FewColumns { pass, child, rows: &self.rows[tile.start..], count: tile.count };
         let sums = &mut self.result.sums[own.sums.start - self.result.start..];
         let least = dispatch!(pass.level, cpu => rows.absorb(cpu, &mut self.scratch, sums));
         self.result.least_intensity = self.result.least_intensity.min(least);
@@ -192,7 +192,7 @@ impl<'a> Tiles<'a> {
         let (pass, child, count) = (self.pass, self.first_child + place, self.tiles[place].count);
         let (baseline, n) = (pass.template.baseline(), pass.layout.n_baseline);
         let values = &pass.request.point.baseline[child * n..][..n];
-        if pass.request.wanted == Wanted::Unborn {
+        if pass.request.wanted == Wanted::RemainingOffspring {
             out[..count].fill(0.0);
         } else if baseline.is_constant() {
             out[..count].fill(values[0]);

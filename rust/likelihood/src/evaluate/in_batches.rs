@@ -1,7 +1,7 @@
 //! Results for each event, batch after batch.
 //!
 //! Each piece is scored as a sequence of its own: its window runs from the cut before it to the
-//! cut after it, and its history is the [`Backlog`] of the pieces before.
+//! cut after it, and its history is the [`CompressedHistory`] of the pieces before.
 
 use hawkery_events::Window;
 use hawkery_model::TimeScales;
@@ -9,7 +9,7 @@ use hawkery_model::TimeScales;
 use super::Evaluator;
 use crate::FitError;
 use crate::data::{self, Batch, Source};
-use crate::e_step::{Backlog, Condenser, Wanted};
+use crate::e_step::{CompressedHistory, Condenser, Wanted};
 
 /// The values of one batch. Those for each event are NaN for history.
 #[derive(Debug)]
@@ -38,13 +38,13 @@ impl Evaluator<'_> {
         batch: &Batch,
         is_cut: bool,
         scales: TimeScales,
-        past: &mut Backlog,
+        past: &mut CompressedHistory,
     ) -> Result<BatchValues, FitError> {
         self.solver.install(|| {
             let earlier = std::mem::take(past);
             let mut batch = earlier.before(batch);
             batch.summary.scales = scales;
-            // The recursions take no context, so the backlog is given as history.
+            // The recursions take no context, so the compressed history is given as history.
             batch.pieces.iter_mut().for_each(|piece| (piece.n_context, piece.opens) = (0, true));
             // An event on the edge of a baseline's step is placed by the whole window.
             let pass = self.pass(Wanted::Intensities, self.model.baseline().is_zero(), scales)?;
@@ -84,10 +84,10 @@ impl Evaluator<'_> {
     /// within `scales`.
     pub fn positive_past(
         &self,
-        past: &Backlog,
+        past: &CompressedHistory,
         batch: &Batch,
         scales: TimeScales,
-    ) -> Result<Backlog, FitError> {
+    ) -> Result<CompressedHistory, FitError> {
         let pass = self.pass(Wanted::Intensities, false, scales)?;
         Condenser::new(&pass).positive().condense(&past.before(batch))
     }

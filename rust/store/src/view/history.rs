@@ -2,7 +2,7 @@
 
 use hawkery_events::{Events, Window};
 use hawkery_likelihood::data::Piece;
-use hawkery_likelihood::e_step::Backlog;
+use hawkery_likelihood::e_step::CompressedHistory;
 use hawkery_likelihood::{Evaluator, Monitor};
 use hawkery_model::{Model, TimeScales};
 
@@ -39,7 +39,7 @@ impl Store {
             let (found, needed) = (self.n_types, model.n_types());
             return refuse(format!("the events have {found} types, but the model has {needed}"));
         }
-        let (track, mut past) = (self.track(sequence)?, Backlog::default());
+        let (track, mut past) = (self.track(sequence)?, CompressedHistory::default());
         let stop = track.offset + track.len;
         let mut recent = track.offset..stop;
         if track.len > self.batch_size {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hawkery_likelihood::data::{Batch, Relay, Source, Summary};
+use hawkery_likelihood::data::{Batch, BatchCarry, Source, Summary};
 use hawkery_likelihood::e_step::{Pass, Statistics};
 use hawkery_likelihood::{FitError, Monitor};
 use hawkery_model::TimeScales;
@@ -58,9 +58,13 @@ impl Store {
     /// The statistics of the events at `range`, whose ends are [cuts](Self::cut). Call it on a
     /// thread pool.
     ///
-    /// If the range starts within a sequence, `relay` must hold the past up to there.
+    /// If the range starts within a sequence, `carry` must hold the past up to there.
     #[doc(hidden)]
-    pub fn relayed(&self, mut relay: Relay, range: Range<usize>) -> Result<Statistics> {
+    pub fn statistics_after(
+        &self,
+        mut carry: BatchCarry,
+        range: Range<usize>,
+    ) -> Result<Statistics> {
         let mut total = Statistics::default();
         // Each batch is read while the one before it is scored.
         let ranges = self.ranges(range, self.batch_size);
@@ -68,7 +72,7 @@ impl Store {
         self.fill(ranges[0].clone(), &mut chunk)?;
         for place in 0..ranges.len() {
             let (statistics, read) = rayon::join(
-                || relay.run(&chunk.batch(), chunk.is_cut),
+                || carry.run(&chunk.batch(), chunk.is_cut),
                 || {
                     ranges
                         .get(place + 1)
@@ -82,19 +86,19 @@ impl Store {
         Ok(total)
     }
 
-    /// Shows `relay` the events in `range` that those after it can feel.
+    /// Shows `carry` the events in `range` that those after it can feel.
     #[doc(hidden)]
-    pub fn hand_on(&self, relay: &mut Relay, range: Range<usize>) -> Result<()> {
+    pub fn hand_on(&self, carry: &mut BatchCarry, range: Range<usize>) -> Result<()> {
         let Some(track) = self.tracks.get(self.track_at(range.end)) else { return Ok(()) };
         if track.offset.max(range.start) >= range.end {
             return Ok(());
         }
-        let (last, reach) = (self.time_at(range.end - 1)?, relay.reach());
+        let (last, reach) = (self.time_at(range.end - 1)?, carry.reach());
         let felt = track.offset + self.count(track, |time| last - time > reach)?;
         let mut chunk = Chunk::default();
         for range in self.ranges(felt.max(range.start)..range.end, self.batch_size) {
             self.fill(range, &mut chunk)?;
-            relay.skip(&chunk.batch())?;
+            carry.skip(&chunk.batch())?;
         }
         Ok(())
     }
@@ -124,7 +128,8 @@ impl Source for Streamed {
     }
 
     fn statistics(&self, pass: &Pass) -> std::result::Result<Statistics, FitError> {
-        let run = || self.store.relayed(Relay::new(pass, None), 0..self.store.n_stored());
+        let run =
+            || self.store.statistics_after(BatchCarry::new(pass, None), 0..self.store.n_stored());
         Ok(self.recall_or(pass, run)?)
     }
 

@@ -6,7 +6,7 @@
 //! 16 Chebyshev nodes stand for the events on either side: a fast multipole method, whose cost
 //! is linear in the events.
 
-mod backlog;
+mod compressed;
 mod smoothness;
 mod tree;
 mod walk;
@@ -14,7 +14,7 @@ mod walk;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-pub use backlog::{Backlog, Condenser};
+pub use compressed::{CompressedHistory, Condenser};
 use hawkery_numeric::Buffer;
 use smoothness::Smoothness;
 pub(crate) use tree::ByType;
@@ -73,7 +73,8 @@ pub(super) fn run(pass: &Pass, batch: &Batch, weights: &Weights) -> Result<Stati
     };
     let run = |task: &Task| {
         let part = pairs.run(task, false)?;
-        let doubtful = pass.request.method == Method::Auto && pass.request.wanted != Wanted::Unborn;
+        let doubtful = pass.request.method == Method::Auto
+            && pass.request.wanted != Wanted::RemainingOffspring;
         if doubtful && part.least_intensity < 0.5 * pairs.assumed_intensity {
             pairs.run(task, true)
         } else {
@@ -161,9 +162,9 @@ impl Pairs<'_> {
     }
 }
 
-/// The density at `delays`, or for [`Wanted::Unborn`] the chance of a longer delay.
+/// The density at `delays`, or for [`Wanted::RemainingOffspring`] the chance of a longer delay.
 fn curve(pass: &Pass, member: &dyn hawkery_model::Delay, delays: &[f64], out: &mut [f64]) {
-    if pass.request.wanted == Wanted::Unborn {
+    if pass.request.wanted == Wanted::RemainingOffspring {
         member.cdfs(pass.level, delays, out);
         out.iter_mut().for_each(|value| *value = 1.0 - *value);
     } else {

@@ -28,9 +28,9 @@ impl Smoothness {
             let (starts, ends) = (knots.to_vec(), knots[1..].to_vec());
             return Self { starts, ends, reach: member.reach() };
         }
-        let unborn = pass.request.wanted == Wanted::Unborn;
+        let remaining = pass.request.wanted == Wanted::RemainingOffspring;
         // Sums of chances are differenced into residuals, so they need more digits.
-        let (tolerance, floor) = if unborn { (1e-11, 1e-3) } else { (2e-8, floor.max(1e-290)) };
+        let (tolerance, floor) = if remaining { (1e-11, 1e-3) } else { (2e-8, floor.max(1e-290)) };
         let (nodes, span) = (Nodes::sixteen(), pass.request.scales.span);
         // Whether the interval passes and, if so, whether the kernel is negligible on it.
         let test = |low: f64, high: f64| {
@@ -43,7 +43,7 @@ impl Smoothness {
                 let mass = member.cdf(high) - member.cdf(low);
                 (nodes.mean(&values) * (high - low) - mass).abs() <= 1e-4 * mass + 1e-9
             };
-            (smooth && (unborn || seen()))
+            (smooth && (remaining || seen()))
                 .then(|| values.iter().all(|&value| value <= 0.1 * tolerance * floor))
         };
         let mut start = pass.request.scales.smallest_gap.min(span);

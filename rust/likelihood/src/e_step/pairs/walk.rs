@@ -229,7 +229,7 @@ impl<'a> Walk<'a> {
         if let Some((squeeze, _)) = &sources.squeeze {
             for (k, &squeeze) in squeeze[source.start..source.end].iter().enumerate() {
                 delays[k * lanes..][..lanes].iter_mut().for_each(|delay| *delay *= squeeze);
-                if pass.request.wanted != Wanted::Unborn {
+                if pass.request.wanted != Wanted::RemainingOffspring {
                     kept[k * lanes..][..lanes].iter_mut().for_each(|kept| *kept *= squeeze);
                 }
             }

@@ -37,7 +37,7 @@ impl Mixture {
         let (layout, scales) = (&pass.layout, pass.request.scales);
         if layout.terms > 1
             || !pass.template.edges().is_dense()
-            || pass.request.wanted == Wanted::Unborn
+            || pass.request.wanted == Wanted::RemainingOffspring
         {
             return None;
         }

@@ -132,7 +132,7 @@ pub(super) fn choose(pass: &Pass) -> Option<Box<dyn Recursion>> {
 
 /// What a new event adds to the jet of an exponential column.
 fn newborn(pass: &Pass, decay: f64) -> f64 {
-    if pass.request.wanted == Wanted::Unborn { 1.0 } else { decay }
+    if pass.request.wanted == Wanted::RemainingOffspring { 1.0 } else { decay }
 }
 
 /// The jet in the decay of `Σ decay e^(-decay delay)`, after a `gap` that shrinks it by `factor`.

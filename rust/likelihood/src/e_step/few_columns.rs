@@ -7,18 +7,18 @@ use hawkery_numeric::{Buffer, Cpu, LogSums, V, padded};
 
 use super::Pass;
 
-/// A child with no more columns than this is thin.
+/// A child with no more columns than this has few.
 pub(super) const MOST_COLUMNS: usize = 3;
 
 /// One child's rows.
-pub(super) struct Thin<'a> {
+pub(super) struct FewColumns<'a> {
     pub pass: &'a Pass<'a>,
     pub child: usize,
     pub rows: &'a [f64],
     pub count: usize,
 }
 
-impl Thin<'_> {
+impl FewColumns<'_> {
     /// Adds the rows to the child's `sums`, and returns the least intensity. If that is too near 0
     /// to have a logarithm, nothing is added.
     #[inline(always)]

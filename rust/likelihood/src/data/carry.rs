@@ -4,32 +4,32 @@ use std::sync::OnceLock;
 
 use super::Batch;
 use crate::FitError;
-use crate::e_step::{Backlog, Condenser, Memory, Pass, Statistics, Wanted};
+use crate::e_step::{CompressedHistory, Condenser, Memory, Pass, Statistics, Wanted};
 
 /// Hands the past on from each batch to the next: as a [`Memory`] where the pass has a
-/// recursion, and otherwise as a [`Backlog`].
-pub struct Relay<'a> {
+/// recursion, and otherwise as a [`CompressedHistory`].
+pub struct BatchCarry<'a> {
     pass: &'a Pass<'a>,
     memory: Option<Memory>,
-    backlog: Backlog,
+    history: CompressedHistory,
     condenser: OnceLock<Condenser<'a>>,
 }
 
-impl<'a> Relay<'a> {
-    /// A relay that starts from `memory`, or from no events.
+impl<'a> BatchCarry<'a> {
+    /// A carry that starts from `memory`, or from no events.
     pub fn new(pass: &'a Pass<'a>, memory: Option<Memory>) -> Self {
-        Self { pass, memory, backlog: Backlog::default(), condenser: OnceLock::new() }
+        Self { pass, memory, history: CompressedHistory::default(), condenser: OnceLock::new() }
     }
 
-    /// Starts from `backlog`, for a pass with no recursion.
+    /// Starts from `history`, for a pass with no recursion.
     #[must_use]
-    pub fn with_backlog(self, backlog: Backlog) -> Self {
-        Self { backlog, ..self }
+    pub fn with_history(self, history: CompressedHistory) -> Self {
+        Self { history, ..self }
     }
 
     /// What is left of the batches so far: for a recursion, and for any other pass.
-    pub fn into_parts(self) -> (Option<Memory>, Backlog) {
-        (self.memory, self.backlog)
+    pub fn into_parts(self) -> (Option<Memory>, CompressedHistory) {
+        (self.memory, self.history)
     }
 
     /// A delay beyond which no event is felt. It may be infinite.
@@ -51,7 +51,7 @@ impl<'a> Relay<'a> {
         if self.pass.is_recursive() {
             self.memory = self.pass.remember(batch, self.memory.as_ref())?;
         } else {
-            self.backlog = self.condenser().condense(&self.backlog.before(batch))?;
+            self.history = self.condenser().condense(&self.history.before(batch))?;
         }
         Ok(())
     }
@@ -74,13 +74,13 @@ impl<'a> Relay<'a> {
             self.memory = memory?;
             return statistics;
         }
-        let earlier = std::mem::take(&mut self.backlog);
+        let earlier = std::mem::take(&mut self.history);
         let joined = (!earlier.times.is_empty()).then(|| earlier.before(batch));
         let batch = joined.as_ref().map_or(batch, |joined| joined);
         let condense = || self.condenser().condense(batch);
-        let (statistics, backlog) =
+        let (statistics, history) =
             rayon::join(|| pass.run(batch, None), || is_cut.then(condense).transpose());
-        self.backlog = backlog?.unwrap_or_default();
+        self.history = history?.unwrap_or_default();
         let mut statistics = statistics?;
         statistics.impossible = statistics.impossible.map(|index| index - earlier.times.len());
         Ok(statistics)

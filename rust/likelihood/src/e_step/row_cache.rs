@@ -12,7 +12,7 @@ use super::{Pass, Statistics, exposure};
 use crate::FitError;
 use crate::data::Batch;
 
-/// The most numbers in the rows of one tape: 16 MB.
+/// The most numbers in the rows of one cache: 16 MB.
 const MOST_KEPT: usize = 1 << 21;
 
 /// Rows without their padding, one after another, and the event of each.
@@ -23,13 +23,13 @@ pub struct Rows {
 }
 
 /// What passes over one batch, at one kernel and productivity, have in common.
-pub struct Tape<'a> {
+pub struct RowCache<'a> {
     batch: &'a Batch<'a>,
     /// The rows of each task, unless they are not worth keeping, and the exposure.
     kept: OnceLock<(Vec<Rows>, Vec<f64>)>,
 }
 
-impl<'a> Tape<'a> {
+impl<'a> RowCache<'a> {
     /// A blank one.
     pub fn new(batch: &'a Batch<'a>) -> Self {
         Self { batch, kept: OnceLock::new() }

@@ -3,7 +3,7 @@
 //! Events beyond the kernel's reach are dropped, and recent ones are kept as they are. Between
 //! them lie stretches over which the kernel is a polynomial, at their present age and at every
 //! later one. A few weighted events of each type then stand for a whole stretch, so even under a
-//! heavy tail the backlog grows only as the logarithm of the events.
+//! heavy tail the compressed history grows only as the logarithm of the events.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -24,7 +24,7 @@ const CENTRES: usize = 1024;
 
 /// Weighted events, in order, that excite as the past of one sequence does.
 #[derive(Clone, Debug, Default)]
-pub struct Backlog {
+pub struct CompressedHistory {
     /// Their times.
     pub times: Vec<f64>,
     /// Their types.
@@ -37,7 +37,7 @@ pub struct Backlog {
     pub derivatives: Vec<Vec<f64>>,
 }
 
-impl Backlog {
+impl CompressedHistory {
     /// `batch`, with these events as the context of its first piece.
     pub fn before(&self, batch: &Batch) -> Batch<'static> {
         let added = self.times.len();
@@ -85,7 +85,7 @@ impl Backlog {
 /// weight in each channel.
 type Proxy = (f64, usize, Vec<f64>);
 
-/// Makes backlogs for one pass.
+/// Makes compressed histories for one pass.
 pub struct Condenser<'a> {
     pass: &'a Pass<'a>,
     /// For each member of the kernel. It is empty when pairs are never interpolated.
@@ -96,7 +96,7 @@ pub struct Condenser<'a> {
 }
 
 impl<'a> Condenser<'a> {
-    /// For `pass`, which must not be for the unborn.
+    /// For `pass`, which must not be for the remaining offspring.
     pub fn new(pass: &'a Pass<'a>) -> Self {
         let strongest = pass.request.point.amplitudes.iter().copied().fold(1.0, f64::max);
         let floor = pass.least_baseline() / (strongest * MOST_WEIGHT);
@@ -131,15 +131,15 @@ impl<'a> Condenser<'a> {
     ///
     /// # Errors
     /// When a mark is missing.
-    pub fn condense(&self, batch: &Batch) -> Result<Backlog, FitError> {
+    pub fn condense(&self, batch: &Batch) -> Result<CompressedHistory, FitError> {
         let weights = Weights::new(self.pass, batch)?;
-        let mut backlog = Backlog {
+        let mut history = CompressedHistory {
             marks: vec![Vec::new(); batch.marks.len()],
             derivatives: vec![Vec::new(); weights.channels - 1],
-            ..Backlog::default()
+            ..CompressedHistory::default()
         };
         let Some(own) = batch.pieces.last().filter(|piece| !piece.range.is_empty()) else {
-            return Ok(backlog);
+            return Ok(history);
         };
         let (times, now) = (&batch.times[..], batch.times[own.range.end - 1]);
         let stretches = weights.stretch.iter().flat_map(|all| &all[own.range.clone()]);
@@ -153,16 +153,16 @@ impl<'a> Condenser<'a> {
                 for (time, index, jet) in self.proxies(batch, &weights, events) {
                     let factor = weights.at(0, index) / count(index);
                     let count = if factor > 0.0 { jet[0] / factor } else { 0.0 };
-                    backlog.push(batch, index, time, count, &jet[1..]);
+                    history.push(batch, index, time, count, &jet[1..]);
                 }
                 continue;
             }
             for index in events {
                 (1..).zip(&mut derivatives).for_each(|(k, out)| *out = weights.at(k, index));
-                backlog.push(batch, index, times[index], count(index), &derivatives);
+                history.push(batch, index, times[index], count(index), &derivatives);
             }
         }
-        Ok(backlog)
+        Ok(history)
     }
 
     /// Cuts `events`, from the latest back, and tells which of the stretches to replace.
