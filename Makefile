@@ -4,6 +4,9 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 BIN := .venv/bin
 PEERS := .venv-peers
+# The release that benchmarks time beside this tree. HAWKERY_R1 names a copy that is already built.
+R1 := .venv-r1
+R1_COMMIT := 5b40b0a
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*('--extras=' + name for name in \
 	tomllib.load(open('pyproject.toml', 'rb'))['project'].get('optional-dependencies', ())))")
@@ -14,7 +17,7 @@ export PYO3_PYTHON := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 unexport CONDA_PREFIX PYTHONPATH
 
-.PHONY: demo test lint build wheel check-wheel check-release bench bench-limits clean
+.PHONY: demo test lint build wheel check-wheel check-release bench bench-release bench-limits clean
 .NOTPARALLEL:
 
 demo: build
@@ -50,15 +53,18 @@ check-release: wheel
 	$(BIN)/python scripts/check_crate.py
 	cargo package --locked --workspace --exclude hawkery-bindings
 
-bench: build $(PEERS)/peers.stamp
+bench: build $(PEERS)/peers.stamp $(if $(HAWKERY_R1),,$(R1)/release.stamp)
 	$(BIN)/python benches/compare.py $(ARGS)
+
+bench-release: build $(if $(HAWKERY_R1),,$(R1)/release.stamp)
+	$(BIN)/python benches/compare.py --peers none $(ARGS)
 
 bench-limits: build
 	@status=0; for check in import_time memory growth; do \
 		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
 
 clean:
-	rm -rf .venv $(PEERS) dist report.html target python/hawkery/_core*.so
+	rm -rf .venv $(PEERS) $(R1) dist report.html target python/hawkery/_core*.so
 
 .venv/build.stamp: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit( \
@@ -71,6 +77,14 @@ clean:
 
 .venv/dev.stamp: .venv/build.stamp
 	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
+
+# It gets this environment's NumPy, Arrow and SciPy, so that only hawkery differs.
+$(R1)/release.stamp: | .venv/dev.stamp build
+	$(PYTHON) -m venv --clear $(R1)
+	git archive --prefix=$(R1)/source/ $(R1_COMMIT) | tar -x
+	$(R1)/bin/python -m pip install --quiet ./$(R1)/source \
+		$$($(BIN)/python -m pip list --format=freeze | grep -E '^(numpy|pyarrow|scipy)==')
 	touch $@
 
 $(PEERS)/peers.stamp: benches/requirements.txt

@@ -32,7 +32,9 @@ def adm4() -> str:
     for l1, nuclear in ADM4_SETTINGS:
         problem = PenalisedFitting(sample, "exponential", workloads.DECAY, l1=l1, nuclear=nuclear)
         ours = timing.measure("hawkery-penalised", problem, limit=300)
-        theirs = timing.measure("tick-penalised", problem, limit=300, python=python)
+        theirs = timing.measure(
+            "tick-penalised", problem, limit=300, python=timing.Interpreter(python)
+        )
         row = [f"{l1:g}", f"{nuclear:g}"]
         for result in (ours, theirs):
             estimate = result.answer.estimate if result.answer else None

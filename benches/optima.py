@@ -2,6 +2,9 @@
 
 The peers often stop short, so without these values nothing would notice if hawkery did too.
 Run this again after a change to a workload's data. It takes a few minutes.
+
+The file's other values are not maxima found here. Those of K and L are the best known from many
+starts, and that of M is the release's held-out score.
 """
 
 import argparse
@@ -70,7 +73,7 @@ def main() -> None:
     parser.add_argument("workloads", nargs="?", default="ABCDEF", help="such as ABF")
     for letter in parser.parse_args().workloads:
         problem = WORKLOADS[letter].problem()
-        if not isinstance(problem, Fitting) or WORKLOADS[letter].held_out:
+        if not isinstance(problem, Fitting) or letter not in "ABCDEF":
             parser.error(f"workload {letter} has no maximum to find; choose from A to F")
         record = {"end": problem.sample.end, "log_likelihood": round(maximum(problem), 4)}
         print(letter, record)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.problems import Floats, Sample
+from harness.problems import Floats, Integers, Sample
 
 Delays = Callable[[np.random.Generator, int], Floats]
 
@@ -41,6 +41,26 @@ def simulate(
     times, types, sequences = (np.concatenate(part) for part in zip(*generations, strict=True))
     order = np.lexsort((times, sequences))
     return Sample(times[order], types[order], sequences[order], end, n_types, n_sequences)
+
+
+def simulate_sparse(
+    rate: float, children: Integers, branching: Floats, delays: Delays, *, end: float, seed: int
+) -> Sample:
+    """One sequence, in which type `j` has `branching[j, k]` children of type `children[j, k]`."""
+    rng = np.random.default_rng(seed)
+    n_types = len(children)
+    types = np.repeat(np.arange(n_types), rng.poisson(rate * end, n_types))
+    times = rng.uniform(0, end, len(types))
+    generations = [(times, types)]
+    while len(times):
+        counts = rng.poisson(branching[types])
+        types = children[types].repeat(counts.ravel())
+        times = times.repeat(counts.sum(axis=1)) + delays(rng, len(types))
+        times, types = times[times <= end], types[times <= end]
+        generations.append((times, types))
+    times, types = (np.concatenate(part) for part in zip(*generations, strict=True))
+    order = np.argsort(times)
+    return Sample(times[order], types[order], np.zeros_like(types), end, n_types)
 
 
 def stationary_rates(baseline: Floats, branching: Floats) -> Floats:

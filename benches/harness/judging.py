@@ -1,18 +1,18 @@
-"""Decides whether each answer is right, and what our ratio is."""
+"""Decides whether each answer is right, and what our ratios are."""
 
 import json
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from harness import clusters
-from harness.entrants import OURS
-from harness.likelihood import log_likelihood
-from harness.problems import Fitting, Sample, Simulation
+from harness.entrants import OURS, RELEASE
+from harness.likelihood import log_likelihood, tracked_intensities
+from harness.problems import Answer, Floats, Problem, Sample, Simulation, Tracking
 from harness.timing import BENCHES, Timing
-from harness.workloads import Workload
+from harness.workloads import TOLERANCE, Workload
 
-TOLERANCE = 0.01
 OPTIMA = BENCHES / "optima.json"
 
 
@@ -24,43 +24,55 @@ class Entry:
     timing: Timing
     score: str = ""
     fault: str = ""
+    shortfall: float = 0.0
+    """How far the fit, or the worst of several, is below the best known log-likelihood."""
 
 
 def recorded_optimum(letter: str, sample: Sample) -> float | None:
-    """The maximum that optima.py found, unless this NumPy draws another sample from the seed."""
+    """The best known value, unless this NumPy draws another sample from the seed."""
     record = json.loads(OPTIMA.read_text()).get(letter)
     if record is None or abs(record["end"] / sample.end - 1) > 1e-12:
         return None
     return float(record["log_likelihood"])
 
 
+def _scores(answer: Answer, sample: Sample) -> Floats:
+    """The log-likelihood of each fit that the answer holds."""
+    if answer.estimate:
+        return np.array([log_likelihood(answer.estimate, sample)])
+    fits = zip(answer.estimates or (), sample.apart(), strict=True)
+    return np.array([log_likelihood(*fit) for fit in fits])
+
+
 def judge_fits(
-    timings: dict[str, Timing], sample: Sample, *, optimum: float | None, held_out: bool
+    timings: dict[str, Timing],
+    sample: Sample,
+    *,
+    optimum: float | None,
+    held_out: bool,
+    tolerance: float = TOLERANCE,
 ) -> list[Entry]:
     """Score every estimate on the sample, against the best of them and the known optimum."""
-    scores = {
-        name: log_likelihood(timing.answer.estimate, sample)
-        for name, timing in timings.items()
-        if timing.answer and timing.answer.estimate
-    }
-    best = max([*scores.values(), -np.inf if optimum is None else optimum])
+    scores = {name: _scores(each.answer, sample) for name, each in timings.items() if each.answer}
+    best = reduce(np.fmax, scores.values(), np.array([-np.inf if optimum is None else optimum]))
     entries = []
     for name, timing in timings.items():
         if timing.answer is None:
             entries.append(_unfinished(name, timing))
             continue
-        score, claimed = scores[name], timing.answer.log_likelihood
+        score, claimed = scores[name].sum(), timing.answer.log_likelihood
+        shortfall = float((best - scores[name]).max()) if np.isfinite(score) else np.inf
         faults = []
         if not np.isfinite(score):
             faults.append("an event has no positive intensity")
-        elif best - score > TOLERANCE:
-            faults.append(f"{best - score:,.2f} short")
+        elif shortfall > tolerance:
+            faults.append(f"{shortfall:,.2f} short")
         if timing.answer.converged is False:
             faults.append("not converged")
         if claimed is not None and not held_out and not abs(claimed - score) <= TOLERANCE:
             faults.append(f"reports {claimed:,.3f}")
         text = f"{'held-out ' if held_out else ''}log-likelihood {score:,.3f}"
-        entries.append(Entry(name, timing, text, "; ".join(faults)))
+        entries.append(Entry(name, timing, text, "; ".join(faults), shortfall))
     return entries
 
 
@@ -82,6 +94,19 @@ def judge_simulations(timings: dict[str, Timing], problem: Simulation) -> list[E
     return entries
 
 
+def judge_trackers(timings: dict[str, Timing], problem: Tracking) -> list[Entry]:
+    """Each intensity must be that of plain sums, to a millionth."""
+    expected, entries = tracked_intensities(problem), []
+    for name, timing in timings.items():
+        if timing.answer is None or timing.answer.intensities is None:
+            entries.append(_unfinished(name, timing))
+            continue
+        worst = np.abs(timing.answer.intensities / expected - 1).max()
+        fault = "" if worst <= 1e-6 else "an intensity is wrong"
+        entries.append(Entry(name, timing, f"intensities within {worst:.0e}", fault))
+    return entries
+
+
 def _unfinished(name: str, timing: Timing) -> Entry:
     return Entry(name, timing, fault=timing.error or "timed out")
 
@@ -96,47 +121,55 @@ class Comparison:
     checked: bool = True
     """Whether there was anything to compare our answer with."""
 
-    @property
-    def ours(self) -> Entry | None:
-        """Our entry, if we ran."""
-        return next((entry for entry in self.entries if entry.name == OURS), None)
+    def entry(self, name: str) -> Entry | None:
+        """The named entrant's result, if it ran."""
+        return next((entry for entry in self.entries if entry.name == name), None)
 
     @property
     def rival(self) -> Entry | None:
         """The fastest ranked peer, even if it stopped short."""
-        aside = (OURS, *self.workload.unranked)
+        aside = (OURS, RELEASE, *self.workload.unranked)
         timed = [e for e in self.entries if e.name not in aside and e.timing.seconds is not None]
         return min(timed, key=lambda entry: entry.timing.seconds or 0.0, default=None)
 
-    @property
-    def ratio(self) -> float | None:
-        """The rival's time over ours. It is a lower bound if the rival timed out."""
-        if self.ours is None or self.rival is None or self.ours.timing.timed_out:
+    def ratio(self, other: Entry | None) -> float | None:
+        """The other's time over ours. It is a lower bound if the other timed out."""
+        ours = self.entry(OURS)
+        if ours is None or other is None or ours.timing.timed_out:
             return None
-        ours, theirs = self.ours.timing.seconds, self.rival.timing.seconds
-        return theirs / ours if ours and theirs else None
+        seconds, theirs = ours.timing.seconds, other.timing.seconds
+        return theirs / seconds if seconds and theirs else None
 
     @property
     def verdict(self) -> tuple[bool, str]:
         """Whether nothing was missed, and the outcome in words."""
-        if self.ours and self.ours.fault:
-            return False, f"does not count: {self.ours.fault}"
-        if self.rival is None and any(entry.name != OURS for entry in self.entries):
+        ours, release, workload = self.entry(OURS), self.entry(RELEASE), self.workload
+        if ours and ours.fault:
+            return False, f"does not count: {ours.fault}"
+        if self.rival is None and any(e.name not in (OURS, RELEASE) for e in self.entries):
             return False, "no peer ran"
-        if self.ratio is None:
+        if release and release.timing.seconds is None:
+            return False, f"{RELEASE} failed"
+        ratio = self.ratio(release)
+        if ours is None or release is None or ratio is None:
             return True, "" if self.checked else "answer not checked"
-        if self.ratio >= self.workload.must:
-            return True, "goal met" if self.ratio >= self.workload.goal else "must met"
-        return False, "raise --limit" if self.rival and self.rival.timing.timed_out else "missed"
+        if ratio < workload.must:
+            return False, f"{RELEASE} timed out" if release.timing.timed_out else "missed"
+        is_goal = ratio >= workload.goal and ours.shortfall <= workload.goal_tolerance
+        return True, "goal met" if is_goal else "must met"
 
 
 def judge(
-    letter: str, workload: Workload, problem: Fitting | Simulation, timings: dict[str, Timing]
+    letter: str, workload: Workload, problem: Problem, timings: dict[str, Timing]
 ) -> Comparison:
     """Check every library's answer to a workload."""
     if isinstance(problem, Simulation):
         return Comparison(letter, workload, judge_simulations(timings, problem))
+    if isinstance(problem, Tracking):
+        return Comparison(letter, workload, judge_trackers(timings, problem))
     sample = workload.held_out() if workload.held_out else problem.sample
-    optimum = recorded_optimum(letter, sample)
-    entries = judge_fits(timings, sample, optimum=optimum, held_out=bool(workload.held_out))
+    optimum, held_out = recorded_optimum(letter, sample), bool(workload.held_out)
+    entries = judge_fits(
+        timings, sample, optimum=optimum, held_out=held_out, tolerance=workload.tolerance
+    )
     return Comparison(letter, workload, entries, checked=optimum is not None or len(entries) > 1)

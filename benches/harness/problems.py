@@ -22,12 +22,20 @@ class Sample:
     end: float
     n_types: int
     n_sequences: int = 1
+    start: float = 0.0
+    """Earlier events are history. Only held-out samples have any."""
 
     def streams(self) -> list[list[Floats]]:
         """The times of each type in each sequence, indexed [sequence][type]."""
         cuts = np.searchsorted(self.sequences, np.arange(1, self.n_sequences))
         parts = zip(np.split(self.times, cuts), np.split(self.types, cuts), strict=True)
         return [[times[types == i] for i in range(self.n_types)] for times, types in parts]
+
+    def apart(self) -> list["Sample"]:
+        """Each sequence as a sample of its own."""
+        cuts = np.searchsorted(self.sequences, np.arange(1, self.n_sequences))
+        parts = zip(np.split(self.times, cuts), np.split(self.types, cuts), strict=True)
+        return [Sample(t, k, np.zeros_like(k), self.end, self.n_types) for t, k in parts]
 
     def head(self, n_events: int) -> "Sample":
         """The first events, with the window or the number of sequences cut to match."""
@@ -53,10 +61,21 @@ class Fitting:
     decay: float | None = None
     support: float = 20.0
     bins: int = 100
+    terms: int = 2
+    by_type: bool = False
+    """Whether every library must start from one array for each type."""
+    edges: tuple[Integers, Integers] | None = None
+    """The children and the parents of the only edges allowed."""
+    each: bool = False
+    """Whether each sequence gets a fit of its own."""
 
     def warm_up(self) -> "Fitting":
         """A small problem that runs the same code."""
-        return replace(self, sample=self.sample.head(min(5000, len(self.sample.times) // 20)))
+        sample = self.sample.head(min(5000, len(self.sample.times) // 20))
+        if self.edges is None:
+            return replace(self, sample=sample)
+        two_types = replace(sample, types=sample.types % 2, n_types=2)
+        return replace(self, sample=two_types, edges=(np.arange(2), np.arange(2)))
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,28 @@ class Simulation:
     def warm_up(self) -> "Simulation":
         """A small problem that runs the same code."""
         return replace(self, end=self.end / 100)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Follow an exponential model through dated events, one call for each.
+
+    Times are seconds, and whole microseconds. A parent has `exp(growth * mark)` times the children.
+    """
+
+    sample: Sample
+    marks: Floats
+    baseline: Floats
+    branching: Floats
+    decay: float
+    growth: float
+
+    def warm_up(self) -> "Tracking":
+        """A small problem that runs the same code."""
+        return replace(self, sample=self.sample.head(100), marks=self.marks[:100])
+
+
+Problem = Fitting | Simulation | Tracking
 
 
 @dataclass(frozen=True)
@@ -104,15 +145,44 @@ class StepEstimate:
     support: float
 
 
-Estimate = ExponentialEstimate | PowerLawEstimate | StepEstimate
+@dataclass(frozen=True)
+class CurveEstimate:
+    """Excitation that mixes `bases`, each the straight lines through its heights at `grid`.
+
+    `amplitudes` is indexed [child, parent, base].
+    """
+
+    baseline: Floats
+    amplitudes: Floats
+    grid: Floats
+    bases: Floats
+
+
+@dataclass(frozen=True)
+class NetworkEstimate:
+    """One exponential kernel on the listed edges."""
+
+    baseline: Floats
+    children: Integers
+    parents: Integers
+    branching: Floats
+    decay: float
+
+
+Estimate = ExponentialEstimate | PowerLawEstimate | StepEstimate | CurveEstimate | NetworkEstimate
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A fit's estimate, or a simulation's count of each type, with what the library says of it."""
+    """What a library found, with what it says of it."""
 
     estimate: Estimate | None = None
+    estimates: list[Estimate] | None = None
+    """One for each sequence, if they were fitted apart."""
     counts: list[int] | None = None
+    """A simulation's count of each type."""
+    intensities: Floats | None = None
+    """A tracker's intensity at each event."""
     converged: bool | None = None
     iterations: int | None = None
     log_likelihood: float | None = None

@@ -1,16 +1,17 @@
 """The workloads, their peers and the ratios to reach."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness import clusters
-from harness.problems import Fitting, Floats, Sample, Simulation
+from harness import clusters, orders
+from harness.problems import Fitting, Floats, Problem, Sample, Simulation, Tracking
 
 DECAY = 2.0
 SEED = 1
 HELD_OUT_SEED = 2
+TOLERANCE = 0.01
 
 DELAYS: dict[str, clusters.Delays] = {
     "exponential": lambda rng, n: rng.exponential(1 / DECAY, n),
@@ -64,15 +65,49 @@ def cosine_sample(seed: int) -> Sample:
     )
 
 
+def sparse_network(n_types: int, n_events: int) -> Fitting:
+    """Ten edges out of each type: to itself and four others that act, and five that do not."""
+    rng = np.random.default_rng(n_types)
+    steps = [[0, *(1 + rng.choice(n_types - 1, 9, replace=False))] for _ in range(n_types)]
+    children = (np.arange(n_types)[:, None] + steps) % n_types
+    weights = rng.uniform(0.2, 1, (n_types, 10)) * (np.arange(10) < 5)
+    weights *= 0.7 / weights.sum(axis=1, keepdims=True)
+    rate, delays = 0.01, DELAYS["exponential"]
+    end = 1.2 * n_events * 0.3 / (rate * n_types)
+    sample = clusters.simulate_sparse(rate, children, weights, delays, end=end, seed=SEED)
+    edges = (children.ravel(), np.arange(n_types).repeat(10))
+    return Fitting(sample.head(n_events), "exponential", edges=edges)
+
+
+def small_sequences(n_sequences: int) -> Fitting:
+    """Sequences of 500 events on average."""
+    sample = clusters.simulate(
+        *network(1), DELAYS["exponential"], end=200.0, seed=SEED, n_sequences=n_sequences
+    )
+    return Fitting(sample, "exponential", each=True)
+
+
+def tracking(n_events: int) -> Tracking:
+    """Ten types, with marks that change the number of children."""
+    sample = fitting("exponential", n_events, n_types=10).sample
+    marks = np.random.default_rng(SEED).exponential(0.4, n_events)
+    sample = replace(sample, times=sample.times.round(6))
+    return Tracking(sample, marks, *network(10), DECAY, growth=0.5)
+
+
 @dataclass(frozen=True)
 class Workload:
     """A problem, and who runs it. Libraries are named as keys of `entrants.ENTRANTS`."""
 
     title: str
-    problem: Callable[[], Fitting | Simulation]
-    must: float
-    goal: float
-    fastest: tuple[str, ...]
+    problem: Callable[[], Problem]
+    must: float = 0.8
+    """The least ratio of the release's time to ours."""
+    goal: float = 2
+    tolerance: float = TOLERANCE
+    """How far below the best known log-likelihood a fit may end."""
+    goal_tolerance: float = TOLERANCE
+    fastest: tuple[str, ...] = ()
     """The peers that are, or come close to being, the fastest."""
     slower: tuple[str, ...] = ()
     unranked: tuple[str, ...] = ()
@@ -85,40 +120,34 @@ WORKLOADS = {
     "A": Workload(
         "1 type, 1M events, decay estimated",
         lambda: fitting("exponential", 1_000_000),
-        must=12,
-        goal=40,
         fastest=("hawkesbook", "intensify"),
         slower=("hawkes-rs", "HawkesPyLib"),
     ),
     "B": Workload(
-        "10 types, 1M events, decay given",
-        lambda: fitting("exponential", 1_000_000, n_types=10, decay=DECAY),
-        must=5,
-        goal=20,
-        fastest=("intensify",),
+        "10 types, 1M events, decay given, an array for each type",
+        lambda: replace(fitting("exponential", 1_000_000, n_types=10, decay=DECAY), by_type=True),
+        must=1.7,
+        goal=4,
+        fastest=("sparklen", "intensify"),
         slower=("intensify-tight", "tick-least-squares", "tick-adm4"),
     ),
     "C": Workload(
         "10 types, 1M events, decay estimated",
         lambda: fitting("exponential", 1_000_000, n_types=10),
-        must=150,
-        goal=600,
         fastest=("intensify",),
         slower=("hawkes-rs",),
     ),
     "D": Workload(
         "100 types, 300k events, decay given",
         lambda: fitting("exponential", 300_000, n_types=100, decay=DECAY),
-        must=8,
-        goal=40,
-        fastest=("intensify",),
+        must=1.7,
+        goal=4,
+        fastest=("sparklen", "intensify"),
         slower=("intensify-tight", "tick-least-squares", "tick-adm4"),
     ),
     "E": Workload(
         "Exact power law, 5k events",
         lambda: fitting("power-law", 5000),
-        must=500,
-        goal=3000,
         fastest=("intensify",),
         slower=("hawkesbook",),
         unranked=("HawkesPyLib",),
@@ -126,40 +155,70 @@ WORKLOADS = {
     "F": Workload(
         "Power law, 100k events",
         lambda: fitting("power-law", 100_000),
-        must=20,
-        goal=80,
         fastest=("HawkesPyLib",),
     ),
     "G": Workload(
         "Simulate 1 type, 5M events",
         lambda: simulation(5_000_000, n_types=1),
-        must=1.5,
-        goal=4,
         fastest=("hawkes-rs",),
         slower=("hawkesbook", "tick", "HawkesPyLib", "intensify"),
     ),
     "H": Workload(
         "Simulate 10 types, 2M events",
         lambda: simulation(2_000_000, n_types=10),
-        must=6,
-        goal=20,
         fastest=("hawkes-rs",),
         slower=("intensify", "tick"),
     ),
     "I": Workload(
         "Simulate 100 types, 100k events",
         lambda: simulation(100_000, n_types=100),
-        must=100,
-        goal=500,
         fastest=("hawkes-rs",),
         slower=("intensify", "tick"),
     ),
     "J": Workload(
         "Kernel shape: 2 types, 5,000 sequences, 100 bins",
         lambda: Fitting(cosine_sample(SEED), "basis", support=20.0, bins=100),
-        must=5,
-        goal=20,
         fastest=("tick-basis",),
         held_out=lambda: cosine_sample(HELD_OUT_SEED),
+    ),
+    "K": Workload(
+        "AAPL orders, 8 exponential terms",
+        lambda: Fitting(orders.training(), "sum-exponential", terms=8),
+        must=4,
+        goal=15,
+    ),
+    "L": Workload(
+        "AAPL orders, a decay for each pair",
+        lambda: Fitting(orders.training(), "exponential-per-pair"),
+        must=1,
+        goal=5,
+        tolerance=25,
+    ),
+    "M": Workload(
+        "AAPL orders, kernel shape on a log grid",
+        lambda: Fitting(orders.training(), "log-basis", support=60.0),
+        must=5,
+        goal=30,
+        tolerance=100,
+        goal_tolerance=100,
+        held_out=orders.held_out,
+    ),
+    "N": Workload(
+        "20,000 types, 200,000 edges, 2M events, decay estimated",
+        lambda: sparse_network(20_000, 2_000_000),
+        must=5,
+        goal=12,
+    ),
+    "O": Workload(
+        "1,000 sequences of about 500 events, each fitted alone",
+        lambda: small_sequences(1000),
+        must=3,
+        goal=10,
+    ),
+    "P": Workload(
+        "10,000 updates of a tracker, each a dated event with a mark",
+        lambda: tracking(10_000),
+        must=10,
+        goal=25,
     ),
 }
