@@ -105,7 +105,7 @@ pub(crate) fn check_rows(
 }
 
 /// The shortest and longest times that the data can speak of.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct TimeScales {
     /// The smallest positive gap between events.

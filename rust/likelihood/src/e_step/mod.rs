@@ -39,7 +39,7 @@ pub use row_cache::{RowCache, Rows};
 use crate::FitError;
 
 /// What a pass returns. Statistics of different batches add.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Statistics {
     /// Sums over events, as the pass's layout arranges them.
     pub sums: Buffer,
@@ -50,6 +50,7 @@ pub struct Statistics {
     /// A value for each event of a batch, where the pass asks for one. NaN where unscored.
     pub values: Vec<f64>,
     /// The rows, where a [`RowCache`] asks for them.
+    #[serde(skip)]
     pub rows: Vec<Rows>,
 }
 

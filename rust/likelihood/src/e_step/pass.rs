@@ -13,7 +13,7 @@ use crate::{FitError, Monitor, Settings};
 const MOST_SUMS: usize = 1 << 28;
 
 /// The values at which a pass is made.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Point {
     /// By type, then parameter.
     pub baseline: Vec<f64>,
@@ -38,7 +38,7 @@ impl Point {
 }
 
 /// How rows are made.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Method {
     /// By a recursion where there is one, and otherwise by interpolating the far past.
     Auto,
@@ -47,7 +47,7 @@ pub enum Method {
 }
 
 /// What a pass returns.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Wanted {
     /// The exposure alone.
     Exposure,
@@ -63,7 +63,7 @@ pub enum Wanted {
 }
 
 /// Everything that defines a pass besides the template. It is plain data, to send to a worker.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Request {
     /// The values.
     pub point: Point,

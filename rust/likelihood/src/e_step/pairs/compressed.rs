@@ -23,7 +23,7 @@ const MOST_WEIGHT: f64 = 1e15;
 const CENTRES: usize = 1024;
 
 /// Weighted events, in order, that excite as the past of one sequence does.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct CompressedHistory {
     /// Their times.
     pub times: Vec<f64>,

@@ -160,7 +160,7 @@ fn reach(pass: &Pass, decay: f64) -> f64 {
 }
 
 /// What later events of a sequence need to know of earlier ones.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Memory {
     /// The time of the last event remembered.
     pub time: f64,
