@@ -4,26 +4,13 @@ import inspect
 import re
 
 import pytest
+from interface import NOT_MADE, attributes, exported
 from pages import ROOT
 
 import hawkery as hk
 
 TEXT = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 LISTED = re.findall(r"^\| `([^`]+)` \|", TEXT, re.MULTILINE)
-
-# Users get these from calls, so their constructors are not public.
-NOT_MADE = {
-    *("Bootstrap", "Check", "Fit", "Forecast", "Gain", "Observation", "Parents", "Residuals"),
-    *("Completeness", "Kernel", "MarkLaw", "Productivity", "Store", "Tracker"),
-}
-
-
-def exported(module=hk, prefix=""):
-    for name in module.__all__:
-        value = getattr(module, name)
-        yield prefix + name, value
-        if inspect.ismodule(value):
-            yield from exported(value, f"{name}.")
 
 
 def arguments(function):
@@ -34,11 +21,6 @@ def arguments(function):
         if parameter.name != "self"
     ]
     return str(inspect.Signature(bare))
-
-
-def attributes(value):
-    names = {*dir(value), *getattr(value, "__dataclass_fields__", ())}
-    return {name for name in names if not name.startswith("_")}
 
 
 def interface():
