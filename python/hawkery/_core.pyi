@@ -72,6 +72,7 @@ _Codes: TypeAlias = NDArray[np.uint32]
 _Cells: TypeAlias = tuple[NDArray[np.int32], NDArray[np.uint8]]
 _Stamps: TypeAlias = tuple[_Integers, NDArray[np.uint32], NDArray[np.uint8]]
 
+BLOCKS: tuple[str, ...]
 VERSION: str
 MAX_TYPES: int
 
@@ -237,14 +238,7 @@ class Template:
         mark_law: MarkLaw | None = None,
     ) -> Template: ...
     def values(self, source: str) -> _Floats: ...
-    def with_values(
-        self,
-        baseline: _Floats,
-        branching: _Floats,
-        weight: _Floats,
-        kernel: _Floats,
-        productivity: _Floats,
-    ) -> Template: ...
+    def with_values(self, **blocks: _Floats) -> Template: ...
     def complete(self) -> Model: ...
 
 @final

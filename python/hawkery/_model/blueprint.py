@@ -18,7 +18,7 @@ from .layout import Floats, Layout, Slot, as_numbers, frozen, in_order, is_spars
 from .marking import named_alike
 from .parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
 
-SOURCES = ("baseline", "branching", "weight", "kernel", "productivity")
+SOURCES = _core.BLOCKS
 BRANCHING = Slot("branching", "branching", "pair")
 _P = TypeVar("_P", bound=Part)
 

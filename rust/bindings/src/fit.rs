@@ -2,6 +2,7 @@
 
 use hawkery_fit::{Ending, Fit, Fitter, Information, Quantity};
 use hawkery_likelihood::{EStep, FitError, MStep, Solver};
+use hawkery_model::Block;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -72,27 +73,7 @@ impl PySolver {
 }
 
 fn quantity(source: &str, index: usize) -> PyResult<Quantity> {
-    Ok(match source {
-        "baseline" => Quantity::Baseline(index),
-        "branching" => Quantity::Branching(index),
-        "weight" => Quantity::Weight(index),
-        "kernel" => Quantity::Kernel(index),
-        "productivity" => Quantity::Productivity(index),
-        _ => {
-            return Err(parameter_error(format!("{source:?} is not a part of a model")));
-        }
-    })
-}
-
-fn place(quantity: Quantity) -> (&'static str, usize) {
-    match quantity {
-        Quantity::Baseline(index) => ("baseline", index),
-        Quantity::Branching(index) => ("branching", index),
-        Quantity::Weight(index) => ("weight", index),
-        Quantity::Kernel(index) => ("kernel", index),
-        Quantity::Productivity(index) => ("productivity", index),
-        _ => ("", 0),
-    }
+    Ok(Block::named(source).map_err(parameter_error)?.quantity(index))
 }
 
 /// The outcome of a fit.
@@ -131,8 +112,8 @@ impl PyFit {
             _ => "stalled",
         };
         let bounds = fit.bounds.iter().map(|bound| {
-            let (source, index) = place(bound.quantity);
-            (source, index, bound.upper)
+            let (block, index) = Block::of(bound.quantity);
+            (block.name(), index, bound.upper)
         });
         fields.set_item("log_likelihood", fit.log_likelihood)?;
         fields.set_item("objective", fit.objective)?;

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use hawkery_model::{Baseline, Branching, Edges, MarkLaw, Model, Productivity, Template};
+use hawkery_model::{
+    Baseline, Block, Branching, Edges, MarkLaw, Model, Productivity, Template, Values,
+};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
 
 use crate::errors::{detached, guarded, parameter_error};
 use crate::kernel::PyKernel;
@@ -105,16 +108,7 @@ impl PyMarkLaw {
 
 /// The values of one source of parameters.
 pub fn source_values<'a>(template: &'a Template, source: &str) -> PyResult<&'a [f64]> {
-    Ok(match source {
-        "baseline" => template.baseline().values(),
-        "branching" => template.branching().values(),
-        "weight" => template.kernel().weights(),
-        "kernel" => template.kernel().values(),
-        "productivity" => template.productivity().map_or(&[], Productivity::values),
-        _ => {
-            return Err(parameter_error(format!("{source:?} is not a part of a model")));
-        }
-    })
+    Ok(Block::named(source).map_err(parameter_error)?.values(template))
 }
 
 /// A model in which NaN stands for a value to estimate.
@@ -153,35 +147,16 @@ impl PyTemplate {
         Ok(PyArray1::from_slice(py, source_values(&self.inner, source)?))
     }
 
-    /// The same template with other values for these sources.
-    fn with_values(
-        &self,
-        baseline: Floats<'_>,
-        branching: Floats<'_>,
-        weight: Floats<'_>,
-        kernel: Floats<'_>,
-        productivity: Floats<'_>,
-    ) -> PyResult<Self> {
+    /// The same template with other values for the blocks that are named.
+    #[pyo3(signature = (**blocks))]
+    fn with_values(&self, blocks: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
         guarded(|| {
-            let old = &self.inner;
-            let edges = PyEdges { inner: old.edges().clone() };
-            let mut template = old.with_parts(
-                Baseline::new(old.baseline().form().clone(), baseline.as_slice()?.to_vec()),
-                edges.branching(&branching)?,
-                old.kernel()
-                    .clone()
-                    .with_values(kernel.as_slice()?)
-                    .with_weights(weight.as_slice()?),
-            );
-            if let Some(old) = old.productivity() {
-                let new = Productivity::new(
-                    old.form().clone(),
-                    old.mark(),
-                    productivity.as_slice()?.to_vec(),
-                );
-                template = template.and_then(|template| template.with_productivity(new));
+            let mut values = Values::of(&self.inner);
+            for (name, array) in blocks.into_iter().flatten() {
+                let block = Block::named(name.extract()?).map_err(parameter_error)?;
+                values[block] = array.extract::<Floats>()?.to_vec()?;
             }
-            template.map(|inner| Self { inner }).map_err(parameter_error)
+            values.fill(&self.inner).map(|inner| Self { inner }).map_err(parameter_error)
         })
     }
 
@@ -222,6 +197,7 @@ impl PyModel {
 
 /// Adds this file's classes to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("BLOCKS", PyTuple::new(module.py(), Block::ALL.map(Block::name))?)?;
     module.add_class::<PyEdges>()?;
     module.add_class::<PyBaseline>()?;
     module.add_class::<PyProductivity>()?;

@@ -5,7 +5,7 @@ mod screening;
 
 use std::sync::Arc;
 
-use hawkery_model::{Model, Template};
+use hawkery_model::{Block, Model, Template};
 
 use crate::data::{self, Data, Source};
 use crate::e_step::Method;
@@ -84,7 +84,7 @@ impl<'a> Fitter<'a> {
             let space = Arc::new(Space::new(&self.settled(source)?, source));
             let fit = self.run_once(&space)?;
             let may_be_trapped = self.init.is_none()
-                && space.any_free(&space.productivity)
+                && space.any_free(&space.further)
                 && (!self.regulariser.branching.is_empty() || self.regulariser.nuclear > 0.0)
                 && fit.ending != Ending::Interrupted;
             if may_be_trapped { self.or_from_plain(&space, fit) } else { Ok(fit) }
@@ -171,17 +171,11 @@ impl<'a> Fitter<'a> {
     /// The fixed values, then the starting ones, then NaN.
     fn given(&self, space: &Space) -> Result<Vec<f64>, FitError> {
         let Some(init) = self.init else { return Ok(space.given.clone()) };
-        let shape = |own: &Template| {
-            let (kernel, productivity) =
-                (own.kernel(), own.productivity().map(|p| p.values().len()));
-            (
-                own.baseline().values().len(),
-                kernel.sharing(),
-                kernel.terms(),
-                kernel.values().len(),
-                kernel.weights().len(),
-                productivity,
-            )
+        let shape = |template: &Template| {
+            let size = |block: Block| (block.values(template).len(), block.sharing(template));
+            let (kernel, weights) = (template.kernel(), Block::Weight.values(template).len());
+            let sizes = Block::ALL.map(|block| (block != Block::Weight).then(|| size(block)));
+            (sizes, kernel.terms(), weights, template.productivity().is_some())
         };
         let family = |own: &Template| own.kernel().family().parameters();
         if shape(init) != shape(&space.template)

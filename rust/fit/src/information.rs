@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hawkery_model::{Model, Sharing, Template};
+use hawkery_model::{Block, Model, Sharing, Template};
 use hawkery_numeric::{Cholesky, dot};
 
 use crate::data::{self, Data};
@@ -15,7 +15,7 @@ use crate::{FitError, Quantity, Settings, Solver};
 /// One child's variables that have errors, the factor of their curvature, and their whitened
 /// coupling to each global variable.
 #[derive(Debug)]
-struct Block {
+struct ChildFactor {
     ids: Vec<usize>,
     factor: Cholesky,
     borders: Vec<Vec<f64>>,
@@ -28,7 +28,7 @@ struct Block {
 pub struct Information {
     space: Arc<Space>,
     x: Vec<f64>,
-    blocks: Vec<Block>,
+    blocks: Vec<ChildFactor>,
     /// The global variables that have errors, and the factor of their Schur complement.
     globals: Vec<usize>,
     factor: Cholesky,
@@ -134,7 +134,7 @@ impl Information {
                 .filter(|_| sound)
                 .for_each(|(place, &id)| places[id] = Some((child as u32, place as u32)));
             flat += usize::from(!sound);
-            blocks.push(Block { ids, factor, borders });
+            blocks.push(ChildFactor { ids, factor, borders });
         }
         let globals: Vec<usize> = kept.iter().map(|&g| space.globals[g]).collect();
         globals
@@ -184,19 +184,14 @@ impl Information {
     /// The derivatives of `quantity` in the variables' coordinates.
     fn gradient(&self, quantity: Quantity) -> Vec<(usize, f64)> {
         let (space, x) = (&*self.space, &self.x);
-        let plain = |section: std::ops::Range<usize>, index: usize| {
-            section.skip(index).take(1).map(|id| (id, slopes(space, x, id).0)).collect()
-        };
-        match quantity {
-            Quantity::Baseline(index) => plain(0..space.columns.start, index),
-            Quantity::Kernel(index) => plain(space.kernel.clone(), index),
-            Quantity::Productivity(index) => plain(space.productivity.clone(), index),
-            Quantity::Branching(edge) if edge < space.template.edges().count() => {
-                space.edge_ids(edge).map(|id| (id, 1.0)).collect()
-            }
-            Quantity::Weight(index)
-                if space.terms > 1 && index < space.template.kernel().weights().len() =>
-            {
+        let (block, index) = Block::of(quantity);
+        if index >= block.values(&space.template).len() {
+            return Vec::new();
+        }
+        match block {
+            Block::Branching => space.edge_ids(index).map(|id| (id, 1.0)).collect(),
+            Block::Weight if space.terms == 1 => Vec::new(),
+            Block::Weight => {
                 let (group, term) = (index / space.terms, index % space.terms);
                 if space.template.kernel().weight_sharing() != Sharing::Pair
                     || !space.is_direct(group)
@@ -213,7 +208,10 @@ impl Information {
                     .map(|id| (id, (f64::from(u8::from(id == own)) - x[own] / sum) / sum))
                     .collect()
             }
-            _ => Vec::new(),
+            _ => {
+                let id = space.ids(block).start + index;
+                vec![(id, slopes(space, x, id).0)]
+            }
         }
     }
 

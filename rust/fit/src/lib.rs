@@ -16,6 +16,7 @@ pub use fitter::Fitter;
 use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
 };
+pub use hawkery_model::Quantity;
 pub use information::Information;
-pub use outcome::{Bounded, Ending, Fit, Quantity, Truncation};
+pub use outcome::{Bounded, Ending, Fit, Truncation};
 pub use penalty::{GammaPrior, Penalty};

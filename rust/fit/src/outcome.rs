@@ -1,22 +1,6 @@
 //! What a fit returns.
 
-use hawkery_model::{Model, Template};
-
-/// One value of a model. The number is its place in that part's `values()` or `weights()`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Quantity {
-    /// A value of the baseline.
-    Baseline(usize),
-    /// The branching on an edge.
-    Branching(usize),
-    /// A weight of the kernel's mixture.
-    Weight(usize),
-    /// A value of the kernel's family.
-    Kernel(usize),
-    /// A value of the productivity.
-    Productivity(usize),
-}
+use hawkery_model::{Model, Quantity, Template};
 
 /// Why a fit stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

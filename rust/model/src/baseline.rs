@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use hawkery_events::Window;
 
+use crate::blocks::Definition;
 use crate::parameter::check_rows;
-use crate::{Error, Parameter, TimeScales};
+use crate::{Axis, Error, Parameter, Quantity, Sharing, TimeScales};
 
 /// A window with no ends.
 pub(crate) const ALWAYS: Window = Window::new(f64::NEG_INFINITY, f64::INFINITY);
@@ -247,3 +248,19 @@ impl Baseline {
         check_rows(&parameters, &self.values, complete)
     }
 }
+
+pub(crate) const BLOCK: Definition = Definition {
+    name: "baseline",
+    quantity: Quantity::Baseline,
+    sharing: |_| Sharing::Child,
+    values: |template| &template.baseline.values,
+    values_mut: |template| &mut template.baseline.values,
+    axes: |template, events| {
+        let form = &template.baseline.form;
+        let axis = |(k, parameter)| Axis {
+            unit: form.unit(k),
+            ..Axis::new(parameter, form.search_range(k, events.scales()))
+        };
+        form.parameters().into_iter().enumerate().map(axis).collect()
+    },
+};

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Error, Parameter};
+use crate::blocks::Definition;
+use crate::{Axis, Error, Parameter, Quantity, Sharing};
 
 /// The (child, parent) pairs along which excitation is allowed, numbered by child and then parent.
 #[derive(Debug, PartialEq, Eq)]
@@ -147,3 +148,12 @@ impl Branching {
         crate::parameter::check_rows(&[Parameter::linear("branching")], &self.values, complete)
     }
 }
+
+pub(crate) const BLOCK: Definition = Definition {
+    name: "branching",
+    quantity: Quantity::Branching,
+    sharing: |_| Sharing::Pair,
+    values: |template| &template.branching.values,
+    values_mut: |template| &mut template.branching.values,
+    axes: |_, _| vec![Axis::new(Parameter::linear("branching"), (0.0, f64::INFINITY))],
+};

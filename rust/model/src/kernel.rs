@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::blocks::Definition;
 use crate::differenced::Differenced;
 use crate::parameter::check_rows;
-use crate::{Delay, Edges, Error, Family, Parameter, Productivity};
+use crate::{Axis, Delay, Edges, Error, Family, Parameter, Productivity, Quantity};
 
 /// Which edges share one set of values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -223,3 +224,25 @@ fn expand(name: &str, values: Vec<f64>, size: usize, groups: usize) -> Result<Ve
     Error::unless_length(name, values.len(), size * groups)?;
     Ok(values)
 }
+
+pub(crate) const WEIGHT_BLOCK: Definition = Definition {
+    name: "weight",
+    quantity: Quantity::Weight,
+    sharing: |template| template.kernel.weight_sharing,
+    values: |template| &template.kernel.weights,
+    values_mut: |template| &mut template.kernel.weights,
+    axes: |_, _| vec![Axis::new(Parameter::linear("weights"), (0.0, 1.0))],
+};
+
+pub(crate) const BLOCK: Definition = Definition {
+    name: "kernel",
+    quantity: Quantity::Kernel,
+    sharing: |template| template.kernel.sharing,
+    values: |template| &template.kernel.values,
+    values_mut: |template| &mut template.kernel.values,
+    axes: |template, events| {
+        let family = &template.kernel.family;
+        let ranged = family.parameters().into_iter().zip(family.search_range(events.scales()));
+        ranged.map(|(parameter, range)| Axis::new(parameter, range)).collect()
+    },
+};

@@ -10,6 +10,7 @@
 
 mod baseline;
 mod baselines;
+mod blocks;
 mod branching;
 mod columns;
 mod differenced;
@@ -32,6 +33,7 @@ pub mod tabulated;
 
 pub use baseline::{Baseline, BaselineForm};
 pub use baselines::{Covariate, Cycle, Intervals};
+pub use blocks::{Axis, Block, Extent, Quantity, Values};
 pub use branching::{Branching, Edges};
 pub use columns::{Column, columns, columns_into, columns_on};
 pub use error::Error;

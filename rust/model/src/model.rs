@@ -7,10 +7,10 @@ use crate::{Baseline, Branching, Edges, Error, Kernel, MarkLaw, Productivity};
 /// A model in which some values are NaN, to be estimated. The rest stay fixed.
 #[derive(Clone, Debug)]
 pub struct Template {
-    baseline: Baseline,
-    branching: Branching,
-    kernel: Kernel,
-    productivity: Option<Productivity>,
+    pub(crate) baseline: Baseline,
+    pub(crate) branching: Branching,
+    pub(crate) kernel: Kernel,
+    pub(crate) productivity: Option<Productivity>,
     mark_law: Option<Arc<dyn MarkLaw>>,
 }
 
@@ -105,7 +105,7 @@ impl Template {
         self.mark_law.as_ref()
     }
 
-    fn check(&self, complete: bool) -> Result<(), Error> {
+    pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
         self.baseline.check(self.n_types(), complete)?;
         self.branching.check(complete)?;
         self.kernel.check(complete)?;

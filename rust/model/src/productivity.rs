@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use hawkery_numeric::Level;
 
+use crate::blocks::Definition;
 use crate::parameter::check_rows;
-use crate::{Error, Parameter};
+use crate::{Axis, Error, Parameter, Quantity, Sharing};
 
 /// A parametric function of a mark, never negative.
 #[doc(hidden)]
@@ -108,3 +109,25 @@ impl Productivity {
         check_rows(&parameters, &self.values, complete)
     }
 }
+
+pub(crate) const BLOCK: Definition = Definition {
+    name: "productivity",
+    quantity: Quantity::Productivity,
+    sharing: |_| Sharing::All,
+    values: |template| template.productivity.as_ref().map_or(&[], |part| &part.values),
+    values_mut: |template| template.productivity.as_mut().map_or(&mut [], |part| &mut part.values),
+    axes: |template, events| {
+        let Some(Productivity { form, mark, .. }) = &template.productivity else {
+            return Vec::new();
+        };
+        let marks = events.marks(mark).unwrap_or((0.0, 0.0));
+        let searched = form.axes(marks).into_iter().zip(form.search(marks)).zip(form.units(marks));
+        let axis = |((parameter, [low, start, high]), unit): ((_, [f64; 3]), _)| Axis {
+            parameter,
+            range: (low, high),
+            unit,
+            start,
+        };
+        searched.map(axis).collect()
+    },
+};

@@ -60,7 +60,7 @@ fn the_statistics_of_ranges_add_up() {
     ];
     for model in kernels.map(model) {
         let plain = Request::plain(&model, Wanted::Gradient, Method::Auto, whole.summary().scales);
-        let request = Request { kernel_derivatives: true, ..plain };
+        let request = Request { derivatives: vec![hawkery_model::Block::Kernel], ..plain };
         let pass = Pass::new(&model, request, &Settings::default(), &()).unwrap();
         let mut total = Statistics::default();
         for pair in [0, 700, 2100, 3000].map(|index| store.cut(index)).windows(2) {

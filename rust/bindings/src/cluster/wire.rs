@@ -6,7 +6,7 @@ use hawkery_likelihood::data::BatchCarry;
 use hawkery_likelihood::e_step::{
     CompressedHistory, Memory, Method, Pass, Point, Request, Statistics, Wanted,
 };
-use hawkery_model::{Branching, Edges, Error, Sharing, Template, TimeScales};
+use hawkery_model::{Block, Branching, Edges, Error, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::Buffer;
 
 const SHARINGS: [Sharing; 3] = [Sharing::All, Sharing::Child, Sharing::Pair];
@@ -43,19 +43,11 @@ impl<'a> Reader<'a> {
 }
 
 pub fn write_request(pass: &Pass) -> Vec<f64> {
-    let Request {
-        point: Point { baseline, amplitudes, kernel, productivity },
-        wanted,
-        method,
-        kernel_derivatives,
-        productivity_derivatives,
-        open_ended,
-        roots,
-        scales,
-    } = pass.request();
+    let Request { point, wanted, method, derivatives, open_ended, roots, scales } = pass.request();
     let sharing = SHARINGS.iter().position(|&own| own == pass.template().kernel().sharing());
     let mut out = vec![sharing.unwrap_or(0) as f64, scales.smallest_gap, scales.span];
-    [baseline, amplitudes, kernel, productivity].into_iter().for_each(|own| put(&mut out, own));
+    put(&mut out, &point.amplitudes);
+    Block::ALL.into_iter().for_each(|block| put(&mut out, &point[block]));
     match wanted {
         Wanted::Exposure => out.push(0.0),
         Wanted::Gradient => out.push(1.0),
@@ -71,7 +63,8 @@ pub fn write_request(pass: &Pass) -> Vec<f64> {
         Method::Auto => f64::NAN,
         Method::Window(width) => *width,
     });
-    let flags = [kernel_derivatives, productivity_derivatives, open_ended, roots];
+    out.extend(Block::ALL.map(|block| f64::from(derivatives.contains(&block))));
+    let flags = [open_ended, roots];
     out.extend(flags.map(|&flag| f64::from(flag)));
     // A large network is fitted on a short list of its edges, which changes.
     let edges = pass.template().edges();
@@ -88,17 +81,17 @@ pub fn read_request(message: &[f64], template: &Template) -> Result<(Request, Te
     let reader = &mut Reader(message);
     let sharing = SHARINGS[reader.one() as usize];
     let scales = TimeScales::new(reader.one(), reader.one());
-    let [baseline, amplitudes, kernel, productivity] = [(); 4].map(|()| reader.slice().to_vec());
+    let amplitudes = reader.slice().to_vec();
+    let values = Values::from_fn(|_| reader.slice().to_vec());
     let request = Request {
-        point: Point { baseline, amplitudes, kernel, productivity },
+        point: Point::new(amplitudes, |block| values[block].clone()),
         wanted: match reader.one() as u8 {
             0 => Wanted::Exposure,
             1 => Wanted::Gradient,
             _ => Wanted::Curvature(reader.rows(Reader::codes)),
         },
         method: Some(reader.one()).filter(|own| !own.is_nan()).map_or(Method::Auto, Method::Window),
-        kernel_derivatives: reader.one() > 0.0,
-        productivity_derivatives: reader.one() > 0.0,
+        derivatives: Block::ALL.into_iter().filter(|_| reader.one() > 0.0).collect(),
         open_ended: reader.one() > 0.0,
         roots: reader.one() > 0.0,
         scales,
@@ -111,7 +104,7 @@ pub fn read_request(message: &[f64], template: &Template) -> Result<(Request, Te
     };
     // The amplitudes stand for the branching and the weights.
     let kernel = template.kernel().clone().per(sharing).with_weights(Vec::new());
-    let mut kernel = kernel.with_values(&*request.point.kernel);
+    let mut kernel = kernel.with_values(&request.point[Block::Kernel]);
     assert_eq!(request.point.amplitudes.len(), edges.count() * kernel.terms());
     if let Some(family) = kernel.family().for_data(scales) {
         kernel = kernel.with_family(family);

@@ -49,10 +49,10 @@ impl Diagnosis {
         };
         let members =
             || used.iter().enumerate().filter_map(|(member, child)| Some((member, (*child)?)));
-        let productivity = space.productivity.clone().filter(|_| !diagnosis.idle);
+        let further = space.further.clone().filter(|_| !diagnosis.idle);
         for id in (0..space.columns.start)
             .chain(members().flat_map(|(member, _)| space.member_ids(member)))
-            .chain(productivity)
+            .chain(further)
         {
             if let Some(upper) = side(id) {
                 diagnosis.bounds.push(Bounded { quantity: space.quantity(id), upper });

@@ -118,7 +118,7 @@ fn members(problem: &Problem, state: &State) -> Result<Vec<Member>, FitError> {
             .family()
             .closed_form(values, &score)
             .filter(|_| !space.free[ids].contains(&false));
-        let step = |((axis, old), new): ((&super::space::Axis, &f64), f64)| {
+        let step = |((axis, old), new): ((&hawkery_model::Axis, &f64), f64)| {
             axis.parameter.coordinate(new.max(axis.range.0).min(axis.range.1))
                 - axis.parameter.coordinate(*old)
         };

@@ -14,8 +14,7 @@ use crate::regulariser::Cost;
 /// The free variables that EM has no update for.
 pub fn others<'a>(problem: &'a Problem) -> impl Iterator<Item = usize> + 'a {
     let space = problem.space;
-    let ids =
-        (0..space.columns.start).chain(space.sticks.clone()).chain(space.productivity.clone());
+    let ids = (0..space.columns.start).chain(space.sticks.clone()).chain(space.further.clone());
     ids.filter(|&id| space.free[id] && !matches!(space.kind(id), Kind::Linear))
 }
 

@@ -121,8 +121,7 @@ impl<'a> Problem<'a> {
             } else {
                 self.method
             },
-            kernel_derivatives: space.any_free(&space.kernel),
-            productivity_derivatives: space.any_free(&space.productivity),
+            derivatives: space.varied(),
             open_ended: context.solver.m_step == MStep::Approximate,
             roots: space.template.baseline().is_zero(),
             scales: context.whole.summary().scales,

@@ -1,6 +1,8 @@
 //! The values of a model as one vector, and which of them a fit may move.
 //!
-//! The vector holds the baseline, the columns, the sticks, the kernel and the productivity.
+//! The vector holds the baseline, the columns, the sticks, the kernel, and then the model's
+//! further blocks in their order. Those need nothing here, nor in the steps.
+//!
 //! An edge whose branching and weights are both free has its amplitudes as its columns, which
 //! keeps the likelihood concave in them. Any other edge of a mixture has its branching in its
 //! first column, and weights that are fixed or made from sticks s in [0, 1]:
@@ -8,7 +10,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::{Baseline, Branching, Model, Parameter, Productivity, Sharing, Template};
+use hawkery_model::{Axis, Block, Model, Sharing, Template, Values};
 
 use crate::data::Source;
 use crate::e_step::Point;
@@ -25,27 +27,27 @@ pub enum Kind<'a> {
     Curved(&'a Axis),
 }
 
-/// A parameter and the values that a fit tries for it.
+/// The variables of one block.
 #[derive(Clone, Debug)]
-pub struct Axis {
-    pub parameter: Parameter,
-    pub range: (f64, f64),
-    /// A large step.
-    pub unit: f64,
+struct Section {
+    ids: Range<usize>,
+    sharing: Sharing,
+    axes: Vec<Axis>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Space {
     pub template: Template,
     pub terms: usize,
+    /// One for each block.
+    sections: Vec<Section>,
     pub baseline_axes: Vec<Axis>,
     pub kernel_axes: Vec<Axis>,
-    pub productivity_axes: Vec<Axis>,
-    pub productivity_start: Vec<f64>,
     pub columns: Range<usize>,
     pub sticks: Range<usize>,
     pub kernel: Range<usize>,
-    pub productivity: Range<usize>,
+    /// All that follows the kernel, such as the productivity.
+    pub further: Range<usize>,
     /// The fixed values, and NaN for the rest.
     pub given: Vec<f64>,
     pub free: Vec<bool>,
@@ -55,47 +57,29 @@ pub struct Space {
 
 impl Space {
     pub fn new(template: &Template, source: &dyn Source) -> Self {
-        let (kernel, scales) = (template.kernel(), source.summary().scales);
-        let axis = |(parameter, range)| Axis { parameter, range, unit: 1.0 };
-        let form = template.baseline().form();
-        let baseline_axes = form.parameters().into_iter().enumerate().map(|(k, parameter)| Axis {
-            parameter,
-            range: form.search_range(k, scales),
-            unit: form.unit(k),
-        });
-        let kernel_axes = kernel
-            .family()
-            .parameters()
-            .into_iter()
-            .zip(kernel.family().search_range(scales))
-            .map(axis);
-        let (mut productivity_axes, mut productivity_start) = (Vec::new(), Vec::new());
-        if let Some(productivity) = template.productivity() {
-            let (form, marks) =
-                (productivity.form(), source.mark_range(productivity.mark()).unwrap_or((0.0, 0.0)));
-            for ((parameter, [low, start, high]), unit) in
-                form.axes(marks).into_iter().zip(form.search(marks)).zip(form.units(marks))
-            {
-                productivity_axes.push(Axis { parameter, range: (low, high), unit });
-                productivity_start.push(start);
-            }
-        }
-        let terms = kernel.terms();
-        let after = |earlier: usize, length: usize| earlier..earlier + length;
-        let columns = after(template.baseline().values().len(), template.edges().count() * terms);
-        let sticks = after(columns.end, kernel.weights().len() / terms * (terms - 1));
-        let kernel_range = after(sticks.end, kernel.values().len());
+        let (terms, mut end) = (template.kernel().terms(), 0);
+        let section = |block: Block| {
+            let length = match (block, block.values(template).len()) {
+                (Block::Branching, length) => length * terms,
+                (Block::Weight, length) => length / terms * (terms - 1),
+                (_, length) => length,
+            };
+            end += length;
+            let (sharing, axes) = (block.sharing(template), block.axes(template, &source));
+            Section { ids: end - length..end, sharing, axes }
+        };
+        let sections = Block::ALL.map(section).to_vec();
+        let of = |block: Block| &sections[block as usize];
         let mut space = Self {
             template: template.clone(),
             terms,
-            baseline_axes: baseline_axes.collect(),
-            kernel_axes: kernel_axes.collect(),
-            productivity: after(kernel_range.end, productivity_axes.len()),
-            productivity_axes,
-            productivity_start,
-            columns,
-            sticks,
-            kernel: kernel_range,
+            baseline_axes: of(Block::Baseline).axes.clone(),
+            kernel_axes: of(Block::Kernel).axes.clone(),
+            columns: of(Block::Branching).ids.clone(),
+            sticks: of(Block::Weight).ids.clone(),
+            kernel: of(Block::Kernel).ids.clone(),
+            further: of(Block::Kernel).ids.end..end,
+            sections,
             given: Vec::new(),
             free: Vec::new(),
             globals: Vec::new(),
@@ -106,15 +90,13 @@ impl Space {
     }
 
     fn set_free(&mut self, free: Vec<bool>) {
-        let kernel = self.template.kernel();
-        let sticks = self.sticks.clone().filter(|_| kernel.weight_sharing() == Sharing::All);
-        let shared = self.kernel.clone().filter(|_| kernel.sharing() == Sharing::All);
+        let shared = self.sections.iter().filter(|section| section.sharing == Sharing::All);
         self.globals =
-            sticks.chain(shared).chain(self.productivity.clone()).filter(|&id| free[id]).collect();
+            shared.flat_map(|section| section.ids.clone()).filter(|&id| free[id]).collect();
         self.free = free;
     }
 
-    /// The same space with the kernel's and productivity's values held where they are.
+    /// The same space with the kernel's values, and all further ones, held where they are.
     pub fn linear_part(&self) -> Self {
         let mut space = self.clone();
         space.set_free(
@@ -125,6 +107,18 @@ impl Space {
                 .collect(),
         );
         space
+    }
+
+    /// The variables of `block`. Those of the branching are the columns, and of the weights the
+    /// sticks.
+    pub fn ids(&self, block: Block) -> Range<usize> {
+        self.sections[block as usize].ids.clone()
+    }
+
+    /// The blocks that the columns depend on and that have a free value.
+    pub fn varied(&self) -> Vec<Block> {
+        let varies = |&block: &Block| block >= Block::Kernel && self.any_free(&self.ids(block));
+        Block::ALL.into_iter().filter(varies).collect()
     }
 
     pub fn any_free(&self, ids: &Range<usize>) -> bool {
@@ -145,33 +139,38 @@ impl Space {
             let first = self.member_ids(self.member(child, edge, 0)).start;
             acts[first..][..self.terms * self.kernel_axes.len()].fill(true);
             acts[self.stick_ids(self.weight_group(child, edge))].fill(true);
-            acts[self.productivity.clone()].fill(true);
+            acts[self.further.clone()].fill(true);
         }
         acts.iter().zip(&self.free).filter(|(acts, free)| **acts && **free).count()
     }
 
     pub fn kind(&self, id: usize) -> Kind<'_> {
-        if id < self.columns.start {
-            let axis = &self.baseline_axes[id % self.baseline_axes.len()];
-            if axis.parameter.is_linear() { Kind::Linear } else { Kind::Curved(axis) }
-        } else if id < self.columns.end {
-            Kind::Linear
-        } else if id < self.sticks.end {
-            Kind::Stick
-        } else if id < self.kernel.end {
-            Kind::Curved(&self.kernel_axes[(id - self.kernel.start) % self.kernel_axes.len()])
-        } else {
-            Kind::Curved(&self.productivity_axes[id - self.productivity.start])
+        if self.columns.contains(&id) {
+            return Kind::Linear;
         }
+        if self.sticks.contains(&id) {
+            return Kind::Stick;
+        }
+        let axis = self.axis(id);
+        if axis.parameter.is_linear() { Kind::Linear } else { Kind::Curved(axis) }
+    }
+
+    /// The block of a variable, and its place there.
+    fn place(&self, id: usize) -> (Block, usize) {
+        let block = self.sections.iter().take_while(|section| section.ids.end <= id).count();
+        (Block::ALL[block], id - self.sections[block].ids.start)
+    }
+
+    pub fn axis(&self, id: usize) -> &Axis {
+        let (block, index) = self.place(id);
+        let axes = &self.sections[block as usize].axes;
+        &axes[index % axes.len()]
     }
 
     /// The quantity that a [`Kind::Curved`] variable is.
     pub fn quantity(&self, id: usize) -> Quantity {
-        match id {
-            _ if id < self.columns.start => Quantity::Baseline(id),
-            _ if id < self.kernel.end => Quantity::Kernel(id - self.kernel.start),
-            _ => Quantity::Productivity(id - self.productivity.start),
-        }
+        let (block, index) = self.place(id);
+        block.quantity(index)
     }
 
     /// Whether the columns of `edge` are its amplitudes.
@@ -214,26 +213,24 @@ impl Space {
         if variable < n_kernel {
             self.member_ids(member).start + variable
         } else {
-            self.productivity.start + variable - n_kernel
+            self.further.start + variable - n_kernel
         }
     }
 
     /// All the variables that belong to `child` alone.
     pub fn own_ids(&self, child: usize) -> impl Iterator<Item = usize> + use<> {
-        let (kernel, edges) = (self.template.kernel(), self.template.edges().into_child(child));
-        let section = |start: usize, size: usize, sharing: Sharing| match sharing {
-            Sharing::Child => start + child * size..start + (child + 1) * size,
-            Sharing::Pair => start + edges.start * size..start + edges.end * size,
-            _ => 0..0,
-        };
-        section(0, self.baseline_axes.len(), Sharing::Child)
-            .chain(section(self.columns.start, self.terms, Sharing::Pair))
-            .chain(section(self.sticks.start, self.terms - 1, kernel.weight_sharing()))
-            .chain(section(
-                self.kernel.start,
-                self.terms * self.kernel_axes.len(),
-                kernel.sharing(),
-            ))
+        let edges = self.template.edges();
+        let ranges = Block::ALL.map(|block| {
+            let Section { ids, sharing, .. } = &self.sections[block as usize];
+            let size = ids.len() / sharing.groups(edges).max(1);
+            let groups = match sharing {
+                Sharing::Child => child..child + 1,
+                Sharing::Pair => edges.into_child(child),
+                _ => 0..0,
+            };
+            ids.start + groups.start * size..ids.start + groups.end * size
+        });
+        ranges.into_iter().flatten()
     }
 
     pub fn weight_group(&self, child: usize, edge: usize) -> usize {
@@ -292,8 +289,9 @@ impl Space {
                 }
             }
         }
-        x.extend(kernel.values());
-        x.extend(source.productivity().map_or(&[][..], Productivity::values));
+        for block in Block::ALL.into_iter().filter(|&block| block >= Block::Kernel) {
+            x.extend(block.values(source));
+        }
         x
     }
 
@@ -309,12 +307,7 @@ impl Space {
                 }
             }
         }
-        Point {
-            baseline: x[..self.columns.start].to_vec(),
-            amplitudes,
-            kernel: x[self.kernel.clone()].to_vec(),
-            productivity: x[self.productivity.clone()].to_vec(),
-        }
+        Point::new(amplitudes, |block| x[self.ids(block)].to_vec())
     }
 
     pub fn model(&self, x: &[f64]) -> Result<Model, FitError> {
@@ -332,20 +325,11 @@ impl Space {
                 false => self.weight(x, group, term, &[]),
             }
         };
-        let weights: Vec<f64> = (0..kernel.weights().len()).map(weight).collect();
-        let mut filled = template.with_parts(
-            Baseline::new(template.baseline().form().clone(), x[..self.columns.start].to_vec()),
-            Branching::new(template.edges().clone(), branching)?,
-            kernel.clone().with_values(&x[self.kernel.clone()]).with_weights(weights),
-        )?;
-        if let Some(own) = template.productivity() {
-            let values = x[self.productivity.clone()].to_vec();
-            filled = filled.with_productivity(Productivity::new(
-                own.form().clone(),
-                own.mark(),
-                values,
-            ))?;
-        }
-        Ok(filled.try_into()?)
+        let values = Values::from_fn(|block| match block {
+            Block::Branching => branching.clone(),
+            Block::Weight => (0..kernel.weights().len()).map(weight).collect(),
+            _ => x[self.ids(block)].to_vec(),
+        });
+        Ok(values.fill(template)?.try_into()?)
     }
 }

@@ -45,11 +45,7 @@ pub fn fill_linear(problem: &Problem, x: &mut [f64]) {
     for (place, id) in space.sticks.clone().enumerate() {
         fill(x, id, 1.0 / (space.terms - place % (space.terms - 1)) as f64);
     }
-    space
-        .productivity
-        .clone()
-        .zip(&space.productivity_start)
-        .for_each(|(id, &value)| fill(x, id, value));
+    space.further.clone().for_each(|id| fill(x, id, space.axis(id).start));
 }
 
 /// `x` with its baselines and amplitudes back at their first guess.

@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub use batch::{Batch, Piece};
 pub use carry::BatchCarry;
 use hawkery_events::{Events, Window};
-use hawkery_model::{Baseline, Template, TimeScales};
+use hawkery_model::{Baseline, Extent, Template, TimeScales};
 pub(crate) use probes::Probes;
 pub use sample::SamplePlan;
 
@@ -70,6 +70,16 @@ pub trait Source: Sync {
     /// The most events that a sample should have, unless the model is too large for so few.
     fn largest_sample(&self) -> usize {
         usize::MAX
+    }
+}
+
+impl Extent for &dyn Source {
+    fn scales(&self) -> TimeScales {
+        self.summary().scales
+    }
+
+    fn marks(&self, name: &str) -> Option<(f64, f64)> {
+        self.mark_range(name)
     }
 }
 

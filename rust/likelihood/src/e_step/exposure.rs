@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::{Delay, Sharing, Structure};
+use hawkery_model::{Block, Delay, Sharing, Structure};
 use hawkery_numeric::chebyshev::Nodes;
 use hawkery_numeric::{Buffer, dot, jet, padded};
 
@@ -242,7 +242,7 @@ pub(super) fn baselines(pass: &Pass, batch: &Batch, total: &mut [f64]) {
     }
     let n = layout.n_baseline;
     for child in 0..layout.children.len() {
-        let values = &pass.request.point.baseline[child * n..][..n];
+        let values = &pass.request.point[Block::Baseline][child * n..][..n];
         let (integral, rest) = total[layout.baseline_exposure(child)].split_at_mut(1);
         let (gradient, curvature) = rest.split_at_mut(n);
         for &(sequence, window) in &windows {

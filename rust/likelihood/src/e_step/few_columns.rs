@@ -3,6 +3,7 @@
 //! Such a row fills little of a vector, so the tile is turned on its side, and vectors run
 //! across its events.
 
+use hawkery_model::Block;
 use hawkery_numeric::{Buffer, Cpu, LogSums, V, padded};
 
 use super::Pass;
@@ -49,7 +50,7 @@ impl FewColumns<'_> {
         let mut logs = LogSums::new(cpu);
         let places = cpu.load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0);
         for k in (0..length).step_by(S::WIDTH) {
-            let mut intensity = cpu.splat(point.baseline[self.child]);
+            let mut intensity = cpu.splat(point[Block::Baseline][self.child]);
             for (column, &amplitude) in amplitudes.iter().enumerate() {
                 let value = cpu.load(lines, line(column, 0) + k);
                 intensity = value.mul_add(cpu.splat(amplitude), intensity);

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::{Sharing, Template};
+use hawkery_model::{Block, Sharing, Template};
 use hawkery_numeric::{LANES, jet, padded};
 
 use super::{Request, Wanted};
@@ -66,10 +66,10 @@ impl Layout {
         let baseline = template.baseline().form().parameters();
         let n_baseline = baseline.len();
         let linear = baseline.iter().all(hawkery_model::Parameter::is_linear);
-        let n_kernel =
-            if request.kernel_derivatives { kernel.family().parameters().len() } else { 0 };
-        let n_productivity =
-            if request.productivity_derivatives { request.point.productivity.len() } else { 0 };
+        let varied =
+            |block: Block, count: usize| count * usize::from(request.derivatives.contains(&block));
+        let n_kernel = varied(Block::Kernel, kernel.family().parameters().len());
+        let n_productivity = varied(Block::Productivity, request.point[Block::Productivity].len());
         let units = if kernel.sharing() == Sharing::All { edges.n_types() } else { edges.count() };
         let channels = pair_channels(n_kernel, n_productivity);
         let mut layout = Self {

@@ -1,6 +1,6 @@
 //! What a pass computes, prepared once and then run on any batch.
 
-use hawkery_model::{Delay, Model, Sharing, Template, TimeScales};
+use hawkery_model::{Block, Delay, Model, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::{Buffer, Level};
 
 use super::recursive::{self, Memory, Recursion};
@@ -12,28 +12,36 @@ use crate::{FitError, Monitor, Settings};
 /// The most numbers in the sums of one pass: 2 GB.
 const MOST_SUMS: usize = 1 << 28;
 
-/// The values at which a pass is made.
+/// The values at which a pass is made. It is indexed by [`Block`].
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Point {
-    /// By type, then parameter.
-    pub baseline: Vec<f64>,
-    /// By edge, then term.
+    /// By edge, then term. They stand for the branching and the weights, whose blocks are empty.
     pub amplitudes: Vec<f64>,
-    /// By group, term and parameter.
-    pub kernel: Vec<f64>,
-    /// By parameter.
-    pub productivity: Vec<f64>,
+    values: Values,
 }
 
 impl Point {
+    /// A point with `amplitudes`, and what `values` gives for the blocks that they leave.
+    pub fn new(amplitudes: Vec<f64>, mut values: impl FnMut(Block) -> Vec<f64>) -> Self {
+        let values = Values::from_fn(|block| match block {
+            Block::Branching | Block::Weight => Vec::new(),
+            _ => values(block),
+        });
+        Self { amplitudes, values }
+    }
+
     /// The values of `model`.
     pub fn of(model: &Model) -> Self {
-        Self {
-            baseline: model.baseline().values().to_vec(),
-            amplitudes: model.amplitudes(),
-            kernel: model.kernel().values().to_vec(),
-            productivity: model.productivity().map_or_else(Vec::new, |p| p.values().to_vec()),
-        }
+        Self::new(model.amplitudes(), |block| block.values(model).to_vec())
+    }
+}
+
+impl std::ops::Index<Block> for Point {
+    type Output = [f64];
+
+    #[inline(always)]
+    fn index(&self, block: Block) -> &[f64] {
+        &self.values[block]
     }
 }
 
@@ -71,10 +79,8 @@ pub struct Request {
     pub wanted: Wanted,
     /// How to make rows.
     pub method: Method,
-    /// Whether to take derivatives in the kernel's parameters.
-    pub kernel_derivatives: bool,
-    /// Whether to take derivatives in the productivity's.
-    pub productivity_derivatives: bool,
+    /// The blocks to take the columns' derivatives in.
+    pub derivatives: Vec<Block>,
     /// Whether every child of an event counts as exposed, wherever the window ends.
     pub open_ended: bool,
     /// Whether a sequence's first events are given, and not scored.
@@ -90,8 +96,7 @@ impl Request {
             point: Point::of(model),
             wanted,
             method,
-            kernel_derivatives: false,
-            productivity_derivatives: false,
+            derivatives: Vec::new(),
             open_ended: false,
             roots: model.baseline().is_zero(),
             scales,
@@ -141,7 +146,7 @@ impl<'a> Pass<'a> {
         let kernel = template.kernel();
         let size = kernel.family().parameters().len();
         let member = |k: usize| {
-            kernel.member(&request.point.kernel[k * size..][..size], request.kernel_derivatives)
+            kernel.member(&request.point[Block::Kernel][k * size..][..size], layout.n_kernel > 0)
         };
         let count = kernel.sharing().groups(template.edges()) * kernel.terms();
         let members = (0..count).map(member).collect::<Result<_, _>>()?;
@@ -270,7 +275,7 @@ impl<'a> Pass<'a> {
         if !(self.template.baseline().is_constant() || self.layout.stepped) {
             return 0.0;
         }
-        self.request.point.baseline.iter().copied().fold(f64::INFINITY, f64::min)
+        self.request.point[Block::Baseline].iter().copied().fold(f64::INFINITY, f64::min)
     }
 
     /// For each parent, the (child, edge) of the edges that leave it.

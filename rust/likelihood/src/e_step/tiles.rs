@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::Sharing;
+use hawkery_model::{Block, Sharing};
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, padded};
 
 use super::bins::find_bins;
@@ -191,7 +191,7 @@ impl<'a> Tiles<'a> {
     fn baselines(&mut self, place: usize, out: &mut [f64]) {
         let (pass, child, count) = (self.pass, self.first_child + place, self.tiles[place].count);
         let (baseline, n) = (pass.template.baseline(), pass.layout.n_baseline);
-        let values = &pass.request.point.baseline[child * n..][..n];
+        let values = &pass.request.point[Block::Baseline][child * n..][..n];
         if pass.request.wanted == Wanted::RemainingOffspring {
             out[..count].fill(0.0);
         } else if baseline.is_constant() {

@@ -1,6 +1,6 @@
 //! What each event counts for as a parent.
 
-use hawkery_model::Productivity;
+use hawkery_model::{Block, Productivity};
 use hawkery_numeric::jet;
 
 use super::Pass;
@@ -29,7 +29,7 @@ impl Weights {
             let jets = values.insert(vec![0.0; channels * length]);
             productivity.form().fill(
                 pass.level,
-                &pass.request.point.productivity,
+                &pass.request.point[Block::Productivity],
                 marks(productivity)?,
                 jets,
             );

@@ -4,7 +4,7 @@
 //! the new events' score over the whole count. Where the family has a closed form, that gives
 //! the step exactly. Otherwise it is one step of Fisher scoring, which is the same to first order.
 
-use hawkery_model::Parameter;
+use hawkery_model::{Block, Parameter};
 use hawkery_numeric::{Cholesky, Level, jet};
 
 use super::kept::Entry;
@@ -72,8 +72,8 @@ impl Learner {
         for (member, sums) in sums.chunks(1 + n).enumerate() {
             let count = &mut self.children[member];
             *count = (step.keep * *count).max(LEAST_EVENTS) + sums[0];
-            let values = &mut self.values.kernel[member * n..][..n];
-            let given = &step.given.kernel[member * n..][..n];
+            let values = &mut self.values[Block::Kernel][member * n..][..n];
+            let given = &step.given[Block::Kernel][member * n..][..n];
             if !given.iter().any(|value| value.is_nan()) {
                 continue;
             }
@@ -97,7 +97,7 @@ impl Learner {
 
     pub(super) fn step_productivity(&mut self, step: &Step, fresh: &[Entry], range: (f64, f64)) {
         let Some(form) = step.template.productivity().map(|own| own.form()) else { return };
-        let (values, length) = (&mut self.values.productivity, fresh.len());
+        let (values, length) = (&mut self.values[Block::Productivity], fresh.len());
         let (n, terms) = (values.len(), step.template.kernel().terms());
         let (mut score, mut litters) = (vec![0.0; n], vec![0.0; step.template.n_types()]);
         for (column, amplitude) in step.amplitudes.iter().enumerate() {
@@ -118,7 +118,8 @@ impl Learner {
             let new: f64 = (0..length).filter(|&k| jets[k] > 0.0).map(term).sum();
             *total = if *total != 0.0 { step.keep * *total } else { step.backlog * new } + new;
         }
-        let change = scoring(&self.productivity_information, &score, &step.given.productivity);
+        let change =
+            scoring(&self.productivity_information, &score, &step.given[Block::Productivity]);
         let axes = form.axes(range);
         let steps: Vec<f64> = (0..n).map(|v| change[v] / axes[v].slopes(values[v]).0).collect();
         let ranges: Vec<_> =

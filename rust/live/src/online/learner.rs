@@ -10,10 +10,9 @@ use hawkery_events::Window;
 use hawkery_likelihood::Settings;
 use hawkery_likelihood::data::Source;
 use hawkery_likelihood::e_step::{Expected, Method, Pass, Request, Wanted};
-use hawkery_model::{Model, Template, TimeScales};
+use hawkery_model::{Block, Model, Template, TimeScales, Values};
 
 use super::kept::{self, Entry};
-use super::values::Values;
 use crate::error::{Result, refuse};
 use crate::snapshot::{Reader, Writer};
 
@@ -75,7 +74,7 @@ pub(super) struct Learner {
 impl Learner {
     /// Starts from `values`, as if they were estimated from `n_events`.
     pub fn new(template: &Template, values: Values, n_events: f64) -> Self {
-        let (kernel, n_baseline) = (template.kernel(), values.baseline.len());
+        let (kernel, n_baseline) = (template.kernel(), values[Block::Baseline].len());
         Self {
             n_events,
             least_memory: (10.0 * Values::of(template).n_unset() as f64).max(200.0),
@@ -87,7 +86,7 @@ impl Learner {
             baseline_exposures: vec![0.0; n_baseline],
             exposures: vec![0.0; template.edges().count() * kernel.terms()],
             children: vec![0.0; kernel.sharing().groups(template.edges()) * kernel.terms()],
-            productivity_information: vec![0.0; values.productivity.len().pow(2)],
+            productivity_information: vec![0.0; values[Block::Productivity].len().pow(2)],
             mean: values.clone(),
             values,
         }
@@ -99,7 +98,14 @@ impl Learner {
             let (form, size) =
                 (template.baseline().form(), self.baseline_weights.len() / template.n_types());
             for weights in self.baseline_weights.chunks_mut(size) {
-                form.integral(&self.values.baseline[..size], 0, 0, window, weights, &mut []);
+                form.integral(
+                    &self.values[Block::Baseline][..size],
+                    0,
+                    0,
+                    window,
+                    weights,
+                    &mut [],
+                );
                 weights.iter_mut().for_each(|weight| *weight *= 0.5 * self.n_events);
             }
         }
@@ -128,11 +134,13 @@ impl Learner {
         let Setting { template, given, half_life, scales, marks } = setting;
         let (size, is_first) = (fresh.len() as f64, self.counts.iter().all(|&count| count == 0.0));
         self.revive(setting, size / window.length());
-        if is_first && self.values.branching.iter().all(|&own| own == 0.0) && window.length() > 0.0
+        if is_first
+            && self.values[Block::Branching].iter().all(|&own| own == 0.0)
+            && window.length() > 0.0
         {
             self.place_kernel(setting, window.length() / size);
         }
-        let model = self.values.model(template)?;
+        let model = Model::try_from(self.values.fill(template)?)?;
         if is_first {
             self.prime(&model, fresh);
         }
@@ -140,8 +148,8 @@ impl Learner {
         let mut request =
             Request::plain(&model, Wanted::Gradient, Method::Auto, batch.summary().scales);
         let unset = |values: &[f64]| values.iter().any(|value| value.is_nan());
-        request.kernel_derivatives = unset(&given.kernel);
-        request.productivity_derivatives = unset(&given.productivity);
+        request.derivatives =
+            Block::ALL.into_iter().filter(|&block| unset(&given[block])).collect();
         request.roots &= is_first;
         let pass = Pass::new(&model, request, &Settings::default(), &())?;
         let statistics = pass.run(&batch, None)?;
@@ -170,13 +178,13 @@ impl Learner {
             self.carry_level(&step);
         }
         self.step_edges(&step);
-        if unset(&given.kernel) {
+        if unset(&given[Block::Kernel]) {
             self.step_kernel(&step)?;
         }
-        if unset(&given.productivity) {
+        if unset(&given[Block::Productivity]) {
             self.step_productivity(&step, fresh, marks);
         }
-        if !self.values.arrays().into_iter().flatten().all(|value| value.is_finite()) {
+        if !self.values.iter().flatten().all(|value| value.is_finite()) {
             return refuse("the estimate overflows on these events; check their times and marks");
         }
         self.average(&step, size, (-LN_2 * window.length() / half_life).exp());
@@ -187,9 +195,12 @@ impl Learner {
     /// Gives a baseline that starts at 0 a value from which EM can move it.
     fn revive(&mut self, Setting { template, given, scales, .. }: Setting, rate: f64) {
         let (form, rate) = (template.baseline().form(), 0.1 * rate / template.n_types() as f64);
-        let rows = given.baseline.chunks(given.baseline.len() / template.n_types()).enumerate();
+        let rows = given[Block::Baseline]
+            .chunks(given[Block::Baseline].len() / template.n_types())
+            .enumerate();
         let starts = rows.flat_map(|(child, given)| form.start(child, given, rate, scales));
-        let values = self.values.baseline.iter_mut().zip(&given.baseline).zip(starts);
+        let values =
+            self.values[Block::Baseline].iter_mut().zip(&given[Block::Baseline]).zip(starts);
         for ((value, given), start) in values {
             *value = if *value == 0.0 && given.is_nan() { start } else { *value };
         }
@@ -200,9 +211,12 @@ impl Learner {
         let (family, terms) = (template.kernel().family(), template.kernel().terms());
         let scale = |term: usize| gap * 10_f64.powf(term as f64 - 0.5 * (terms - 1) as f64);
         let starts: Vec<f64> = (0..terms).flat_map(|term| family.start(scale(term))).collect();
-        let values = self.values.kernel.iter_mut().zip(&given.kernel).zip(starts.iter().cycle());
+        let values = self.values[Block::Kernel]
+            .iter_mut()
+            .zip(&given[Block::Kernel])
+            .zip(starts.iter().cycle());
         values.filter(|((_, given), _)| given.is_nan()).for_each(|((own, _), new)| *own = *new);
-        self.mean.kernel.clone_from(&self.values.kernel);
+        self.mean[Block::Kernel].clone_from(&self.values[Block::Kernel]);
     }
 
     /// Fills the statistics, as if a memory of events had agreed with the starting values.
@@ -227,23 +241,27 @@ impl Learner {
         for (id, (weight, &(_, exposure))) in
             self.baseline_weights.iter_mut().zip(&step.expected.baseline).enumerate()
         {
-            let start = if mean.baseline[id] > 0.0 { self.start_weight } else { 0.0 };
+            let start = if mean[Block::Baseline][id] > 0.0 { self.start_weight } else { 0.0 };
             *weight = if *weight > 0.0 { fade * *weight } else { exposure / size * start };
             if exposure > 0.0 {
                 *weight += exposure * self.n_events;
                 let gain = (exposure * self.n_events / *weight).min(1.0);
-                mean.baseline[id] += gain * (new.baseline[id] - mean.baseline[id]);
+                mean[Block::Baseline][id] +=
+                    gain * (new[Block::Baseline][id] - mean[Block::Baseline][id]);
             }
         }
         let axes = step.template.kernel().family().parameters();
-        for ((mean, &new), axis) in mean.kernel.iter_mut().zip(&new.kernel).zip(axes.iter().cycle())
+        for ((mean, &new), axis) in
+            mean[Block::Kernel].iter_mut().zip(&new[Block::Kernel]).zip(axes.iter().cycle())
         {
             *mean = axis.moved(*mean, gain * (axis.coordinate(new) - axis.coordinate(*mean)));
         }
-        let means =
-            mean.branching.iter_mut().chain(&mut mean.weights).chain(&mut mean.productivity);
-        let news = new.branching.iter().chain(&new.weights).chain(&new.productivity);
-        means.zip(news).for_each(|(mean, new)| *mean += gain * (new - *mean));
+        for block in
+            Block::ALL.into_iter().filter(|b| !matches!(b, Block::Baseline | Block::Kernel))
+        {
+            let pairs = mean[block].iter_mut().zip(&new[block]);
+            pairs.for_each(|(mean, new)| *mean += gain * (new - *mean));
+        }
     }
 
     fn arrays(&mut self) -> impl Iterator<Item = &mut [f64]> {
@@ -260,7 +278,7 @@ impl Learner {
             &mut self.children,
             &mut self.productivity_information,
         ];
-        self.values.arrays_mut().into_iter().chain(self.mean.arrays_mut()).chain(own)
+        self.values.iter_mut().chain(self.mean.iter_mut()).chain(own)
     }
 
     pub fn write(&self, out: &mut Writer) {

@@ -4,6 +4,7 @@
 //! not be stored: it is the old value times the old exposure.
 
 use super::learner::{Learner, Step};
+use hawkery_model::Block;
 
 /// No count falls below this, since EM could never raise a value again from 0.
 const LEAST_COUNT: f64 = 0.05;
@@ -13,26 +14,29 @@ const GUESS: f64 = 10.0;
 impl Learner {
     pub(super) fn step_baseline(&mut self, step: &Step) {
         let (form, n_types) = (step.template.baseline().form(), step.template.n_types());
-        let size = self.values.baseline.len() / n_types;
+        let size = self.values[Block::Baseline].len() / n_types;
         let is_stepped = step.template.baseline().is_stepped();
         for (child, keep) in step.keeps.iter().enumerate() {
             let (duration, length) = (&mut self.durations[child], step.window.length());
             *duration =
                 if *duration > 0.0 { keep * *duration } else { step.backlog * length } + length;
-            let given = &step.given.baseline[child * size..][..size];
+            let given = &step.given[Block::Baseline][child * size..][..size];
             let floors = form.start(child, given, LEAST_COUNT / *duration, step.scales);
             for (id, floor) in (child * size..(child + 1) * size).zip(floors) {
                 let (moment, exposure) = step.expected.baseline[id];
                 // A piece of the baseline that is not in force waits as it is.
-                if !(step.given.baseline[id].is_nan() && exposure > 0.0) {
+                if !(step.given[Block::Baseline][id].is_nan() && exposure > 0.0) {
                     continue;
                 }
                 let (value, total) =
-                    (&mut self.values.baseline[id], &mut self.baseline_exposures[id]);
+                    (&mut self.values[Block::Baseline][id], &mut self.baseline_exposures[id]);
                 // The start of a piece counts for a memory, or if it is a guess for a few events.
                 let first = step.backlog * if is_stepped { length } else { exposure };
-                let first =
-                    if self.mean.baseline[id] > 0.0 { first } else { first.min(GUESS / *value) };
+                let first = if self.mean[Block::Baseline][id] > 0.0 {
+                    first
+                } else {
+                    first.min(GUESS / *value)
+                };
                 let old = if *total > 0.0 { keep * *total } else { first };
                 *total = old + exposure;
                 *value = (*value * (old + moment) / *total).max(floor.min(*value));
@@ -42,17 +46,18 @@ impl Learner {
 
     /// Starts the pieces of the baseline that have no estimate yet at the level now in force.
     pub(super) fn carry_level(&mut self, step: &Step) {
-        let size = self.values.baseline.len() / step.template.n_types();
-        for first in (0..self.values.baseline.len()).step_by(size) {
+        let size = self.values[Block::Baseline].len() / step.template.n_types();
+        for first in (0..self.values[Block::Baseline].len()).step_by(size) {
             let (mut count, mut length) = (0.0, 0.0);
             for id in first..first + size {
-                count += self.values.baseline[id] * step.expected.baseline[id].1;
+                count += self.values[Block::Baseline][id] * step.expected.baseline[id].1;
                 length += step.expected.baseline[id].1;
             }
             for id in (first..first + size).filter(|_| count > 0.0) {
-                let is_unseen = self.mean.baseline[id] == 0.0 && self.baseline_exposures[id] == 0.0;
-                if is_unseen && step.given.baseline[id].is_nan() {
-                    self.values.baseline[id] = count / length;
+                let is_unseen =
+                    self.mean[Block::Baseline][id] == 0.0 && self.baseline_exposures[id] == 0.0;
+                if is_unseen && step.given[Block::Baseline][id].is_nan() {
+                    self.values[Block::Baseline][id] = count / length;
                 }
             }
         }
@@ -63,7 +68,7 @@ impl Learner {
         let (terms, sharing) = (kernel.terms(), kernel.weight_sharing());
         let mut counts = vec![0.0; terms];
         // For each weight, its count and the exposure of its edges' branching.
-        let mut sums = vec![(0.0, 0.0); self.values.weights.len()];
+        let mut sums = vec![(0.0, 0.0); self.values[Block::Weight].len()];
         for (edge, (child, parent)) in step.template.edges().pairs().enumerate() {
             let (keep, first) =
                 (step.keeps[child].max(step.keeps[parent]), sharing.group(child, edge) * terms);
@@ -75,10 +80,10 @@ impl Learner {
                 *count = caused.max(LEAST_COUNT / terms as f64);
                 *exposure = keep * *exposure + step.expected.exposure(column)[0].max(0.0);
             }
-            let weights = self.values.weights[first..].iter();
+            let weights = self.values[Block::Weight][first..].iter();
             let exposure: f64 = weights.zip(&*exposures).map(|(weight, own)| weight * own).sum();
-            let branching = &mut self.values.branching[edge];
-            if step.given.branching[edge].is_nan() && exposure > 0.0 {
+            let branching = &mut self.values[Block::Branching][edge];
+            if step.given[Block::Branching][edge].is_nan() && exposure > 0.0 {
                 *branching = counts.iter().sum::<f64>() / exposure;
             }
             for ((sum, count), exposure) in sums[first..].iter_mut().zip(&counts).zip(exposures) {
@@ -87,8 +92,8 @@ impl Learner {
                 }
             }
         }
-        let groups = self.values.weights.chunks_mut(terms).zip(sums.chunks(terms));
-        for ((weights, sums), given) in groups.zip(step.given.weights.chunks(terms)) {
+        let groups = self.values[Block::Weight].chunks_mut(terms).zip(sums.chunks(terms));
+        for ((weights, sums), given) in groups.zip(step.given[Block::Weight].chunks(terms)) {
             if given[0].is_nan() && sums[0].0 > 0.0 {
                 best_weights(sums, weights);
             }

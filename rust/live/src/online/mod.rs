@@ -4,16 +4,14 @@ mod curved;
 mod kept;
 mod learner;
 mod linear;
-mod values;
 
 use hawkery_events::Window;
 use hawkery_fit::{Fit, Fitter};
 use hawkery_likelihood::Data;
 use hawkery_likelihood::data::Source;
-use hawkery_model::{Branching, Error, Model, Template, TimeScales};
+use hawkery_model::{Block, Branching, Error, Model, Template, TimeScales, Values};
 use kept::Kept;
 use learner::{Learner, Setting};
-use values::Values;
 
 use crate::arrivals::{NO_RANGE, check_baseline, check_time, widened};
 use crate::error::{Result, refuse};
@@ -61,14 +59,15 @@ impl Online {
     pub fn new(template: Template) -> std::result::Result<Self, LiveError> {
         let given = Values::of(&template);
         let parameters = template.baseline().form().parameters();
-        let mut pairs = parameters.iter().cycle().zip(&given.baseline);
+        let mut pairs = parameters.iter().cycle().zip(&given[Block::Baseline]);
         if let Some((parameter, _)) = pairs.find(|(own, value)| value.is_nan() && !own.is_linear())
         {
             let name = parameter.name();
             let message = format!("the baseline's {name} cannot be estimated online; give it");
             return Err(Error::Other(message).into());
         }
-        if template.kernel().family().is_nonparametric() && given.kernel.iter().any(|v| v.is_nan())
+        if template.kernel().family().is_nonparametric()
+            && given[Block::Kernel].iter().any(|v| v.is_nan())
         {
             let message = "base functions cannot be learnt online; give those of a fitted kernel";
             return Err(Error::Other(message.into()).into());
@@ -117,7 +116,7 @@ impl Online {
     pub fn init(mut self, init: &Template, n_events: Option<usize>) -> Result<Self> {
         let (mut values, start) = (self.given.clone(), Values::of(init));
         let shape = |own: &Template, values: &Values| {
-            (values.arrays().map(<[f64]>::len), own.kernel().family().parameters())
+            (Block::ALL.map(|block| values[block].len()), own.kernel().family().parameters())
         };
         let alike = shape(init, &start) == shape(&self.template, &values);
         if !alike || init.edges() != self.template.edges() || self.time().is_some() {
@@ -125,11 +124,10 @@ impl Online {
                 "init must come first, with the template's types, edges, baseline and kernel",
             );
         }
-        let pairs =
-            values.arrays_mut().into_iter().flatten().zip(start.arrays().into_iter().flatten());
+        let pairs = values.iter_mut().flatten().zip(start.iter().flatten());
         pairs.filter(|(value, _)| value.is_nan()).for_each(|(value, start)| *value = *start);
         let n_events = n_events.unwrap_or(self.warm_up) as f64;
-        match values.model(&self.template) {
+        match values.fill(&self.template).and_then(Model::try_from) {
             Ok(_) => self.state.learner = Some(Learner::new(&self.template, values, n_events)),
             Err(_) => self.init = Some(init.clone()),
         }
@@ -154,7 +152,9 @@ impl Online {
     /// When there are too few events for any estimate.
     pub fn model(&self) -> Result<Model> {
         match &self.state.learner {
-            Some(learner) => learner.mean.model(&self.settled(self.state.settled)?),
+            Some(learner) => {
+                Ok(learner.mean.fill(&self.settled(self.state.settled)?)?.try_into()?)
+            }
             None if self.state.kept.fresh.is_empty() => {
                 refuse("there is no estimate before any event; give some to update, or give init")
             }
@@ -175,7 +175,7 @@ impl Online {
             let near = |value: f64, end: f64| {
                 (axes[v].coordinate(value) - axes[v].coordinate(end)).abs() < 0.01
             };
-            let mut own = values.iter().zip(&self.given.kernel).skip(v).step_by(axes.len());
+            let mut own = values.iter().zip(&self.given[Block::Kernel]).skip(v).step_by(axes.len());
             own.any(|(&value, given)| {
                 given.is_nan() && (near(value, ranges[v].0) || near(value, ranges[v].1))
             })
@@ -295,11 +295,12 @@ impl Online {
     fn first_values(&self, state: &State, count: usize, end: f64) -> Result<(Values, TimeScales)> {
         let (fit, scales) = self.fit(&self.template, state, count, end)?;
         let (given, model) = (&self.given, &fit.model);
-        let n_free = given.branching.iter().filter(|own| own.is_nan()).count();
-        if given.kernel.iter().any(|own| own.is_nan())
-            && !given.branching.iter().any(|&own| own > 0.0)
+        let n_free = given[Block::Branching].iter().filter(|own| own.is_nan()).count();
+        if given[Block::Kernel].iter().any(|own| own.is_nan())
+            && !given[Block::Branching].iter().any(|&own| own > 0.0)
         {
-            let none = Branching::new(model.edges().clone(), vec![0.0; given.branching.len()])?;
+            let none =
+                Branching::new(model.edges().clone(), vec![0.0; given[Block::Branching].len()])?;
             let plain =
                 model.with_parts(self.template.baseline().clone(), none, model.kernel().clone())?;
             // A baseline that is fixed at 0 allows no such fit.

@@ -3,6 +3,7 @@
 //! A row would be a single number, so vectors run across events instead, and the sums are
 //! taken here without tiles.
 
+use hawkery_model::Block;
 use hawkery_numeric::{Cpu, LANES, Level, LogSums, V, dispatch, padded};
 
 use super::shared::Shared;
@@ -84,7 +85,7 @@ impl Single {
         Self {
             shared,
             level: pass.level,
-            baseline: point.baseline[0],
+            baseline: point[Block::Baseline][0],
             amplitude: point.amplitudes[0],
             decay,
             floor: floor(pass),
@@ -133,7 +134,8 @@ impl Single {
                 let first = run.first + start;
                 find_bins(tiles.pass, tiles.batch, first..first + count, &mut bins);
                 for (k, &bin) in bins[..count].iter().enumerate() {
-                    rates[place::<S>(k, interleaved)] = tiles.pass.request.point.baseline[bin];
+                    rates[place::<S>(k, interleaved)] =
+                        tiles.pass.request.point[Block::Baseline][bin];
                 }
                 least = self.floor;
             }

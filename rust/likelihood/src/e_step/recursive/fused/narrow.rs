@@ -2,6 +2,7 @@
 //!
 //! A row has a lane for each type, then one for the baseline and one for the decay.
 
+use hawkery_model::Block;
 use hawkery_numeric::{Cpu, Level, LogSums, V, dispatch, padded};
 
 use super::super::single::gaps_and_factors;
@@ -112,7 +113,7 @@ impl<'a, const N: usize> Narrow<'a, N> {
                 rows: [[0.0; N]; DEPTH],
                 intensities: [1.0; DEPTH],
                 gram: [[0.0; N]; N],
-                baseline: point.baseline[code],
+                baseline: point[Block::Baseline][code],
                 count: 0,
                 log: 0.0,
             }

@@ -1,6 +1,7 @@
 //! Many types, of which each child has curvature for only some.
 
 #[cfg(target_arch = "x86_64")]
+use hawkery_model::Block;
 use hawkery_numeric::pulp;
 use hawkery_numeric::{Buffer, Cpu, LANES, LogSum, dispatch, padded};
 
@@ -77,7 +78,7 @@ impl<'a> Wide<'a> {
                 .for_each(|&column| masks[column as usize / LANES] |= 1 << (column % 8));
             types.push(Type {
                 masks,
-                baseline: pass.request.point.baseline[code],
+                baseline: pass.request.point[Block::Baseline][code],
                 amplitudes: &pass.amplitudes[pass.amplitudes_at[code]..][..child.width],
                 active: &child.active,
                 moments: child.sums.start + child.moments,
