@@ -8,15 +8,14 @@ use hawkery_numeric::{Cholesky, dot};
 use crate::data::{self, Data};
 use crate::optimise::local::Local;
 use crate::optimise::space::{Kind, Space};
-use crate::optimise::{Context, Problem, slopes, supporting};
+use crate::optimise::{Context, Problem, derivatives, supporting};
 use crate::regulariser::Regulariser;
 use crate::{FitError, Quantity, Settings, Solver};
 
-/// One child's variables that have errors, the factor of their curvature, and their whitened
+/// For one child's variables that have errors, the factor of their curvature, and their whitened
 /// coupling to each global variable.
 #[derive(Debug)]
 struct ChildFactor {
-    ids: Vec<usize>,
     factor: Cholesky,
     borders: Vec<Vec<f64>>,
 }
@@ -40,7 +39,8 @@ pub struct Information {
 /// A linear function of the variables, scaled so that covariances are dot products.
 struct Whitened {
     child: Option<usize>,
-    own: Vec<f64>,
+    /// In the child's variables, by rising place.
+    local: Vec<(usize, f64)>,
     global: Vec<f64>,
 }
 
@@ -72,7 +72,8 @@ impl Information {
             }
             let none = Regulariser::default();
             let context = Context::new(solver, &(), &none, source);
-            let problem = Problem { straighten: false, ..Problem::new(&context, source, &space) };
+            let problem =
+                Problem { rescale_by_exposure: false, ..Problem::new(&context, source, &space) };
             let wanted = supporting(&space, &x);
             let state = problem.evaluate(x, wanted)?;
             if let Some(index) = state.impossible {
@@ -106,14 +107,14 @@ impl Information {
         let (mut schur, mut blocks, mut places) =
             (vec![0.0; m * m], Vec::new(), vec![None; x.len()]);
         for (child, system) in systems.iter().enumerate() {
-            let (n, size) = (system.ids.len(), system.gradient.len());
+            let n = system.ids.len();
             // The curvature in the values themselves differs by a multiple of the gradient, which is 0.
-            let entry = |a: usize, b: usize| system.curvature[a * size + b];
+            let entry = |a: usize, b: usize| system.curvature.get(a, b);
             let mut own: Vec<usize> =
                 (0..n).filter(|&k| inside(system.ids[k], system.scale[k])).collect();
             let mut sound = true;
             let factor = loop {
-                match Cholesky::new(own.len(), |a, b| entry(own[a], own[b])) {
+                match Cholesky::of_part(&system.curvature, &own) {
                     Ok(factor) => break factor,
                     Err((row, _)) => (_, sound) = (own.remove(row), false),
                 }
@@ -134,7 +135,7 @@ impl Information {
                 .filter(|_| sound)
                 .for_each(|(place, &id)| places[id] = Some((child as u32, place as u32)));
             flat += usize::from(!sound);
-            blocks.push(ChildFactor { ids, factor, borders });
+            blocks.push(ChildFactor { factor, borders });
         }
         let globals: Vec<usize> = kept.iter().map(|&g| space.globals[g]).collect();
         globals
@@ -174,7 +175,7 @@ impl Information {
         let entry = |a: &Option<Whitened>, b: &Option<Whitened>| match (a, b) {
             (Some(a), Some(b)) => {
                 dot(&a.global, &b.global)
-                    + if a.child == b.child { dot(&a.own, &b.own) } else { 0.0 }
+                    + if a.child == b.child { sparse_dot(&a.local, &b.local) } else { 0.0 }
             }
             _ => f64::NAN,
         };
@@ -210,7 +211,7 @@ impl Information {
             }
             _ => {
                 let id = space.ids(block).start + index;
-                vec![(id, slopes(space, x, id).0)]
+                vec![(id, derivatives(space, x, id).0)]
             }
         }
     }
@@ -219,27 +220,38 @@ impl Information {
         let placed = || {
             gradient
                 .iter()
-                .filter(|(_, slope)| slope.abs() > 0.0)
-                .filter_map(|&(id, slope)| Some((self.places[id]?, slope)))
+                .filter(|(_, derivative)| derivative.abs() > 0.0)
+                .filter_map(|&(id, derivative)| Some((self.places[id]?, derivative)))
         };
         placed().next()?;
         let child =
             placed().map(|((child, _), _)| child as usize).find(|&child| child < self.blocks.len());
         let block = child.map(|child| &self.blocks[child]);
-        let (mut own, mut global) =
-            (vec![0.0; block.map_or(0, |block| block.ids.len())], vec![0.0; self.globals.len()]);
-        for ((owner, place), slope) in placed() {
-            (if Some(owner as usize) == child { &mut own } else { &mut global })[place as usize] =
-                slope;
+        let (mut local, mut global) = (Vec::new(), vec![0.0; self.globals.len()]);
+        for ((owner, place), derivative) in placed() {
+            if Some(owner as usize) == child {
+                local.push((place as usize, derivative));
+            } else {
+                global[place as usize] = derivative;
+            }
         }
         if let Some(block) = block {
-            block.factor.whiten(&mut own);
-            global
-                .iter_mut()
-                .zip(&block.borders)
-                .for_each(|(global, border)| *global -= dot(&own, border));
+            local = block.factor.whiten_sparse(&local);
+            for (global, border) in global.iter_mut().zip(&block.borders) {
+                *global -= local.iter().map(|&(place, value)| value * border[place]).sum::<f64>();
+            }
         }
         self.factor.whiten(&mut global);
-        Some(Whitened { child, own, global })
+        Some(Whitened { child, local, global })
     }
+}
+
+/// The dot product of two lists of rising places and their values.
+fn sparse_dot(a: &[(usize, f64)], b: &[(usize, f64)]) -> f64 {
+    let mut rest = b.iter().peekable();
+    let product = |&(place, value): &(usize, f64)| {
+        while rest.next_if(|other| other.0 < place).is_some() {}
+        rest.next_if(|other| other.0 == place).map_or(0.0, |other| value * other.1)
+    };
+    a.iter().map(product).sum()
 }

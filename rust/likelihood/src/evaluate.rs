@@ -143,14 +143,8 @@ impl<'a> Evaluator<'a> {
         let pass =
             self.pass(Wanted::Gradient, self.model.baseline().is_zero(), source.summary().scales)?;
         let statistics = source.statistics(&pass)?;
-        let logs: f64 =
-            pass.layout.children.iter().map(|child| statistics.sums[child.sums.start]).sum();
-        let impossible = statistics.impossible;
-        let log_likelihood = if impossible.is_some() {
-            f64::NEG_INFINITY
-        } else {
-            logs - pass.compensators(&statistics).sum::<f64>()
-        };
+        let (log_likelihood, impossible) =
+            (pass.log_likelihood(&statistics), statistics.impossible);
         if log_likelihood.is_nan() {
             return Err(FitError::Input(
                 "the log-likelihood overflows; rescale the times or the marks".into(),

@@ -2,6 +2,7 @@
 //!
 //! This crate is an implementation detail of `hawkery`, and its interface changes freely.
 
+mod arrow;
 mod box_qp;
 mod buffer;
 pub mod chebyshev;
@@ -15,6 +16,7 @@ pub mod root;
 pub mod special;
 mod vector;
 
+pub use arrow::Arrow;
 pub use box_qp::{BoxQp, FreeSet};
 pub use buffer::{Buffer, LANES, padded};
 pub use cholesky::{Cholesky, dot};

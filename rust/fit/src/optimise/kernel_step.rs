@@ -7,9 +7,9 @@
 //! order. A free amplitude is profiled out. The root of the derivative is found by Newton's
 //! method from the closed form that ignores the window's end, halving any step that loses.
 
-use hawkery_numeric::{BoxQp, Cholesky, dot, jet};
+use hawkery_numeric::{Arrow, BoxQp, Cholesky, dot, jet};
 
-use super::chain::slopes;
+use super::chain::derivatives;
 use super::space::Space;
 use super::{Problem, State};
 use crate::FitError;
@@ -235,7 +235,7 @@ impl Member {
                 .for_each(|(trial, best)| *trial = 0.5 * (*trial + best));
         } else {
             self.best = (self.trial.clone(), objective[0]);
-            let slope = |v: usize| slopes(space, x, ids.start + v);
+            let slope = |v: usize| derivatives(space, x, ids.start + v);
             let gradient: Vec<f64> = (0..n).map(|v| objective[1 + v] * slope(v).0).collect();
             let entry = |k: usize| {
                 let (u, v) = (k / n, k % n);
@@ -246,7 +246,7 @@ impl Member {
                     entry
                 }
             };
-            let mut curvature: Vec<f64> = (0..n * n).map(entry).collect();
+            let mut curvature = Arrow::dense((0..n * n).map(entry).collect());
             let room = |v: usize| {
                 let axis = &space.kernel_axes[v];
                 let to = |end: f64| {
@@ -265,7 +265,6 @@ impl Member {
                 step.fill(0.0);
                 match (BoxQp {
                     curvature: &curvature,
-                    stride: n,
                     gradient: &gradient,
                     lower: &lower,
                     upper: &upper,
@@ -273,7 +272,7 @@ impl Member {
                 .solve(&mut step)
                 {
                     Err((k, pivot)) => {
-                        curvature[k * n + k] += 2.0 * pivot.abs() + 1e-9 * curvature[k * n + k]
+                        curvature.add(k, k, 2.0 * pivot.abs() + 1e-9 * curvature.get(k, k))
                     }
                     Ok(_) => break,
                 }

@@ -1,12 +1,14 @@
 //! Finding the maximum.
 //!
-//! [`search`] picks starts and [`ascent`] climbs from each, by the steps of [`newton`] and
-//! [`m_step`]. They see the events only through [`Problem::evaluate`], which makes one pass and
-//! returns each child's share of the objective and its derivatives, as [`local`] describes.
+//! [`search`] picks starts, and [`driver`] climbs from each by the steps that [`ascent`] chooses.
+//! Steps see the events only through [`Problem::evaluate`], which makes one pass and returns each
+//! child's share of the objective and its derivatives.
 
 pub mod ascent;
 mod chain;
 pub mod diagnosis;
+pub mod driver;
+mod em;
 mod escape;
 mod kernel_step;
 pub mod local;
@@ -19,8 +21,9 @@ pub mod search;
 pub mod shortlist;
 pub mod space;
 mod start;
+mod trust_region;
 mod working_set;
 
-pub use chain::slopes;
+pub use chain::derivatives;
 pub use problem::{Context, Problem, State};
 pub use working_set::supporting;

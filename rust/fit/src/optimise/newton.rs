@@ -3,13 +3,13 @@
 //! Each child's block is solved for a given step of the global variables. Eliminating the
 //! blocks leaves a small problem in those, and the two alternate until the bounds settle.
 
-use hawkery_numeric::{BoxQp, FreeSet, dot};
+use hawkery_numeric::{Arrow, BoxQp, FreeSet, dot};
 use rayon::prelude::*;
 
-use super::chain::{System, baseline_tilt, log_exposure};
+use super::chain::{LogExposure, System, baseline_tilt};
 use super::local::Local;
 use super::space::Kind;
-use super::{Problem, State};
+use super::{Problem, State, working_set};
 
 /// The widest trust region. A curved variable moves by at most the radius, and a linear one
 /// falls by at most the factor `e^-radius`, which keeps intensities from collapsing.
@@ -23,10 +23,9 @@ pub struct Step {
 }
 
 /// A quadratic problem whose curvature is raised until it is concave.
-struct Block {
+struct Subproblem {
     size: usize,
-    stride: usize,
-    curvature: Vec<f64>,
+    curvature: Arrow,
     scale: Vec<f64>,
     lower: Vec<f64>,
     upper: Vec<f64>,
@@ -34,32 +33,23 @@ struct Block {
     free: FreeSet,
 }
 
-impl Block {
-    fn new(curvature: Vec<f64>, stride: usize, scale: &[f64], bounds: Vec<(f64, f64)>) -> Self {
-        let (size, (lower, upper)) = (bounds.len(), bounds.into_iter().unzip());
-        let mut block = Self {
-            size,
-            stride,
-            curvature,
-            scale: scale.to_vec(),
-            lower,
-            upper,
-            x: vec![0.0; size],
-            free: FreeSet::default(),
-        };
+impl Subproblem {
+    fn new(mut curvature: Arrow, scale: &[f64], bounds: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (lower, upper): (Vec<f64>, Vec<f64>) = bounds.unzip();
+        let size = lower.len();
         for (k, scale) in scale[..size].iter().enumerate() {
-            let diagonal = &mut block.curvature[k * stride + k];
+            let diagonal = curvature.diagonal_mut(k);
             *diagonal = (diagonal.abs() + 1e-11 * scale).max(1e-300);
         }
-        block
+        let (scale, x, free) = (scale.to_vec(), vec![0.0; size], FreeSet::default());
+        Self { size, curvature, scale, lower, upper, x, free }
     }
 
     /// Returns whether the free set changed.
     fn solve(&mut self, gradient: &[f64]) -> bool {
-        for attempt in 0..20 * (self.size + 1) {
+        for attempt in 0..20 * (self.size - self.curvature.leading() + 1) {
             let problem = BoxQp {
                 curvature: &self.curvature,
-                stride: self.stride,
                 gradient,
                 lower: &self.lower,
                 upper: &self.upper,
@@ -70,7 +60,7 @@ impl Block {
                 }
                 Err((k, pivot)) if pivot.is_finite() => {
                     // Turn the pivot's sign, so that the step along it is uphill and of a like size.
-                    let diagonal = &mut self.curvature[k * self.stride + k];
+                    let diagonal = self.curvature.diagonal_mut(k);
                     *diagonal += 2.0 * pivot.abs()
                         + 1e-9 * (attempt + 1) as f64 * diagonal.max(self.scale[k]);
                     self.x.fill(0.0);
@@ -86,15 +76,13 @@ impl Block {
     /// The gain of this child's model at its step and `global`.
     fn gain(&self, gradient: &[f64], global: &[f64]) -> f64 {
         let all = [&self.x, global].concat();
-        let row =
-            |k: usize| all[k] * (gradient[k] - 0.5 * dot(&all, &self.curvature[k * self.stride..]));
-        (0..all.len()).filter(|&k| all[k] != 0.0).map(row).sum()
+        dot(&all, gradient) - 0.5 * self.curvature.quadratic_form(&all)
     }
 
     /// Adds the gradient and curvature in the global variables, with the free ones optimised out.
-    fn eliminate(&self, gradient: &[f64], global: &[f64], slope: &mut [f64], schur: &mut [f64]) {
+    fn eliminate(&self, gradient: &[f64], global: &[f64], reduced: &mut [f64], schur: &mut [f64]) {
         let (all, m) = ([&self.x, global].concat(), global.len());
-        let row = |g: usize| &self.curvature[(self.size + g) * self.stride..][..self.stride];
+        let row = |g: usize| self.curvature.row(self.size + g);
         let whitened = |g: usize| {
             let mut border: Vec<f64> = self.free.indices.iter().map(|&k| row(g)[k]).collect();
             self.free.factor.whiten(&mut border);
@@ -102,7 +90,7 @@ impl Block {
         };
         let borders: Vec<Vec<f64>> = (0..m).map(whitened).collect();
         for g in 0..m {
-            slope[g] += gradient[self.size + g] - dot(&all, row(g));
+            reduced[g] += gradient[self.size + g] - dot(&all, row(g));
             (0..m).for_each(|h| {
                 schur[g * m + h] += row(g)[self.size + h] - dot(&borders[g], &borders[h])
             });
@@ -141,14 +129,14 @@ fn bounds(
     }
 }
 
-fn block(
+fn subproblem(
     problem: &Problem,
     x: &[f64],
     child: usize,
     local: &Local,
     system: &System,
     radius: f64,
-) -> Block {
+) -> Subproblem {
     let space = problem.space;
     let first = space.edge_ids(space.template.edges().into_child(child).start).start;
     let costs = problem.edge_costs();
@@ -174,28 +162,25 @@ fn block(
         .iter()
         .zip(&system.scale)
         .map(|(&id, &scale)| bounds(problem, x, id, radius, scale, count(id)));
-    let (mut curvature, size) = (system.curvature.clone(), system.gradient.len());
-    // ADMM, which never straightens, needs the model to stay the same from step to step.
-    if radius >= FULL_RADIUS && problem.straighten {
-        let factors = eased(problem, first, local, system);
-        for (row, factor) in curvature.chunks_exact_mut(size.max(1)).zip(&factors) {
-            row.iter_mut().zip(&factors).for_each(|(entry, other)| *entry *= factor * other);
-        }
+    let mut curvature = system.curvature.clone();
+    // ADMM, which never rescales, needs the model to stay the same from step to step.
+    if radius >= FULL_RADIUS && problem.rescale_by_exposure {
+        curvature.scale(&eased(problem, first, local, system));
     }
-    Block::new(curvature, size, &system.scale, limits.collect())
+    Subproblem::new(curvature, &system.scale, limits)
 }
 
 /// The factor on each variable's row and column of the curvature. `first` is the child's first
 /// column.
 ///
-/// The slope in a linear value is `M - C`, where M sums over events and falls like a reciprocal
+/// The gradient in a linear value is `M - C`, where M sums over events and falls like a reciprocal
 /// as the value grows. Newton's method can only double such a value at each step. With the
 /// curvature times `C / M`, it solves `1 / M = 1 / C`, which is nearly linear, and at a maximum
 /// nothing has changed.
 fn eased(problem: &Problem, first: usize, local: &Local, system: &System) -> Vec<f64> {
     let (space, costs) = (problem.space, problem.edge_costs());
     let mut factors = vec![1.0; system.gradient.len()];
-    for ((factor, &id), slope) in factors.iter_mut().zip(&system.ids).zip(&system.gradient) {
+    for ((factor, &id), gradient) in factors.iter_mut().zip(&system.ids).zip(&system.gradient) {
         let edge = id.saturating_sub(space.columns.start) / space.terms;
         let (moment, cost) = match space.kind(id) {
             Kind::Linear if id < space.columns.start => {
@@ -208,10 +193,20 @@ fn eased(problem: &Problem, first: usize, local: &Local, system: &System) -> Vec
             _ => continue,
         };
         if moment > 1e-60 && cost.quadratic == 0.0 && cost.log == 0.0 {
-            *factor = (1.0 - slope / moment).clamp(0.02, 4.0).sqrt();
+            *factor = (1.0 - gradient / moment).clamp(0.02, 4.0).sqrt();
         }
     }
     factors
+}
+
+/// The step from `state` in the widest trust region, and the distance: what the quadratic model,
+/// with exact curvature, says is left to gain. Both need the state to have curvature.
+pub fn measure(problem: &Problem, state: &State) -> (Option<Step>, f64) {
+    let step = step(problem, state, &vec![FULL_RADIUS; state.locals.len() + 1]);
+    let distance =
+        |step: &Step| step.gain().max(0.0) + working_set::total_outside_gain(problem, state);
+    let distance = step.as_ref().map_or(f64::NAN, distance);
+    (step, distance)
 }
 
 /// The step from `state` within `radii`: one for each child, and last the global one.
@@ -222,9 +217,9 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
     let m = globals.len();
     let grain = if systems.iter().any(|system| system.ids.len() > 24) { 1 } else { 16 };
     let make = |(child, system): (usize, &&System)| {
-        block(problem, x, child, &state.locals[child], system, radii[child])
+        subproblem(problem, x, child, &state.locals[child], system, radii[child])
     };
-    let mut blocks: Vec<Block> =
+    let mut blocks: Vec<Subproblem> =
         systems.par_iter().with_min_len(grain).enumerate().map(make).collect();
     let scale: Vec<f64> = (0..m)
         .map(|g| systems.iter().map(|system| system.scale[system.ids.len() + g]).sum())
@@ -235,11 +230,11 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
     let (mut global, mut best_global) = (vec![0.0; m], vec![0.0; m]);
     let mut best: Option<Step> = None;
     for round in 0..10 {
-        let solve = |(block, system): (&mut Block, &&System)| {
-            let pulled = |k: usize| {
-                system.gradient[k] - dot(&global, &block.curvature[k * block.stride + block.size..])
-            };
-            let gradient: Vec<f64> = (0..block.size).map(pulled).collect();
+        let solve = |(block, system): (&mut Subproblem, &&System)| {
+            let mut gradient = system.gradient[..block.size].to_vec();
+            for (g, &step) in global.iter().enumerate() {
+                block.curvature.subtract_row(block.size + g, step, &mut gradient);
+            }
             (block.solve(&gradient), block.gain(&system.gradient, &global))
         };
         let (changed, gains): (Vec<bool>, Vec<f64>) =
@@ -264,16 +259,16 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
         if m == 0 || (round > 0 && (!changed.contains(&true) || gain - earlier <= 0.01 * gain)) {
             break;
         }
-        let (mut slope, mut schur) = (vec![0.0; m], vec![0.0; m * m]);
+        let (mut gradient, mut schur) = (vec![0.0; m], vec![0.0; m * m]);
         blocks.iter().zip(&systems).for_each(|(block, system)| {
-            block.eliminate(&system.gradient, &global, &mut slope, &mut schur)
+            block.eliminate(&system.gradient, &global, &mut gradient, &mut schur)
         });
         let room = limits
             .iter()
             .zip(&global)
             .map(|(limit, at)| ((limit.0 - at).min(0.0), (limit.1 - at).max(0.0)));
-        let mut reduced = Block::new(schur, m, &scale, room.collect());
-        reduced.solve(&slope);
+        let mut reduced = Subproblem::new(Arrow::dense(schur), &scale, room);
+        reduced.solve(&gradient);
         global.iter_mut().zip(&reduced.x).for_each(|(step, more)| *step += more);
     }
     best
@@ -310,7 +305,9 @@ impl Step {
                 Kind::Curved(axis) => axis.parameter.moved(x[id], step),
             };
         }
-        for (child, local) in state.locals.iter().enumerate().filter(|_| problem.straighten) {
+        for (child, local) in
+            state.locals.iter().enumerate().filter(|_| problem.rescale_by_exposure)
+        {
             if let Some((id, tilts)) = baseline_tilt(problem, &state.x, child, local) {
                 let growth: f64 = tilts.iter().map(|&(id, tilt)| tilt * steps[id]).sum();
                 x[id] *= (-growth).min(700.0).exp();
@@ -320,25 +317,15 @@ impl Step {
             .locals
             .iter()
             .enumerate()
-            .filter(|(_, local)| problem.straighten && local.n_variables > 0)
+            .filter(|(_, local)| problem.rescale_by_exposure && local.n_variables > 0)
         {
             let first = space.template.edges().into_child(child).start * space.terms;
             for column in local.active.iter().map(|&column| column as usize) {
                 let (id, edge) =
                     (space.columns.start + first + column, (first + column) / space.terms);
                 if space.free[id] && space.is_direct(edge) && x[id] > 0.0 {
-                    let member = space.member(child, edge, column % space.terms);
-                    let ids: Vec<usize> = (0..local.n_variables)
-                        .map(|v| space.jet_id(member, local.n_kernel, v))
-                        .collect();
-                    let moves: Vec<f64> = ids.iter().map(|&id| steps[id]).collect();
-                    let (slope, bend) = log_exposure(space, &state.x, &ids, local.exposure(column));
-                    let bent: f64 = bend
-                        .chunks(ids.len())
-                        .zip(&moves)
-                        .map(|(row, step)| step * dot(&moves, row))
-                        .sum();
-                    x[id] *= (-(dot(&moves, &slope) + 0.5 * bent)).clamp(-8.0, 8.0).exp();
+                    let log = LogExposure::new(space, &state.x, child, local, first + column);
+                    x[id] *= (-log.change(&steps)).clamp(-8.0, 8.0).exp();
                 }
             }
         }

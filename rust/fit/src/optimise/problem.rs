@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
+use super::driver::Observer;
 use super::local::Local;
 use super::space::Space;
 use crate::data::Source;
@@ -68,7 +69,7 @@ pub struct Problem<'a> {
     pub space: &'a std::sync::Arc<Space>,
     pub method: Method,
     /// Whether a column's variable is its expected number of children. See [`super::chain`].
-    pub straighten: bool,
+    pub rescale_by_exposure: bool,
     /// Where only linear values move, what the passes share.
     pub row_cache: Option<&'a RowCache<'a>>,
 }
@@ -82,6 +83,10 @@ pub struct State {
 }
 
 impl State {
+    pub fn has_curvature(&self) -> bool {
+        self.locals.iter().all(|local| local.system.is_some())
+    }
+
     pub fn objective(&self) -> f64 {
         let sum: f64 = self.locals.iter().map(|local| local.objective).sum();
         if self.impossible.is_some() || !sum.is_finite() { f64::NEG_INFINITY } else { sum }
@@ -94,7 +99,14 @@ impl<'a> Problem<'a> {
         source: &'a dyn Source,
         space: &'a std::sync::Arc<Space>,
     ) -> Self {
-        Self { context, source, space, method: Method::Auto, straighten: true, row_cache: None }
+        Self {
+            context,
+            source,
+            space,
+            method: Method::Auto,
+            rescale_by_exposure: true,
+            row_cache: None,
+        }
     }
 
     pub fn n_events(&self) -> usize {
@@ -176,11 +188,15 @@ impl<'a> Problem<'a> {
             penalty.at(id, self.share())
         }
     }
+}
 
-    /// Tells the monitor, and keeps `state` if it is the best estimate so far.
-    pub fn report(&self, state: &State, distance: f64, searching: bool) {
-        let (n_events, objective) = (self.n_events(), state.objective());
-        let passes = self.context.passes.load(Relaxed);
+impl Observer for Problem<'_> {
+    fn stopped(&self) -> bool {
+        self.context.monitor.stopped()
+    }
+
+    fn report(&self, x: &[f64], objective: f64, distance: f64, searching: bool) {
+        let (n_events, passes) = (self.n_events(), self.context.passes.load(Relaxed));
         self.context.monitor.progress(&Progress::new(passes, objective, distance, searching));
         if let Ok(mut latest) = self.context.latest.lock()
             && latest
@@ -188,7 +204,7 @@ impl<'a> Problem<'a> {
                 .is_none_or(|best| (n_events, objective) > (best.n_events, best.objective))
         {
             *latest =
-                Some(Latest { n_events, objective, space: self.space.clone(), x: state.x.clone() });
+                Some(Latest { n_events, objective, space: self.space.clone(), x: x.to_vec() });
         }
     }
 }

@@ -61,7 +61,8 @@ pub fn next(problem: &Problem, x: Vec<f64>, list: &[usize]) -> Result<(Vec<usize
         let own = edges.into_child(child);
         let place = |edge: usize| list.partition_point(|&other| other < edge);
         let listed = list[place(own.start)..place(own.end)].iter().map(|edge| edge - own.start);
-        local.active = listed.flat_map(|k| k * terms..(k + 1) * terms).map(|k| k as u32).collect();
+        local.term.active =
+            listed.flat_map(|k| k * terms..(k + 1) * terms).map(|k| k as u32).collect();
         gain += working_set::outside_gain(problem, &state.x, child, local);
     }
     // Near the end nothing is dropped, since an edge at 0 might only be called back.

@@ -48,6 +48,8 @@ pub struct Space {
     pub kernel: Range<usize>,
     /// All that follows the kernel, such as the productivity.
     pub further: Range<usize>,
+    /// Those of them that a pass takes derivatives in.
+    varied_further: Vec<usize>,
     /// The fixed values, and NaN for the rest.
     pub given: Vec<f64>,
     pub free: Vec<bool>,
@@ -80,6 +82,7 @@ impl Space {
             kernel: of(Block::Kernel).ids.clone(),
             further: of(Block::Kernel).ids.end..end,
             sections,
+            varied_further: Vec::new(),
             given: Vec::new(),
             free: Vec::new(),
             globals: Vec::new(),
@@ -94,6 +97,8 @@ impl Space {
         self.globals =
             shared.flat_map(|section| section.ids.clone()).filter(|&id| free[id]).collect();
         self.free = free;
+        let varied = self.varied().into_iter().filter(|&block| block > Block::Kernel);
+        self.varied_further = varied.flat_map(|block| self.ids(block)).collect();
     }
 
     /// The same space with the kernel's values, and all further ones, held where they are.
@@ -213,7 +218,7 @@ impl Space {
         if variable < n_kernel {
             self.member_ids(member).start + variable
         } else {
-            self.further.start + variable - n_kernel
+            self.varied_further[variable - n_kernel]
         }
     }
 

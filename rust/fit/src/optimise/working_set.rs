@@ -4,9 +4,12 @@
 //! amplitudes are 0 and stay there. So a wide child has it only for those that are positive,
 //! and for those that the last pass found closest to leaving 0.
 
+use rayon::prelude::*;
+
 use super::local::Local;
 use super::space::Space;
 use super::{Problem, State};
+use crate::FitError;
 use crate::e_step::Wanted;
 
 /// A child with no more columns than this has curvature for all of them.
@@ -39,13 +42,13 @@ fn positive(space: &Space, x: &[f64], child: usize) -> Vec<u32> {
 
 /// The columns for a pass at `x`, given the `last` pass.
 pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
-    let own = |(child, local): (usize, &Local)| {
+    let columns_of = |(child, local): (usize, &Local)| {
         let mut columns = positive(problem.space, x, child);
         if columns.len() * local.channels() == local.moments.len() {
             return columns;
         }
         let mut others = at_zero(problem, x, child, local);
-        let rising = others.iter().filter(|other| other.slope > 0.0).count();
+        let rising = others.iter().filter(|other| other.gradient > 0.0).count();
         let extra = (rising + 2).min(columns.len().max(24)).min(others.len());
         if extra < others.len() {
             others.select_nth_unstable_by(extra, |a, b| b.score().total_cmp(&a.score()));
@@ -54,7 +57,21 @@ pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
         columns.sort_unstable();
         columns
     };
-    Wanted::Curvature(last.locals.iter().enumerate().map(own).collect())
+    Wanted::Curvature(last.locals.par_iter().with_min_len(32).enumerate().map(columns_of).collect())
+}
+
+/// Repeats the pass at `state`'s point, with curvature for the columns that it now calls for.
+pub fn refresh(problem: &Problem, state: &mut State) -> Result<(), FitError> {
+    let wanted = choose(problem, &state.x, state);
+    *state = problem.evaluate(state.x.clone(), wanted)?;
+    Ok(())
+}
+
+/// The sum of [`outside_gain`] over the children.
+pub fn total_outside_gain(problem: &Problem, state: &State) -> f64 {
+    let gain = |(child, local)| outside_gain(problem, &state.x, child, local);
+    let gains: Vec<f64> = state.locals.par_iter().with_min_len(32).enumerate().map(gain).collect();
+    gains.iter().sum()
 }
 
 /// An estimate of what a child could gain from the columns that its system leaves out.
@@ -65,26 +82,26 @@ pub fn outside_gain(problem: &Problem, x: &[f64], child: usize, local: &Local) -
     // The curvature Σ z² is at least (Σ z)² / n.
     let n = problem.source.summary().counts[child] as f64;
     let outside = |other: &&Zero| {
-        other.slope > 0.0 && local.active.binary_search(&other.columns.start).is_err()
+        other.gradient > 0.0 && local.active.binary_search(&other.columns.start).is_err()
     };
     at_zero(problem, x, child, local)
         .iter()
         .filter(outside)
-        .map(|other| 0.5 * n.max(1.0) * (other.slope / other.size).powi(2))
+        .map(|other| 0.5 * n.max(1.0) * (other.gradient / other.size).powi(2))
         .sum()
 }
 
 /// A free variable at 0.
 struct Zero {
     columns: std::ops::Range<u32>,
-    slope: f64,
-    /// The larger of the two terms whose difference is the slope.
+    gradient: f64,
+    /// The larger of the two terms whose difference is the gradient.
     size: f64,
 }
 
 impl Zero {
     fn score(&self) -> f64 {
-        self.slope / self.size.sqrt()
+        self.gradient / self.size.sqrt()
     }
 }
 
@@ -110,12 +127,16 @@ fn at_zero(problem: &Problem, x: &[f64], child: usize, local: &Local) -> Vec<Zer
                 columns.clone().map(|column| weight(column) * local.moment(column)[0]).sum();
             let exposure: f64 =
                 columns.clone().map(|column| weight(column) * local.exposure(column)[0]).sum();
-            let slope = moment
+            let gradient = moment
                 - exposure
                 - costs.as_ref().map_or(0.0, |cost| cost(edge).jet(space.branching(x, edge))[1]);
-            let size = moment.max(exposure).max(slope);
+            let size = moment.max(exposure).max(gradient);
             if size > 1e-60 {
-                found.push(Zero { columns: columns.start as u32..columns.end as u32, slope, size });
+                found.push(Zero {
+                    columns: columns.start as u32..columns.end as u32,
+                    gradient,
+                    size,
+                });
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hawkery_numeric::{Level, dot};
+use hawkery_numeric::{Arrow, Level, dot};
 use proptest::prelude::*;
 use rand::RngExt;
 
@@ -36,7 +36,7 @@ proptest! {
         let whole = Space::new(&cases::unset(&model), &batch);
         let space = Arc::new(if rng.random_bool(0.15) { whole.linear_part() } else { whole });
         let method = [Method::Auto, Method::Auto, Method::Auto, Method::Window(3.003)][rng.random_range(0..4)];
-        let problem = Problem { method, straighten: rng.random_bool(0.7), ..Problem::new(&context, &batch, &space) };
+        let problem = Problem { method, rescale_by_exposure: rng.random_bool(0.7), ..Problem::new(&context, &batch, &space) };
         let mut x = space.vector(&model);
         space.columns.clone().filter(|_| n_types > 3 && rng.random_bool(0.5)).collect::<Vec<_>>().into_iter().for_each(|id| x[id] = 0.0);
         let wanted = supporting(&space, &x);
@@ -47,7 +47,7 @@ proptest! {
         for system in state.locals.iter().flat_map(|local| &local.system) {
             let own: Vec<f64> = system.ids.iter().chain(&space.globals).map(|&id| direction[id]).collect();
             slope += dot(&own, &system.gradient);
-            bend -= system.curvature.chunks(own.len()).zip(&own).map(|(row, step)| step * dot(&own, row)).sum::<f64>();
+            bend -= system.curvature.quadratic_form(&own);
             moves.push(own);
         }
         let along = |length: f64| {
@@ -78,7 +78,8 @@ proptest! {
             let numbers = |problem: Problem| -> Vec<f64> {
                 let state = solver.install(|| problem.evaluate(x.clone(), supporting(&space, &x))).unwrap();
                 let systems = state.locals.iter().flat_map(|local| &local.system);
-                systems.flat_map(|own| own.gradient.iter().chain(&own.curvature)).copied().chain([state.objective()]).collect()
+                let entries = |matrix: &Arrow| -> Vec<f64> { (0..matrix.size().pow(2)).map(|k| matrix.get(k / matrix.size(), k % matrix.size())).collect() };
+                systems.flat_map(|system| [system.gradient.clone(), entries(&system.curvature)].concat()).chain([state.objective()]).collect()
             };
             let (got, want) = (numbers(Problem { row_cache: Some(&row_cache), ..fresh }), numbers(fresh));
             prop_assert_eq!(got.len(), want.len());

@@ -36,19 +36,16 @@ impl Pass<'_> {
 
     /// Unpacks `statistics`, which are this pass's and have sums.
     pub fn expected(&self, statistics: &Statistics) -> Expected {
-        let (layout, parents) = (&self.layout, self.template.edges().parents());
-        let width = 1 + layout.n_variables();
+        let width = 1 + self.layout.n_variables();
         let (mut baseline, mut moments, mut exposures) = (Vec::new(), Vec::new(), Vec::new());
-        for (child, own) in layout.children.iter().enumerate() {
-            let sums = &statistics.sums[own.sums.clone()];
-            let integrals = &statistics.exposure[layout.baseline_exposure(child)][1..];
-            baseline.extend((0..layout.n_baseline).map(|k| (sums[own.baseline + k], integrals[k])));
-            for (place, column) in own.columns.clone().enumerate() {
-                let (edge, term) = (column / layout.terms, column % layout.terms);
-                let exposure = layout.exposure(parents[edge] as usize, edge, term);
-                exposures.extend(&statistics.exposure[exposure][..width]);
-                moments.extend((0..width).map(|k| sums[own.moments + k * own.width + place]));
-            }
+        for child in 0..self.template.n_types() {
+            let term = self.child_term(statistics, child);
+            let first_order = |jets: &[f64], out: &mut Vec<f64>| {
+                jets.chunks(term.channels()).for_each(|jet| out.extend(&jet[..width]));
+            };
+            first_order(&term.moments, &mut moments);
+            first_order(&term.exposures, &mut exposures);
+            baseline.extend(term.baseline_moments.into_iter().zip(term.baseline_exposures));
         }
         Expected { baseline, width, moments, exposures }
     }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use hawkery_model::{Block, Sharing, Template};
-use hawkery_numeric::{LANES, jet, padded};
+use hawkery_numeric::{Arrow, LANES, jet, padded};
 
 use super::{Request, Wanted};
 
@@ -128,26 +128,39 @@ impl Layout {
         if self.stepped { self.n_baseline - 1 } else { 0 }
     }
 
-    /// `child`'s whole Gram matrix, row by row, from its part of the sums.
-    pub fn gram(&self, child: &Child, sums: &[f64]) -> Vec<f64> {
-        let (order, first, stride) = (child.order, child.active.len(), padded(child.packed));
-        let unfolded = |place: usize| if place > first { place + self.n_folded() } else { place };
-        let kept = |&place: &usize| !(self.stepped && place == first);
-        let mut gram = vec![0.0; order * order];
-        let mut set = |a: usize, b: usize, entry: f64| {
-            (gram[a * order + b], gram[b * order + a]) = (entry, entry);
+    /// `child`'s Gram matrix, from its part of the sums, with the baseline before the columns.
+    pub fn gram(&self, child: &Child, sums: &[f64]) -> Arrow {
+        let (first, stride) = (child.active.len(), padded(child.packed));
+        let bins = if self.stepped { self.n_baseline } else { 0 };
+        let unpacked = |place: usize| match place {
+            _ if place < first => place + self.n_baseline,
+            _ if place + self.n_folded() < first + self.n_baseline => place - first,
+            _ => place + self.n_folded(),
         };
+        let kept = |&place: &usize| !(self.stepped && place == first);
+        let mut gram = Arrow::zeros(bins, child.order);
         for row in (0..child.packed).filter(kept) {
             for column in (0..=row).filter(kept) {
-                set(unfolded(row), unfolded(column), sums[child.gram + row * stride + column]);
+                let (a, b, entry) =
+                    (unpacked(row), unpacked(column), sums[child.gram + row * stride + column]);
+                gram.row_mut(a)[b] = entry;
+                gram.row_mut(b)[a] = entry;
             }
         }
-        for (bin, row) in sums[child.by_bin..].chunks_exact(stride.max(1)).enumerate() {
+        for (bin, row) in sums[child.by_bin..].chunks_exact(stride.max(1)).take(bins).enumerate() {
             for (place, &entry) in row[..child.packed].iter().enumerate() {
-                set(first + bin, if place == first { first + bin } else { unfolded(place) }, entry);
+                gram.add(if place == first { bin } else { unpacked(place) }, bin, entry);
             }
         }
         gram
+    }
+
+    /// The value behind one variable in the jet of a column of `member`.
+    pub fn variable(&self, member: usize, variable: usize) -> (Block, usize) {
+        match variable.checked_sub(self.n_kernel) {
+            None => (Block::Kernel, member * self.n_kernel + variable),
+            Some(index) => (Block::Productivity, index),
+        }
     }
 
     fn order(&self, n_active: usize) -> usize {

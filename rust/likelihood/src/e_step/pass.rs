@@ -239,23 +239,6 @@ impl<'a> Pass<'a> {
         Memory::join(self.recursion.as_deref()?, earlier, later)
     }
 
-    /// The integral of each type's intensity.
-    pub fn compensators<'s>(
-        &'s self,
-        statistics: &'s Statistics,
-    ) -> impl Iterator<Item = f64> + 's {
-        let (layout, edges) = (&self.layout, self.template.edges());
-        let column = move |column: usize| {
-            let (edge, term) = (column / layout.terms, column % layout.terms);
-            let exposure = layout.exposure(edges.parents()[edge] as usize, edge, term).start;
-            self.request.point.amplitudes[column] * statistics.exposure[exposure]
-        };
-        layout.children.iter().enumerate().map(move |(child, own)| {
-            statistics.exposure[layout.baseline_exposure(child).start]
-                + own.columns.clone().map(column).sum::<f64>()
-        })
-    }
-
     pub(super) fn records(&self) -> bool {
         matches!(self.request.wanted, Wanted::Intensities | Wanted::RemainingOffspring)
     }

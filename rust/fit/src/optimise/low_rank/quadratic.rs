@@ -33,7 +33,7 @@ pub struct Quadratic<'a> {
 }
 
 impl<'a> Quadratic<'a> {
-    /// From a state with curvature that is not straightened.
+    /// From a state with curvature that is not rescaled by exposure.
     pub fn new(problem: &'a Problem<'a>, state: &'a mut State) -> Self {
         let (space, edges) = (&**problem.space, problem.space.template.edges());
         let systems: Vec<System> =
@@ -75,13 +75,13 @@ impl<'a> Quadratic<'a> {
                 let (hold, at) =
                     anchor.map_or((0.0, 0.0), |step| (HOLD * plain.scale[k], step.moves[child][k]));
                 system.gradient[k] = plain.gradient[k] + hold * at;
-                system.curvature[k * (order + 1)] = plain.curvature[k * (order + 1)] + hold;
+                *system.curvature.diagonal_mut(k) = plain.curvature.get(k, k) + hold;
             }
             for terms in cells.chunk_by(|a, b| a.1 == b.1) {
                 for &(k, cell) in terms {
                     system.gradient[k] = plain.gradient[k] - slope[cell];
-                    for at in terms.iter().map(|&(other, _)| k * order + other) {
-                        system.curvature[at] = plain.curvature[at] + ridge;
+                    for &(other, _) in terms {
+                        system.curvature.row_mut(k)[other] = plain.curvature.get(k, other) + ridge;
                     }
                 }
             }
@@ -101,8 +101,7 @@ impl<'a> Quadratic<'a> {
     /// What the model itself says that each child gains by `step`.
     pub fn gains(&self, step: &Step) -> Vec<f64> {
         let own = |(system, moves): (&System, &Vec<f64>)| {
-            let bend = |k: usize| dot(moves, &system.curvature[k * moves.len()..]);
-            (0..moves.len()).map(|k| moves[k] * (system.gradient[k] - 0.5 * bend(k))).sum()
+            dot(moves, &system.gradient) - 0.5 * system.curvature.quadratic_form(moves)
         };
         self.systems.iter().zip(&step.moves).map(own).collect()
     }
