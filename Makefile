@@ -32,6 +32,7 @@ lint: .venv/dev.stamp build
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	cargo fmt --all --check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy benches examples scripts
 	$(BIN)/stubtest hawkery._core

@@ -1,8 +1,11 @@
 """The package's parts are imported on first use, so none may rely on another coming first."""
 
+import pickle
 import pkgutil
 import subprocess
 import sys
+
+from interface import exported
 
 import hawkery as hk
 
@@ -44,3 +47,10 @@ def test_importing_loads_no_heavy_library():
 def test_every_module_without_an_underscore_is_public():
     names = {module.name for module in pkgutil.iter_modules(hk.__path__)}
     assert {name for name in names if not name.startswith("_")} <= set(hk.__all__)
+
+
+def test_public_classes_are_pickled_under_their_public_names():
+    for name, value in exported():
+        if isinstance(value, type):
+            assert "._" not in value.__module__, f"give {name} the __module__ of its public home"
+            assert pickle.loads(pickle.dumps(value)) is value

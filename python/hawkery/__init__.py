@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from . import _moved  # noqa: F401
 from ._core import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -11,14 +12,11 @@ if TYPE_CHECKING:
     from ._checking.bootstrap import Bootstrap
     from ._checking.check import Check
     from ._checking.gain import Gain
-    from ._checking.parents import Parents
-    from ._checking.residuals import Residuals
     from ._events.events import Events
     from ._fitting.comparison import compare
     from ._fitting.fitting import fit
     from ._fitting.penalties import GammaPrior, Penalty
     from ._fitting.result import Fit
-    from ._fitting.solver import Solver
     from ._kernels import (
         Basis,
         Distribution,
@@ -35,7 +33,10 @@ if TYPE_CHECKING:
     from ._live import Observation, Online, Tracker
     from ._model.model import Model, load
     from ._reading import read
+    from ._scoring.parents import Parents
+    from ._scoring.residuals import Residuals
     from ._simulating.forecasting import Forecast
+    from ._spec.solver import Solver
     from ._storing.store import Store
     from .errors import (
         ConvergenceWarning,
@@ -107,8 +108,8 @@ _HOMES = {
     "_checking.bootstrap": ("Bootstrap",),
     "_checking.check": ("Check",),
     "_checking.gain": ("Gain",),
-    "_checking.parents": ("Parents",),
-    "_checking.residuals": ("Residuals",),
+    "_scoring.parents": ("Parents",),
+    "_scoring.residuals": ("Residuals",),
     "_fitting.comparison": ("compare",),
     "errors": (
         "ConvergenceWarning",
@@ -141,7 +142,7 @@ _HOMES = {
     "_fitting.penalties": ("GammaPrior", "Penalty"),
     "_reading": ("read",),
     "_fitting.result": ("Fit",),
-    "_fitting.solver": ("Solver",),
+    "_spec.solver": ("Solver",),
     "_storing.store": ("Store",),
 }
 

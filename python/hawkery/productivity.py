@@ -6,19 +6,17 @@ and is needed only when the events have several.
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from . import _core
-from ._model import parts
-from ._model.layout import Layout, Slot, as_numbers
-from ._model.marking import UNNAMED, check_mark, column, finite_setting, only_mark
+from ._events.events import Events
+from ._parts import parts
+from ._parts.context import FitContext
+from ._parts.layout import Layout, Slot, as_numbers
+from ._parts.marking import UNNAMED, check_mark, column, finite_setting, only_mark
 from .errors import ParameterError
-
-if TYPE_CHECKING:
-    from ._events.events import Events
-    from ._fitting.result import Fit
 
 __all__ = ["Exponential", "Linear", "Power", "Productivity"]
 
@@ -79,7 +77,7 @@ class Productivity(parts.Productivity):
         mark = UNNAMED if self._mark is None else self._mark
         return _core.mark_function(self._kind, mark, value, self.reference, self._offset or 0.0)
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         return [("Productivity", self._formula(self._name))]
 
 
@@ -153,7 +151,7 @@ class Power(Productivity):
     def _settings(self) -> dict[str, Any]:
         return {"reference": self._reference, "offset": self._offset, "mark": self._mark}
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if self._offset is None and self.power is None:
             column(events, self._mark)
             least = events._mark_range(self._mark or only_mark(events))[0]

@@ -1,19 +1,17 @@
 """What all varying baselines share: a frame of time, and their values at any times."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .. import _core
 from .._events.labels import as_label, listing
 from .._events.remarks import count
-from .._model.layout import Floats, Slot
-from .._model.parts import Baseline
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Slot
+from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
 
 
 class Varying(Baseline):
@@ -42,7 +40,7 @@ class Varying(Baseline):
         if not np.isfinite(at).all():
             raise DataError(f"times holds {at[~np.isfinite(at)][0]}; every time must be finite")
         part = self if sequence is None else self._for_sequences([as_label(sequence)])
-        part = part._covering(at.min(), at.max()) if len(at) else part
+        part = part._extended_to(at.min(), at.max()) if len(at) else part
         rates = _core.baseline_rates(part._to_core(layout, clock), layout.n_types, 0, at)
         return rates.reshape(len(at), layout.n_types)
 
@@ -87,13 +85,13 @@ class Stepped(Varying):
     def _slots(self) -> list[Slot]:
         return [Slot("rates", "baseline", "child", range(self._count), self._count)]
 
-    def _fill_unobserved(self, fit: "Fit", values: Floats) -> None:
+    def _fill_unobserved(self, fit: FitContext, values: Floats) -> None:
         rates = values.reshape(-1, self._count)
-        for k in _core.unobserved_bins(fit.model._core, *windows(fit.events)):
+        for k in _core.unobserved_bins(fit.core, *windows(fit.events)):
             np.copyto(rates[:, k], rates[:, k - 1], where=rates[:, k] == 0)
 
-    def _notes(self, fit: "Fit") -> list[str]:
-        bins = _core.unobserved_bins(fit.model._core, *windows(fit.events))
+    def _notes(self, fit: FitContext) -> list[str]:
+        bins = _core.unobserved_bins(fit.core, *windows(fit.events))
         unseen = [k for k in bins if not self._values["rates"][:, k].any()]
         if not unseen:
             return []

@@ -2,22 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
+from .._events.events import Events
 from .._events.labels import Label, as_label, check_names, listing, positions
-from .._model.layout import Floats, Layout, Slot, as_numbers, frozen
-from .._model.parts import brief
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Layout, Slot, as_numbers, frozen
+from .._parts.parts import brief
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
 from .edges import core_edges, events_on_edges, place_edges, read_edges
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 _UNBOUNDED = (
     "Perhaps no background event has some values of the covariate; if not, subtract its mean."
@@ -97,6 +95,7 @@ class Covariates(Varying):
             simulating or forecasting there is refused.
     """
 
+    __module__ = "hawkery"
     _kind = _title = "covariates"
     _advice = {("coefficients", True): _UNBOUNDED, ("coefficients", False): _UNBOUNDED}  # noqa: RUF012
 
@@ -219,12 +218,12 @@ class Covariates(Varying):
         tables = {k: frozen(v[order]) if len(v) > 1 else v for k, v in self._tables.items()}
         return self._replaced(_tables=tables, _sequences=tuple(known[k] for k in order))
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         part = self._for_sequences(events.sequence_names)
         part._refuse_redundant(events)
         return part
 
-    def _refuse_redundant(self, events: "Events") -> None:
+    def _refuse_redundant(self, events: Events) -> None:
         """Refuse an estimated coefficient that others can stand in for, within the windows."""
         steps = slice(None)
         if self._edges is not None:
@@ -263,11 +262,11 @@ class Covariates(Varying):
     def _terms(self) -> list[str]:
         return list(self._tables)
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         text = f"level * exp(sum of coefficient * covariate), for {listing(self.names, 6)}"
         if self._edges is not None and not self._extend:
             text += f", known from {self._show(self._edges[0])} to {self._show(self._edges[-1])}"
         return [("Baseline", text)]
 
-    def _cautions(self, fit: "Fit") -> list[str]:
+    def _cautions(self, fit: FitContext) -> list[str]:
         return [] if self._edges is None else events_on_edges(self._edges, fit.events)

@@ -1,19 +1,17 @@
 """A rate that falls from a peak to a level."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
-from .._model.layout import Layout, Slot
+from .._events.events import Events
+from .._parts.context import FitContext
+from .._parts.layout import Layout, Slot
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 _NAMES = ("level", "amplitude", "rate")
 
@@ -31,6 +29,7 @@ class Decaying(Varying):
             that estimates the amplitude, the earliest start of a window.
     """
 
+    __module__ = "hawkery"
     _kind = _title = "decaying"
     _advice = {  # noqa: RUF012
         ("rate", True): (
@@ -86,7 +85,7 @@ class Decaying(Varying):
     def _shifted(self, shift: float) -> Self:
         return self._replaced(_start=(self._start or 0.0) + shift)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if self._start is None and np.isnan(self._values.get("amplitude", np.nan)).all():
             return self._replaced(_start=float(windows(events)[0].min()))
         return self
@@ -97,12 +96,12 @@ class Decaying(Varying):
     def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
         return _core.decaying_baseline(self._start or 0.0, self._flat("baseline", layout))
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         shared = " in every sequence" if fit.events.n_sequences > 1 else ""
         formula = "level + amplitude * exp(-rate * t)"
         return [("Baseline", f"{formula}, where t counts from {self._show(self._start)}{shared}")]
 
-    def _notes(self, fit: "Fit") -> list[str]:
-        if self._values["amplitude"].all() or not np.isnan(fit._given["baseline"][2::3]).any():
+    def _notes(self, fit: FitContext) -> list[str]:
+        if self._values["amplitude"].all() or not np.isnan(fit.given["baseline"][2::3]).any():
             return []
         return ["Where the baseline's amplitude is 0, the estimate of its rate means nothing."]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._events.events import Events
-from .._model.layout import Floats, as_numbers, frozen
+from .._parts.layout import Floats, as_numbers, frozen
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import _core
 from .._events.remarks import count
-from .._model.layout import Layout
+from .._parts.context import FitContext
+from .._parts.layout import Layout
 from .._time.clock import NANOSECONDS, Clock
 from .._time.stamps import BILLION
 from .._time.zones import changes_around, find_zone
@@ -17,7 +18,6 @@ from .base import Stepped
 if TYPE_CHECKING:
     from fractions import Fraction
 
-    from .._fitting.result import Fit
 
 _DAY, _WEEK = NANOSECONDS["day"], NANOSECONDS["week"]
 _FIRST_MONDAY = 4 * _DAY
@@ -47,6 +47,7 @@ class Periodic(Stepped):
             or UTC if the period neither divides a day nor is a whole number of days.
     """
 
+    __module__ = "hawkery"
     _kind = _title = "periodic"
 
     def __init__(
@@ -145,7 +146,7 @@ class Periodic(Stepped):
         ]
         return [f"{day} {hour}".strip() for day, hour in zip(days, hours, strict=True)]
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         clock = self._clock or Clock()
         names: dict[object, str] = {_DAY: "day", _WEEK: "week"} if clock.unit else {}
         period = names.get(self._nanoseconds(clock), f"{self._period:.6g} {clock.unit or ''}")

@@ -1,20 +1,18 @@
 """A rate that is constant between edges."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
+from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Layout, frozen
+from .._parts.context import FitContext
+from .._parts.layout import Layout, frozen
 from .._time.clock import Clock
 from ..errors import ParameterError
 from .base import Stepped, windows
 from .edges import core_edges, events_on_edges, place_edges, read_edges
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 
 class Piecewise(Stepped):
@@ -29,6 +27,7 @@ class Piecewise(Stepped):
             simulating or forecasting there is refused.
     """
 
+    __module__ = "hawkery"
     _kind = _title = "piecewise"
 
     def __init__(self, edges: Any, rates: Any = None, *, extend: bool = False) -> None:
@@ -74,7 +73,7 @@ class Piecewise(Stepped):
     def _shifted(self, shift: float) -> Self:
         return self._replaced(_edges=frozen(self._edges + shift))
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if not isinstance(self._edges, int):
             return self
         starts, ends = windows(events)
@@ -104,10 +103,10 @@ class Piecewise(Stepped):
             f"from {clock.show(edge)[: 19 if is_coarse else None]}" for edge in self._edges[:-1]
         ]
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         span = f"from {self._show(self._edges[0])} to {self._show(self._edges[-1])}"
         beyond = ", and held beyond" if self._extend else ""
         return [("Baseline", f"piecewise: {count(self._count, 'interval')} {span}{beyond}")]
 
-    def _cautions(self, fit: "Fit") -> list[str]:
+    def _cautions(self, fit: FitContext) -> list[str]:
         return events_on_edges(self._edges, fit.events)

@@ -1,19 +1,17 @@
 """A rate that follows a function from the user."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
-from .._model.layout import Floats, Layout, Slot
+from .._events.events import Events
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Layout, Slot
 from .._time.clock import Clock
 from ..errors import ParameterError
 from .base import Varying, windows
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 
 class Scaled(Varying):
@@ -29,6 +27,7 @@ class Scaled(Varying):
         factor: A number, or one for each type. It is estimated if left out.
     """
 
+    __module__ = "hawkery"
     _kind = _title = "function"
     _STATE = ("_clock", "_span", "_shift")
     _span: tuple[float, float] | None = None
@@ -70,7 +69,7 @@ class Scaled(Varying):
     def _shifted(self, shift: float) -> Self:
         return self._replaced(_shift=self._shift + shift, _span=None) if shift else self
 
-    def _covering(self, start: float, end: float) -> Self:
+    def _extended_to(self, start: float, end: float) -> Self:
         if not np.isfinite([start, end]).all():
             raise ParameterError(
                 f"the baseline is a function, which cannot be tabulated from {start} to {end}; "
@@ -79,9 +78,9 @@ class Scaled(Varying):
         span = (float(min(start, end)), float(max(start, end)))
         return self if span == self._span else self._replaced(_span=span)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         starts, ends = windows(events)
-        return self._covering(starts.min(), ends.max())
+        return self._extended_to(starts.min(), ends.max())
 
     def _rates(self, times: Floats, n_types: int) -> Floats:
         """The function's values, by time and then type if they differ by type."""
@@ -110,5 +109,5 @@ class Scaled(Varying):
             self._flat("baseline", layout),
         )
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         return [("Baseline", f"factor * {getattr(self._function, '__name__', 'function')}(t)")]

@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .._events.building import check_seed
 from .._events.remarks import count
-from .._model.layout import Floats, frozen
-from .._model.marking import without_roots
-from .._model.parts import Immutable
-from .._showing.summary import Table
+from .._fitting.estimates import columns, rows
+from .._fitting.result import Fit
+from .._parts.layout import Floats, frozen
+from .._parts.parts import Immutable
 from .._simulating.simulation import check_count
+from .._spec.fitted_parts import without_roots
+from .._spec.preparing import loaded_for
+from .._tables.frames import make_frame
+from .._tables.summary import Table
 from ..errors import ConvergenceWarning, HawkeryError, HawkeryWarning, ParameterError, warn
 from .replicas import Replicas
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
 
 __all__ = ["Bootstrap"]
 
@@ -31,12 +32,14 @@ class Bootstrap(Immutable):
     Results are mappings by parameter name, which also hold ``"spectral_radius"``.
     """
 
+    __module__ = "hawkery"
+
     def __init__(
-        self, fit: "Fit", n_samples: int = 200, *, seed: int = 0, progress: bool | None = None
+        self, fit: Fit, n_samples: int = 200, *, seed: int = 0, progress: bool | None = None
     ) -> None:
         if (wanted := check_count(n_samples, "n_samples")) < 2:
             raise ParameterError("n_samples is 1; an interval needs at least 2, and better 200")
-        replicas = Replicas(fit.model, fit.model._align(fit.events))
+        replicas = Replicas(fit.model, loaded_for(fit.model, fit.events))
         self._fit, rows, n_short = fit, [], 0
         for _, own in replicas.many(wanted, check_seed(seed), fit, progress):
             assert own is not None
@@ -101,9 +104,6 @@ class Bootstrap(Immutable):
         self, level: float = 0.95, backend: Literal["pandas", "polars", "pyarrow"] | None = None
     ) -> Any:
         """`Fit.table`, with the intervals in the columns ``lower`` and ``upper``."""
-        from .._fitting.estimates import columns
-        from .._showing.frames import make_frame
-
         slots = self._fit.model._blueprint.slots.values()
         bounds = {
             name: np.concatenate(
@@ -114,8 +114,6 @@ class Bootstrap(Immutable):
         return make_frame(columns(self._fit) | bounds, backend)
 
     def __repr__(self) -> str:
-        from .._fitting.estimates import rows
-
         fit, (low, high) = self._fit, self._bounds(0.95)
         labels = [*map(str, fit.model.type_names), ""] if fit.model.n_types > 1 else ["", ""]
         radius = (own["spectral_radius"][0] for own in (_values(fit), low, high))
@@ -177,18 +175,13 @@ class Bootstrap(Immutable):
             )
 
 
-def _values(fit: "Fit", sample: "Fit | None" = None) -> dict[str, Floats]:
+def _values(fit: Fit, sample: Fit | None = None) -> dict[str, Floats]:
     """The estimates of `fit`, or the same ones from the fit of a simulation."""
-    from ..etas._parameters import all_parameters
-
     model = (sample or fit).model
     if sample and model.mark_law:
         law = model.mark_law._refitted(without_roots(sample.events, model._blueprint))
         model = model._wrap(replace(model._blueprint, mark_law=law))
-    known = {k: v for k, (v, _) in model.mark_law._estimates().items()} if model.mark_law else {}
-    # Beyond a mark law's parameters, only an ETAS fit derives any.
-    if (names := fit._derived()).keys() - known.keys():
-        known |= all_parameters(model)
+    known = fit._derived_from(model)
     values = {source: model._core.values(source) for source in fit._given}
-    values["derived"] = np.array([known[name] for name in names], float)
+    values["derived"] = np.array([known[name] for name in fit._derived()], float)
     return values | {"spectral_radius": np.array([model.spectral_radius])}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,29 @@ from .. import _core
 from .._events.building import check_seed
 from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Floats
-from .._model.parts import Immutable
-from .._model.scoring import impossible_event
+from .._fitting.result import Fit
+from .._model.model import Model
+from .._parts.layout import Floats
+from .._parts.parts import Immutable
+from .._scoring.likelihood import impossible_event
+from .._scoring.residuals import Residuals
+from .._scoring.statistics import (
+    UNTESTED,
+    Test,
+    chi_square_log_tail,
+    least_of,
+    plotting_chances,
+    quantiles,
+)
 from .._simulating.simulation import check_count
+from .._spec.preparing import loaded_for, prepared_for
+from .._tables.html import fragment
+from .._tables.summary import Summary
 from ..errors import DataError, HawkeryError, ParameterError
 from .drift import Drift, Steps, divisions, drifts
 from .gain import Gain
 from .replicas import Replicas, given, refit, spread_ties
-from .residuals import Residuals
-from .statistics import UNTESTED, Test, chi_square_log_tail, least_of, plotting_chances, quantiles
 from .unrounding import is_coarse, unrounded
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
-    from .._model.model import Model
-    from .._showing.summary import Summary
 
 __all__ = ["Check"]
 
@@ -42,20 +49,22 @@ class Check(Immutable):
     windows and history, are rounded to their clock, and for a fit are fitted in the same way.
     """
 
+    __module__ = "hawkery"
+
     def __init__(
         self,
-        model: "Model",
+        model: Model,
         events: Events,
         *,
-        fit: "Fit | None" = None,
+        fit: Fit | None = None,
         gain: Gain | None = None,
         n_samples: int | None = None,
         seed: int = 0,
         progress: bool | None = None,
     ) -> None:
         self._model, self._gain, self._is_fitted = model, gain, fit is not None
-        model = model._facing(events)
-        seed, aligned = check_seed(seed), model._align(events)
+        model = prepared_for(model, events)
+        seed, aligned = check_seed(seed), loaded_for(model, events)
         n_samples = sample_count(n_samples, len(aligned.times))
         _refuse_impossible(model, events)
         self._notes: list[str] = []
@@ -95,7 +104,7 @@ class Check(Immutable):
         self._severity = {name: -test.p_value for name, test in self._tests.items()}
 
     def _calibrate(
-        self, replicas: Replicas, fit: "Fit | None", wanted: int, seed: int, progress: bool | None
+        self, replicas: Replicas, fit: Fit | None, wanted: int, seed: int, progress: bool | None
     ) -> None:
         chances = plotting_chances(max(len(self._residuals), 1))
         rows, gaps, ties = [[test.statistic for test in self._tests.values()]], [], []
@@ -182,11 +191,9 @@ class Check(Immutable):
         return str(self._summary())
 
     def _repr_html_(self) -> str:
-        from .._showing.html import fragment
-
         return fragment(self._summary())
 
-    def _summary(self) -> "Summary":
+    def _summary(self) -> Summary:
         from .verdict import summarise
 
         return summarise(self)
@@ -206,15 +213,15 @@ def sample_count(n_samples: Any, n_events: int) -> int:
     return number
 
 
-def _refuse_impossible(model: "Model", events: Events) -> None:
+def _refuse_impossible(model: Model, events: Events) -> None:
     """Residuals cannot see an event that the model rules out, so no verdict may pass over one."""
-    aligned = model._align(events)
+    aligned = loaded_for(model, events)
     shares = _core.Checker(model._core, aligned._core).background()
     if len(impossible := np.flatnonzero(np.isnan(shares) & ~given(model, aligned))):
         raise DataError(impossible_event(events, int(impossible[0])))
 
 
-def _ties_are_rounding(model: "Model", events: Events, seed: int) -> bool:
+def _ties_are_rounding(model: Model, events: Events, seed: int) -> bool:
     """Whether there are ties enough to matter, and rounding makes a fair share as many."""
     if events._remarks.jitter_step or events.n_ties < max(5, 0.1 * math.sqrt(len(events))):
         return False
@@ -229,7 +236,7 @@ def _ties_are_rounding(model: "Model", events: Events, seed: int) -> bool:
 
 
 def _measure(
-    model: "Model", aligned: Events, parts: dict[str, Steps | None]
+    model: Model, aligned: Events, parts: dict[str, Steps | None]
 ) -> tuple[Residuals, dict[str, Drift], dict[str, Test]]:
     """Every test, with its p-value from a formula."""
     residuals, found = Residuals(model, aligned), drifts(model, aligned, parts)

@@ -2,17 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _core
 from .._events.events import Events
-from .._model.layout import Floats
+from .._model.model import Model
+from .._parts.layout import Floats
 from .._time.clock import NANOSECONDS
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 Steps = tuple[float, float, int]
 """Where part 0 begins, the length of a step, and the number of parts, which then repeat."""
@@ -35,7 +32,7 @@ class Drift:
     is_sparse: bool
 
 
-def divisions(model: "Model", events: Events) -> dict[str, Steps | None]:
+def divisions(model: Model, events: Events) -> dict[str, Steps | None]:
     """The divisions that suit the events, by the name of their test. None divides by sequence."""
     starts, ends = events._core.starts, events._core.ends
     first, span = float(starts.min()), float(ends.max() - starts.min())
@@ -60,7 +57,7 @@ def divisions(model: "Model", events: Events) -> dict[str, Steps | None]:
     return found
 
 
-def drifts(model: "Model", aligned: Events, parts: dict[str, Steps | None]) -> dict[str, Drift]:
+def drifts(model: Model, aligned: Events, parts: dict[str, Steps | None]) -> dict[str, Drift]:
     """The drift under each division."""
     if not parts:
         return {}

@@ -2,19 +2,17 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Floats, frozen
-from .._model.parts import Immutable
+from .._model.model import Model
+from .._parts.layout import Floats, frozen
+from .._parts.parts import Immutable
+from .._spec.preparing import loaded_for, prepared_for
 from ..errors import DataError
 from .replicas import given
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 __all__ = ["Gain"]
 
@@ -27,8 +25,10 @@ class Gain(Immutable):
     The Poisson process has one constant rate for each type: that of the training events.
     """
 
-    def __init__(self, model: "Model", events: Events, training: Events | None = None) -> None:
-        self._model, self._events = model._facing(events), events
+    __module__ = "hawkery"
+
+    def __init__(self, model: Model, events: Events, training: Events | None = None) -> None:
+        self._model, self._events = prepared_for(model, events), events
         counts, length = _tally(model, events)
         seen, seen_for = (counts, length) if training is None else _tally(model, training)
         if not counts.any():
@@ -64,7 +64,7 @@ class Gain(Immutable):
 
         It adds up to `total`, less the gain from the quiet after each sequence's last event.
         """
-        aligned = self._model._align(self._events)
+        aligned = loaded_for(self._model, self._events)
         starts, sequences = aligned._core.starts, aligned.sequences
         before = np.roll(aligned.times, 1)
         before[np.diff(sequences, prepend=-1) > 0] = -np.inf
@@ -94,9 +94,9 @@ class Gain(Immutable):
         )
 
 
-def _tally(model: "Model", events: Events) -> tuple[Floats, float]:
+def _tally(model: Model, events: Events) -> tuple[Floats, float]:
     """The scored events of each type, and the time for which they were observed."""
-    aligned = model._facing(events, scored=False)._align(events)
+    aligned = loaded_for(prepared_for(model, events, scored=False), events)
     length = float((aligned._core.ends - aligned._core.starts).sum())
     if not 0 < length < math.inf:
         raise DataError(

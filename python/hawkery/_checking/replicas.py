@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,18 +12,17 @@ from .._baselines import Covariates, Decaying
 from .._events.building import core_state, subset
 from .._events.events import Events
 from .._events.windows import InFrame
+from .._fitting.fitting import Job
 from .._fitting.progress import ProgressLine
-from .._fitting.solver import Solver
+from .._fitting.result import Fit
 from .._kernels import Stretched
-from .._model.blueprint import SOURCES
-from .._model.layout import Floats
-from .._model.marking import parts_for_events
+from .._model.model import Model
+from .._parts.layout import Floats
+from .._spec.blueprint import SOURCES
+from .._spec.fitted_parts import parts_for_events
+from .._spec.preparing import loaded_for, prepared_for
+from .._spec.solver import Solver
 from ..errors import HawkeryError, TooManyEventsError
-
-if TYPE_CHECKING:
-    from .._fitting.fitting import Job
-    from .._fitting.result import Fit
-    from .._model.model import Model
 
 
 def first_times(events: Events) -> Floats:
@@ -34,7 +33,7 @@ def first_times(events: Events) -> Floats:
     return times
 
 
-def given(model: "Model", events: Events) -> NDArray[np.bool_]:
+def given(model: Model, events: Events) -> NDArray[np.bool_]:
     """Whether each event is history or a given root, and so not the model's to explain."""
     if not model._core.has_zero_baseline:
         return ~events.scored
@@ -59,7 +58,7 @@ class Replicas:
         failures: Why each simulation or fit that was left out failed.
     """
 
-    def __init__(self, model: "Model", events: Events) -> None:
+    def __init__(self, model: Model, events: Events) -> None:
         core, sequences = events._core, events.sequences
         events = events._derive(core, _lineage={})
         kept, self._anchors = given(model, events), first_times(events)
@@ -97,7 +96,7 @@ class Replicas:
         return events._derive(_core.Events.build(**state))
 
     def many(
-        self, count: int, seed: int, fit: "Fit | None", progress: bool | None
+        self, count: int, seed: int, fit: Fit | None, progress: bool | None
     ) -> "Iterator[tuple[Events, Fit | None]]":
         """Up to `count` simulations, each fitted as `fit` was. It gives up if half of them fail."""
         seeds = np.random.default_rng(seed).integers(2**63, size=count).tolist()
@@ -116,7 +115,7 @@ class Replicas:
                         return
 
 
-def _with_law(model: "Model", events: Events) -> "Model":
+def _with_law(model: Model, events: Events) -> Model:
     """`model`, which draws from the events' marks if it has no law for those that it needs."""
     blueprint = model._blueprint
     if not any(part._marks() for part in blueprint.parts.values()):
@@ -136,7 +135,7 @@ def _treatment(events: Events) -> str:
     return "keep" if merged.n_merged else "merge"
 
 
-def refit(fit: "Fit", events: Events, *, afresh: bool = False) -> "Fit":
+def refit(fit: Fit, events: Events, *, afresh: bool = False) -> Fit:
     """The fit of other events with all that `fit` was given: from its estimate, unless `afresh`."""
     job, penalty = _job(fit.model, fit._given, events, fit._solver), cast(Any, fit._penalty)
     job = replace(job, init=None) if afresh else job
@@ -144,12 +143,12 @@ def refit(fit: "Fit", events: Events, *, afresh: bool = False) -> "Fit":
     return result
 
 
-def fit_all(model: "Model", events: Events) -> "Fit":
+def fit_all(model: Model, events: Events) -> Fit:
     """A fit of every parameter of `model`, starting from it.
 
     A zero baseline stays, and so do base functions that cannot be learned beside the other parts.
     """
-    model = model._facing(events)
+    model = prepared_for(model, events)
     unset = {source: model._core.values(source) * np.nan for source in SOURCES}
     if model._core.has_zero_baseline:
         unset["baseline"] = model._core.values("baseline")
@@ -157,13 +156,11 @@ def fit_all(model: "Model", events: Events) -> "Fit":
     is_linear = not (model.productivity or isinstance(model.baseline, Covariates | Decaying))
     if "bases" in model._blueprint.slots and (is_stretched or not is_linear):
         unset["kernel"] = model._core.values("kernel")
-    return _job(model, unset, model._align(events), Solver()).run()
+    return _job(model, unset, loaded_for(model, events), Solver()).run()
 
 
-def _job(model: "Model", values: dict[str, Floats], events: Events, solver: Solver) -> "Job":
+def _job(model: Model, values: dict[str, Floats], events: Events, solver: Solver) -> Job:
     """The fit of what is NaN in `values`, with the settings of `model` and starting from it."""
-    from .._fitting.fitting import Job
-
     blueprint = model._blueprint
     parts: dict[str, Any] = {
         role: part._bound(

@@ -5,19 +5,15 @@ than they should be. Indirect inference looks instead for the model whose rounde
 that estimate, here by Robbins and Monro's stochastic approximation.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._events.events import Events
-from .._model.blueprint import SOURCES
-from .._model.layout import Floats
+from .._fitting.result import Fit
+from .._model.model import Model
+from .._parts.layout import Floats
+from .._spec.blueprint import SOURCES
 from ..errors import HawkeryError
 from .replicas import Replicas, refit
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
-    from .._model.model import Model
 
 GAINS = [0.8] * 10 + [4 / (5 + k) for k in range(25)]
 
@@ -28,7 +24,7 @@ def is_coarse(events: Events) -> bool:
     return step is not None and bool(np.mean(np.abs(np.diff(events.times)) < 1.5 * step) > 0.02)
 
 
-def unrounded(fit: "Fit", seed: int) -> "Model":
+def unrounded(fit: Fit, seed: int) -> Model:
     """The model whose simulations, recorded and fitted as the events were, give the estimate."""
     model, blueprint = fit.model, fit.model._blueprint
     wanted, template = _values(model), blueprint.template()
@@ -45,7 +41,7 @@ def unrounded(fit: "Fit", seed: int) -> "Model":
     return model
 
 
-def _values(model: "Model") -> dict[str, Floats]:
+def _values(model: Model) -> dict[str, Floats]:
     return {source: model._core.values(source) for source in SOURCES}
 
 

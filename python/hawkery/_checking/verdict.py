@@ -7,8 +7,8 @@ import numpy as np
 
 from .._events.remarks import count
 from .._kernels import Exponential, SumExponential
-from .._model.parts import Constant
-from .._showing.summary import Summary, Table
+from .._parts.parts import Constant
+from .._tables.summary import Summary, Table
 from .check import LEVEL
 
 if TYPE_CHECKING:

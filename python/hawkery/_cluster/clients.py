@@ -1,25 +1,11 @@
-"""Checking and making Dask clients."""
+"""Making Dask clients."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._spec.solver import INSTALL_DASK
 from ..errors import ClusterError, ParameterError
-
-_INSTALL = 'a cluster needs Dask; from a clone of hawkery, run: pip install ".[dask]"'
-
-
-def check_client(client: Any) -> None:
-    """Refuse what is not a Dask client that blocks."""
-    distributed = sys.modules.get("distributed")
-    if distributed is None or not isinstance(client, distributed.Client):
-        raise ParameterError(
-            f"client is {repr(client)[:80]}; give a dask.distributed.Client, such as "
-            f"Client(address) or Client(cluster){'' if distributed else f'. Note that {_INSTALL}'}"
-        )
-    if client.asynchronous:
-        raise ParameterError("client is asynchronous; give one made with asynchronous=False")
 
 
 @contextmanager
@@ -31,7 +17,7 @@ def connect(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ParameterError(_INSTALL) from None
+        raise ParameterError(INSTALL_DASK) from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.layout import Floats
+from .._parts.layout import Floats
 from ..errors import ClusterError
 from .shards import Shard, work
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .. import _core
 from .._events.events import Events
-from .._model.layout import Floats
+from .._parts.layout import Floats
+from .._spec.blueprint import Blueprint
+from .._spec.solver import Solver
 from ..errors import ClusterError, HawkeryError
 from . import shards
 
 if TYPE_CHECKING:
-    from .._fitting.solver import Solver
-    from .._model.blueprint import Blueprint
     from . import placement
 
 _T = TypeVar("_T")
@@ -27,7 +27,7 @@ class Session:
     out, in place of the core's own exception.
     """
 
-    def __init__(self, events: Events, blueprint: "Blueprint", solver: "Solver") -> None:
+    def __init__(self, events: Events, blueprint: Blueprint, solver: Solver) -> None:
         self._events, self._blueprint, self._solver = events, blueprint, solver
         self._placement: placement.Placement | None = None
         # Small fits climb from several starts at once.
@@ -103,7 +103,7 @@ class _Waiting:
 class _Form:
     """A blueprint as far as a worker needs it."""
 
-    def __init__(self, blueprint: "Blueprint") -> None:
+    def __init__(self, blueprint: Blueprint) -> None:
         parts = {role: part for role, part in blueprint.parts.items() if role != "mark_law"}
         self._arguments = (blueprint.layout, blueprint.clock)
         self._type = type(blueprint)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._events.events import Events
-from .._model.layout import Floats
+from .._parts.layout import Floats
 from .._storing.store import Store
 from ..errors import ClusterError
 

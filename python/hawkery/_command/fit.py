@@ -7,9 +7,9 @@ from typing import Any
 from .._cluster.clients import connect
 from .._fitting.fitting import fit
 from .._fitting.result import Fit
-from .._fitting.solver import Solver
-from .._model.edges import edge_columns
-from .._showing.frames import write_csv
+from .._model.edge_table import edge_columns
+from .._spec.solver import Solver
+from .._tables.frames import write_csv
 from .baseline_options import add_baseline_arguments, make_baseline
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver

@@ -7,8 +7,8 @@ from typing import Any
 from .._events.events import Events
 from .._events.labels import listing
 from .._events.windows import read_bound
-from .._model.marking import acting_marks
 from .._model.model import Model
+from .._parts.marking import acting_marks
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
 from ..errors import DataError, ParameterError

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _kernels
 from .._events.events import Events
-from .._fitting.solver import Solver
+from .._spec.solver import Solver
 from ..errors import ParameterError
 from .baseline_options import NAMES
 

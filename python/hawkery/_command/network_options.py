@@ -76,11 +76,11 @@ def make_penalty(arguments: argparse.Namespace) -> Penalty | None:
 
 def read_mask(path: str | None, events: Events) -> dict[str, list[Any]] | None:
     """The columns of the file of allowed edges, which may be one that ``--save-edges`` wrote."""
-    from .._showing.frames import inert
+    from .._tables.frames import escape_formula
 
     if path is None:
         return None
-    labels = {inert(str(name)): name for name in events.type_names}
+    labels = {escape_formula(str(name)): name for name in events.type_names}
     labels |= {str(name): name for name in events.type_names}
     columns: dict[str, list[Any]] = {"parent": [], "child": []}
     try:

@@ -34,7 +34,7 @@ def write_report(result: Fit, arguments: argparse.Namespace) -> None:
     """Write the report, if one was asked for."""
     if arguments.report is None:
         return
-    from .._showing.report import write
+    from .._report import write
 
     sys.stdout.flush()
     options = {"n_samples": arguments.samples, "seed": arguments.seed or 0}

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import Events as CoreEvents
+from .._tables.frames import make_frame, write_csv
 from .._time.clock import Clock
 from .._time.spelling import check_time_format
 from .._time.times import read_times
 from ..errors import DataError, ParameterError
 from . import building, splitting
+from .columns import event_columns
 from .labels import Label, as_label, listing, positions
 from .remarks import Remarks, count, remarks_on
 from .windows import read_bound
@@ -53,6 +55,7 @@ class Events:
             dates; ``"day_first"``, ``"month_first"`` or ``strftime`` codes for text.
     """
 
+    __module__ = "hawkery"
     __slots__ = ("_clock", "_core", "_lineage", "_remarks", "_sequence_names", "_type_names")
     _core: CoreEvents
     _clock: Clock
@@ -294,14 +297,10 @@ class Events:
         The columns are ``time`` and, where they apply, ``date``, ``type``, ``sequence``, the
         marks, ``scored``, and a simulation's ``parent``, ``generation`` and ``delay``.
         """
-        from .._showing.frames import event_columns, make_frame
-
         return make_frame(event_columns(self), backend, zone=self.timezone)
 
     def to_csv(self, path: str | os.PathLike[str] | IO[str]) -> None:
         """Write `to_frame`'s columns in full precision. No label becomes a spreadsheet formula."""
-        from .._showing.frames import event_columns, write_csv
-
         write_csv(path, event_columns(self), zone=self.timezone)
 
     def __getstate__(self) -> dict[str, Any]:

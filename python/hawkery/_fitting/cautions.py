@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._events.remarks import count
-from .._model.layout import Floats, Layout, Per
+from .._model.model import Model
+from .._parts.layout import Floats, Layout, Per
 from ..errors import ConvergenceWarning, DataWarning, HawkeryWarning, StabilityWarning
 
 if TYPE_CHECKING:
-    from .._model.model import Model
     from .result import Fit
 
 _AT_BOUND = "The data do not pin it down; fix it at a plausible value, or try another model."
@@ -19,7 +19,7 @@ _AT_BOUND = "The data do not pin it down; fix it at a plausible value, or try an
 def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     """The cautions that are also given as warnings."""
     window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
-    window += fit.model._blueprint.baseline._cautions(fit)
+    window += fit.model._blueprint.baseline._cautions(fit._context)
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
@@ -108,7 +108,7 @@ def _collapse(fit: "Fit") -> list[str]:
     ]
 
 
-def _instability(model: "Model") -> list[str]:
+def _instability(model: Model) -> list[str]:
     radius = model.spectral_radius
     if radius == math.inf:
         return [
@@ -124,7 +124,7 @@ def _instability(model: "Model") -> list[str]:
     ]
 
 
-def offspring(model: "Model", counts: Floats) -> Floats:
+def offspring(model: Model, counts: Floats) -> Floats:
     """The children expected through each term of each group of the kernel."""
     layout, kernel = model._layout, model.kernel
     children, parents = layout.pairs

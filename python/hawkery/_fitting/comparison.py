@@ -8,6 +8,7 @@ import numpy as np
 
 from .._events.events import Events
 from .._storing.store import Store
+from .._tables.frames import make_frame
 from ..errors import DataError, ParameterError
 from .result import Fit
 
@@ -32,8 +33,6 @@ def compare(
         by: What to rank by: ``"held_out"`` if there are `test` events, and otherwise ``"aic"``.
         backend: The kind of frame: by default the first installed of pandas, Polars and Arrow.
     """
-    from .._showing.frames import make_frame
-
     names, members = _named(fits)
     by = by or ("aic" if test is None else "held_out")
     if by not in ("aic", "bic", "held_out") or (by == "held_out" and test is None):

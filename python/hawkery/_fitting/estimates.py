@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.layout import Floats, Integers, Slot
-from .._showing.frames import label_array
+from .._parts.layout import Floats, Integers, Slot
+from .._tables.frames import label_array
 
 if TYPE_CHECKING:
     from .result import Fit

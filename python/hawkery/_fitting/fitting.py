@@ -9,16 +9,16 @@ from .. import _core
 from .._cluster.session import Session
 from .._events.events import Events, check_events
 from .._kernels import Basis, Exponential, Kernel
-from .._model.blueprint import Blueprint
-from .._model.layout import Layout
-from .._model.marking import parts_for_events
 from .._model.model import Model
-from .._model.parts import Part, check_part
-from .._model.scoring import impossible_event
+from .._parts.layout import Layout
+from .._parts.parts import Part, check_part
+from .._scoring.likelihood import impossible_event
+from .._spec.blueprint import Blueprint
+from .._spec.fitted_parts import parts_for_events
+from .._spec.solver import Solver, check_solver
 from ..errors import DataError, warn
 from .progress import ProgressLine
 from .result import Fit
-from .solver import Solver, check_solver
 from .starting import starting_template
 
 __all__ = ["fit"]

@@ -10,9 +10,11 @@ import numpy as np
 from .. import _core
 from .._events.labels import as_label
 from .._events.remarks import count
-from .._model.blueprint import BRANCHING
-from .._model.layout import Layout, Slot, as_numbers, is_sparse, sparse_entries
-from .._model.parts import brief
+from .._parts.context import FitContext
+from .._parts.layout import Layout, Slot, as_numbers, is_sparse, sparse_entries
+from .._parts.parts import brief
+from .._spec.blueprint import BRANCHING
+from .._tables.frames import make_frame
 from ..errors import ParameterError
 from .fitting import Job, Regulariser
 from .result import Fit
@@ -41,6 +43,8 @@ class GammaPrior(Regulariser):
             several rates, an array may have one row of them for each type.
         baseline_rate: Likewise, and at least 0. It is a length of time, in the events' unit.
     """
+
+    __module__ = "hawkery"
 
     def __init__(
         self,
@@ -97,7 +101,7 @@ class GammaPrior(Regulariser):
     def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
         return Penalty(prior=self)._to_core(layout, template)
 
-    def _facts(self, fit: Fit) -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         return Penalty(prior=self)._facts(fit)
 
     def _spread(self, name: str, layout: Layout, template: _core.Template) -> list[float]:
@@ -163,6 +167,7 @@ class Penalty(Regulariser):
         held_out: The share that it holds out.
     """
 
+    __module__ = "hawkery"
     _prior: GammaPrior | None
     _split: str | None
     _held_out: float
@@ -214,8 +219,6 @@ class Penalty(Regulariser):
         The columns are ``l1``, ``l2``, ``nuclear``, ``held_out`` (the log-likelihood),
         ``n_edges`` and ``converged``.
         """
-        from .._showing.frames import make_frame
-
         if self._path is None:
             raise ParameterError(
                 "this penalty has no path; fit with a strength of 'auto', and use fit.penalty"
@@ -257,7 +260,7 @@ class Penalty(Regulariser):
             baseline=lists("baseline"),
         )
 
-    def _facts(self, fit: Fit) -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         facts, path = [], self._path
         shown = [k for k, v in self._strengths.items() if v or (path and k in path.names)]
         if text := ", ".join(f"{name} = {self._strengths[name]:.4g}" for name in shown):
@@ -270,7 +273,7 @@ class Penalty(Regulariser):
             pairs = (f"{k.replace('_', ' ')} {v}" for k, v in zip(given, values, strict=True))
             facts.append(("Gamma prior", ", ".join(pairs)))
         if self._is_active():
-            facts.append(("Objective", f"{fit._outcome.objective:.4f}"))
+            facts.append(("Objective", f"{fit.objective:.4f}"))
         return facts
 
     def _cautions(self) -> list[str]:

@@ -11,23 +11,26 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from .. import _core
-from .._checking.bootstrap import Bootstrap
-from .._checking.check import Check
-from .._checking.gain import Gain
 from .._cluster.session import Session
 from .._events.events import Events
-from .._model.blueprint import SOURCES, Blueprint
-from .._model.layout import Floats, frozen
 from .._model.model import Model
-from .._model.parts import Immutable
+from .._parts.context import FitContext
+from .._parts.layout import Floats, frozen
+from .._parts.parts import Immutable
+from .._spec.blueprint import SOURCES, Blueprint
+from .._spec.solver import Solver
 from .._storing.store import Store
+from .._tables.frames import make_frame
+from .._tables.html import fragment
+from .._tables.summary import Summary
 from ..errors import DataError, HawkeryWarning
 from . import cautions
 from .on_demand import OnDemand
-from .solver import Solver
 
 if TYPE_CHECKING:
-    from .._showing.summary import Summary
+    from .._checking.bootstrap import Bootstrap
+    from .._checking.check import Check
+    from .._checking.gain import Gain
     from .fitting import Regulariser
 
 __all__ = ["Fit"]
@@ -62,6 +65,7 @@ class Truncation:
 class Fit(Immutable):
     """What `fit` returns. Print it for a summary."""
 
+    __module__ = "hawkery"
     _model: Model
     _events: Events
     _solver: Solver
@@ -182,7 +186,6 @@ class Fit(Immutable):
         The columns are ``parameter``, ``parent``, ``child``, ``term``, ``estimate``,
         ``standard_error`` and ``status``: "estimated", "fixed", "at zero" or "at a bound".
         """
-        from .._showing.frames import make_frame
         from .estimates import columns
 
         return make_frame(columns(self), backend)
@@ -194,7 +197,7 @@ class Fit(Immutable):
         n_samples: int | None = None,
         seed: int = 0,
         progress: bool | None = None,
-    ) -> Check:
+    ) -> "Check":
         """Test whether the model describes its events, allowing for the fit and for the clock.
 
         Args:
@@ -204,26 +207,32 @@ class Fit(Immutable):
             seed: The seed of the simulations.
             progress: Whether to show progress. By default, long checks do on a terminal.
         """
+        from .._checking.check import Check
+
         gain = None if test is None else self.gain(test)
         options: dict[str, Any] = {"n_samples": n_samples, "seed": seed, "progress": progress}
         return Check(self.model, self.events, fit=self, gain=gain, **options)
 
-    def gain(self, test: Events) -> Gain:
+    def gain(self, test: Events) -> "Gain":
         """The log-likelihood of held-out events, less that under a Poisson fit of `events`."""
+        from .._checking.gain import Gain
+
         return Gain(self.model, test, self.events)
 
     def bootstrap(
         self, n_samples: int = 200, *, seed: int = 0, progress: bool | None = None
-    ) -> Bootstrap:
+    ) -> "Bootstrap":
         """Intervals for the parameters, from fits of events simulated by the model."""
+        from .._checking.bootstrap import Bootstrap
+
         return Bootstrap(self, n_samples, seed=seed, progress=progress)
 
-    def report(self, path: str | os.PathLike[str], *, check: Check | bool = True) -> None:
+    def report(self, path: str | os.PathLike[str], *, check: "Check | bool" = True) -> None:
         """Write one self-contained HTML page of estimates, checks and plots.
 
         `check` is a result of `check` to show, True to run it, or False to leave it out.
         """
-        from .._showing.report import write
+        from .._report import write
 
         write(self, path, check)
 
@@ -237,8 +246,6 @@ class Fit(Immutable):
         return str(self._summary())
 
     def _repr_html_(self) -> str:
-        from .._showing.html import fragment
-
         return fragment(self._summary())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -274,9 +281,16 @@ class Fit(Immutable):
         )
         return fit
 
-    def _summary(self) -> "Summary":
+    @property
+    def _context(self) -> FitContext:
+        model = self._model
+        return FitContext(
+            self._events, model._core, model.kernel, model.unit, self.objective, self._given
+        )
+
+    def _summary(self) -> Summary:
         """What is printed, as data."""
-        from .._showing.summarising import summarise
+        from .summarising import summarise
 
         return summarise(self)
 
@@ -296,6 +310,10 @@ class Fit(Immutable):
         """Estimates that the core does not hold, with their errors; None for fixed ones."""
         law = self._model._blueprint.mark_law
         return law._estimates() if law else {}
+
+    def _derived_from(self, model: Model) -> dict[str, float]:
+        """The values of `_derived` under another estimate."""
+        return {k: v for k, (v, _) in model.mark_law._estimates().items()} if model.mark_law else {}
 
     def _criterion(self, cost: float) -> float:
         if self._no_inference():

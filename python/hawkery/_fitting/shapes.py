@@ -9,7 +9,8 @@ from .. import _core
 from .._events.events import Events
 from .._events.remarks import count
 from .._kernels import Basis
-from .._model.scoring import impossible_event
+from .._parts.context import FitContext
+from .._scoring.likelihood import impossible_event
 from ..errors import DataError, ParameterError
 from .cautions import offspring
 from .fitting import Job, Regulariser
@@ -30,8 +31,8 @@ class Smoothing(Regulariser):
     def _settings(self) -> dict[str, Any]:
         return {"chosen": self._chosen, "n_tried": self._n_tried, "doubts": self._doubts}
 
-    def _facts(self, fit: Fit) -> list[tuple[str, str]]:
-        kernel, names = fit.model.kernel, ", ".join(self._chosen)
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
+        kernel, names = fit.kernel, ", ".join(self._chosen)
         facts = [("Penalty", f"smoothness {kernel.smoothness:.4g}, ridge {kernel.ridge:.4g}")]
         how = f"by held-out likelihood in {count(self._n_tried, 'trial')}"
         return [*facts, ("Chosen", f"{names}, {how}")] if names else facts

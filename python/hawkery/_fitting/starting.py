@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import _core
 from .._events.labels import listing
-from .._model.blueprint import SOURCES, Blueprint
-from .._model.layout import SHARINGS, Floats, Slot, as_numbers
 from .._model.model import Model
+from .._parts.layout import SHARINGS, Floats, Slot, as_numbers
+from .._spec.blueprint import SOURCES, Blueprint
 from ..errors import ParameterError
 from .result import Fit
 

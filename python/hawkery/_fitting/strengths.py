@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._events.events import Events
-from .._model.matching import matched
 from .._model.model import Model
-from .._model.scoring import local_score
+from .._scoring.likelihood import local_score
+from .._spec.matching import matched
+from .._spec.preparing import prepared_for
 from ..errors import DataError
 from .fitting import Job
 from .result import Fit
@@ -158,7 +159,7 @@ class _Search:
         """
         events, core = fit.events, fit.model._core
         values = {source: core.values(source).copy() for source in fit._given}
-        fit.model._blueprint.baseline._fill_unobserved(fit, values["baseline"])
+        fit.model._blueprint.baseline._fill_unobserved(fit._context, values["baseline"])
         duration = float(np.sum(events.end - events.start))
         floors = {"baseline": 0.5 / duration if duration else 0.0, "branching": 1e-3 / len(events)}
         for source, floor in floors.items():
@@ -169,7 +170,7 @@ class _Search:
                     slot.pick(own)[lifted] = floor
             blueprint = fit.model._blueprint
             model = Model._wrap(blueprint, blueprint.template().with_values(**values).complete())
-            model = model._facing(self.test)
+            model = prepared_for(model, self.test)
             score = local_score(model._core, matched(model, self.test), fit._solver)
             if math.isfinite(score):
                 return score

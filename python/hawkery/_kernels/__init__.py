@@ -11,6 +11,7 @@ from .distribution import Distribution
 from .exponential import Exponential
 from .gamma import Gamma
 from .log_normal import LogNormal
+from .omori import Omori
 from .pareto import Pareto
 from .power_law import PowerLaw
 from .stretched import Stretched
@@ -24,6 +25,7 @@ __all__ = [
     "Gamma",
     "Kernel",
     "LogNormal",
+    "Omori",
     "Pareto",
     "PowerLaw",
     "Stretched",

@@ -2,23 +2,21 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
-from .._model.layout import SHARINGS, Floats, Layout, Per, Slot, as_numbers
-from .._model.parts import Part
+from .._parts.layout import SHARINGS, Floats, Layout, Per, Slot, as_numbers
+from .._parts.parts import Part
 from .._time.clock import Clock
 from ..errors import ParameterError
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 
 class Kernel(Part):
     """The density of the delay from a parent to its child. Use one of its subclasses."""
 
+    __module__ = "hawkery"
     _role = "kernel"
     _title: str
     """The name in summaries."""
@@ -91,9 +89,9 @@ class Kernel(Part):
         """The factor by which a parent's mark multiplies delays."""
         return 1.0
 
-    def _extended(self, model: "Model", longest: float) -> "Model":
-        """`model`, whose kernel this is, as it applies to delays of up to `longest`."""
-        return model
+    def _extended(self, longest: float) -> "Kernel":
+        """This kernel for delays of up to `longest`: itself, or its shape with a later horizon."""
+        return self
 
     def _slots(self) -> list[Slot]:
         width = len(self._names)

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._model.layout import Floats, Layout, Per, Slot, as_numbers, frozen
+from .._events.events import Events
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Layout, Per, Slot, as_numbers, frozen
 from ..errors import ParameterError
 from .base import Kernel, check_sharing
 from .sum_exponential import check_weights
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 DEFAULT_BINS = 50
 MOST_CHOSEN = 8
@@ -62,6 +60,7 @@ class Basis(Kernel):
         weights_per: Which edges share the weights. By default each pair has its own.
     """
 
+    __module__ = "hawkery"
     _kind = "basis"
     _title = "basis"
     _names = ("bases",)
@@ -215,7 +214,7 @@ class Basis(Kernel):
         is_penalised = self._smoothness is not None or self._ridge is not None
         return self._has_open_bases() or (is_penalised and self._layout is None)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         step, bins, shortest = events.resolution, self._bins, self._shortest
         if bins is None:
             steps = self._support / step * (1 + 1e-9) if step else DEFAULT_BINS
@@ -267,14 +266,14 @@ class Basis(Kernel):
             return np.ones(1)
         return super()._value_on(slot, child, parent)
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
-        unit = f" {fit.model.unit}" if fit.model.unit else ""
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
+        unit = f" {fit.unit}" if fit.unit else ""
         spacing = "log-spaced" if self._spacing == "log" else "equal"
         each = "" if self._per == "all" else f" for each {self._per}"
         grid = f"on {self.bins:,} {spacing} bins up to {self._support:.6g}{unit}"
         facts = [("Base functions", f"{self._terms}{each}, {grid}")]
         if self._per == "all":
-            halves = ", ".join(f"{half:.4g}" for half in self._medians(fit.model._core)[0])
+            halves = ", ".join(f"{half:.4g}" for half in self._medians(fit.core)[0])
             facts.append(("Half-lives" if self._terms > 1 else "Half-life", halves + unit))
         return facts
 

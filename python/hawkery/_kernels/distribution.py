@@ -1,20 +1,18 @@
 """Delays from any SciPy continuous distribution."""
 
 from dataclasses import astuple
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
+from .._events.events import Events
 from .._events.labels import listing
-from .._model.layout import Floats, Per
-from .._model.parts import brief
+from .._parts.layout import Floats, Per
+from .._parts.parts import brief
 from ..errors import ParameterError
 from .base import Kernel, as_setting, check_range, check_sharing
 from .scipy import Formulas
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Distribution(Kernel):
@@ -31,6 +29,7 @@ class Distribution(Kernel):
         parameters: Shapes and ``scale`` to fix, under SciPy's names.
     """
 
+    __module__ = "hawkery"
     _kind = "distribution"
 
     def __init__(self, distribution: Any, *, per: Per | None = None, **parameters: Any) -> None:
@@ -96,7 +95,7 @@ class Distribution(Kernel):
                 "precede its parent; choose a distribution on the positive line"
             )
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         axes = self._formulas.axes(self._values)
         self._check_support([self._values.get(axis.name, axis.start) for axis in axes])
         for axis in axes:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from .._model.layout import Per
+from .._parts.layout import Per
 from .base import Kernel
 
 
@@ -13,6 +13,7 @@ class LogNormal(Kernel):
     Parameters that are left out are estimated. `per` says which edges share them.
     """
 
+    __module__ = "hawkery"
     _kind = "log_normal"
     _title = "log-normal"
     _names = ("mu", "sigma")

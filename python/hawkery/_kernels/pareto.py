@@ -1,14 +1,12 @@
 """Pareto delays."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from .. import _core
-from .._model.layout import Per
+from .._parts.context import FitContext
+from .._parts.layout import Per
 from .base import Kernel
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
 
 
 class Pareto(Kernel):
@@ -18,6 +16,7 @@ class Pareto(Kernel):
     setting; if it is left out, a fit takes the smallest positive gap between events.
     """
 
+    __module__ = "hawkery"
     _kind = "pareto"
     _title = "Pareto"
     _names = ("shape",)
@@ -55,5 +54,5 @@ class Pareto(Kernel):
     def _after_fit(self, core: _core.Model) -> Self:
         return self._replaced(_cutoff=dict(core.kernel.family.settings)["cutoff"])
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
-        return [("Cutoff", f"{self._cutoff:.6g} {fit.model.unit or ''}".rstrip())]
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
+        return [("Cutoff", f"{self._cutoff:.6g} {fit.unit or ''}".rstrip())]

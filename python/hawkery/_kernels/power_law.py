@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from .. import _core
-from .._model.layout import Per
+from .._parts.context import FitContext
+from .._parts.layout import Per
 from .base import Kernel, check_range
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
 
 
 class PowerLaw(Kernel):
@@ -19,6 +17,7 @@ class PowerLaw(Kernel):
     With no `horizon` the exponent must be above 1; with one, any positive exponent will do.
     """
 
+    __module__ = "hawkery"
     _kind = "power_law"
     _title = "power-law"
     _names = ("exponent", "scale")
@@ -70,7 +69,7 @@ class PowerLaw(Kernel):
     def _settings(self) -> dict[str, Any]:
         return {"horizon": self.horizon, "per": self._per}
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         if self._horizon == math.inf:
             return []
-        return [("Horizon", f"{self._horizon:.6g} {fit.model.unit or ''}".rstrip())]
+        return [("Horizon", f"{self._horizon:.6g} {fit.unit or ''}".rstrip())]

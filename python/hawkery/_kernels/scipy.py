@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.layout import Floats
+from .._parts.layout import Floats
 
 
 @dataclass(frozen=True)

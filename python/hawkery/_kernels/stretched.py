@@ -1,21 +1,20 @@
 """Delays that depend on the parent's mark."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
-from .._model.layout import Floats, Layout, Slot
-from .._model.parts import check_part
+from .._events.events import Events
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Layout, Slot
+from .._parts.parts import check_part
+from .._parts.saved import part_data, part_from, unset_part
 from .._time.clock import Clock
 from ..errors import ParameterError
 from ..productivity import Power, Productivity
 from .base import Kernel
 from .basis import Basis
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 _ONE_TYPE = Layout((0,))
 
@@ -32,6 +31,7 @@ class Stretched(Kernel):
         mark: The name of the column, unless `by` has it.
     """
 
+    __module__ = "hawkery"
     _kind = "stretched"
 
     def __init__(self, kernel: Kernel, by: Any = None, *, mark: str | None = None) -> None:
@@ -109,7 +109,7 @@ class Stretched(Kernel):
     def _in_frame(self, clock: Clock) -> Self:
         return type(self)(self.kernel._in_frame(clock), self._by)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         return type(self)(self.kernel._for_events(events), self._by)
 
     def _after_fit(self, core: _core.Model) -> Self:
@@ -119,16 +119,12 @@ class Stretched(Kernel):
         return {"kernel": self.kernel, "by": self._by}
 
     def _saved_settings(self) -> dict[str, Any]:
-        from .._model.saving import part_data
-
         by = self._by._bound({k: v.reshape(1) for k, v in self._by._values.items()}, _ONE_TYPE)
         kernel = {"kind": self._inner._kind, **self._inner._saved_settings()}
         return {"kernel": kernel, "by": part_data(by, _ONE_TYPE)}
 
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
-        from .._model.saving import part_from, unset_part
-
         by = part_from("productivity", settings["by"], _ONE_TYPE)
         inner = unset_part("kernel", settings["kernel"])
         if not isinstance(inner, Basis):
@@ -138,6 +134,6 @@ class Stretched(Kernel):
         stretched._hold(inner, by)
         return stretched
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         formula = self._by._formula(f"{self._by._get(self._by._name):g}").removesuffix(" ** 1")
         return [*self.kernel._facts(fit), ("Stretch", f"delays are multiplied by {formula}")]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _core
-from .._model.layout import Layout, Per, Slot
+from .._parts.layout import Layout, Per, Slot
 from ..errors import ParameterError
 from .base import Kernel, check_range, check_sharing
 
@@ -22,6 +22,7 @@ class SumExponential(Kernel):
         weights_per: Which edges share the weights. By default each pair has its own.
     """
 
+    __module__ = "hawkery"
     _kind = "sum_exponential"
     _title = "sum-of-exponentials"
     _names = ("decays",)

@@ -1,12 +1,10 @@
 """Evenly spread delays."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import _core
+from .._parts.context import FitContext
 from .base import Kernel
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
 
 
 class Uniform(Kernel):
@@ -15,6 +13,7 @@ class Uniform(Kernel):
     `Stretched` by a lifetime, it is the kernel of a population that reproduces while it lives.
     """
 
+    __module__ = "hawkery"
     _kind = "uniform"
     _title = "uniform"
     _names = ()
@@ -34,5 +33,5 @@ class Uniform(Kernel):
     def _settings(self) -> dict[str, Any]:
         return {"support": self.support}
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
-        return [("Support", f"{self._support:.6g} {fit.model.unit or ''}".rstrip())]
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
+        return [("Support", f"{self._support:.6g} {fit.unit or ''}".rstrip())]

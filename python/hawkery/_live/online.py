@@ -14,11 +14,12 @@ from .._events.labels import check_names, code
 from .._fitting.result import Fit
 from .._fitting.starting import starting_template
 from .._kernels import Basis, Exponential, Kernel
-from .._model.blueprint import Blueprint
-from .._model.marking import acting_marks, parts_for_events
 from .._model.model import Model
-from .._model.parts import Part
+from .._parts.marking import acting_marks
+from .._parts.parts import Part
 from .._simulating.simulation import optional_count
+from .._spec.blueprint import Blueprint
+from .._spec.fitted_parts import parts_for_events
 from .._time.clock import Clock, check_unit
 from ..errors import ConvergenceWarning, DataError, ParameterError, warn
 from .stream import Frame, Stream, as_columns, events_clock, first_clock, is_single
@@ -45,6 +46,7 @@ class Online(Stream):
             Or starting values by name, as for `fit`.
     """
 
+    __module__ = "hawkery"
     _core: Any  # A `_core.Online`, or None until the first events.
     _estimate: Model | None
 
@@ -208,7 +210,7 @@ class Online(Stream):
                 "base functions cannot be learnt online, nor take a smoothness or a ridge; give "
                 "a fitted kernel, or its bases alone"
             )
-        if blueprint.baseline._covering(-1.0, 1.0) is not blueprint.baseline:
+        if blueprint.baseline._extended_to(-1.0, 1.0) is not blueprint.baseline:
             raise ParameterError(
                 "a baseline that is a function cannot be fitted online; give Piecewise or Periodic"
             )

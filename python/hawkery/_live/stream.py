@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._events.building import read_marks
 from .._events.events import Events
 from .._events.labels import Label, code, is_placeholder, listing
-from .._model.layout import Floats
-from .._model.marking import UNNAMED
+from .._parts.layout import Floats
+from .._parts.marking import UNNAMED
 from .._storing.store import Store
 from .._time.clock import Clock
 from .._time.stamps import Stamps

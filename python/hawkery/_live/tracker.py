@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._baselines.facing import facing, spanning
 from .._events.events import Events
 from .._events.labels import as_label, listing
-from .._model.layout import Floats
-from .._model.marking import UNNAMED, acting_marks
+from .._model.model import Model
+from .._parts.layout import Floats
+from .._parts.marking import UNNAMED, acting_marks
 from .._simulating.forecasting import Forecast, length_until
 from .._simulating.simulation import check_count, optional_count, pick_seed
+from .._spec.baseline_alignment import align_baseline, extend_baseline
+from .._spec.horizon import with_longest_delay
 from .._time.clock import Clock
 from ..errors import DataError, LateEventError, ParameterError
 from .stream import NO_EVENTS, Frame, Stream, as_columns, events_clock, first_clock, is_single
 
 if TYPE_CHECKING:
     from .._core import Tracker as CoreTracker
-    from .._model.model import Model
 
 # The core takes a power law with so many scales in its horizon to have none.
 _ENDLESS = 2e20
@@ -41,6 +42,7 @@ class Observation:
             right, gaps are independent and exponential with mean 1.
     """
 
+    __module__ = "hawkery"
     surprise: Any
     intensity: Any
     gap: Any
@@ -53,10 +55,11 @@ class Tracker(Stream):
     A call that fails changes nothing. It can be pickled, copied and shared between threads.
     """
 
+    __module__ = "hawkery"
     _core: "CoreTracker"
 
     def __init__(
-        self, model: "Model", history: Events | None, *, start: Any = None, sequence: Any = None
+        self, model: Model, history: Events | None, *, start: Any = None, sequence: Any = None
     ) -> None:
         if history is not None:
             if not isinstance(history, Events):
@@ -80,7 +83,7 @@ class Tracker(Stream):
                 self._core.remember(NO_EVENTS, self._frame.clock.time(start, "start"))
 
     @property
-    def model(self) -> "Model":
+    def model(self) -> Model:
         """The model."""
         return self._model
 
@@ -208,10 +211,12 @@ class Tracker(Stream):
         self._codes: dict[Any, int] = {k: n for n, k in enumerate(model.type_names)}
         self._codes |= {None: 0} if model.n_types == 1 else {}
         nothing = Events([], start=0.0, end=1.0, sequence_names=[self._sequence])
-        self._facing = facing(model, nothing._derive(nothing._core, _clock=clock), scored=False)
+        self._aligned = align_baseline(
+            model, nothing._derive(nothing._core, _clock=clock), scored=False
+        )
         kernel = model._blueprint.kernel
         longest = _ENDLESS * float(np.max(model.kernel.scale)) if kernel._extends else 0.0
-        self._endless = kernel._extended(self._facing, longest)
+        self._endless = with_longest_delay(self._aligned, longest)
         self._core = _core.Tracker(self._endless._core)
 
     def _settle(self, first: Any) -> None:
@@ -227,7 +232,7 @@ class Tracker(Stream):
 
     def _ready(self, start: float, end: float) -> None:
         now = self._core.time
-        model = spanning(self._endless, start if now is None else min(now, start), end)
+        model = extend_baseline(self._endless, start if now is None else min(now, start), end)
         if model is not self._endless:
             state = self._core.save()
             self._endless, self._core = model, _core.Tracker(model._core)
@@ -243,8 +248,8 @@ def _forecast(state: dict[str, Any], horizon: float, settings: dict[str, Any]) -
     """The forecast from a tracker's state, which is all that it needs to be pickled."""
     tracker = object.__new__(Tracker)
     tracker.__setstate__(state)
-    start, model = settings["start"], tracker._facing
-    model = spanning(model._blueprint.kernel._extended(model, horizon), start, start + horizon)
+    start, model = settings["start"], tracker._aligned
+    model = extend_baseline(with_longest_delay(model, horizon), start, start + horizon)
     forecast = object.__new__(Forecast)
     vars(forecast).update(
         _model=model,

@@ -1,1 +1,1 @@
-"""Models: their parts, their scores on events, and their files."""
+"""`Model`, which offers the operations of the layers below as methods."""

@@ -3,41 +3,38 @@
 import math
 import os
 from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._baselines.facing import facing
-from .._checking.check import Check
-from .._checking.gain import Gain
-from .._checking.parents import Parents
-from .._checking.residuals import Residuals
-from .._core import Model as CoreModel
 from .._events.events import Events, check_events
-from .._events.labels import Label, check_names, listing
-from .._fitting.solver import Solver
+from .._events.labels import check_names, listing
+from .._parts.layout import Floats
+from .._parts.parts import brief
+from .._scoring import likelihood
+from .._scoring.parents import Parents
+from .._scoring.residuals import Residuals
 from .._simulating.forecasting import Forecast
 from .._simulating.simulation import simulate
+from .._spec.blueprint import Blueprint
+from .._spec.fitted_parts import without_roots
+from .._spec.process import Process
+from .._spec.solver import Solver
 from .._storing.store import Store
+from .._tables.frames import make_frame
 from .._time.clock import Clock
-from ..errors import DataError, ParameterError, ReadError
-from . import scoring
-from .blueprint import Blueprint
-from .edges import edge_columns
-from .layout import Floats, Layout, frozen
-from .marking import without_roots
-from .matching import matched
-from .parts import Constant, Immutable, brief
-from .reaching import covering
+from ..errors import DataError, ReadError
+from .edge_table import edge_columns
 
 if TYPE_CHECKING:
+    from .._checking.check import Check
+    from .._checking.gain import Gain
     from .._live import Tracker
 
 __all__ = ["Model", "load"]
 
 
-class Model(Immutable):
+class Model(Process):
     """An immutable Hawkes model. The intensity of type ``i`` at time ``t`` is::
 
         baseline[i] + sum(branching[i, type[n]] * productivity(mark[n]) * kernel.pdf(t - time[n]))
@@ -59,8 +56,7 @@ class Model(Immutable):
         timezone: The zone in which dates are shown.
     """
 
-    _blueprint: Blueprint
-    _core: CoreModel
+    __module__ = "hawkery"
 
     def __init__(
         self,
@@ -85,92 +81,6 @@ class Model(Immutable):
             mark_law=mark_law,
         )
         self._adopt(blueprint)
-
-    @property
-    def baseline(self) -> Any:
-        """The rates, of shape (D,), or the baseline that varies in time."""
-        baseline = self._blueprint.baseline
-        return baseline._get("baseline") if isinstance(baseline, Constant) else baseline
-
-    @cached_property
-    def branching(self) -> Floats:
-        """The expected children of one parent at the reference mark, indexed [child, parent]."""
-        return np.asarray(self._layout.shaped(self._blueprint.branching, "pair", 0.0))
-
-    @property
-    def branching_sparse(self) -> Any:
-        """`branching` as a SciPy CSR array that stores the model's edges. It needs SciPy."""
-        return self._layout.sparse(self._blueprint.branching)
-
-    @property
-    def kernel(self) -> Any:
-        """The density of the delay."""
-        return self._blueprint.kernel
-
-    @property
-    def productivity(self) -> Any:
-        """The function of a parent's mark, or None."""
-        return self._blueprint.productivity
-
-    @property
-    def mark_law(self) -> Any:
-        """The distribution of the marks, or None."""
-        return self._blueprint.mark_law
-
-    @property
-    def type_names(self) -> tuple[Label, ...]:
-        """The labels of the types."""
-        return self._layout.names
-
-    @property
-    def n_types(self) -> int:
-        """The number of types."""
-        return self._layout.n_types
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of time of the parameters and of all results, if known."""
-        return self._clock.unit
-
-    @property
-    def origin(self) -> np.datetime64 | None:
-        """The date of time 0, if there is one; in UTC if there is a `timezone`."""
-        return None if self._clock.origin is None else self._clock.dates([0.0])[0]
-
-    @property
-    def timezone(self) -> str | None:
-        """The zone in which dates are shown, if there is one."""
-        return self._clock.zone
-
-    @property
-    def mean_branching(self) -> Floats:
-        """`branching` averaged over the mark law; NaN if marks matter and there is no law."""
-        return np.asarray(self._layout.shaped(self._mean_edges(), "pair", 0.0))
-
-    @cached_property
-    def spectral_radius(self) -> float:
-        """That of `mean_branching`. Below 1, every cascade dies out."""
-        radius = self._layout.core.spectral_radius(self._blueprint.branching)
-        return radius and radius * self._mean_productivity()
-
-    @cached_property
-    def stationary_rates(self) -> Floats:
-        """The long-run rate of each type. An unstable model has none, and this is an error."""
-        if not isinstance(self._blueprint.baseline, Constant):
-            raise ParameterError("the baseline varies in time, so there are no stationary rates")
-        if math.isnan(self.spectral_radius):
-            raise ParameterError("the rates depend on the marks' distribution; give a mark_law")
-        rates = None
-        if self.spectral_radius < 1:
-            rates = self._layout.core.stationary_rates(
-                self._mean_edges(), self._core.values("baseline")
-            )
-        if rates is None:
-            raise ParameterError(
-                f"the spectral radius is {self.spectral_radius:.4g}, so the rates grow without "
-                "limit; stationary rates need a radius below 1"
-            )
-        return frozen(rates)
 
     def simulate(
         self,
@@ -277,7 +187,7 @@ class Model(Immutable):
 
         ``solver=Solver(e_step="exact")`` sums over all pairs of events, here and below.
         """
-        return scoring.log_likelihood(self, events, solver)
+        return likelihood.log_likelihood(self, events, solver)
 
     def mark_log_likelihood(self, events: Events) -> float:
         """That of the marks under `mark_law`, which `log_likelihood` leaves out.
@@ -291,9 +201,9 @@ class Model(Immutable):
 
     def log_likelihood_terms(
         self, events: Events, *, solver: Solver | None = None
-    ) -> scoring.Terms:
+    ) -> likelihood.Terms:
         """`log_likelihood` as ``events``, one term for each, and ``quiet``, one a sequence."""
-        return scoring.terms(self, events, solver)
+        return likelihood.terms(self, events, solver)
 
     def intensity(
         self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
@@ -302,18 +212,18 @@ class Model(Immutable):
 
         `at` holds dates, or numbers in the events' frame. Give `sequence` if there are several.
         """
-        return scoring.at_times("intensity", self, events, at, sequence, solver)
+        return likelihood.at_times("intensity", self, events, at, sequence, solver)
 
     def compensator(
         self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
     ) -> Floats:
         """The integral of `intensity` from the window's start to each time."""
-        return scoring.at_times("compensator", self, events, at, sequence, solver)
+        return likelihood.at_times("compensator", self, events, at, sequence, solver)
 
     def residuals(self, events: Events) -> Residuals:
         """The gaps between events of each type, rescaled by its compensator, with their tests."""
         if isinstance(events, Store):
-            from .._storing.results import StoredResiduals
+            from .._scoring.stored import StoredResiduals
 
             return StoredResiduals(self, events)
         return Residuals(self, events)
@@ -329,15 +239,19 @@ class Model(Immutable):
         n_samples: int | None = None,
         seed: int = 0,
         progress: bool | None = None,
-    ) -> Check:
+    ) -> "Check":
         """Test whether the model describes events that it was not fitted to; see `Fit.check`."""
+        from .._checking.check import Check
+
         return Check(self, events, n_samples=n_samples, seed=seed, progress=progress)
 
-    def gain(self, events: Events, *, training: Events | None = None) -> Gain:
+    def gain(self, events: Events, *, training: Events | None = None) -> "Gain":
         """The log-likelihood of `events`, less that under a Poisson process.
 
         That has the rates of `training`, or by default those of `events`, which favours it.
         """
+        from .._checking.gain import Gain
+
         return Gain(self, events, training)
 
     def with_baseline(self, baseline: Any) -> "Model":
@@ -352,13 +266,11 @@ class Model(Immutable):
         The columns are ``parent``, ``child`` and ``weight``, which is the branching. The frame
         is of the first installed of pandas, Polars and Arrow, and can be a fit's ``mask``.
         """
-        from .._showing.frames import make_frame
-
         return make_frame(edge_columns(self, above), backend)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
-        from . import saving
+        from .._spec import saving
 
         saving.write(path, self._to_data())
 
@@ -396,60 +308,16 @@ class Model(Immutable):
 
     # What follows is for the rest of the package.
 
-    @classmethod
-    def _wrap(cls, blueprint: Blueprint, core: CoreModel | None = None) -> Self:
-        """The model of a complete blueprint, or of a `core` that completes its template."""
-        model = object.__new__(cls)
-        model._adopt(blueprint, core)
-        return model
-
-    def _adopt(self, blueprint: Blueprint, core: CoreModel | None = None) -> None:
-        self._core = core or blueprint.template().complete()
-        self._blueprint = blueprint.filled(self._core)
-
-    @property
-    def _layout(self) -> Layout:
-        return self._blueprint.layout
-
-    @property
-    def _clock(self) -> Clock:
-        return self._blueprint.clock
-
-    def _is_unlabelled(self) -> bool:
-        return self.type_names == tuple(range(self.n_types))
-
-    def _mean_productivity(self) -> float:
-        productivity, law = self._blueprint.productivity, self._blueprint.mark_law
-        return 1.0 if productivity is None else law._mean(productivity) if law else math.nan
-
-    def _mean_edges(self) -> Floats:
-        values = self._blueprint.branching
-        return values * np.where(values == 0, 0.0, self._mean_productivity())
-
     def _to_data(self) -> dict[str, Any]:
         """What `save` writes, as plain data."""
-        from . import saving
+        from .._spec import saving
 
         return saving.to_data(self._blueprint)
-
-    def _facing(self, events: Events, *, scored: bool = True) -> "Model":
-        """This model as it applies to these events. Take it before `_align` and `_core`.
-
-        They are not `scored` if they are only the history of what is to come.
-        """
-        check_events(events)
-        if events.unit is None:
-            self._clock.doubt_unix(events._core.starts[0], "the events' start")
-        return covering(facing(self, events, scored=scored), events)
-
-    def _align(self, events: Events) -> Events:
-        """`matched`, with the events in memory."""
-        return matched(self, events)._in_memory()
 
 
 def load(path: str | os.PathLike[str]) -> Model:
     """The model that `Model.save` wrote, in this release or any earlier one."""
-    from . import saving
+    from .._spec import saving
 
     data = saving.read(path)
     try:

@@ -4,19 +4,21 @@ import datetime as dt
 import math
 import re
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._baselines.facing import spanning
 from .._events.events import Events
 from .._events.labels import Label
-from .._model.layout import Floats, as_numbers, frozen
-from .._model.matching import matched
-from .._model.parts import Immutable
-from .._model.reaching import reaching
+from .._parts.layout import Floats, as_numbers, frozen
+from .._parts.parts import Immutable
+from .._spec.baseline_alignment import extend_baseline
+from .._spec.horizon import extend_horizon
+from .._spec.matching import matched
+from .._spec.preparing import prepared_for
+from .._spec.process import Process
 from .._time.clock import Clock
 from ..errors import HawkeryWarning, ParameterError, StabilityWarning, warn
 from .simulation import (
@@ -27,9 +29,6 @@ from .simulation import (
     pick_seed,
     shared_clock,
 )
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 __all__ = ["Forecast"]
 
@@ -65,9 +64,11 @@ class Forecast(Immutable):
     time from the start, such as ``"2h"``.
     """
 
+    __module__ = "hawkery"
+
     def __init__(
         self,
-        model: "Model",
+        model: Process,
         events: Events,
         horizon: Any,
         *,
@@ -78,7 +79,7 @@ class Forecast(Immutable):
         max_events: int | None = None,
         threads: int | None = None,
     ) -> None:
-        given_model, model = model, model._facing(events, scored=False)
+        given_model, model = model, prepared_for(model, events, scored=False)
         events = events._for_fit()
         doubt_unit(model, events, start=start)
         aligned = matched(model, events)
@@ -87,8 +88,8 @@ class Forecast(Immutable):
         given = aligned._core.ends[index] if start is None else start
         self._start = self._clock.time(given, "start")
         self._horizon = length_until(horizon, self._clock, self._start)
-        model = spanning(model, self.start, self.end)
-        self._model = model = reaching(model, aligned, self._start + self._horizon)
+        model = extend_baseline(model, self.start, self.end)
+        self._model = model = extend_horizon(model, aligned, self._start + self._horizon)
         settings: dict[str, Any] = {
             "start": self._start,
             "n_paths": check_count(n_paths, "n_paths"),

@@ -6,24 +6,23 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._baselines.facing import for_simulation, spanning
 from .._events.building import check_seed
 from .._events.events import Events
 from .._events.labels import Label
 from .._events.windows import by_label, read_bound
-from .._model.layout import Floats, frozen
-from .._model.reaching import reaching
+from .._parts.layout import Floats, frozen
+from .._spec.baseline_alignment import extend_baseline, for_simulation
+from .._spec.horizon import extend_horizon, with_longest_delay
+from .._spec.preparing import loaded_for, prepared_for
+from .._spec.process import Process
 from .._time.clock import Clock
 from ..errors import HawkeryWarning, ParameterError, warn
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 # A stationary start warns when more than this share of the delays outlast its burn-in.
 MOST_UNCOVERED = 0.05
@@ -83,12 +82,12 @@ def is_duration(value: Any) -> bool:
     return isinstance(value, dt.timedelta | np.timedelta64)
 
 
-def shared_clock(model: "Model", events: Events) -> Clock:
+def shared_clock(model: Process, events: Events) -> Clock:
     """The clock of events that are aligned with the model, with its unit if they have none."""
     return replace(events._clock, unit=events.unit or model.unit)
 
 
-def doubt_unit(model: "Model", events: Events, **given: Any) -> None:
+def doubt_unit(model: Process, events: Events, **given: Any) -> None:
     """Warn of times given as plain numbers, if the events' unit would read them otherwise."""
     if not (model.unit and events.unit) or model.unit == events.unit:
         return
@@ -115,7 +114,7 @@ def _times(value: Any, clock: Clock, names: Sequence[Label] | None, name: str) -
 
 
 def simulate(
-    model: "Model",
+    model: Process,
     end: Any,
     *,
     start: Any,
@@ -133,9 +132,9 @@ def simulate(
     clock = model._clock
     names: Sequence[Label] | None = None
     if history is not None:
-        model = model._facing(history, scored=False)
+        model = prepared_for(model, history, scored=False)
         doubt_unit(model, history, start=start, end=end)
-        history = model._align(history)
+        history = loaded_for(model, history)
         clock = shared_clock(model, history)
         names = history.sequence_names if history.n_sequences > 1 else None
     if names is None and (mapping := by_label(end) or by_label(start)):
@@ -152,11 +151,11 @@ def simulate(
         ends = _times(end, clock, names, "end")
     if len(ends) and not stationary and (n_events is None or ends.max() < np.inf):
         if history is not None:
-            model = reaching(model, history, float(ends.max()))
+            model = extend_horizon(model, history, float(ends.max()))
         else:
-            model = model.kernel._extended(model, ends.max() - (starts.min() if len(starts) else 0))
+            model = with_longest_delay(model, ends.max() - (starts.min() if len(starts) else 0))
     firsts = starts if len(starts) else np.zeros(1) if history is None else history._core.ends
-    model = spanning(model, firsts.min(), ends.max() if len(ends) else np.inf)
+    model = extend_baseline(model, firsts.min(), ends.max() if len(ends) else np.inf)
     core, parents, length, uncovered = _core.simulate(
         model._core,
         starts=starts,

@@ -15,6 +15,7 @@ from .. import _core
 from .._events.events import Events
 from .._events.labels import Label, check_names, positions
 from .._events.remarks import Remarks
+from .._spec.process import Process
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .catalogue import Catalogue
@@ -22,8 +23,7 @@ from .catalogue import Catalogue
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from .._model.model import Model
-    from .results import Scored
+    from .._scoring.stored import Scored
 
 __all__ = ["Store"]
 
@@ -36,6 +36,7 @@ class Store(Events):
     read when they are indexed, and `rows` counts through the store's own files.
     """
 
+    __module__ = "hawkery"
     __slots__ = ("_is_whole",)
     _core: Any  # A `_core.Store`, which has the attributes of `_core.Events`.
     _is_whole: bool
@@ -157,9 +158,9 @@ class Store(Events):
         while (batch := cursor.events()) is not None:
             yield self._part(*batch)
 
-    def evaluate(self, model: Model, *, batch_size: int | None = None) -> Iterator[Scored]:
+    def evaluate(self, model: Process, *, batch_size: int | None = None) -> Iterator[Scored]:
         """`batches`, each with the model's results for its events, given all the earlier ones."""
-        from .results import evaluate
+        from .._scoring.stored import evaluate
 
         return evaluate(model, self, batch_size)
 
@@ -264,7 +265,7 @@ class Store(Events):
             core = core.with_checkpoint(_as_path(checkpoint, "checkpoint"))
         return self._derive(core)
 
-    def _recent(self, model: Model, sequence: int, until: float) -> tuple[Any, Any]:
+    def _recent(self, model: Process, sequence: int, until: float) -> tuple[Any, Any]:
         history: tuple[Any, Any] = self._core.history(model._core, sequence, until)
         return history
 

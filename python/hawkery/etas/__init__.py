@@ -7,10 +7,10 @@ Its intensity is::
 over the events ``n`` before ``t``, and magnitudes follow the Gutenberg-Richter law.
 """
 
+from .._kernels.omori import Omori
 from ._completeness import Completeness, completeness
 from ._fitting import fit
 from ._forecasting import Forecast, forecast
-from ._omori import Omori
 from ._parameters import model, parameters
 from ._result import Fit
 from ._threshold import select

@@ -13,8 +13,9 @@ import numpy as np
 
 from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Floats, Integers, frozen
-from .._model.marking import finite_setting, scored_column
+from .._parts.layout import Floats, Integers, frozen
+from .._parts.marking import finite_setting, scored_column
+from .._tables.summary import Table
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from ..marks._grid import find_grid
@@ -42,6 +43,7 @@ class Completeness:
         n_events: The number of events in the period.
     """
 
+    __module__ = "hawkery.etas"
     start: Floats
     end: Floats
     magnitude: Floats
@@ -50,8 +52,6 @@ class Completeness:
     _clock: Clock = field(default_factory=Clock)
 
     def __repr__(self) -> str:
-        from .._showing.summary import Table
-
         rows = tuple(
             (self._show(start), self._show(end), f"{size:,}", f"{magnitude:g}")
             for start, end, size, magnitude in zip(

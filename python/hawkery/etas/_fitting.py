@@ -8,14 +8,15 @@ from .. import productivity
 from .._events.events import Events
 from .._events.labels import listing
 from .._fitting.fitting import Job
-from .._fitting.solver import Solver, check_solver
 from .._kernels import PowerLaw
-from .._model.blueprint import Blueprint
-from .._model.marking import column, finite_setting, parts_for_events, scored_column
+from .._kernels.omori import Omori
 from .._model.model import Model
-from .._model.reaching import longest_delay
+from .._parts.marking import column, finite_setting, scored_column
+from .._spec.blueprint import Blueprint
+from .._spec.fitted_parts import parts_for_events
+from .._spec.horizon import longest_delay
+from .._spec.solver import Solver, check_solver
 from ..errors import DataError, ParameterError, warn
-from ._omori import Omori
 from ._parameters import height, magnitude_law, positive
 from ._result import NAMES, Fit
 from ._threshold import SLACK, catalogue, magnitude_name

@@ -9,9 +9,10 @@ import numpy as np
 from .. import _core, marks
 from .._events.events import Events
 from .._fitting import result
-from .._model.layout import as_numbers
 from .._model.model import Model
+from .._parts.layout import as_numbers
 from .._simulating import forecasting
+from .._tables.summary import Table
 from ..errors import ParameterError
 from ._parameters import check_etas, magnitude_law
 from ._result import endless
@@ -24,6 +25,8 @@ class Forecast(forecasting.Forecast):
     A path that reached ``max_events`` counts as far as it went, so if ``n_capped`` is not 0 the
     figures are lower bounds. Each method takes one magnitude or an array of them.
     """
+
+    __module__ = "hawkery.etas"
 
     def chance(self, magnitude: Any) -> Any:
         """The chance of at least one event of at least this magnitude."""
@@ -46,8 +49,6 @@ class Forecast(forecasting.Forecast):
         return [law.minimum, *(float(each) for each in whole if each < law.maximum)]
 
     def _text(self, magnitudes: list[float]) -> str:
-        from .._showing.summary import Table
-
         rows = tuple(
             (f"{magnitude:g} or more", f"{expected:.3g}", f"{chance:.3g}", f"{error:.2g}")
             for magnitude, (chance, error, expected) in zip(

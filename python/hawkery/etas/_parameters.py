@@ -5,8 +5,8 @@ from typing import Any
 
 from .. import marks, productivity
 from .._kernels import PowerLaw
-from .._model.marking import finite_setting
 from .._model.model import Model
+from .._parts.marking import finite_setting
 from ..errors import ParameterError
 
 

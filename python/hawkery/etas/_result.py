@@ -6,18 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import productivity
 from .._fitting import cautions, result
+from .._fitting.summarising import estimates_table
+from .._model.model import Model
+from .._tables.summary import Summary
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
 from ._completeness import Completeness, completeness
 from ._parameters import all_parameters, height
-
-if TYPE_CHECKING:
-    from .._showing.summary import Summary
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
 """What `hawkery.fit` estimates in place of each parameter."""
@@ -28,6 +28,8 @@ class Fit(result.Fit):
 
     ``standard_errors`` and ``table()`` also have every name in `parameters`.
     """
+
+    __module__ = "hawkery.etas"
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
@@ -63,6 +65,9 @@ class Fit(result.Fit):
 
     def _derived(self) -> dict[str, tuple[float, float | None]]:
         return super()._derived() | self._estimates
+
+    def _derived_from(self, model: Model) -> dict[str, float]:
+        return super()._derived_from(model) | all_parameters(model)
 
     @cached_property
     def _estimates(self) -> dict[str, tuple[float, float | None]]:
@@ -107,9 +112,7 @@ class Fit(result.Fit):
         found["branching_ratio"] = spread(ratio, [0, 3, 4])
         return {word: (values[word], error) for word, error in found.items()}
 
-    def _summary(self) -> "Summary":
-        from .._showing.summarising import estimates_table
-
+    def _summary(self) -> Summary:
         summary, model = super()._summary(), self._model
         unit = model.unit or "unit of time"
         growth = model.productivity._formula("alpha")

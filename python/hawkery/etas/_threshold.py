@@ -3,8 +3,8 @@
 from .._events.building import subset
 from .._events.events import Events, check_events
 from .._events.remarks import count
-from .._model.marking import check_mark, column, finite_setting, only_mark
 from .._model.model import Model
+from .._parts.marking import check_mark, column, finite_setting, only_mark
 from ..errors import DataError
 
 NAMES = ("magnitude", "mag")

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from .. import _core
-from .._model import parts
-from .._model.layout import Floats, Layout, as_numbers
-from .._model.marking import UNNAMED, only_mark, scored_column
+from .._events.events import Events, check_events
+from .._parts import parts
+from .._parts.context import FitContext
+from .._parts.layout import Floats, Layout, as_numbers
+from .._parts.marking import UNNAMED, only_mark, scored_column
 from ..errors import DataError, ParameterError
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 
 class MarkLaw(parts.MarkLaw):
     """The distribution of an event's marks. Use one of its subclasses."""
 
+    __module__ = "hawkery.marks"
     _errors: Mapping[str, float] = {}
     """The standard error of each parameter that the last fit estimated."""
     _built: _core.MarkLaw | None = None
@@ -27,11 +26,11 @@ class MarkLaw(parts.MarkLaw):
         """The names of the marks."""
         return tuple(UNNAMED if name is None else name for name in self._marks())
 
-    def fit(self, events: "Events") -> Self:
+    def fit(self, events: Events) -> Self:
         """This law, with what was left out estimated from the marks inside the windows."""
         return self._named(events)._for_events(events)
 
-    def log_likelihood(self, events: "Events") -> float:
+    def log_likelihood(self, events: Events) -> float:
         """That of the marks inside the windows; NaN for an empirical law, which has no density."""
         names, total = self._named(events)._marks(), 0.0
         for part in events._in_batches():
@@ -41,9 +40,7 @@ class MarkLaw(parts.MarkLaw):
                 break
         return total
 
-    def _named(self, events: "Events") -> Self:
-        from .._events.events import check_events
-
+    def _named(self, events: Events) -> Self:
         check_events(events)
         names = self._marks()
         return self._with_mark(only_mark(events, names)) if None in names else self
@@ -68,7 +65,7 @@ class MarkLaw(parts.MarkLaw):
         """A new law with some settings changed."""
         return type(self)(**self._settings() | settings)
 
-    def _refitted(self, events: "Events") -> Self:
+    def _refitted(self, events: Events) -> Self:
         """This law with the parameters that were estimated taken from other events."""
         return (
             self._but(**dict.fromkeys(self._errors))._for_events(events) if self._errors else self
@@ -77,17 +74,14 @@ class MarkLaw(parts.MarkLaw):
     def _with_mark(self, name: str) -> Self:
         return self._but(mark=name) if None in self._marks() else self
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
-        facts, value = [("Mark law", self._describe())], fit.mark_log_likelihood
-        if not math.isnan(value):
-            facts.append(("Marks' part", f"{value:.4f}, apart from the log-likelihood above"))
-        return facts
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
+        return [("Mark law", self._describe())]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (*super().__reduce__(), {"_errors": dict(self._errors)})
 
 
-def sample(events: "Events", name: str | None) -> Floats:
+def sample(events: Events, name: str | None) -> Floats:
     """The marks to estimate from."""
     values = scored_column(events, name)
     if not len(values):

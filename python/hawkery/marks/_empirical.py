@@ -1,19 +1,17 @@
 """Marks drawn from those that were seen."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
+from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Floats, as_numbers
-from .._model.marking import check_mark
+from .._parts.layout import Floats, as_numbers
+from .._parts.marking import check_mark
 from ..errors import ParameterError
 from ._base import MarkLaw, sample, unset
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Empirical(MarkLaw):
@@ -28,6 +26,7 @@ class Empirical(MarkLaw):
         mark: The name of the column, or the names of several.
     """
 
+    __module__ = "hawkery.marks"
     _kind = "empirical"
 
     def __init__(
@@ -76,7 +75,7 @@ class Empirical(MarkLaw):
         mark = list(self._names) if len(self._names) > 1 else self._names[0]
         return {"values": self._rows, "weights": self._weights, "mark": mark}
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if self._rows is not None:
             return self
         columns = [sample(events, name) for name in self._names]

@@ -1,15 +1,13 @@
 """Exponential marks."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from .. import _core
-from .._model.marking import check_mark, finite_setting
+from .._events.events import Events
+from .._parts.marking import check_mark, finite_setting
 from ._base import MarkLaw, check_maximum, sample, show_range, unset
 from ._grid import find_grid
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Exponential(MarkLaw):
@@ -25,6 +23,7 @@ class Exponential(MarkLaw):
         mark: The name of the column.
     """
 
+    __module__ = "hawkery.marks"
     _kind = "exponential"
 
     def __init__(
@@ -83,7 +82,7 @@ class Exponential(MarkLaw):
         names = ("rate", "minimum", "maximum", "step", "mark")
         return {name: getattr(self, f"_{name}") for name in names}
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if None not in (self._rate, self._minimum, self._step):
             return self._but()
         marks = sample(events, self._mark)

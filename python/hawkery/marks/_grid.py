@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._model.layout import Floats
+from .._parts.layout import Floats
 
 STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
 MOST_SAMPLED = 4096

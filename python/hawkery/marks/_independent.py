@@ -1,16 +1,15 @@
 """Several laws at once."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from .. import _core
-from .._model.layout import Layout
-from .._model.parts import check_part
+from .._events.events import Events
+from .._parts.layout import Layout
+from .._parts.parts import check_part
+from .._parts.saved import part_data, part_from
 from ..errors import ParameterError
 from ._base import MarkLaw
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Independent(MarkLaw):
@@ -19,6 +18,7 @@ class Independent(MarkLaw):
     A list of laws stands for this wherever a ``mark_law`` is taken.
     """
 
+    __module__ = "hawkery.marks"
     _kind = "independent"
 
     def __init__(self, laws: Iterable[MarkLaw] = ()) -> None:
@@ -46,10 +46,10 @@ class Independent(MarkLaw):
     def _with_mark(self, name: str) -> Self:
         return type(self)(law._with_mark(name) for law in self._laws)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         return type(self)(law._for_events(events) for law in self._laws)
 
-    def _refitted(self, events: "Events") -> Self:
+    def _refitted(self, events: Events) -> Self:
         return type(self)(law._refitted(events) for law in self._laws)
 
     def _after_fit(self, core: _core.Model) -> Self:
@@ -59,14 +59,10 @@ class Independent(MarkLaw):
         return {"laws": self._laws}
 
     def _saved_settings(self) -> dict[str, Any]:
-        from .._model.saving import part_data
-
         return {"laws": [part_data(law, Layout((0,))) for law in self._laws]}
 
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
-        from .._model.saving import part_from
-
         return cls(part_from("mark_law", law, Layout((0,))) for law in settings["laws"])
 
     def _estimates(self) -> dict[str, tuple[float, float | None]]:

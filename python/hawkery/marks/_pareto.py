@@ -1,14 +1,12 @@
 """Marks with a power-law tail."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from .. import _core
-from .._model.marking import check_mark, finite_setting
+from .._events.events import Events
+from .._parts.marking import check_mark, finite_setting
 from ._base import MarkLaw, check_maximum, sample, show_range, unset
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Pareto(MarkLaw):
@@ -23,6 +21,7 @@ class Pareto(MarkLaw):
         mark: The name of the column.
     """
 
+    __module__ = "hawkery.marks"
     _kind = "pareto"
 
     def __init__(
@@ -81,7 +80,7 @@ class Pareto(MarkLaw):
         names = ("shape", "minimum", "maximum", "offset", "mark")
         return {name: getattr(self, f"_{name}") for name in names}
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if self._minimum is None:
             return self._but(minimum=sample(events, self._mark).min())._for_events(events)
         if self._shape is not None:

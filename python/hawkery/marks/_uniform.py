@@ -1,16 +1,14 @@
 """Locations spread evenly over a region."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from .. import _core
-from .._model.layout import Floats, as_numbers
-from .._model.marking import check_mark
+from .._events.events import Events
+from .._parts.layout import Floats, as_numbers
+from .._parts.marking import check_mark
 from ..errors import ParameterError
 from ._base import MarkLaw, sample, unset
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 
 class Uniform(MarkLaw):
@@ -24,6 +22,7 @@ class Uniform(MarkLaw):
         mark: The name of the column, or the names of several.
     """
 
+    __module__ = "hawkery.marks"
     _kind = "uniform"
 
     def __init__(
@@ -78,7 +77,7 @@ class Uniform(MarkLaw):
         mark = list(self._names) if len(self._names) > 1 else self._names[0]
         return {"bounds": self._bounds, "polygon": self._polygon, "mark": mark}
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         if self._bounds is not None or self._polygon is not None:
             return self
         columns = (sample(events, name) for name in self._names)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .._fitting.result import Fit
-from .._model.layout import Floats
 from .._model.model import Model
-from .._showing.summary import printable
+from .._parts.layout import Floats
+from .._tables.summary import printable
 from .._time.clock import Clock
 from .._time.zones import find_zone
 from ..errors import ParameterError

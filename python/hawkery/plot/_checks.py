@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checking.check import Check
-from .._checking.residuals import Residuals
-from .._checking.statistics import order_band, plotting_chances, quantiles, uniforms
 from .._events.labels import as_label, positions
 from .._fitting.result import Fit
-from .._model.layout import Floats
+from .._parts.layout import Floats
+from .._scoring.residuals import Residuals
+from .._scoring.statistics import order_band, plotting_chances, quantiles, uniforms
 from ..errors import DataError, ParameterError
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend
 

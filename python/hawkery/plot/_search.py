@@ -10,8 +10,8 @@ import numpy as np
 from .._events.labels import listing
 from .._fitting.estimates import rows
 from .._fitting.result import Fit
-from .._model.layout import SHARINGS, Floats
-from .._model.scoring import local_score
+from .._parts.layout import SHARINGS, Floats
+from .._scoring.likelihood import local_score
 from ..errors import ParameterError
 from ._axes import COLOURS, axes, expect, label, legend
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checking.parents import Parents
 from .._events.events import Events
 from .._events.remarks import count
 from .._fitting.result import Fit
 from .._kernels import Kernel
-from .._model.layout import Integers
 from .._model.model import Model
+from .._parts.layout import Integers
+from .._scoring.parents import Parents
 from ..errors import ParameterError
 from ._axes import COLOURS, GREY, WIDE, axes, expect, in_unit, label, legend, model_of, name_ticks
 

@@ -9,9 +9,10 @@ import numpy as np
 from .._events.building import subset
 from .._events.events import Events
 from .._fitting.result import Fit
-from .._model.layout import Floats
 from .._model.model import Model
+from .._parts.layout import Floats
 from .._simulating.forecasting import Forecast
+from .._spec.preparing import loaded_for, prepared_for
 from ..errors import ParameterError
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend, model_of, name_ticks
 
@@ -131,8 +132,8 @@ def intensity(
     index = int(np.diff(events._core.offsets).argmax())
     index = index if sequence is None else events._sequence_index(sequence)
     own = events._select([index]) if events.n_sequences > 1 else events
-    model = model._facing(own, scored=False)
-    own = model._align(own)
+    model = prepared_for(model, own, scored=False)
+    own = loaded_for(model, own)
     first, last = _span(events, own, start, end)
     curves = _curves(model, types)
     inside = slice(np.searchsorted(own.times, first), np.searchsorted(own.times, last, "right"))
@@ -244,7 +245,9 @@ def forecast(
         fan, mean = np.quantile(counts, levels, axis=0, method="inverted_cdf"), means[:, code]
     first = start
     if events is not None:
-        events = model._facing(events, scored=False)._align(events)._in_clock(forecast._clock)
+        events = loaded_for(prepared_for(model, events, scored=False), events)._in_clock(
+            forecast._clock
+        )
         if events.n_sequences > 1:
             raise ParameterError("the events have several sequences; give the one that goes on")
         first = min(start, max(2 * start - end, events.times.min(initial=events.start)))

@@ -2,21 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
+from .._events.events import Events
 from .._events.labels import listing
 from ..errors import DataError, ParameterError
 from .layout import Floats, as_numbers
 
 if TYPE_CHECKING:
-    from .._events.events import Events
-    from .blueprint import Blueprint
     from .parts import Part
 
-_Events = TypeVar("_Events", bound="Events")
+_Events = TypeVar("_Events", bound=Events)
 
 UNNAMED = "mark"
 """What events call a mark that was given no name."""
@@ -37,7 +33,7 @@ def finite_setting(value: Any, name: str) -> float:
     return float(number)
 
 
-def only_mark(events: "Events", taken: Iterable[str | None] = ()) -> str:
+def only_mark(events: Events, taken: Iterable[str | None] = ()) -> str:
     """The one mark of `events` that is not `taken`."""
     names = [name for name in events.marks if name not in set(taken)]
     if UNNAMED in names or len(names) == 1:
@@ -50,7 +46,7 @@ def only_mark(events: "Events", taken: Iterable[str | None] = ()) -> str:
     raise DataError("the model needs a mark, which the events lack; give mark as you read them")
 
 
-def column(events: "Events", name: str | None) -> Floats:
+def column(events: Events, name: str | None) -> Floats:
     """The values of a mark, for history too."""
     name = only_mark(events) if name is None else name
     if name not in events.marks:
@@ -59,22 +55,11 @@ def column(events: "Events", name: str | None) -> Floats:
     return events.marks[name]
 
 
-def scored_column(events: "Events", name: str | None) -> Floats:
+def scored_column(events: Events, name: str | None) -> Floats:
     """The values of a mark inside the windows."""
     name = only_mark(events) if name is None else name
     column(events, name)
     return events._scored_mark(name)
-
-
-def without_roots(events: "Events", blueprint: "Blueprint") -> "Events":
-    """`events`, with the roots that a zero baseline takes as given turned into history."""
-    if not blueprint.has_zero_baseline():
-        return events
-    offsets, firsts = events._core.offsets, np.zeros(events.n_sequences)
-    filled = np.diff(offsets) > 0
-    firsts[filled] = events.times[offsets[:-1][filled]]
-    # Where a sequence has history, its first time is in that, and the split changes nothing.
-    return events._derive(events._core.split(firsts.tolist())[1])
 
 
 def acting_marks(parts: Mapping[str, "Part"]) -> list[str | None]:
@@ -82,46 +67,28 @@ def acting_marks(parts: Mapping[str, "Part"]) -> list[str | None]:
     return [name for role, part in parts.items() if role != "mark_law" for name in part._marks()]
 
 
-def _drawn(parts: Mapping[str, "Part"]) -> tuple[str | None, ...]:
+def drawn_marks(parts: Mapping[str, "Part"]) -> tuple[str | None, ...]:
+    """The marks that the mark law draws."""
     return parts["mark_law"]._marks() if "mark_law" in parts else ()
 
 
 def named_alike(parts: Mapping[str, "Part"]) -> dict[str, Any]:
     """`parts`, of which those that name no mark take the one that the rest leave no doubt of."""
-    acting, drawn = set(acting_marks(parts)), set(_drawn(parts))
+    acting, drawn = set(acting_marks(parts)), set(drawn_marks(parts))
     names = acting - drawn if None in drawn else (acting - {None}) or drawn
     if len(names) != 1 or (name := names.pop()) is None:
         return dict(parts)
     return {role: part._with_mark(name) for role, part in parts.items()}
 
 
-def parts_for_events(blueprint: "Blueprint", events: "Events") -> dict[str, Any]:
-    """The parts as a fit takes them: with their marks named, and a law for each of those."""
-    parts = blueprint.parts
-    if None in (*acting_marks(parts), *_drawn(parts)):
-        name = only_mark(events, _drawn(parts) if None in _drawn(parts) else ())
-        parts = {role: part._with_mark(name) for role, part in parts.items()}
-    law = parts.pop("mark_law", None)
-    fitted: dict[str, Any] = {role: part._for_events(events) for role, part in parts.items()}
-    if law is not None or acting_marks(fitted):
-        events = without_roots(events, replace(blueprint, **fitted))
-    if law is not None:
-        fitted["mark_law"] = law._for_events(events)
-    if lawless := [str(k) for k in dict.fromkeys(acting_marks(fitted)) if k not in _drawn(fitted)]:
-        from ..marks import Empirical, Independent
-
-        if len(events):
-            seen, given = Empirical(mark=lawless)._for_events(events), fitted.get("mark_law")
-            fitted["mark_law"] = seen if given is None else Independent([given, seen])
-    return fitted
-
-
 def with_unnamed_mark(events: _Events, parts: Mapping[str, "Part"]) -> _Events:
     """`events`, with their only mark renamed if `parts` have one that they do not name."""
-    is_only_drawn = None in _drawn(parts) and len(events.marks.keys() - _drawn(parts)) == 1
+    is_only_drawn = (
+        None in drawn_marks(parts) and len(events.marks.keys() - drawn_marks(parts)) == 1
+    )
     if not (None in acting_marks(parts) or is_only_drawn):
         return events
     if UNNAMED in events.marks or not len(events.times):
         return events
-    name = only_mark(events, _drawn(parts))
+    name = only_mark(events, drawn_marks(parts))
     return events._with_mark_names([UNNAMED if k == name else k for k in events.marks])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model.layout import Floats
+from .._parts.layout import Floats
 
 FEWEST = 5
 """With fewer gaps than this there is no test."""

@@ -6,19 +6,17 @@ and saving follow from those. Importing the class registers it for `load`.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .. import _core
+from .._events.events import Events
 from .._events.labels import Label
 from .._time.clock import Clock
 from ..errors import ParameterError
+from .context import FitContext
 from .layout import SHARINGS, Floats, Layout, Slot, as_numbers, frozen
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .._fitting.result import Fit
 
 KINDS: dict[tuple[str, str], type["Part"]] = {}
 
@@ -70,7 +68,7 @@ class Part(Immutable):
         """The inverse of `_saved_settings`."""
         return cls(**settings)
 
-    def _for_events(self, events: "Events") -> Self:
+    def _for_events(self, events: Events) -> Self:
         """This part with whatever it takes from the events, before a fit to them."""
         return self
 
@@ -78,7 +76,7 @@ class Part(Immutable):
         """This part with the settings that the core took from the events."""
         return self
 
-    def _facts(self, fit: "Fit") -> list[tuple[str, str]]:
+    def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         """Lines for the head of a fit's summary, each a label and its text."""
         return []
 
@@ -199,22 +197,22 @@ class Baseline(Part):
         """This baseline with these as the core's first sequences."""
         return self
 
-    def _covering(self, start: float, end: float) -> Self:
+    def _extended_to(self, start: float, end: float) -> Self:
         """This baseline, ready for the times from `start` to `end`."""
         return self
 
-    def _fill_unobserved(self, fit: "Fit", values: Floats) -> None:
+    def _fill_unobserved(self, fit: FitContext, values: Floats) -> None:
         """Among the core's `values`, give each bin that `fit` never saw the rate before it."""
 
     def _terms(self) -> list[str]:
         """A label for each place on the last axis of its parameters."""
         return []
 
-    def _notes(self, fit: "Fit") -> list[str]:
+    def _notes(self, fit: FitContext) -> list[str]:
         """Notes for a fit's summary."""
         return []
 
-    def _cautions(self, fit: "Fit") -> list[str]:
+    def _cautions(self, fit: FitContext) -> list[str]:
         """What a fit should warn of."""
         return []
 

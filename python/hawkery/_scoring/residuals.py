@@ -1,7 +1,6 @@
 """Time-rescaled residuals."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +8,12 @@ from .. import _core
 from .._events.events import Events
 from .._events.labels import Label
 from .._events.remarks import count
-from .._model.layout import Floats, frozen
-from .._model.parts import Immutable
+from .._parts.layout import Floats, frozen
+from .._parts.parts import Immutable
+from .._spec.preparing import loaded_for, prepared_for
+from .._spec.process import Process
 from ..errors import DataError
 from .statistics import UNTESTED, Test, kolmogorov_smirnov, least_of, ljung_box, uniforms
-
-if TYPE_CHECKING:
-    from .._model.model import Model
 
 __all__ = ["Residuals"]
 
@@ -30,9 +28,11 @@ class Residuals(Immutable):
     makes them too high and a coarse clock too low; `Fit.check` and `Model.check` allow for both.
     """
 
-    def __init__(self, model: "Model", events: Events) -> None:
-        model = model._facing(events)
-        aligned = model._align(events)
+    __module__ = "hawkery"
+
+    def __init__(self, model: Process, events: Events) -> None:
+        model = prepared_for(model, events)
+        aligned = loaded_for(model, events)
         each, censored = _core.Checker(model._core, aligned._core).residuals()
         if not np.isfinite(censored).all():
             raise DataError(

@@ -6,19 +6,17 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .. import plot
-from .._checking.check import Check
-from .._core import VERSION
-from .._model.saving import write_atomically
-from ..errors import HawkeryError, HawkeryWarning, ParameterError, warn
-from ..plot._axes import MISSING, SQUARE, has_matplotlib
-from ..plot._timeline import MOST_TICKS
-from . import html
-
-if TYPE_CHECKING:
-    from .._fitting.result import Fit
+from . import plot
+from ._checking.check import Check
+from ._core import VERSION
+from ._fitting.result import Fit
+from ._spec.saving import write_atomically
+from ._tables import html
+from .errors import HawkeryError, HawkeryWarning, ParameterError, warn
+from .plot._axes import MISSING, SQUARE, has_matplotlib
+from .plot._timeline import MOST_TICKS
 
 WIDE = (9.8, 3.2)
 CLOSE_UP = 120
@@ -43,7 +41,7 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 Figure = tuple[Callable[..., Any], tuple[float, float], str]
 
 
-def write(fit: "Fit", path: str | os.PathLike[str], check: Check | bool, **options: Any) -> None:
+def write(fit: Fit, path: str | os.PathLike[str], check: Check | bool, **options: Any) -> None:
     """See `Fit.report`. `options` are those of `Fit.check`."""
     if not isinstance(check, Check | bool):
         raise ParameterError(f"check is {check!r}; it must be True, False or the fit's check()")
@@ -86,7 +84,7 @@ def write(fit: "Fit", path: str | os.PathLike[str], check: Check | bool, **optio
     )
 
 
-def _timelines(fit: "Fit") -> Iterator[Figure]:
+def _timelines(fit: Fit) -> Iterator[Figure]:
     events = fit.events
     if events.n_types > 6 or events.n_sequences > 1:
         yield partial(plot.events, events), WIDE, "When the events came."
@@ -101,7 +99,7 @@ def _timelines(fit: "Fit") -> Iterator[Figure]:
             yield partial(plot.intensity, fit, start=start, end=end), WIDE, caption
 
 
-def _shapes(fit: "Fit") -> Iterator[Figure]:
+def _shapes(fit: Fit) -> Iterator[Figure]:
     if fit.model.n_types > 1:
         yield partial(plot.branching, fit), SQUARE, "Who excites whom."
     yield partial(plot.kernel, fit), SQUARE, "How long a child takes to come."
@@ -118,7 +116,7 @@ def _tests(check: Check) -> Iterator[Figure]:
         yield partial(plot.drift, check), (WIDE[0], 2.4), caption
 
 
-def _searches(fit: "Fit") -> Iterator[Figure]:
+def _searches(fit: Fit) -> Iterator[Figure]:
     yield partial(plot.objective, fit), SQUARE, "The objective should level off."
     if fit.trace:
         yield partial(plot.trace, fit), SQUARE, "So should the parameters."

@@ -5,14 +5,11 @@ import importlib.util
 import os
 import re
 from collections.abc import Mapping
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from ..errors import ParameterError
-
-if TYPE_CHECKING:
-    from .._events.events import Events
 
 _BACKENDS = ("pandas", "polars", "pyarrow")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -51,7 +48,7 @@ def make_frame(
     return table.to_pandas() if backend == "pandas" else table
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Text that a spreadsheet will not run: what looks like a formula gets an apostrophe."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
@@ -62,7 +59,9 @@ def _cells(values: np.ndarray[Any, Any], zone: str | None) -> list[Any]:
         texts = np.datetime_as_string(values, timezone="UTC" if zone else "naive")
         return list(texts.tolist())
     if values.dtype.kind in "OU":
-        return [inert(value) if isinstance(value, str) else value for value in values.tolist()]
+        return [
+            escape_formula(value) if isinstance(value, str) else value for value in values.tolist()
+        ]
     return list(values.tolist())
 
 
@@ -88,7 +87,7 @@ def write_csv(
     arrays = [np.asarray(values) for values in columns.values()]
     # A spreadsheet may split at a semicolon or a tab, so text is always quoted.
     writer = csv.writer(target, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    names = [inert(name) for name in columns]
+    names = [escape_formula(name) for name in columns]
     if all(name.isidentifier() for name in names):
         target.write(",".join(names) + "\n")
     else:
@@ -96,22 +95,3 @@ def write_csv(
     for first in range(0, len(arrays[0]), 1 << 16):
         parts = (_cells(values[first : first + (1 << 16)], zone) for values in arrays)
         writer.writerows(zip(*parts, strict=True))
-
-
-def event_columns(events: "Events") -> dict[str, Any]:
-    """The columns that describe each event."""
-    columns: dict[str, Any] = {"time": events.times}
-    if events.origin is not None:
-        columns["date"] = events.dates()
-    if events.type_names != (0,):
-        columns["type"] = label_array(events.type_names)[events.types]
-    if events.sequence_names != (0,):
-        columns["sequence"] = label_array(events.sequence_names)[events.sequences]
-    last = {name.removesuffix("s"): values for name, values in events._lineage.items()}
-    if not (scored := events.scored).all():
-        last = {"scored": scored, **last}
-    for name, values in events.marks.items():
-        while name in columns or name in last:
-            name = f"mark_{name}"
-        columns[name] = values
-    return columns | last

@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .._baselines.base import Varying, windows
 from .._events.labels import Label, listing
-from .._model.parts import Baseline
+from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import ParameterError
-from .base import Varying, windows
-
-if TYPE_CHECKING:
-    from .._model.model import Model
+from .process import AnyProcess
 
 
-def _with(model: "Model", baseline: Baseline, clock: Clock | None = None) -> "Model":
+def _with(model: AnyProcess, baseline: Baseline, clock: Clock | None = None) -> AnyProcess:
     if baseline is model._blueprint.baseline:
         return model
     return model._wrap(replace(model._blueprint, baseline=baseline, clock=clock or model._clock))
 
 
-def facing(model: "Model", events: Any, *, scored: bool = True) -> "Model":
+def align_baseline(model: AnyProcess, events: Any, *, scored: bool = True) -> AnyProcess:
     """`model` on the origin and the sequences of `events`, and for their windows if `scored`.
 
     The baseline moves and the events do not, so that results stay in the events' frame.
@@ -33,18 +31,18 @@ def facing(model: "Model", events: Any, *, scored: bool = True) -> "Model":
     baseline = baseline._in_frame(clock)._for_sequences(events.sequence_names)
     if scored:
         (starts, ends), scale = windows(events), own.conversion(clock)[0]
-        baseline = baseline._covering(starts.min() * scale, ends.max() * scale)
+        baseline = baseline._extended_to(starts.min() * scale, ends.max() * scale)
     return _with(model, baseline, clock)
 
 
-def spanning(model: "Model", start: float, end: float) -> "Model":
+def extend_baseline(model: AnyProcess, start: float, end: float) -> AnyProcess:
     """`model`, ready for the times from `start` to `end`."""
-    return _with(model, model._blueprint.baseline._covering(start, end))
+    return _with(model, model._blueprint.baseline._extended_to(start, end))
 
 
 def for_simulation(
-    model: "Model", names: Sequence[Label] | None, count: int | None
-) -> tuple["Model", Sequence[Label] | None]:
+    model: AnyProcess, names: Sequence[Label] | None, count: int | None
+) -> tuple[AnyProcess, Sequence[Label] | None]:
     """`model` for sequences with no history, and their labels: by default its baseline's."""
     baseline = model._blueprint.baseline
     if (known := baseline._sequences) is None or (names is None and len(known) == 1):

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._events.labels import listing
 from .._events.remarks import count
-from .._fitting.cautions import offspring
-from .._fitting.estimates import STATUSES, Rows, rows
-from .._model.layout import Slot
-from .summary import Summary, Table
+from .._parts.layout import Slot
+from .._tables.summary import Summary, Table
+from .cautions import offspring
+from .estimates import STATUSES, Rows, rows
 
 if TYPE_CHECKING:
-    from .._fitting.result import Fit
+    from .result import Fit
 
 MOST_ROWS = 25
 """A parameter with more values shows only the `STRONGEST`."""
@@ -111,9 +111,11 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
     if cut := fit.truncation:
         width = f"{cut.width:.4g} {model.unit or ''}".rstrip()
         facts.append(("Truncation", f"at {width}, which leaves out {cut.mass:.2g} of the kernel"))
-    for part in (*model._blueprint.parts.values(), fit._penalty):
-        facts += part._facts(fit) if part else []
-    return facts
+    for part in model._blueprint.parts.values():
+        facts += part._facts(fit._context)
+    if not math.isnan(marks := fit.mark_log_likelihood):
+        facts.append(("Marks' part", f"{marks:.4f}, apart from the log-likelihood above"))
+    return facts + (fit._penalty._facts(fit._context) if fit._penalty else [])
 
 
 def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[str, str]], int]:
@@ -197,7 +199,7 @@ def _notes(fit: "Fit", errors: bool) -> list[str]:
     model, notes = fit.model, list(fit.events.notes)
     if model._core.has_zero_baseline:
         notes.append("With no baseline, the events that open a sequence are taken as given.")
-    notes += model._blueprint.baseline._notes(fit)
+    notes += model._blueprint.baseline._notes(fit._context)
     if len(empty := np.flatnonzero(fit.events.counts == 0)):
         notes.append(f"Types with no events: {listing((model.type_names[k] for k in empty), 6)}.")
     if not model._blueprint.branching.any() and np.isnan(fit._given["kernel"]).any():

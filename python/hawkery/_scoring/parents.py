@@ -1,21 +1,22 @@
 """What caused each event."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import _core
 from .._events.building import check_seed, subset
+from .._events.columns import event_columns
 from .._events.events import Events
 from .._events.remarks import count
-from .._model.layout import Floats, Integers, frozen
-from .._model.parts import Immutable
-from .._model.scoring import impossible_event
+from .._parts.layout import Floats, Integers, frozen
+from .._parts.parts import Immutable
+from .._spec.preparing import loaded_for, prepared_for
+from .._spec.process import Process
+from .._tables.frames import make_frame
 from ..errors import warn
-
-if TYPE_CHECKING:
-    from .._model.model import Model
+from .likelihood import impossible_event
 
 __all__ = ["Parents"]
 
@@ -27,8 +28,10 @@ class Parents(Immutable):
     share of its intensity. Arrays follow the order of the events, and include history.
     """
 
-    def __init__(self, model: "Model", events: Events) -> None:
-        self._model, self._events = model._facing(events), events
+    __module__ = "hawkery"
+
+    def __init__(self, model: Process, events: Events) -> None:
+        self._model, self._events = prepared_for(model, events), events
         self._background = frozen(self._checker().background())
         if len(impossible := np.flatnonzero(np.isnan(self._background) & events.scored)):
             warn(impossible_event(events, int(impossible[0])))
@@ -73,8 +76,6 @@ class Parents(Immutable):
 
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """The events' frame, with ``background``, ``likely_parent`` and ``probability``."""
-        from .._showing.frames import make_frame
-
         return make_frame(self._columns(), backend, zone=self._events.timezone)
 
     def __repr__(self) -> str:
@@ -82,8 +83,6 @@ class Parents(Immutable):
         return f"<Parents: about {roots:,.1f} of {count(len(self._events))} are background>"
 
     def _columns(self) -> dict[str, Any]:
-        from .._showing.frames import event_columns
-
         columns = dict(event_columns(self._events))
         own = {
             "background": self.background,
@@ -94,7 +93,7 @@ class Parents(Immutable):
         return {f"mark_{k}" if k in own else k: v for k, v in columns.items()} | own
 
     def _checker(self) -> _core.Checker:
-        return _core.Checker(self._model._core, self._model._align(self._events)._core)
+        return _core.Checker(self._model._core, loaded_for(self._model, self._events)._core)
 
     @cached_property
     def _likely(self) -> tuple[Integers, Floats]:

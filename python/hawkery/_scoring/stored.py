@@ -4,22 +4,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._checking import statistics
-from .._checking.residuals import Residuals
-from .._checking.statistics import FEWEST, MOST_LAGS, UNTESTED, Test
 from .._events.events import Events
-from .._model.layout import Floats, frozen
-from .._model.matching import matched
+from .._parts.layout import Floats, frozen
+from .._spec.matching import matched
+from .._spec.preparing import prepared_for
+from .._spec.process import Process
+from .._storing.columns import check_size
+from .._storing.store import Store
 from ..errors import DataError
-from .columns import check_size
-from .store import Store
-
-if TYPE_CHECKING:
-    from .._model.model import Model
+from . import statistics
+from .residuals import Residuals
+from .statistics import FEWEST, MOST_LAGS, UNTESTED, Test
 
 CELLS = 1 << 21
 """The cells of the histograms of all types together."""
@@ -45,13 +44,11 @@ class Scored:
     _censored: Floats
 
 
-def evaluate(model: "Model", store: Store, size: int | None) -> Iterator[Scored]:
+def evaluate(model: Process, store: Store, size: int | None) -> Iterator[Scored]:
     """The results for `store` as it is now."""
-    from .._model.model import Model
-
-    if not isinstance(model, Model):
+    if not isinstance(model, Process):
         raise DataError(f"model is a {type(model).__name__}; give a Model, such as fit.model")
-    model = model._facing(store)
+    model = prepared_for(model, store)
     aligned = matched(model, store._for_fit())
     cursor = aligned._cursor(size)
 
@@ -127,7 +124,7 @@ def _lagged_products(values: Floats) -> Floats:
 class StoredResiduals(Residuals):
     """The residuals of a store. One pass makes its tests; `Store.evaluate` gives the gaps."""
 
-    def __init__(self, model: "Model", store: Store) -> None:
+    def __init__(self, model: Process, store: Store) -> None:
         self._model, self._store, self._type_names = model, store._for_fit(), model.type_names
         n_cells = max(CELLS // model.n_types, 256)
         self._tallies = [Tally(n_cells) for _ in model.type_names]

@@ -1,7 +1,6 @@
-"""Edges as tables of labels, out of a model and into a mask."""
+"""Masks that are given as tables of labels."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,21 +10,6 @@ from ..errors import ParameterError
 
 if TYPE_CHECKING:
     from .layout import Integers
-    from .model import Model
-
-
-def edge_columns(model: "Model", above: float = 0.0) -> dict[str, Any]:
-    """The edges whose branching exceeds `above`, strongest first."""
-    from .._showing.frames import label_array
-
-    if not (isinstance(above, Real) and above >= 0):
-        raise ParameterError(f"above is {above!r}; it must be a number that is not negative")
-    layout, weights = model._layout, model._blueprint.branching
-    kept = np.flatnonzero(weights > above)
-    kept = kept[np.argsort(-weights[kept], kind="stable")]
-    children, parents = np.divmod(kept if layout.keys is None else layout.keys[kept], model.n_types)
-    labels = label_array(model.type_names)
-    return {"parent": labels[parents], "child": labels[children], "weight": weights[kept]}
 
 
 def _column_names(table: Any) -> list[Any]:

@@ -1,23 +1,22 @@
 """A model's likelihood, intensity and compensator on events."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._baselines.facing import spanning
 from .._cluster.session import Session
 from .._events.events import Events
-from .._fitting.solver import Solver, check_solver
+from .._parts.layout import Floats
+from .._spec.baseline_alignment import extend_baseline
+from .._spec.horizon import extend_horizon
+from .._spec.matching import matched
+from .._spec.preparing import loaded_for, prepared_for
+from .._spec.process import Process
+from .._spec.solver import Solver, check_solver
 from .._storing.store import Store
 from ..errors import DataError, warn
-from .layout import Floats
-from .matching import matched
-from .reaching import reaching
-
-if TYPE_CHECKING:
-    from .model import Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +33,7 @@ class Terms:
     quiet: Floats
 
 
-def _evaluator(model: "Model", aligned: Events, solver: Solver | None) -> _core.Evaluator:
+def _evaluator(model: Process, aligned: Events, solver: Solver | None) -> _core.Evaluator:
     return _core.Evaluator(model._core, aligned._core, check_solver(solver)._to_core())
 
 
@@ -46,8 +45,8 @@ def local_score(model: _core.Model, aligned: Events, solver: Solver) -> float:
     return _core.Evaluator(model, aligned._core, solver._to_core()).log_likelihood()[0]
 
 
-def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> float:
-    model = model._facing(events)
+def log_likelihood(model: Process, events: Events, solver: Solver | None) -> float:
+    model = prepared_for(model, events)
     aligned = matched(model, events)
     solver = check_solver(solver)
     if isinstance(aligned, Store) or solver.client is not None:
@@ -60,9 +59,9 @@ def log_likelihood(model: "Model", events: Events, solver: Solver | None) -> flo
     return float(value)
 
 
-def terms(model: "Model", events: Events, solver: Solver | None) -> Terms:
-    model = model._facing(events)
-    each, quiet = _evaluator(model, model._align(events), solver).event_terms()
+def terms(model: Process, events: Events, solver: Solver | None) -> Terms:
+    model = prepared_for(model, events)
+    each, quiet = _evaluator(model, loaded_for(model, events), solver).event_terms()
     if len(impossible := np.flatnonzero(each == -np.inf)):
         warn(impossible_event(events, int(impossible[0])))
     return Terms(events=each, quiet=quiet)
@@ -82,11 +81,11 @@ def impossible_event(events: Events, index: int) -> str:
 
 
 def at_times(
-    function: str, model: "Model", events: Events, at: Any, sequence: Any, solver: Solver | None
+    function: str, model: Process, events: Events, at: Any, sequence: Any, solver: Solver | None
 ) -> Floats:
     """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
-    model = model._facing(events, scored=False)
-    aligned = model._align(events)
+    model = prepared_for(model, events, scored=False)
+    aligned = loaded_for(model, events)
     index = events._sequence_index(sequence)
     times = events._clock.times(at, "at")
     if not (finite := np.isfinite(times)).all():
@@ -94,8 +93,8 @@ def at_times(
     # The events were converted by the same two operations, so a time at an event stays at it.
     scale, shift = events._clock.conversion(aligned._clock)
     times = times * scale + shift
-    model = reaching(model, aligned, float(times.max())) if len(times) else model
+    model = extend_horizon(model, aligned, float(times.max())) if len(times) else model
     start = aligned._core.starts[index]
-    model = spanning(model, times.min(initial=start), times.max(initial=start))
+    model = extend_baseline(model, times.min(initial=start), times.max(initial=start))
     values = getattr(_evaluator(model, aligned, solver), function)(index, times)
     return np.reshape(values, (len(times), model.n_types))

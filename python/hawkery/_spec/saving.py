@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._events.labels import check_names
+from .._parts.layout import Layout
+from .._parts.saved import part_data, part_from, restored, stored
 from .._time.clock import Clock
 from ..errors import ParameterError, ReadError
 from .blueprint import BRANCHING, Blueprint
-from .layout import Floats, Layout, Slot, as_numbers, frozen
-from .parts import KINDS, Part
 
 FORMAT = "hawkery-model"
 VERSION = 1
@@ -32,47 +32,6 @@ def plain(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stored(values: Floats, slot: Slot, layout: Layout) -> Any:
-    """A parameter in its usual shape, except that a masked model's run over its edges."""
-    by_edge = slot.per == "pair" and layout.keys is not None
-    return values if by_edge else layout.shaped(values, slot.per)
-
-
-def _restored(data: Any, slot: Slot, layout: Layout) -> Floats:
-    values = as_numbers(data, slot.name)
-    if slot.per == "pair" and layout.keys is not None:
-        return values.reshape(layout.count("pair"), *slot.tail)
-    return frozen(layout.spread(values, slot))
-
-
-def part_data(part: Part, layout: Layout) -> dict[str, Any]:
-    """One part of a model, with its kind, settings and parameters."""
-    values = {s.name: _stored(part._values[s.name], s, layout) for s in part._slots()}
-    return {"kind": part._kind, **part._saved_settings(), "parameters": values}
-
-
-def unset_part(role: str, data: Mapping[str, Any]) -> Any:
-    """The part of a kind and settings, with no parameter set."""
-    settings = dict(data)
-    kind = settings.pop("kind")
-    if (role, kind) not in KINDS:
-        # A kind is known once its module has been imported.
-        from .. import _baselines, _kernels, etas, marks, productivity  # noqa: F401
-    if (role, kind) not in KINDS:
-        raise ParameterError(f"the {role} {kind!r} is unknown; a newer hawkery may have it")
-    return KINDS[role, kind]._from_saved_settings(settings)
-
-
-def part_from(role: str, data: Mapping[str, Any], layout: Layout) -> Any:
-    """The inverse of `part_data`."""
-    settings = dict(data)
-    values = settings.pop("parameters")
-    part = unset_part(role, settings)
-    return part._bound(
-        {s.name: _restored(values[s.name], s, layout) for s in part._slots()}, layout
-    )
-
-
 def to_data(blueprint: Blueprint) -> dict[str, Any]:
     """A complete blueprint as plain data."""
     layout = blueprint.layout
@@ -84,7 +43,7 @@ def to_data(blueprint: Blueprint) -> dict[str, Any]:
     }
     if layout.keys is not None:
         data["edges"] = dict(zip(("children", "parents"), layout.pairs, strict=True))
-    data["branching"] = _stored(blueprint.branching, BRANCHING, layout)
+    data["branching"] = stored(blueprint.branching, BRANCHING, layout)
     data |= {role: part_data(part, layout) for role, part in blueprint.parts.items()}
     return dict(plain(data))
 
@@ -117,7 +76,7 @@ def from_data(data: Any) -> Blueprint:
         return Blueprint(
             layout,
             Clock.from_data(data.get("clock")),
-            branching=_restored(data["branching"], BRANCHING, layout),
+            branching=restored(data["branching"], BRANCHING, layout),
             **{role: part_from(role, data[role], layout) for role in roles},
         )
     except KeyError as error:

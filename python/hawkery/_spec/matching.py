@@ -1,19 +1,17 @@
 """Events brought into a model's types, marks and frame."""
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from .._events.events import Events, check_events
 from .._events.labels import listing
+from .._parts.marking import with_unnamed_mark
 from ..errors import DataError
-from .marking import with_unnamed_mark
-
-if TYPE_CHECKING:
-    from .model import Model
+from .process import Process
 
 _Events = TypeVar("_Events", bound=Events)
 
 
-def matched(model: "Model", events: _Events) -> _Events:
+def matched(model: Process, events: _Events) -> _Events:
     """The events with the model's type codes and unit, and its origin if that matters."""
     check_events(events)
     baseline = model._blueprint.baseline

@@ -2,15 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from .._kernels import PowerLaw
-from .._model.layout import Per, frozen
+from .._parts.layout import Per
 from ..errors import ParameterError
-
-if TYPE_CHECKING:
-    from .._model.model import Model
+from .power_law import PowerLaw
 
 
 class Omori(PowerLaw):
@@ -20,6 +16,7 @@ class Omori(PowerLaw):
     to an end extend it as far as they need, so any positive exponent will do.
     """
 
+    __module__ = "hawkery.etas"
     _kind = "omori"
     _title = "modified Omori"
     _extends = True
@@ -43,14 +40,12 @@ class Omori(PowerLaw):
         if self._per != "all":
             raise ParameterError("Omori takes one exponent and one scale; use PowerLaw for more")
 
-    def _extended(self, model: "Model", longest: float) -> "Model":
+    def _extended(self, longest: float) -> "Omori":
         if not longest > self._horizon:
-            return model
+            return self
         if longest == math.inf and self.exponent <= 1:
             raise ParameterError(
                 f"p is {self.exponent:.6g}, and at 1 or less each event has infinitely many "
                 "children in an endless window; give a finite end"
             )
-        kernel = Omori(self.exponent, self.scale, horizon=longest)
-        branching = frozen(model._blueprint.branching * (self.pdf(0.0) / kernel.pdf(0.0)))
-        return model._wrap(replace(model._blueprint, kernel=kernel, branching=branching))
+        return Omori(self.exponent, self.scale, horizon=longest)

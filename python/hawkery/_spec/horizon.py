@@ -1,20 +1,19 @@
 """Kernels whose horizon grows to cover the times that a model is used on."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
+from .._events.events import Events
+from .._parts.layout import frozen
+from .._parts.marking import scored_column
 from ..errors import warn
-from .marking import scored_column
 from .matching import matched
-
-if TYPE_CHECKING:
-    from .._events.events import Events
-    from .model import Model
+from .process import AnyProcess, Process
 
 
-def longest_delay(events: "Events", until: float | None = None) -> float:
+def longest_delay(events: Events, until: float | None = None) -> float:
     """The most time from a sequence's start or first event to its end, or to `until`."""
     core = events._core
     firsts, filled = core.starts.copy(), np.diff(core.offsets) > 0
@@ -25,22 +24,32 @@ def longest_delay(events: "Events", until: float | None = None) -> float:
     return float((ends - firsts).max())
 
 
-def covering(model: "Model", events: "Events") -> "Model":
+def horizon_for(model: AnyProcess, events: Events) -> AnyProcess:
     """`model` with a horizon that covers `events`."""
     if not model._blueprint.kernel._extends:
         return model
     aligned = matched(model, events)
     _check_threshold(model, aligned)
-    return reaching(model, aligned)
+    return extend_horizon(model, aligned)
 
 
-def reaching(model: "Model", aligned: "Events", until: float | None = None) -> "Model":
+def extend_horizon(model: AnyProcess, aligned: Events, until: float | None = None) -> AnyProcess:
     """`model` with a horizon that covers aligned events, and the time up to `until`."""
-    kernel = model._blueprint.kernel
-    return kernel._extended(model, longest_delay(aligned, until)) if kernel._extends else model
+    if not model._blueprint.kernel._extends:
+        return model
+    return with_longest_delay(model, longest_delay(aligned, until))
 
 
-def _check_threshold(model: "Model", events: "Events") -> None:
+def with_longest_delay(model: AnyProcess, longest: float) -> AnyProcess:
+    """`model` as it applies to delays of up to `longest`."""
+    blueprint = model._blueprint
+    if (kernel := blueprint.kernel._extended(longest)) is blueprint.kernel:
+        return model
+    branching = frozen(blueprint.branching * (blueprint.kernel.pdf(0.0) / kernel.pdf(0.0)))
+    return model._wrap(replace(blueprint, kernel=kernel, branching=branching))
+
+
+def _check_threshold(model: Process, events: Events) -> None:
     """Warn of a catalogue that was not cut where the model's was."""
     law = model.mark_law
     if getattr(law, "minimum", None) is None or law.columns[0] not in events.marks:

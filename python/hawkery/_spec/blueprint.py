@@ -10,13 +10,22 @@ import numpy as np
 from .. import _core
 from .._baselines import Scaled
 from .._events.labels import Label
-from .._kernels import Kernel
+from .._kernels import Exponential, Kernel
+from .._parts.layout import (
+    Floats,
+    Layout,
+    Slot,
+    as_numbers,
+    frozen,
+    in_order,
+    is_sparse,
+    sparse_entries,
+)
+from .._parts.marking import named_alike
+from .._parts.parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
 from .._time.clock import Clock
 from ..errors import ParameterError
 from ..marks import Independent
-from .layout import Floats, Layout, Slot, as_numbers, frozen, in_order, is_sparse, sparse_entries
-from .marking import named_alike
-from .parts import Baseline, Constant, MarkLaw, Part, Productivity, check_part
 
 SOURCES = _core.BLOCKS
 BRANCHING = Slot("branching", "branching", "pair")
@@ -107,8 +116,6 @@ class Blueprint:
 
     def has_zero_baseline(self) -> bool:
         """Whether every baseline is fixed at 0, whatever else is still to be estimated."""
-        from .._kernels import Exponential
-
         values = self.baseline._flat("baseline", self.layout)
         if values.all() or np.isnan(values).any():
             return False

@@ -1,15 +1,17 @@
 """How a fit finds its optimum."""
 
 import math
+import sys
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from .. import _core
-from .._cluster.clients import check_client
 from ..errors import ParameterError
 
 __all__ = ["Solver"]
+
+INSTALL_DASK = 'a cluster needs Dask; from a clone of hawkery, run: pip install ".[dask]"'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,7 @@ class Solver:
             solver has none.
     """
 
+    __module__ = "hawkery"
     e_step: Literal["auto", "exact", "truncated"] = "auto"
     tail: float | None = None
     m_step: Literal["exact", "approximate"] = "exact"
@@ -44,7 +47,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         if self.client is not None:
-            check_client(self.client)
+            _check_client(self.client)
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 self._refuse(name, " or ".join(map(repr, choices)))
@@ -96,3 +99,16 @@ def check_solver(solver: Any) -> Solver:
     if not isinstance(solver, Solver | None):
         raise ParameterError(f"solver is {solver!r}; give a hawkery.Solver(...)")
     return solver or _DEFAULT
+
+
+def _check_client(client: Any) -> None:
+    """Refuse what is not a Dask client that blocks."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not isinstance(client, distributed.Client):
+        note = "" if distributed else f". Note that {INSTALL_DASK}"
+        raise ParameterError(
+            f"client is {repr(client)[:80]}; give a dask.distributed.Client, such as "
+            f"Client(address) or Client(cluster){note}"
+        )
+    if client.asynchronous:
+        raise ParameterError("client is asynchronous; give one made with asynchronous=False")

@@ -1,0 +1,1 @@
+"""A model's likelihood, residuals and parents on events."""

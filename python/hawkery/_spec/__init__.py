@@ -1,0 +1,1 @@
+"""A model as a whole, and how it is brought to meet events."""

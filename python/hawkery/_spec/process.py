@@ -1,0 +1,142 @@
+"""A model's values, and what follows from them alone."""
+
+import math
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from .._core import Model as CoreModel
+from .._events.labels import Label
+from .._parts.layout import Floats, Layout, frozen
+from .._parts.parts import Constant, Immutable
+from .._time.clock import Clock
+from ..errors import ParameterError
+from .blueprint import Blueprint
+
+AnyProcess = TypeVar("AnyProcess", bound="Process")
+
+
+class Process(Immutable):
+    """A `Model` without its operations, which is all that the code of those operations needs."""
+
+    _blueprint: Blueprint
+    _core: CoreModel
+
+    @property
+    def baseline(self) -> Any:
+        """The rates, of shape (D,), or the baseline that varies in time."""
+        baseline = self._blueprint.baseline
+        return baseline._get("baseline") if isinstance(baseline, Constant) else baseline
+
+    @cached_property
+    def branching(self) -> Floats:
+        """The expected children of one parent at the reference mark, indexed [child, parent]."""
+        return np.asarray(self._layout.shaped(self._blueprint.branching, "pair", 0.0))
+
+    @property
+    def branching_sparse(self) -> Any:
+        """`branching` as a SciPy CSR array that stores the model's edges. It needs SciPy."""
+        return self._layout.sparse(self._blueprint.branching)
+
+    @property
+    def kernel(self) -> Any:
+        """The density of the delay."""
+        return self._blueprint.kernel
+
+    @property
+    def productivity(self) -> Any:
+        """The function of a parent's mark, or None."""
+        return self._blueprint.productivity
+
+    @property
+    def mark_law(self) -> Any:
+        """The distribution of the marks, or None."""
+        return self._blueprint.mark_law
+
+    @property
+    def type_names(self) -> tuple[Label, ...]:
+        """The labels of the types."""
+        return self._layout.names
+
+    @property
+    def n_types(self) -> int:
+        """The number of types."""
+        return self._layout.n_types
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time of the parameters and of all results, if known."""
+        return self._clock.unit
+
+    @property
+    def origin(self) -> np.datetime64 | None:
+        """The date of time 0, if there is one; in UTC if there is a `timezone`."""
+        return None if self._clock.origin is None else self._clock.dates([0.0])[0]
+
+    @property
+    def timezone(self) -> str | None:
+        """The zone in which dates are shown, if there is one."""
+        return self._clock.zone
+
+    @property
+    def mean_branching(self) -> Floats:
+        """`branching` averaged over the mark law; NaN if marks matter and there is no law."""
+        return np.asarray(self._layout.shaped(self._mean_edges(), "pair", 0.0))
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """That of `mean_branching`. Below 1, every cascade dies out."""
+        radius = self._layout.core.spectral_radius(self._blueprint.branching)
+        return radius and radius * self._mean_productivity()
+
+    @cached_property
+    def stationary_rates(self) -> Floats:
+        """The long-run rate of each type. An unstable model has none, and this is an error."""
+        if not isinstance(self._blueprint.baseline, Constant):
+            raise ParameterError("the baseline varies in time, so there are no stationary rates")
+        if math.isnan(self.spectral_radius):
+            raise ParameterError("the rates depend on the marks' distribution; give a mark_law")
+        rates = None
+        if self.spectral_radius < 1:
+            rates = self._layout.core.stationary_rates(
+                self._mean_edges(), self._core.values("baseline")
+            )
+        if rates is None:
+            raise ParameterError(
+                f"the spectral radius is {self.spectral_radius:.4g}, so the rates grow without "
+                "limit; stationary rates need a radius below 1"
+            )
+        return frozen(rates)
+
+    # What follows is for the rest of the package.
+
+    @classmethod
+    def _wrap(cls, blueprint: Blueprint, core: CoreModel | None = None) -> Self:
+        """The model of a complete blueprint, or of a `core` that completes its template."""
+        model = object.__new__(cls)
+        model._adopt(blueprint, core)
+        return model
+
+    def _adopt(self, blueprint: Blueprint, core: CoreModel | None = None) -> None:
+        self._core = core or blueprint.template().complete()
+        self._blueprint = blueprint.filled(self._core)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._blueprint.layout
+
+    @property
+    def _clock(self) -> Clock:
+        return self._blueprint.clock
+
+    def _is_unlabelled(self) -> bool:
+        return self.type_names == tuple(range(self.n_types))
+
+    def _mean_productivity(self) -> float:
+        productivity, law = self._blueprint.productivity, self._blueprint.mark_law
+        return 1.0 if productivity is None else law._mean(productivity) if law else math.nan
+
+    def _mean_edges(self) -> Floats:
+        values = self._blueprint.branching
+        return values * np.where(values == 0, 0.0, self._mean_productivity())

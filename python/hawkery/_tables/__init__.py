@@ -1,0 +1,1 @@
+"""Data frames, CSV, and summaries as text and as HTML."""
