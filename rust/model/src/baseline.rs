@@ -33,6 +33,10 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
     /// A short name, such as `"constant"`.
     fn name(&self) -> &str;
 
+    /// Its kind and settings, from which [`baseline_form`](crate::description::baseline_form)
+    /// makes it again.
+    fn describe(&self) -> crate::description::Part;
+
     /// The parameters of one type. The rate is proportional to those that are linear, taken
     /// together.
     fn parameters(&self) -> Vec<Parameter>;
@@ -117,6 +121,10 @@ struct Constant;
 impl BaselineForm for Constant {
     fn name(&self) -> &str {
         "constant"
+    }
+
+    fn describe(&self) -> crate::description::Part {
+        crate::description::Part::new("constant", Default::default())
     }
 
     fn parameters(&self) -> Vec<Parameter> {

@@ -2,6 +2,7 @@
 
 use hawkery_numeric::root;
 
+use crate::description::{Entries, Settings, entries};
 use crate::{Error, Parameter};
 
 /// The most cells in the table that finds the bin of a delay on an uneven grid.
@@ -15,6 +16,8 @@ pub struct Grid {
     slopes: Vec<f64>,
     /// The log of the ratio of one width to the one before.
     growth: f64,
+    /// The first width as it was asked for, on a logarithmic grid.
+    shortest: Option<f64>,
     /// The bits of positive floats rise with them. Less this many low ones, they number cells.
     shift: u32,
     first_cell: u64,
@@ -47,11 +50,33 @@ impl Grid {
             let rule = format!("from {least:e} to support / bins, which is {most}");
             return Err(Error::value("shortest", shortest, rule));
         }
-        if bins == 1 || share * count >= 1.0 - 1e-9 {
-            return Self::with_growth(support, bins, 0.0);
-        }
         let narrow = |growth: f64| growth.exp_m1() <= share * (growth * count).exp_m1();
-        Self::with_growth(support, bins, root::first_where(1e-20, 80.0 / count, narrow))
+        let is_even = bins == 1 || share * count >= 1.0 - 1e-9;
+        let growth = if is_even { 0.0 } else { root::first_where(1e-20, 80.0 / count, narrow) };
+        Ok(Self { shortest: Some(shortest), ..Self::with_growth(support, bins, growth)? })
+    }
+
+    pub(crate) fn settings(&self) -> Entries {
+        entries([
+            ("support", self.support().into()),
+            ("bins", self.bins().into()),
+            ("spacing", if self.shortest.is_some() { "log" } else { "linear" }.into()),
+            ("shortest", self.shortest.into()),
+        ])
+    }
+
+    pub(crate) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        // These record how the shapes were learned, and change no density.
+        let _ = ["smoothness", "ridge"].map(|name| settings.get(name));
+        let (support, bins) = (settings.number("support")?, settings.count("bins")?.unwrap_or(50));
+        match (settings.text("spacing")?, settings.optional_number("shortest")?) {
+            (Some("log"), Some(shortest)) => Self::logarithmic(support, bins, shortest),
+            (Some("linear") | None, None) => Self::uniform(support, bins),
+            _ => Err(Error::Other(
+                "spacing must be \"linear\", or \"log\" with shortest, the first bin's width"
+                    .into(),
+            )),
+        }
     }
 
     fn check(support: f64, bins: usize) -> Result<(), Error> {
@@ -78,7 +103,7 @@ impl Grid {
             nodes[1..bins].partition_point(|&node| node <= f64::from_bits(cell << shift)) as u32
         };
         let cells = (first_cell..=high >> shift).filter(|_| growth > 0.0).map(bin).collect();
-        Ok(Self { nodes, slopes, growth, shift, first_cell, cells })
+        Ok(Self { nodes, slopes, growth, shortest: None, shift, first_cell, cells })
     }
 
     /// The ends of the bins, from 0 to the support.

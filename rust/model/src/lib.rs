@@ -13,6 +13,7 @@ mod baselines;
 mod blocks;
 mod branching;
 mod columns;
+pub mod description;
 mod differenced;
 mod error;
 pub mod families;
@@ -36,6 +37,7 @@ pub use baselines::{Covariate, Cycle, Intervals};
 pub use blocks::{Axis, Block, Extent, Quantity, Values};
 pub use branching::{Branching, Edges};
 pub use columns::{Column, columns, columns_into, columns_on};
+pub use description::fingerprint;
 pub use error::Error;
 pub use family::{Delay, Family};
 #[doc(hidden)]

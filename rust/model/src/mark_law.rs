@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt::Debug;
 
+use crate::description::Part;
 use crate::{Productivity, Random};
 
 /// The joint distribution of one event's marks, which is independent of everything else.
@@ -11,6 +12,12 @@ use crate::{Productivity, Random};
 pub trait MarkLaw: Any + Debug + Send + Sync {
     /// The names of the mark columns.
     fn columns(&self) -> Vec<String>;
+
+    /// Its kind and settings; `None` if it is not built in.
+    #[doc(hidden)]
+    fn describe(&self) -> Option<Part> {
+        None
+    }
 
     /// Draws one event's marks into `row`: a finite number for each column.
     #[doc(hidden)]

@@ -10,8 +10,9 @@ use std::sync::Arc;
 
 use hawkery_numeric::{Cpu, Level, V, dispatch};
 
+use crate::description::{Entries, Field, Groups, Part, entries, foreign};
 use crate::productivity::Tail;
-use crate::{Error, Parameter, Productivity, ProductivityForm};
+use crate::{Error, Parameter, Productivity, ProductivityForm, Sharing};
 
 /// A fit keeps every factor within `e^±WIDEST` of that at the reference.
 const WIDEST: f64 = 100.0;
@@ -35,7 +36,7 @@ impl Productivity {
         if unit <= 0.0 {
             return Err(Error::value("reference + offset", unit, "above 0"));
         }
-        Self::checked(Power { unit, offset }, mark, power)
+        Self::checked(Power { reference, unit, offset }, mark, power)
     }
 
     /// `max(0, 1 + slope (m - reference))` of the column `mark`. A `slope` of NaN is estimated,
@@ -47,10 +48,43 @@ impl Productivity {
         Self::checked(Linear { reference: finite("reference", reference)? }, mark, slope)
     }
 
+    pub(crate) fn describe(&self) -> Part {
+        let form = self.form();
+        let settings = form.settings().map(|settings| Part::new(form.name(), settings));
+        let mut part = settings.unwrap_or_else(|| foreign(form.name()));
+        part.settings.insert("mark".into(), self.mark().into());
+        let fields = Field::each(&form.parameters(), None, &[]);
+        part.parameters = Groups::one_type().describe(&fields, Sharing::All, self.values());
+        part
+    }
+
     fn checked(form: impl ProductivityForm, mark: &str, value: f64) -> Result<Self, Error> {
         let productivity = Self::new(Arc::new(form), mark, vec![value]);
         productivity.check(false).map(|()| productivity)
     }
+}
+
+/// The function of a mark that `part` describes.
+///
+/// # Errors
+/// When the kind is unknown, or a setting or the parameter is wrong.
+pub fn productivity(part: &Part) -> Result<Productivity, Error> {
+    let unset = part.read(|settings| {
+        let (mark, reference) = (&settings.mark()?, settings.optional_number("reference")?);
+        match part.kind.as_str() {
+            "exponential" => Productivity::exponential(mark, f64::NAN, reference.unwrap_or(0.0)),
+            "linear" => Productivity::linear(mark, f64::NAN, reference.unwrap_or(0.0)),
+            "power" => {
+                let offset = settings.number_or("offset", 0.0)?;
+                Productivity::power(mark, f64::NAN, reference.unwrap_or(1.0 - offset), offset)
+            }
+            _ => Err(part.unknown("productivity")),
+        }
+    })?;
+    let fields = Field::each(&unset.form().parameters(), None, &[]);
+    let values = Groups::one_type().values(&fields, Sharing::All, &part.parameters)?;
+    let function = Productivity::new(unset.form().clone(), unset.mark(), values);
+    function.check(false).map(|()| function)
 }
 
 pub(crate) fn finite(name: &str, value: f64) -> Result<f64, Error> {
@@ -108,6 +142,10 @@ impl ProductivityForm for Exponential {
         "exponential"
     }
 
+    fn settings(&self) -> Option<Entries> {
+        Some(entries([("reference", self.reference.into())]))
+    }
+
     fn parameters(&self) -> Vec<Parameter> {
         vec![Parameter::real("growth")]
     }
@@ -137,6 +175,7 @@ impl ProductivityForm for Exponential {
 
 #[derive(Debug)]
 struct Power {
+    reference: f64,
     /// The reference plus the offset.
     unit: f64,
     offset: f64,
@@ -151,6 +190,10 @@ impl Power {
 impl ProductivityForm for Power {
     fn name(&self) -> &str {
         "power"
+    }
+
+    fn settings(&self) -> Option<Entries> {
+        Some(entries([("reference", self.reference.into()), ("offset", self.offset.into())]))
     }
 
     fn parameters(&self) -> Vec<Parameter> {
@@ -222,6 +265,10 @@ impl Linear {
 impl ProductivityForm for Linear {
     fn name(&self) -> &str {
         "linear"
+    }
+
+    fn settings(&self) -> Option<Entries> {
+        Some(entries([("reference", self.reference.into())]))
     }
 
     fn parameters(&self) -> Vec<Parameter> {

@@ -16,6 +16,12 @@ pub trait ProductivityForm: Any + Debug + Send + Sync {
     /// A short name, such as `"exponential"`.
     fn name(&self) -> &str;
 
+    /// The settings under which it is saved, with its name as the kind; `None` if it is not
+    /// built in.
+    fn settings(&self) -> Option<crate::description::Entries> {
+        None
+    }
+
     /// The parameters, none of them linear.
     fn parameters(&self) -> Vec<Parameter>;
 

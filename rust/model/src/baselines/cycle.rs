@@ -5,10 +5,11 @@
 
 use hawkery_events::Window;
 
-use super::slack;
 use super::stepped::Bins;
+use super::{Calendar, slack};
 use crate::Error;
 use crate::baseline::{ALWAYS, Step};
+use crate::description::{Entries, Settings, entries};
 
 /// A period cut into equal bins. A time on an edge belongs to the bin that starts there, as
 /// 10:00 belongs to hour 10.
@@ -21,9 +22,14 @@ pub struct Cycle {
     shifts: Vec<f64>,
     /// Where the changes are known.
     known: Window,
+    /// The zone that the changes come from, if it has a name.
+    timezone: Option<String>,
 }
 
 impl Cycle {
+    /// The settings that spell out a clock. A file has a zone and an origin in their place.
+    pub(crate) const RESETS: [&str; 3] = ["changes", "shifts", "known"];
+
     /// A cycle whose first bin starts at time 0.
     ///
     /// # Errors
@@ -35,7 +41,8 @@ impl Cycle {
         if bins == 0 {
             return Err(Error::value("bins", 0.0, "at least 1"));
         }
-        Ok(Self { period, bins, changes: Vec::new(), shifts: vec![0.0], known: ALWAYS })
+        let (changes, shifts) = (Vec::new(), vec![0.0]);
+        Ok(Self { period, bins, changes, shifts, known: ALWAYS, timezone: None })
     }
 
     /// Reads the cycle on a clock that shows `t + shifts[k]` after `k` of the `changes`.
@@ -53,7 +60,34 @@ impl Cycle {
         if !(changes.is_sorted() && changes.iter().chain(&shifts).all(|value| value.is_finite())) {
             return Err(Error::Other("a clock's changes must rise, and all be finite".into()));
         }
-        Ok(Self { changes, shifts, known, ..self })
+        Ok(Self { changes, shifts, known, timezone: None, ..self })
+    }
+
+    pub(super) fn in_zone(self, timezone: Option<String>) -> Self {
+        Self { timezone, ..self }
+    }
+
+    pub(super) fn from_settings(
+        settings: &Settings,
+        calendar: Option<&Calendar>,
+    ) -> Result<Self, Error> {
+        let (period, bins) = (settings.number("period")?, settings.required_count("bins")?);
+        let (cycle, timezone) = (Self::new(period, bins)?, settings.text("timezone")?);
+        if settings.get("shifts").is_some() {
+            let [changes, shifts, known] = Self::RESETS.map(|name| settings.numbers(name));
+            let known = known?;
+            Error::unless_length("known", known.len(), 2)?;
+            let cycle = cycle.on_clock(changes?, shifts?, Window::new(known[0], known[1]))?;
+            return Ok(cycle.in_zone(timezone.map(String::from)));
+        }
+        match (calendar, timezone) {
+            (Some(calendar), _) => calendar.cycle(period, bins),
+            (None, None) => Ok(cycle),
+            (None, Some(zone)) => Err(Error::Other(format!(
+                "the baseline follows the clocks of {zone}, but the times have no dates; give them \
+                 a unit, an origin and a timezone"
+            ))),
+        }
     }
 
     fn width(&self) -> f64 {
@@ -88,6 +122,17 @@ impl Cycle {
 
 impl Bins for Cycle {
     const NAME: &str = "periodic";
+
+    fn settings(&self) -> Entries {
+        entries([
+            ("period", self.period.into()),
+            ("bins", self.bins.into()),
+            ("timezone", self.timezone.as_deref().into()),
+            ("changes", self.changes[..].into()),
+            ("shifts", self.shifts[..].into()),
+            ("known", [self.known.start, self.known.end][..].into()),
+        ])
+    }
 
     fn count(&self) -> usize {
         self.bins

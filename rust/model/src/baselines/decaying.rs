@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hawkery_events::Window;
 
 use super::{slack, times};
+use crate::description::{Part, entries};
 use crate::{Baseline, BaselineForm, Error, Parameter, TimeScales};
 
 #[derive(Debug)]
@@ -70,6 +71,10 @@ fn lasting(folds: f64, rate: f64, scales: TimeScales) -> Vec<f64> {
 impl BaselineForm for Decaying {
     fn name(&self) -> &str {
         "decaying"
+    }
+
+    fn describe(&self) -> Part {
+        Part::new("decaying", entries([("start", self.start.into())]))
     }
 
     fn parameters(&self) -> Vec<Parameter> {

@@ -10,6 +10,7 @@ use hawkery_events::Window;
 use hawkery_numeric::chebyshev::Nodes;
 
 use super::{slack, times};
+use crate::description::{Array, Part, Settings, Value, entries};
 use crate::{Baseline, BaselineForm, Error, Parameter, TimeScales};
 
 const FIRST_CELLS: usize = 4096;
@@ -143,17 +144,38 @@ fn tabulate<E: From<Error>>(
         }
     }
     done.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let mut columns = vec![Column { cells: Vec::new(), sums: vec![0.0] }; width];
-    let mut edges = vec![window.start];
-    for (low, high, series) in done {
-        for (column, series) in columns.iter_mut().zip(series) {
-            let area = 0.5 * (high - low) * (primitive(&series, 1.0) - primitive(&series, -1.0));
-            column.sums.push(column.sums[column.cells.len()] + area);
-            column.cells.push(series);
+    let edges: Vec<f64> =
+        std::iter::once(window.start).chain(done.iter().map(|cell| cell.1)).collect();
+    let column = |k: usize| Column::new(&edges, done.iter().map(|cell| cell.2[k]).collect());
+    Ok(Table { columns: (0..width).map(column).collect(), edges })
+}
+
+impl Column {
+    fn new(edges: &[f64], cells: Vec<Series>) -> Self {
+        let mut sums = vec![0.0];
+        for (ends, series) in edges.windows(2).zip(&cells) {
+            let area =
+                0.5 * (ends[1] - ends[0]) * (primitive(series, 1.0) - primitive(series, -1.0));
+            sums.push(sums[sums.len() - 1] + area);
         }
-        edges.push(high);
+        Self { cells, sums }
     }
-    Ok(Table { edges, columns })
+}
+
+/// The table has its `edges`, and its `series` by column and cell.
+pub(super) fn from_settings(settings: &Settings) -> Result<Baseline, Error> {
+    let edges = settings.numbers("edges")?;
+    let Array { shape, values } = settings.required("series")?.to_array("series")?;
+    if edges.is_empty() {
+        return Ok(Baseline::untabulated(Vec::new()));
+    }
+    let count = edges.len() - 1;
+    if values.is_empty() || shape[1.min(shape.len())..] != [count, 16] {
+        return Err(Error::Other("a tabulated function needs 16 coefficients in each cell".into()));
+    }
+    let column = |cells: &[Series]| Column::new(&edges, cells.into());
+    let columns = values.as_chunks().0.chunks(count).map(column).collect();
+    Ok(Baseline::new(Arc::new(Table { edges, columns }), Vec::new()))
 }
 
 /// `Σ coefficient(m) T_m(x)` up to `degree`, by Clenshaw's recurrence.
@@ -210,6 +232,13 @@ fn scaled(values: &[f64], shape: f64, gradient: &mut [f64]) -> f64 {
 impl BaselineForm for Table {
     fn name(&self) -> &str {
         "function"
+    }
+
+    fn describe(&self) -> Part {
+        let series = self.columns.iter().flat_map(|column| column.cells.as_flattened());
+        let shape = [self.columns.len(), self.edges.len().saturating_sub(1), 16];
+        let series = Value::shaped(shape, series.copied().collect());
+        Part::new("function", entries([("edges", self.edges[..].into()), ("series", series)]))
     }
 
     fn parameters(&self) -> Vec<Parameter> {

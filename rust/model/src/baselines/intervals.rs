@@ -6,6 +6,7 @@ use super::slack;
 use super::stepped::Bins;
 use crate::Error;
 use crate::baseline::Step;
+use crate::description::{Entries, Settings, Value, entries};
 
 /// The intervals between rising edges. A time on an edge belongs to the interval before it,
 /// since an intensity is a left limit.
@@ -37,6 +38,14 @@ impl Intervals {
         Self { edges: vec![f64::NEG_INFINITY, f64::INFINITY] }
     }
 
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        let mut intervals = Self::new(settings.numbers("edges")?)?;
+        if let (true, [first, .., last]) = (settings.flag("extend")?, &mut intervals.edges[..]) {
+            (*first, *last) = (f64::NEG_INFINITY, f64::INFINITY);
+        }
+        Ok(intervals)
+    }
+
     fn inner(&self) -> &[f64] {
         &self.edges[1..self.edges.len() - 1]
     }
@@ -44,6 +53,10 @@ impl Intervals {
 
 impl Bins for Intervals {
     const NAME: &str = "piecewise";
+
+    fn settings(&self) -> Entries {
+        entries([("edges", self.edges[..].into()), ("extend", Value::Bool(false))])
+    }
 
     fn count(&self) -> usize {
         self.edges.len() - 1

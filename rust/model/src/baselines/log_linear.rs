@@ -7,6 +7,7 @@ use hawkery_events::Window;
 use super::stepped::Bins;
 use super::{Intervals, times};
 use crate::baseline::ALWAYS;
+use crate::description::{Array, Part, Settings, Value, entries, labels};
 use crate::{Baseline, BaselineForm, Error, Parameter, TimeScales};
 
 /// The most that a fit lets one covariate add to the logarithm of the rate. Its square is finite.
@@ -90,6 +91,34 @@ impl Baseline {
     }
 }
 
+/// Each covariate is a table by sequence and interval, where an axis of length 1 stands for all.
+pub(super) fn from_settings(settings: &Settings) -> Result<Baseline, Error> {
+    let intervals = match settings.get("edges") {
+        Some(_) => Intervals::from_settings(settings)?,
+        None => settings.flag("extend").map(|_| Intervals::whole())?,
+    };
+    let sequences = settings.get("sequences").map(|list| labels("sequences", list)).transpose()?;
+    let (rows, count) = (sequences.map_or(1, |labels| labels.len()), intervals.count());
+    let covariate = |(name, table): (&String, &Value)| {
+        let name = format!("the covariate '{name}'");
+        let Array { shape, values } = table.to_array(&name)?;
+        match shape[..] {
+            [1, 1] => Ok(Covariate::OverTime(values.repeat(count))),
+            [1, steps] if steps == count => Ok(Covariate::OverTime(values)),
+            [_, 1] if shape[0] == rows => Ok(Covariate::BySequence(values)),
+            _ if shape == [rows, count] => Ok(Covariate::Both(values)),
+            _ => Err(Error::Other(format!(
+                "{name} has shape {shape:?}; by sequence and interval it must have shape {:?}",
+                [rows, count]
+            ))),
+        }
+    };
+    let Value::Object(tables) = settings.required("values")? else {
+        return Err(settings.required("values")?.refusal("values", "a table for each name"));
+    };
+    Baseline::log_linear(intervals, tables.iter().map(covariate).collect::<Result<_, _>>()?, [])
+}
+
 impl LogLinear {
     /// The rate in one interval, times `length`, with its derivatives.
     fn term(
@@ -123,6 +152,20 @@ impl LogLinear {
 impl BaselineForm for LogLinear {
     fn name(&self) -> &str {
         "log-linear"
+    }
+
+    fn describe(&self) -> Part {
+        let table = |(k, column): (usize, &Column)| {
+            let rows = if column.strides.0 == 0 { 1 } else { self.n_sequences };
+            let steps = if column.strides.1 == 0 { 1 } else { self.intervals.count() };
+            (format!("x{k}"), Value::shaped([rows, steps], column.values[..rows * steps].into()))
+        };
+        let sequences =
+            (self.n_sequences < usize::MAX).then(|| Value::from_iter(0..self.n_sequences));
+        let tables = Value::Object(self.columns.iter().enumerate().map(table).collect());
+        let mut settings = entries([("values", tables), ("sequences", sequences.into())]);
+        settings.extend(self.intervals.settings());
+        Part::new("covariates", settings)
     }
 
     fn parameters(&self) -> Vec<Parameter> {

@@ -1,5 +1,6 @@
 //! Baselines that vary in time, or between sequences.
 
+mod calendar;
 mod cycle;
 mod decaying;
 mod function;
@@ -7,9 +8,35 @@ mod intervals;
 mod log_linear;
 mod stepped;
 
+use std::sync::Arc;
+
+pub use calendar::Calendar;
 pub use cycle::Cycle;
 pub use intervals::Intervals;
 pub use log_linear::Covariate;
+
+use crate::description::Part;
+use crate::{Baseline, BaselineForm, Error};
+
+/// The form that a kind and its settings stand for. A periodic one follows the `calendar`.
+///
+/// # Errors
+/// When the kind is unknown, or a setting is wrong.
+pub fn baseline_form(
+    part: &Part,
+    calendar: Option<&Calendar>,
+) -> Result<Arc<dyn BaselineForm>, Error> {
+    let baseline = part.read(|settings| match part.kind.as_str() {
+        "constant" => Ok(Baseline::constant([])),
+        "piecewise" => Ok(Baseline::piecewise(Intervals::from_settings(settings)?, [])),
+        "periodic" => Ok(Baseline::periodic(Cycle::from_settings(settings, calendar)?, [])),
+        "decaying" => Baseline::decaying(settings.number_or("start", 0.0)?, []),
+        "covariates" => log_linear::from_settings(settings),
+        "function" => function::from_settings(settings),
+        _ => Err(part.unknown("baseline")),
+    });
+    Ok(baseline?.form().clone())
+}
 
 /// Times this close to an edge are on it: a change of unit rounds both by about as much.
 fn slack(size: f64) -> f64 {

@@ -7,11 +7,14 @@ use hawkery_events::Window;
 
 use super::{Cycle, Intervals, times};
 use crate::baseline::{ALWAYS, Step};
+use crate::description::{Entries, Part};
 use crate::{Baseline, BaselineForm, Error, Parameter, TimeScales};
 
 /// A division of time.
 pub(super) trait Bins: Debug + Send + Sync + 'static {
     const NAME: &str;
+
+    fn settings(&self) -> Entries;
 
     fn count(&self) -> usize;
 
@@ -42,6 +45,10 @@ impl Baseline {
 impl<B: Bins> BaselineForm for Stepped<B> {
     fn name(&self) -> &str {
         B::NAME
+    }
+
+    fn describe(&self) -> Part {
+        Part::new(B::NAME, self.0.settings())
     }
 
     fn parameters(&self) -> Vec<Parameter> {

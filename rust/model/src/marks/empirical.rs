@@ -1,6 +1,7 @@
 //! Marks drawn from those that were seen.
 
 use super::check_columns;
+use crate::description::{Array, Part, Settings, Value, entries, mark_names};
 use crate::productivities::finite;
 use crate::{Error, MarkLaw, Productivity, Random};
 
@@ -49,9 +50,37 @@ impl Empirical {
         let rows = self.columns[0].len();
         self.weights.as_ref().map_or(rows as f64, |(_, sums)| sums[rows - 1])
     }
+
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        let (names, table) = (settings.marks()?, settings.required("values")?);
+        let (Array { shape, values }, width) = (table.to_array("values")?, names.len());
+        if !(matches!(shape[..], [_] if width == 1)
+            || matches!(shape[..], [_, columns] if columns == width))
+        {
+            return Err(table.refusal("values", "a list of rows, with a column for each mark"));
+        }
+        let column = |(k, name)| (name, values.iter().skip(k).step_by(width).copied().collect());
+        let law = Self::new(names.into_iter().enumerate().map(column).collect())?;
+        match settings.get("weights") {
+            Some(_) => law.with_weights(settings.numbers("weights")?),
+            None => Ok(law),
+        }
+    }
 }
 
 impl MarkLaw for Empirical {
+    fn describe(&self) -> Option<Part> {
+        let (rows, width) = (self.columns[0].len(), self.names.len());
+        let values = (0..rows).flat_map(|row| self.columns.iter().map(move |column| column[row]));
+        let shape = if width == 1 { vec![rows] } else { vec![rows, width] };
+        let settings = entries([
+            ("values", Value::shaped(shape, values.collect())),
+            ("weights", self.weights.as_ref().map(|(weights, _)| &weights[..]).into()),
+            ("mark", mark_names(&self.names)),
+        ]);
+        Some(Part::new("empirical", settings))
+    }
+
     fn columns(&self) -> Vec<String> {
         self.names.clone()
     }

@@ -8,6 +8,7 @@ use hawkery_numeric::root;
 
 use super::outside;
 use super::quadrature::integrate;
+use crate::description::{Part, Settings, entries};
 use crate::productivities::finite;
 use crate::productivity::Tail;
 use crate::{Error, MarkLaw, Productivity, Random};
@@ -166,9 +167,26 @@ impl Exponential {
         }
         sum / area(self.rate, width)
     }
+
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        Self::new(&settings.mark()?, settings.number("rate")?, settings.number_or("minimum", 0.0)?)?
+            .with_maximum(settings.number_or("maximum", f64::INFINITY)?)?
+            .with_step(settings.number_or("step", 0.0)?)
+    }
 }
 
 impl MarkLaw for Exponential {
+    fn describe(&self) -> Option<Part> {
+        let settings = entries([
+            ("rate", self.rate.into()),
+            ("minimum", self.minimum.into()),
+            ("maximum", self.maximum.into()),
+            ("step", self.step.into()),
+            ("mark", self.mark.as_str().into()),
+        ]);
+        Some(Part::new("exponential", settings))
+    }
+
     fn columns(&self) -> Vec<String> {
         vec![self.mark.clone()]
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::check_columns;
+use crate::description::{Part, Settings, Value, entries, mark_law};
 use crate::{Error, MarkLaw, Productivity, Random};
 
 /// Several laws at once, such as that of a magnitude and that of a location.
@@ -30,9 +31,22 @@ impl Independent {
         check_columns(&names)?;
         Ok(Self { names, laws })
     }
+
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        let list = settings.required("laws")?;
+        let laws = list.to_list().ok_or_else(|| list.refusal("laws", "a list of laws"))?;
+        let law = |law| mark_law(&Part::from_value("a law", law)?);
+        Self::new(laws.into_iter().map(law).collect::<Result<_, _>>()?)
+    }
 }
 
 impl MarkLaw for Independent {
+    fn describe(&self) -> Option<Part> {
+        let laws: Option<Value> = self.laws.iter().map(|(law, _)| law.describe()).collect();
+        let settings = entries([("laws", laws?)]);
+        Some(Part::new("independent", settings))
+    }
+
     fn columns(&self) -> Vec<String> {
         self.names.clone()
     }

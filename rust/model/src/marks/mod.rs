@@ -3,6 +3,7 @@
 //! Marks are independent of the times and of each other, so their likelihood is a separate
 //! factor, and a law is fitted on its own.
 
+pub(crate) mod described;
 mod empirical;
 mod exponential;
 mod independent;

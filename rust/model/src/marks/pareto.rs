@@ -3,6 +3,7 @@
 //! Then `ln((m + offset) / (minimum + offset))` is exponential, with the shape as its rate.
 
 use super::{Exponential, outside};
+use crate::description::{Part, Settings, entries};
 use crate::productivities::finite;
 use crate::productivity::Tail;
 use crate::{Error, MarkLaw, Productivity, Random};
@@ -80,9 +81,32 @@ impl Pareto {
         let range = self.minimum..=self.maximum;
         marks.iter().map(|&m| if range.contains(&m) { Ok(self.log(m)) } else { Err(m) }).sum()
     }
+
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        let minimum = settings.optional_number("minimum")?;
+        let offset = settings.number_or("offset", f64::from(minimum == Some(0.0)))?;
+        Self::new(
+            &settings.mark()?,
+            settings.number("shape")?,
+            minimum.unwrap_or(1.0 - offset),
+            offset,
+        )?
+        .with_maximum(settings.number_or("maximum", f64::INFINITY)?)
+    }
 }
 
 impl MarkLaw for Pareto {
+    fn describe(&self) -> Option<Part> {
+        let settings = entries([
+            ("shape", self.shape().into()),
+            ("minimum", self.minimum.into()),
+            ("maximum", self.maximum.into()),
+            ("offset", self.offset.into()),
+            ("mark", self.mark.as_str().into()),
+        ]);
+        Some(Part::new("pareto", settings))
+    }
+
     fn columns(&self) -> Vec<String> {
         vec![self.mark.clone()]
     }

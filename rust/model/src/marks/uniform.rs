@@ -2,6 +2,7 @@
 
 use super::check_columns;
 use super::quadrature::integrate;
+use crate::description::{Part, Settings, Value, entries, mark_names};
 use crate::productivities::finite;
 use crate::{Error, MarkLaw, Productivity, Random};
 
@@ -91,9 +92,32 @@ impl Uniform {
         }
         inside
     }
+
+    pub(super) fn from_settings(settings: &Settings) -> Result<Self, Error> {
+        let names = settings.marks()?;
+        match (settings.array("bounds")?, settings.array("polygon")?, &names[..]) {
+(Some(bounds), None, _) if bounds.shape.last() == Some(&2) && bounds.values.len() == 2 * names.len() => {
+let pairs = bounds.values.chunks(2).map(|pair| (pair[0], pair[1]));
+Self::within(names.into_iter().zip(pairs).collect())
+}
+(None, Some(corners), [x, y]) if matches!(corners.shape[..], [_, 2]) => Self::polygon([x, y], corners.values.as_chunks().0),
+_ => Err(Error::Other("a uniform law needs a pair of bounds for each mark, or the corners of a polygon and two marks".into())),
+}
+    }
 }
 
 impl MarkLaw for Uniform {
+    fn describe(&self) -> Option<Part> {
+        let pairs = |pairs: Vec<Point>| Value::shaped([pairs.len(), 2], pairs.into_flattened());
+        let (bounds, polygon) = match self.sides[..] {
+            [] => (pairs(self.bounds.iter().map(|&pair| pair.into()).collect()), Value::Null),
+            _ => (Value::Null, pairs(self.sides.iter().map(|side| side[0]).collect())),
+        };
+        let settings =
+            entries([("bounds", bounds), ("polygon", polygon), ("mark", mark_names(&self.names))]);
+        Some(Part::new("uniform", settings))
+    }
+
     fn columns(&self) -> Vec<String> {
         self.names.clone()
     }
