@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+mod saved;
+
 pub use hawkery_basis::{BasisFit, BasisFitter, Candidate};
 pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_events::{
@@ -18,6 +20,7 @@ pub use hawkery_model::{
     families, marks,
 };
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
+pub use saved::{Clock, Label, ModelFileError, SavedModel};
 
 /// Events on disk, which fits stream from: give [`Store::data`](store::Store::data) to a fitter.
 pub mod store {

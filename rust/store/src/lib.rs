@@ -12,6 +12,7 @@ mod write;
 pub use error::StoreError;
 #[doc(hidden)]
 pub use format::Columns;
+pub use format::replace_file;
 #[doc(hidden)]
 pub use view::{Chunk, Cursor, Streamed, Survey, View};
 pub use view::{Scored, Store};

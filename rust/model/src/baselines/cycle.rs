@@ -11,6 +11,9 @@ use crate::Error;
 use crate::baseline::{ALWAYS, Step};
 use crate::description::{Entries, Settings, entries};
 
+/// Above a bin for each second of a quarter, so that no file can ask for all the memory.
+const MOST_BINS: usize = 10_000_000;
+
 /// A period cut into equal bins. A time on an edge belongs to the bin that starts there, as
 /// 10:00 belongs to hour 10.
 #[derive(Clone, Debug)]
@@ -38,8 +41,8 @@ impl Cycle {
         if !(period > 0.0 && period.is_finite()) {
             return Err(Error::value("period", period, "finite and above 0"));
         }
-        if bins == 0 {
-            return Err(Error::value("bins", 0.0, "at least 1"));
+        if !(1..=MOST_BINS).contains(&bins) {
+            return Err(Error::value("bins", bins as f64, format!("from 1 to {MOST_BINS}")));
         }
         let (changes, shifts) = (Vec::new(), vec![0.0]);
         Ok(Self { period, bins, changes, shifts, known: ALWAYS, timezone: None })

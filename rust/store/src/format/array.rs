@@ -112,21 +112,3 @@ fn read_at(file: &File, mut bytes: &mut [u8], mut offset: u64) -> io::Result<()>
     }
     Ok(())
 }
-
-/// Writes `bytes` through `draft`, so that `path` holds all of them or what it held before.
-pub(crate) fn replace_file(path: &Path, draft: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || {
-        let mut file = File::create(draft)?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        drop(file);
-        std::fs::rename(draft, path)
-    };
-    if let Err(error) = write() {
-        let _ = std::fs::remove_file(draft);
-        return Err(at(path)(error));
-    }
-    // The file is in place, so an error would mislead; and not every system can sync a folder.
-    let _ = path.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
-    Ok(())
-}

@@ -4,14 +4,17 @@ mod array;
 mod blocks;
 mod manifest;
 mod reading;
+mod replace;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use array::{Array, replace_file};
+pub(crate) use array::Array;
 pub(crate) use blocks::{Block, Index};
 pub(crate) use manifest::{MANIFEST, Manifest, VERSION};
 pub use reading::Columns;
 pub(crate) use reading::Part;
+pub use replace::replace_file;
+pub(crate) use replace::{replace_through, sync_parent};
 
 use crate::error::{Result, at};
 

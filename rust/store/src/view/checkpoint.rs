@@ -71,9 +71,7 @@ impl Checkpoint {
             return Ok(statistics);
         }
         let statistics = run()?;
-        let writer = (std::process::id(), rayon::current_thread_index().unwrap_or(0));
-        let draft = self.folder.join(format!("{name}.{}-{}.part", writer.0, writer.1));
-        replace_file(&path, &draft, &encode(&statistics))?;
+        replace_file(&path, &encode(&statistics)).map_err(at(&path))?;
         Ok(statistics)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::error::{Result, refuse};
-use crate::format::{Array, Block, Columns, MANIFEST, Manifest, replace_file};
+use crate::error::{Result, at, refuse};
+use crate::format::{Array, Block, Columns, MANIFEST, Manifest, replace_through};
 
 /// The bytes of a column that wait to be written together.
 const PENDING: usize = 1 << 18;
@@ -92,7 +92,8 @@ impl Appender {
         self.arrays.iter().try_for_each(|(array, ..)| array.sync())?;
         self.manifest.blocks_checksum = self.hasher.clone().finalize();
         let text = self.manifest.to_text();
-        replace_file(&folder.join(MANIFEST), &folder.join("manifest.part"), &text)?;
+        let manifest = folder.join(MANIFEST);
+        replace_through(&manifest, &folder.join("manifest.part"), &text).map_err(at(&manifest))?;
         let committed = std::mem::take(&mut self.arrays);
         for ((array, ..), (_, _, rows)) in committed.iter().zip(self.manifest.arrays()) {
             // The append stands whatever becomes of this, and the next one mends the header.

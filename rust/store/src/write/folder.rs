@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::StoreError;
 use crate::error::{Result, at, refuse};
-use crate::format::{MANIFEST, UNFINISHED};
+use crate::format::{MANIFEST, UNFINISHED, sync_parent};
 
 const LOCK: &str = "lock";
 
@@ -61,7 +61,10 @@ impl Folder {
                 path.display()
             ));
         }
+        let whole = std::path::absolute(path).map_err(at(path))?;
+        let missing: Vec<&Path> = whole.ancestors().take_while(|folder| !folder.exists()).collect();
         std::fs::create_dir_all(path).map_err(at(path))?;
+        missing.into_iter().for_each(sync_parent);
         vacant()?;
         let mut folder = Self::open(path)?;
         // Another writer may have come and gone since the first look.
