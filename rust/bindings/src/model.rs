@@ -154,7 +154,7 @@ impl PyTemplate {
             let mut values = Values::of(&self.inner);
             for (name, array) in blocks.into_iter().flatten() {
                 let block = Block::named(name.extract()?).map_err(parameter_error)?;
-                values[block] = array.extract::<Floats>()?.to_vec()?;
+                values[block] = array.extract::<Floats>()?.as_slice()?.to_vec();
             }
             values.fill(&self.inner).map(|inner| Self { inner }).map_err(parameter_error)
         })
