@@ -120,8 +120,8 @@ impl Model {
     /// The long-run rate of each type, if the baseline is constant and the
     /// [spectral radius](Self::spectral_radius) is below 1.
     pub fn stationary_rates(&self) -> Option<Vec<f64>> {
-        let baseline = Some(self.baseline()).filter(|baseline| baseline.is_constant())?;
+        crate::Operation::StationaryRates.check(self).ok()?;
         let mean = Branching::new(self.edges().clone(), self.mean_branching()).ok()?;
-        mean.stationary_rates(baseline.values())
+        mean.stationary_rates(self.baseline().values())
     }
 }

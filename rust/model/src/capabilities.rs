@@ -1,0 +1,239 @@
+//! What a model can do, stated once.
+//!
+//! An operation works for every model unless one of the [`RESTRICTIONS`] rules it out. Operations
+//! ask here, and the manual's table of combinations is made from the same rows. So a new part
+//! needs one row. Where two parts exclude each other, one of them is listed as an operation.
+
+use std::any::Any;
+
+use crate::families::Exponential;
+use crate::{Error, Template};
+
+macro_rules! operations {
+    ($($variant:ident: $name:literal,)*) => {
+        /// Something that is done with a model.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Operation {
+            $(#[doc = $name] $variant,)*
+        }
+
+        impl Operation {
+            /// Every operation.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name in messages and in the manual, by which Python knows it too.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+operations! {
+    Em: "textbook EM",
+    LearningShapes: "learning base functions",
+    Streaming: "streaming from a store",
+    Distributed: "fitting on a cluster",
+    Online: "online fitting",
+    Tracking: "tracking",
+    Parents: "finding parents",
+    Simulation: "simulation",
+    Clusters: "simulation by clusters",
+    Thinning: "thinning",
+    StationaryStart: "a stationary start",
+    StationaryRates: "stationary rates",
+    ClosedFormMean: "an exact mean of a forecast",
+}
+
+/// A kind of part, and what a model with it cannot do.
+pub struct Restriction {
+    /// The words for the part, by which Python knows it too.
+    pub part: &'static str,
+    /// Operations, each group with its remedy.
+    pub rules_out: &'static [(&'static [Operation], &'static str)],
+    /// If a model has the part: the name of what is at fault, or "" if `part` says it all.
+    find: fn(&Template) -> Option<String>,
+}
+
+const FROM_PATHS: &str = "take the mean of the paths, as a forecast does unasked";
+const GIVE_A_LAW: &str = "give the model a mark_law for it";
+const START_EARLIER: &str =
+    "simulate from an earlier start, and split the events at the time that you want";
+
+/// Every limit on combining parts and operations.
+pub const RESTRICTIONS: &[Restriction] = {
+    use Operation::*;
+    &[
+        Restriction {
+            part: "a baseline that varies in time",
+            rules_out: &[
+                (&[StationaryStart, StationaryRates], START_EARLIER),
+                (&[ClosedFormMean], FROM_PATHS),
+            ],
+            find: |model| (!model.baseline().is_constant()).then(String::new),
+        },
+        Restriction {
+            part: "an estimated parameter of the baseline that is not a rate",
+            rules_out: &[(&[Online], "give it, from an earlier fit")],
+            find: unset_shape_of_baseline,
+        },
+        Restriction {
+            part: "a baseline that is a Python function",
+            rules_out: &[(&[Online], "give its values as Piecewise or Periodic")],
+            find: known_to_python,
+        },
+        Restriction {
+            part: "a kernel that is not made of exponentials",
+            rules_out: &[(&[ClosedFormMean], FROM_PATHS)],
+            find: |model| {
+                let family = &**model.kernel().family();
+                (!(family as &dyn Any).is::<Exponential>()).then(|| family.name().into())
+            },
+        },
+        Restriction {
+            part: "a kernel that is unbounded or gives no bound",
+            rules_out: &[(&[Thinning], "use the method \"cluster\" or \"inversion\"")],
+            find: |model| {
+                let delays = model.kernel().delays(model.edges()).ok()?;
+                let is_bounded =
+                    delays.iter().all(|delay| delay.max_pdf(0.0, f64::MAX).is_finite());
+                (!is_bounded).then(|| model.kernel().family().name().into())
+            },
+        },
+        Restriction {
+            part: "a stretched kernel",
+            rules_out: &[
+                (&[LearningShapes], "learn them first, and stretch the learned kernel"),
+                (&[StationaryStart], START_EARLIER),
+                (&[ClosedFormMean], FROM_PATHS),
+            ],
+            find: |model| model.kernel().stretch().map(|_| String::new()),
+        },
+        Restriction {
+            part: "a Basis that is to be learned",
+            rules_out: &[(
+                &[Online],
+                "give a fitted kernel, or its bases with no smoothness or ridge",
+            )],
+            find: |model| {
+                let kernel = model.kernel();
+                let is_unset = kernel.values().iter().any(|value| value.is_nan());
+                (kernel.family().is_nonparametric() && is_unset).then(String::new)
+            },
+        },
+        Restriction {
+            part: "an Omori kernel",
+            rules_out: &[(&[Online], "give PowerLaw(horizon=...), whose horizon does not grow")],
+            find: known_to_python,
+        },
+        Restriction {
+            part: "a productivity whose mark has no law",
+            rules_out: &[(&[Simulation], GIVE_A_LAW)],
+            find: |model| lawless(model, model.productivity()?.mark()),
+        },
+        Restriction {
+            part: "a productivity whose mark has no law",
+            rules_out: &[(&[StationaryRates], GIVE_A_LAW)],
+            find: |model| {
+                let excites = model.branching().values().iter().any(|&value| value != 0.0);
+                lawless(model, model.productivity().filter(|_| excites)?.mark())
+            },
+        },
+        Restriction {
+            part: "a stretch whose mark has no law",
+            rules_out: &[(&[Simulation], GIVE_A_LAW)],
+            find: |model| lawless(model, model.kernel().stretch()?.mark()),
+        },
+    ]
+};
+
+/// For parts that reach the core as others do. Python names them to [`Operation::check_part`].
+fn known_to_python(_: &Template) -> Option<String> {
+    None
+}
+
+fn unset_shape_of_baseline(model: &Template) -> Option<String> {
+    let parameters = model.baseline().form().parameters();
+    let mut pairs = parameters.iter().cycle().zip(model.baseline().values());
+    let (parameter, _) =
+        pairs.find(|(parameter, value)| value.is_nan() && !parameter.is_linear())?;
+    Some(format!("its {}", parameter.name()))
+}
+
+fn lawless(model: &Template, mark: &str) -> Option<String> {
+    let is_drawn =
+        model.mark_law().is_some_and(|law| law.columns().iter().any(|name| name == mark));
+    (!is_drawn).then(|| format!("{mark:?}"))
+}
+
+impl Operation {
+    /// Whether `model` can do this. It may read all the values, so ask outside loops.
+    pub fn allows(self, model: &Template) -> bool {
+        self.check(model).is_ok()
+    }
+
+    /// Refuses a model that cannot do this.
+    ///
+    /// # Errors
+    /// With the part that rules it out, and the remedy.
+    pub fn check(self, model: &Template) -> Result<(), Error> {
+        self.unless(|row| (row.find)(model))
+    }
+
+    /// Like [`check`](Self::check), for a model known to have the `part` of some restriction.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn check_part(self, part: &str) -> Result<(), Error> {
+        self.unless(|row| (row.part == part).then(String::new))
+    }
+
+    fn unless(self, find: impl Fn(&Restriction) -> Option<String>) -> Result<(), Error> {
+        let refusal = |row: &Restriction| {
+            let (_, remedy) = row.rules_out.iter().find(|(group, _)| group.contains(&self))?;
+            let name = find(row)?;
+            let name = if name.is_empty() { name } else { format!(" ({name})") };
+            Some(Error::Other(format!("{}{name} rules out {}; {remedy}", row.part, self.name())))
+        };
+        RESTRICTIONS.iter().find_map(refusal).map_or(Ok(()), Err)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::families::Gamma;
+    use crate::{Baseline, Branching, Kernel, Productivity};
+
+    fn model(baseline: Baseline, kernel: Kernel) -> Template {
+        Template::new(baseline, Branching::dense(1, vec![0.5]).unwrap(), kernel).unwrap()
+    }
+
+    #[test]
+    fn the_plainest_model_can_do_everything() {
+        let kernel = Kernel::new(Exponential::new()).with_values([2.0]);
+        let plain = model(Baseline::constant([1.0]), kernel);
+        assert!(Operation::ALL.iter().all(|operation| operation.allows(&plain)));
+    }
+
+    #[test]
+    fn a_refusal_names_the_part_the_operation_and_the_remedy() {
+        let gamma = |shape| Kernel::new(Gamma::new()).with_values([shape, 1.0]);
+        let fading = Baseline::decaying(0.0, [1.0, 1.0, f64::NAN]).unwrap();
+        let by_size = Productivity::linear("size", 0.1, 0.0).unwrap();
+        let model = model(fading, gamma(0.5)).with_productivity(by_size).unwrap();
+        for (operation, words) in [
+            (Operation::Thinning, "no bound (gamma) rules out thinning; use the method"),
+            (Operation::Online, "(its rate) rules out online fitting; give it"),
+            (Operation::Simulation, "no law (\"size\") rules out simulation; give the model"),
+            (Operation::StationaryStart, "varies in time rules out a stationary start; simulate"),
+        ] {
+            let message = operation.check(&model).unwrap_err().to_string();
+            assert!(message.contains(words), "{message}");
+        }
+        assert!(Operation::Tracking.allows(&model));
+        assert!(Operation::Thinning.allows(&self::model(Baseline::constant([1.0]), gamma(2.0))));
+    }
+}
