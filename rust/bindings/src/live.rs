@@ -152,7 +152,7 @@ impl PyTracker {
         seed: u64,
         threads: Option<usize>,
     ) -> PyResult<PyForecast> {
-        let forecaster = Forecaster::after(&model.inner, held(&self.inner).legacy(), horizon);
+        let forecaster = held(&self.inner).forecaster_under(&model.inner, horizon);
         let mut forecaster = forecaster.start(start).n_paths(n_paths).seed(seed);
         forecaster = max_events.into_iter().fold(forecaster, Forecaster::max_events);
         forecaster = threads.into_iter().fold(forecaster, Forecaster::threads);

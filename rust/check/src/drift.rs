@@ -82,8 +82,8 @@ fn divide(model: &Model, events: &Events, shares: &[f64], parts: Parts) -> Vec<P
     let integral = |sequence: usize, window: Window| match constant {
         Some(rate) => rate * (window.end - window.start),
         None => (0..model.n_types()).fold(0.0, |sum, child| {
-            let own = &baseline.values()[child * size..][..size];
-            sum + baseline.form().integral(own, child, sequence, window, &mut [], &mut [])
+            let values = &baseline.values()[child * size..][..size];
+            sum + baseline.form().integral(values, child, sequence, window, &mut [], &mut [])
         }),
     };
     let count = if let Parts::Steps { count, .. } = parts { count } else { events.n_sequences() };
@@ -114,14 +114,14 @@ struct Point {
     gain: f64,
     /// For each part, the slope and curvature in `a[k]`, and the curvature across `a[k]` and `c`.
     parts: Vec<[f64; 3]>,
-    slope: f64,
+    gradient: f64,
     curvature: f64,
 }
 
 fn evaluate(parts: &[Part], excited: f64, factors: &[f64], c: f64) -> Point {
-    let mut point = Point { gain: (1.0 - c) * excited, slope: -excited, ..Point::default() };
+    let mut point = Point { gain: (1.0 - c) * excited, gradient: -excited, ..Point::default() };
     for (part, &a) in parts.iter().zip(factors) {
-        let mut own = [-part.expected, 0.0, 0.0];
+        let mut sums = [-part.expected, 0.0, 0.0];
         point.gain += (1.0 - a) * part.expected;
         // No factor falls below 1e-30, so a product of eight does not underflow.
         for shares in part.shares.chunks(8) {
@@ -130,13 +130,13 @@ fn evaluate(parts: &[Part], excited: f64, factors: &[f64], c: f64) -> Point {
                 let ratio = a * p + c * (1.0 - p);
                 let inverse = ratio.recip();
                 let (x, y) = (p * inverse, (1.0 - p) * inverse);
-                own = [own[0] + x, own[1] + x * x, own[2] + x * y];
-                (point.slope, point.curvature) = (point.slope + y, point.curvature + y * y);
+                sums = [sums[0] + x, sums[1] + x * x, sums[2] + x * y];
+                (point.gradient, point.curvature) = (point.gradient + y, point.curvature + y * y);
                 product *= ratio;
             }
             point.gain += f64::ln(product);
         }
-        point.parts.push(own);
+        point.parts.push(sums);
     }
     point
 }
@@ -146,20 +146,21 @@ fn maximise(parts: &[Part], excited: f64) -> Drift {
     let (mut factors, mut c) = (vec![1.0; parts.len()], 1.0);
     let mut point = evaluate(parts, excited, &factors, c);
     for _ in 0..30 {
-        let (mut slope, mut curvature) = (point.slope, point.curvature);
-        for (&[own, bend, cross], a) in point.parts.iter().zip(&factors) {
-            if bend > 0.0 && own / bend > -0.9 * a {
-                (slope, curvature) = (slope - cross * own / bend, curvature - cross * cross / bend);
+        let (mut gradient, mut curvature) = (point.gradient, point.curvature);
+        for (&[score, hessian, cross], a) in point.parts.iter().zip(&factors) {
+            if hessian > 0.0 && score / hessian > -0.9 * a {
+                (gradient, curvature) =
+                    (gradient - cross * score / hessian, curvature - cross * cross / hessian);
             }
         }
         let curvature = curvature.max(1e-9 * point.curvature);
-        let change = if excited > 0.0 && curvature > 0.0 { slope / curvature } else { 0.0 };
+        let change = if excited > 0.0 && curvature > 0.0 { gradient / curvature } else { 0.0 };
         // With `c` held still the step always ascends, so the last tries are of that kind.
         let tries = [(1.0, 1.0), (0.25, 1.0), (0.05, 1.0), (0.0, 0.5), (0.0, 0.05)];
         let better = tries.into_iter().find_map(|(joint, length): (f64, f64)| {
             let change = joint * change.clamp(-0.9 * c, 9.0 * c);
-            let moved = |(&[own, bend, cross], &a): (&[f64; 3], &f64)| {
-                let step = if bend > 0.0 { (own - cross * change) / bend } else { -a };
+            let moved = |(&[score, hessian, cross], &a): (&[f64; 3], &f64)| {
+                let step = if hessian > 0.0 { (score - cross * change) / hessian } else { -a };
                 a + length * step.max(-0.9 * a)
             };
             let factors: Vec<f64> = point.parts.iter().zip(&factors).map(moved).collect();

@@ -1,10 +1,10 @@
 //! Residuals and likely parents for hawkery: does a model fit, and what caused what.
 
+mod candidates;
 #[doc(hidden)]
 pub mod drift;
 mod extremes;
 mod parents;
-mod past;
 mod residuals;
 mod search;
 

@@ -10,7 +10,7 @@ use hawkery_model::{Model, Random};
 use hawkery_numeric::pool;
 use rayon::prelude::*;
 
-use crate::past::{Child, Past, Run};
+use crate::candidates::{CandidateRange, Candidates, Child};
 use crate::search::{self, Pending};
 
 /// The likeliest origin of each stored event.
@@ -62,15 +62,17 @@ impl<'a> Parents<'a> {
     /// The likeliest origin of each event.
     pub fn likely(&self) -> Result<Likely, FitError> {
         let (intensities, background) = self.shares()?;
-        let found = self.search(0, &background, |past, index, child, runs, scratch| {
+        let found = self.search(0, &background, |candidates, index, child, runs, scratch| {
             let floor = background[index] * intensities[index];
-            let (place, rate) = search::likeliest(past, child, runs, floor, &mut scratch.pending)?;
-            Some((past.indices[place], (rate / intensities[index]).min(1.0)))
+            let (place, rate) =
+                search::likeliest(candidates, child, runs, floor, &mut scratch.pending)?;
+            Some((candidates.indices[place], (rate / intensities[index]).min(1.0)))
         })?;
-        let chances = found.iter().zip(background).map(|(own, none)| own.map_or(none, |own| own.1));
+        let chances =
+            found.iter().zip(background).map(|(best, none)| best.map_or(none, |best| best.1));
         let probabilities = chances.collect();
         Ok(Likely {
-            parents: found.iter().map(|own| own.map(|own| own.0)).collect(),
+            parents: found.iter().map(|best| best.map(|best| best.0)).collect(),
             probabilities,
         })
     }
@@ -80,13 +82,18 @@ impl<'a> Parents<'a> {
     /// One seed gives one tree, whatever the number of threads.
     pub fn sample(&self, seed: u64) -> Result<Vec<Option<usize>>, FitError> {
         let (intensities, background) = self.shares()?;
-        self.search(seed, &background, |past, index, child, runs, Scratch { pending, random }| {
-            if random.uniform() < background[index] {
-                return None;
-            }
-            let excitation = intensities[index] * (1.0 - background[index]);
-            search::draw(past, child, runs, excitation, random, pending).map(|at| past.indices[at])
-        })
+        self.search(
+            seed,
+            &background,
+            |candidates, index, child, runs, Scratch { pending, random }| {
+                if random.uniform() < background[index] {
+                    return None;
+                }
+                let excitation = intensities[index] * (1.0 - background[index]);
+                search::draw(candidates, child, runs, excitation, random, pending)
+                    .map(|at| candidates.indices[at])
+            },
+        )
     }
 
     /// The intensity at each event, and the baseline's share of it.
@@ -99,8 +106,9 @@ impl<'a> Parents<'a> {
         for sequence in events.sequences() {
             for index in sequence.range().skip(sequence.n_history()) {
                 let (code, time) = (events.types()[index] as usize, events.times()[index]);
-                let own = &baseline.values()[code * size..][..size];
-                let rate = baseline.at_event(own, code, sequence.index(), time, sequence.window());
+                let values = &baseline.values()[code * size..][..size];
+                let rate =
+                    baseline.at_event(values, code, sequence.index(), time, sequence.window());
                 let is_root = intensities[index].is_nan();
                 shares[index] =
                     if is_root { 1.0 } else { (rate / intensities[index]).clamp(0.0, 1.0) };
@@ -114,12 +122,13 @@ impl<'a> Parents<'a> {
         &self,
         seed: u64,
         background: &[f64],
-        find: impl Fn(&Past, usize, Child, &[Run], &mut Scratch) -> Option<T> + Sync,
+        find: impl Fn(&Candidates, usize, Child, &[CandidateRange], &mut Scratch) -> Option<T> + Sync,
     ) -> Result<Vec<Option<T>>, FitError> {
         let (edges, branching) = (self.model.edges(), self.model.branching().values());
         let (times, types) = (self.events.times(), self.events.types());
-        let past = Past::new(self.model, self.events)?;
-        let ends: Vec<usize> = self.events.sequences().map(|own| own.range().end).collect();
+        let candidates = Candidates::new(self.model, self.events)?;
+        let ends: Vec<usize> =
+            self.events.sequences().map(|sequence| sequence.range().end).collect();
         let block = 4096.max(8 * edges.n_types());
         let search_block = |(number, found): (usize, &mut [Option<T>])| {
             let first = number * block;
@@ -128,12 +137,13 @@ impl<'a> Parents<'a> {
             let mut sequence = ends.partition_point(|&end| end <= first);
             // `waiting` is the first event that is not earlier than the child, since ties do not
             // excite, and `next` has the first such place of each type.
-            let own = self.events.sequence(sequence);
+            let events = self.events.sequence(sequence);
             let mut waiting =
-                own.range().start + own.times().partition_point(|&t| t < times[first]);
-            let place =
-                |of: &[usize]| of[0] + past.indices[of[0]..of[1]].partition_point(|&i| i < waiting);
-            let mut next: Vec<usize> = past.offsets.windows(2).map(place).collect();
+                events.range().start + events.times().partition_point(|&t| t < times[first]);
+            let place = |of: &[usize]| {
+                of[0] + candidates.indices[of[0]..of[1]].partition_point(|&i| i < waiting)
+            };
+            let mut next: Vec<usize> = candidates.offsets.windows(2).map(place).collect();
             for (index, found) in (first..).zip(found) {
                 while ends[sequence] <= index {
                     sequence += 1;
@@ -151,14 +161,18 @@ impl<'a> Parents<'a> {
                 }
                 let child = Child { code: types[index] as usize, time: times[index] };
                 runs.clear();
-                for edge in edges.into_child(child.code).filter(|&edge| branching[edge] > 0.0) {
+                for edge in edges.into_child(child.code).filter(|&edge| branching[edge] != 0.0) {
                     let parent = edges.parents()[edge] as usize;
                     let end = next[parent];
-                    if end > past.offsets[parent] && past.indices[end - 1] >= opening {
-                        runs.push(Run { edge, places: past.openings[end - 1]..end, skipped: 0 });
+                    if end > candidates.offsets[parent] && candidates.indices[end - 1] >= opening {
+                        runs.push(CandidateRange {
+                            edge,
+                            places: candidates.openings[end - 1]..end,
+                            skipped: 0,
+                        });
                     }
                 }
-                *found = find(&past, index, child, &runs, &mut scratch);
+                *found = find(&candidates, index, child, &runs, &mut scratch);
             }
             Ok(())
         };

@@ -47,13 +47,13 @@ impl Residuals {
         let mut last = vec![0.0; model.n_types()];
         let has_roots = model.baseline().is_zero();
         for (sequence, ends) in events.sequences().zip(ends.chunks(model.n_types())) {
-            let (own, times) = (&mut gaps[sequence.range()], sequence.times());
+            let (gaps, times) = (&mut gaps[sequence.range()], sequence.times());
             let n_given = match sequence.n_history() {
                 0 if has_roots => times.partition_point(|&time| time <= times[0]),
                 n_history => n_history,
             };
-            own[..n_given].fill(f64::NAN);
-            for (gap, &code) in own.iter_mut().zip(sequence.types()).skip(n_given) {
+            gaps[..n_given].fill(f64::NAN);
+            for (gap, &code) in gaps.iter_mut().zip(sequence.types()).skip(n_given) {
                 // Rounding must not make a gap negative.
                 let reached = gap.max(last[code as usize]);
                 *gap = reached - std::mem::replace(&mut last[code as usize], reached);

@@ -5,22 +5,22 @@
 
 use hawkery_model::Random;
 
-use crate::past::{Child, Past, Run};
+use crate::candidates::{CandidateRange, Candidates, Child};
 
 /// Runs, each with a bound. It is kept from one event to the next for its memory.
-pub(crate) type Pending = Vec<(f64, Run)>;
+pub(crate) type Pending = Vec<(f64, CandidateRange)>;
 
 /// The place that adds most to the child's intensity and what it adds, if that is above `floor`.
 pub(crate) fn likeliest(
-    past: &Past,
+    candidates: &Candidates,
     child: Child,
-    runs: &[Run],
+    runs: &[CandidateRange],
     floor: f64,
     pending: &mut Pending,
 ) -> Option<(usize, f64)> {
     let (mut best, mut found) = (floor, None);
     for run in runs {
-        pending.push((past.most(run, child), run.clone()));
+        pending.push((candidates.most(run, child), run.clone()));
         while let Some((bound, run)) = pending.pop() {
             if bound <= best || bound.is_nan() {
                 continue;
@@ -30,7 +30,7 @@ pub(crate) fn likeliest(
                 continue;
             }
             let (earlier, later) = run.halves();
-            let mut both = [earlier, later].map(|run| (past.most(&run, child), run));
+            let mut both = [earlier, later].map(|run| (candidates.most(&run, child), run));
             if both[0].0 > both[1].0 {
                 both.reverse();
             }
@@ -44,22 +44,22 @@ pub(crate) fn likeliest(
 ///
 /// `excitation`, the sum of what they add, only sets how fine the first envelope is.
 pub(crate) fn draw(
-    past: &Past,
+    candidates: &Candidates,
     child: Child,
-    runs: &[Run],
+    runs: &[CandidateRange],
     excitation: f64,
     random: &mut Random,
     envelope: &mut Pending,
 ) -> Option<usize> {
     envelope.clear();
     for run in runs {
-        let (mut run, mut mass) = (run.clone(), past.mass(run, child));
+        let (mut run, mut mass) = (run.clone(), candidates.mass(run, child));
         while mass * runs.len() as f64 > excitation && run.places.len() > run.skipped + 1 {
             let (earlier, later) = run.halves();
-            cover(past, child, past.mass(&later, child), later, envelope);
-            (mass, run) = (past.mass(&earlier, child), earlier);
+            cover(candidates, child, candidates.mass(&later, child), later, envelope);
+            (mass, run) = (candidates.mass(&earlier, child), earlier);
         }
-        cover(past, child, mass, run, envelope);
+        cover(candidates, child, mass, run, envelope);
     }
     // Each rejection cuts a run, and a run of one is always accepted, so this ends.
     loop {
@@ -72,22 +72,28 @@ pub(crate) fn draw(
         if run.places.len() == 1 {
             return Some(run.places.start);
         }
-        let place = past.pick(&run, random.uniform());
-        let single = Run { places: place..place + 1, ..run };
-        if random.uniform() * past.height(&run, child) < past.height(&single, child) {
+        let place = candidates.pick(&run, random.uniform());
+        let single = CandidateRange { places: place..place + 1, ..run };
+        if random.uniform() * candidates.height(&run, child) < candidates.height(&single, child) {
             return Some(place);
         }
-        for half in <[Run; 2]>::from(run.halves()) {
-            cover(past, child, past.mass(&half, child), half, envelope);
+        for half in <[CandidateRange; 2]>::from(run.halves()) {
+            cover(candidates, child, candidates.mass(&half, child), half, envelope);
         }
     }
 }
 
 /// Adds a run to the envelope, cut up as far as is needed for finite bounds.
-fn cover(past: &Past, child: Child, mass: f64, run: Run, envelope: &mut Pending) {
+fn cover(
+    candidates: &Candidates,
+    child: Child,
+    mass: f64,
+    run: CandidateRange,
+    envelope: &mut Pending,
+) {
     if mass == f64::INFINITY && run.places.len() > 1 {
-        for half in <[Run; 2]>::from(run.halves()) {
-            cover(past, child, past.mass(&half, child), half, envelope);
+        for half in <[CandidateRange; 2]>::from(run.halves()) {
+            cover(candidates, child, candidates.mass(&half, child), half, envelope);
         }
     } else if mass > 0.0 {
         envelope.push((mass, run));

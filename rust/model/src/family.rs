@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use hawkery_numeric::{Cpu, Jet, Level, V, root};
 
-use crate::{Error, Parameter, Random, TimeScales};
+use crate::{Error, Parameter, Random, Spectrum, TimeScales};
 
 /// A parametric family of delay distributions.
 ///
@@ -122,34 +122,24 @@ pub trait Delay: Send + Sync {
         None
     }
 
-    /// What a recursion can use.
+    /// The rate, if the density is `decay e^(-decay t)`.
     #[doc(hidden)]
-    fn structure(&self) -> Structure {
-        Structure::General
+    fn decay(&self) -> Option<f64> {
+        None
     }
-}
 
-/// The forms of density for which sums over the past obey a recursion.
-#[derive(Clone, Copy, Debug)]
-pub enum Structure {
-    /// None.
-    General,
-    /// `decay e^(-decay t)`.
-    Exponential {
-        /// The rate.
-        decay: f64,
-    },
-    /// `height (1 + t / scale)^-exponent` up to `horizon`.
-    PowerLaw {
-        /// The first parameter.
-        exponent: f64,
-        /// The second parameter.
-        scale: f64,
-        /// The longest delay.
-        horizon: f64,
-        /// The density at 0, with its derivatives.
-        height: Jet,
-    },
+    /// The weight of each rate, if the density is a continuous mixture of exponentials.
+    #[doc(hidden)]
+    fn spectrum(&self) -> Option<Spectrum> {
+        None
+    }
+
+    /// Whether the density is made of exponentials. It then falls smoothly from a peak at 0, and
+    /// sums over the past obey a recursion.
+    #[doc(hidden)]
+    fn is_completely_monotone(&self) -> bool {
+        self.decay().is_some() || self.spectrum().is_some()
+    }
 }
 
 /// Fills `out` as [`Delay::pdfs`] does, from a formula that gives all the channels.

@@ -29,6 +29,7 @@ mod perron;
 mod productivities;
 mod productivity;
 mod random;
+mod spectrum;
 mod stability;
 #[doc(hidden)]
 pub mod tabulated;
@@ -41,9 +42,9 @@ pub use capabilities::{Operation, RESTRICTIONS, Restriction};
 pub use columns::{Column, columns, columns_into, columns_on};
 pub use description::fingerprint;
 pub use error::Error;
-pub use family::{Delay, Family};
 #[doc(hidden)]
-pub use family::{Structure, last_delay};
+pub use family::last_delay;
+pub use family::{Delay, Family};
 pub use grid::Grid;
 pub use kernel::{Kernel, Sharing};
 pub use mark_law::MarkLaw;
@@ -54,3 +55,4 @@ pub use productivity::Tail;
 pub use productivity::{Productivity, ProductivityForm};
 #[doc(hidden)]
 pub use random::Random;
+pub use spectrum::{Exponentials, Spectrum};

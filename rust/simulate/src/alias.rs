@@ -70,9 +70,9 @@ mod tests {
         aliases.push(&items);
         let mut chances = [0.0; 37];
         for slot in &aliases.slots {
-            let own = slot.threshold as f64 / u64::MAX as f64;
-            chances[slot.choices[0]] += own / 37.0;
-            chances[slot.choices[1]] += (1.0 - own) / 37.0;
+            let first = slot.threshold as f64 / u64::MAX as f64;
+            chances[slot.choices[0]] += first / 37.0;
+            chances[slot.choices[1]] += (1.0 - first) / 37.0;
         }
         let total: f64 = items.iter().map(|item| item.1).sum();
         for (k, weight) in items {

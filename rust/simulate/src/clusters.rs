@@ -1,14 +1,14 @@
 //! The cluster construction, on all threads within one sequence.
 //!
 //! The window is cut into stretches. The background of each, with all its descendants, is a
-//! [`Block`] with its own random stream. A wave of blocks is grown in parallel; events past
+//! [`ClusterGroup`] with its own random stream. A wave of blocks is grown in parallel; events past
 //! their stretch are handed on in order; and each block then sorts and writes its own rows.
 //! An event that was handed on learns its parent's row at the end, through its ticket.
 
 use hawkery_events::Window;
 use rayon::prelude::*;
 
-use crate::block::{Block, Inbox, flip};
+use crate::block::{ClusterGroup, Inbox, flip};
 use crate::columns::Columns;
 use crate::error::Result;
 use crate::plan::{Job, Plan};
@@ -21,7 +21,7 @@ const WAVE: usize = 6;
 pub(crate) fn simulate(
     plan: &Plan<'_>,
     job: &Job<'_>,
-    blocks: &mut Vec<Block>,
+    blocks: &mut Vec<ClusterGroup>,
     out: &mut Columns,
 ) -> Result<()> {
     let Window { start, end } = job.window;
@@ -44,7 +44,7 @@ pub(crate) fn simulate(
         1
     };
     if blocks.len() < wave {
-        blocks.resize_with(wave, Block::default);
+        blocks.resize_with(wave, ClusterGroup::default);
     }
     let mut inboxes = std::collections::HashMap::<usize, Inbox>::new();
     // By ticket: the parent, as a row or a flipped ticket, and the event's own row.
@@ -53,7 +53,7 @@ pub(crate) fn simulate(
 
     for first in (0..n_blocks).step_by(wave) {
         let blocks = &mut blocks[..wave.min(n_blocks - first)];
-        let grow = |(k, block): (usize, &mut Block)| {
+        let grow = |(k, block): (usize, &mut ClusterGroup)| {
             let index = first + k;
             block.grow(
                 plan,
@@ -90,7 +90,8 @@ pub(crate) fn simulate(
             }
         }
 
-        let (count, done) = (blocks.iter().map(Block::n_rows).sum::<usize>(), first + blocks.len());
+        let (count, done) =
+            (blocks.iter().map(ClusterGroup::n_rows).sum::<usize>(), first + blocks.len());
         let each_block = (out.len - first_row + count) / done;
         let to_come = (each_block + each_block / 8).saturating_mul(n_blocks - done);
         out.reserve(count, to_come.min(plan.budget.limit(to_come)).min(1 << 28));

@@ -59,8 +59,8 @@ impl Rows<'_> {
         self.times.copy_from_slice(&part.times[..self.times.len()]);
         self.kinds.copy_from_slice(&part.kinds[..self.kinds.len()]);
         self.marks.copy_from_slice(&part.marks[..self.marks.len()]);
-        for (parent, &own) in self.parents.iter_mut().zip(&part.parents) {
-            *parent = if own < 0 { own } else { own + self.first as i64 };
+        for (parent, &within) in self.parents.iter_mut().zip(&part.parents) {
+            *parent = if within < 0 { within } else { within + self.first as i64 };
         }
     }
 }

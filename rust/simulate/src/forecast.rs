@@ -5,16 +5,16 @@ use std::sync::atomic::AtomicBool;
 
 use hawkery_events::{Events, MAX_SEQUENCES, Window};
 use hawkery_model::Model;
+use hawkery_past::Excitation;
 
 use crate::SimulationError;
 use crate::background::Background;
 use crate::budget::Budget;
 use crate::error::refuse;
-use crate::legacy::Legacy;
 use crate::linear::Linear;
 use crate::offspring::Offspring;
-use crate::past::Past;
 use crate::plan::{Job, Plan};
+use crate::remaining::RemainingOffspring;
 use crate::simulator::check_types;
 use crate::solve::invert;
 
@@ -25,7 +25,8 @@ const PATH_EVENTS: usize = 50_000_000;
 #[derive(Clone, Debug)]
 enum Origin<'a> {
     Events(&'a Events),
-    Legacy(Legacy),
+    /// A tracker's state, and the sequence whose baseline goes on.
+    Excitation(Excitation, usize),
 }
 
 /// The settings of a [`Forecast`].
@@ -52,8 +53,8 @@ impl<'a> Forecaster<'a> {
 
     /// A forecast from the state of a tracker, whose types are the model's.
     #[doc(hidden)]
-    pub fn after(model: &'a Model, legacy: Legacy, horizon: f64) -> Self {
-        Self::from_origin(model, Origin::Legacy(legacy), horizon)
+    pub fn after(model: &'a Model, excitation: Excitation, sequence: usize, horizon: f64) -> Self {
+        Self::from_origin(model, Origin::Excitation(excitation, sequence), horizon)
     }
 
     fn from_origin(model: &'a Model, origin: Origin<'a>, horizon: f64) -> Self {
@@ -110,7 +111,7 @@ impl<'a> Forecaster<'a> {
     fn ending(&self) -> Result<(usize, f64, f64), SimulationError> {
         let events = match &self.origin {
             Origin::Events(events) => events,
-            Origin::Legacy(legacy) => return Ok((legacy.sequence, legacy.time, legacy.time)),
+            Origin::Excitation(past, sequence) => return Ok((*sequence, past.time(), past.time())),
         };
         check_types(self.model, events)?;
         let sequence = match (self.sequence, events.n_sequences()) {
@@ -158,15 +159,17 @@ impl<'a> Forecaster<'a> {
             ));
         }
         let past = match &self.origin {
-            Origin::Events(own) => {
-                let (history, weights) = (own.sequence(sequence), self.weights);
+            Origin::Events(events) => {
+                let (history, weights) = (events.sequence(sequence), self.weights);
                 let fits = weights.is_empty() || weights.len() == history.times().len();
                 if !(fits && weights.iter().all(|weight| weight.is_finite() && *weight >= 0.0)) {
                     return refuse("weights must hold a number, 0 or more, for each event");
                 }
-                Past::weighted(model, &plan.offspring, history, weights, window)?
+                RemainingOffspring::weighted(model, &plan.offspring, history, weights, window)?
             }
-            Origin::Legacy(legacy) => Past::inherited(legacy, &plan.offspring, window),
+            Origin::Excitation(past, _) => {
+                RemainingOffspring::of_excitation(past, &plan.offspring, window)
+            }
         };
         plan.budget.foresee(past.listed_mass())?;
         Ok(Forecast {
@@ -190,7 +193,7 @@ impl<'a> Forecaster<'a> {
 pub struct Forecast {
     model: Model,
     offspring: Offspring,
-    past: Past,
+    past: RemainingOffspring,
     linear: Option<Linear>,
     sequence: usize,
     window: Window,

@@ -15,6 +15,7 @@
 //! ```
 
 mod alias;
+mod attribution;
 mod background;
 mod block;
 mod budget;
@@ -22,28 +23,24 @@ mod clusters;
 mod columns;
 mod draws;
 mod error;
-mod excitation;
 mod forecast;
-mod legacy;
 mod linear;
-mod litters;
 mod marks;
 mod offspring;
+mod offspring_counts;
 mod ordered;
-mod past;
 mod plan;
+mod recorder;
+mod remaining;
 mod simulation;
 mod simulator;
 mod solve;
 mod sorter;
 mod stationary;
 mod stepwise;
-mod trail;
 
 pub use error::SimulationError;
 pub use forecast::{Forecast, Forecaster};
-#[doc(hidden)]
-pub use legacy::{Ancestor, Legacy, Pool};
 pub use plan::Method;
 pub use simulation::Simulation;
 #[doc(hidden)]

@@ -11,8 +11,8 @@
 
 use std::collections::HashMap;
 
-use crate::past::Past;
 use crate::plan::Plan;
+use crate::remaining::RemainingOffspring;
 
 /// The most multiplications to spend before leaving the mean to the paths.
 const MOST_WORK: f64 = 4e9;
@@ -32,7 +32,7 @@ pub(crate) struct Linear {
 
 impl Linear {
     /// `None` unless the kernel is exponential, the baseline constant and the mean finite.
-    pub fn new(plan: &Plan<'_>, past: &Past, start: f64) -> Option<Self> {
+    pub fn new(plan: &Plan<'_>, past: &RemainingOffspring, start: f64) -> Option<Self> {
         let (model, offspring) = (plan.model, &plan.offspring);
         let productivity = model.mean_productivity();
         let decays = offspring.decays.as_ref()?;
@@ -65,14 +65,13 @@ impl Linear {
                 links.push((pool, lane.parent, decay * amplitude * productivity));
                 initial[pool] += decay * amplitude * waiting;
             }
-            fastest =
-                fastest.max(decay * (1.0 + offspring.litters[lane.parent].mean * productivity));
+            fastest = fastest.max(decay * (1.0 + offspring.laws[lane.parent].mean * productivity));
         }
-        if !past.pools.is_empty() {
+        if !past.terms.is_empty() {
             let key =
                 |(place, &(kind, decay)): (usize, &(usize, f64))| ((kind, decay.to_bits()), place);
             let places: HashMap<_, _> = pools.iter().enumerate().map(key).collect();
-            for pool in &past.pools {
+            for pool in &past.terms {
                 initial[*places.get(&(pool.kind as usize, pool.rate.to_bits()))?] += pool.level;
             }
         }
@@ -88,14 +87,14 @@ impl Linear {
         let (mut term, mut sum) = (state.to_vec(), vec![0.0; state.len()]);
         for order in 1..=TERMS {
             let mut next = vec![0.0; state.len()];
-            let (slopes, rates) = next.split_at_mut(n_pools);
+            let (derivatives, rates) = next.split_at_mut(n_pools);
             rates.iter_mut().zip(&self.baseline).for_each(|(rate, base)| *rate = base * term[last]);
             for (pool, &(kind, decay)) in self.pools.iter().enumerate() {
                 rates[kind] += term[pool];
-                slopes[pool] = -decay * term[pool];
+                derivatives[pool] = -decay * term[pool];
             }
             for &(pool, parent, gain) in &self.links {
-                slopes[pool] += gain * rates[parent];
+                derivatives[pool] += gain * rates[parent];
             }
             for (next, sum) in next.iter_mut().zip(&mut sum) {
                 *next *= length / order as f64;

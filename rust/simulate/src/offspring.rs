@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use hawkery_events::Window;
-use hawkery_model::{Delay, Model, Random, Structure};
+use hawkery_model::{Delay, Model, Random, columns};
 
 use crate::alias::Aliases;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 
-/// A parent that expects more children than this bears them through [`Stream`]s.
-pub(crate) const LARGE_LITTER: f64 = 1000.0;
+/// A parent that expects more children than this has them through [`Stream`]s.
+pub(crate) const MANY_CHILDREN: f64 = 1000.0;
 /// The parent of an event that has none.
 pub(crate) const NO_PARENT: i64 = -1;
 
@@ -50,12 +50,12 @@ pub(crate) struct Lane {
 
 /// A Poisson law, with its first cumulative chances so that most draws take no branch.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Litter {
+pub(crate) struct Poisson {
     pub mean: f64,
     chances: [f64; 4],
 }
 
-impl Litter {
+impl Poisson {
     fn new(mean: f64) -> Self {
         let (mut chance, mut sum) = ((-mean).exp(), 0.0);
         let chances = [1.0, 2.0, 3.0, 4.0].map(|next| {
@@ -77,7 +77,7 @@ impl Litter {
 /// The quantile of the Poisson law, in about `mean` steps.
 #[cold]
 pub(crate) fn poisson_at(mut uniform: f64, mean: f64) -> usize {
-    // Scaling both sides by e^(mean / 2) keeps them in range for any litter that is not large.
+    // Scaling both sides by e^(mean / 2) keeps them in range for any mean up to `MANY_CHILDREN`.
     let mut chance = (-0.5 * mean).exp();
     uniform /= chance;
     let (mut count, least) = (0, uniform * 1e-18);
@@ -114,10 +114,10 @@ pub(crate) struct Offspring {
     /// The decay of each distribution, if all are exponential.
     pub decays: Option<Vec<f64>>,
     /// By parent type.
-    pub litters: Vec<Litter>,
+    pub laws: Vec<Poisson>,
     /// The largest of their means, and each one's share of that, out of 2^64.
-    pub largest_litter: f64,
-    pub litter_shares: Vec<u64>,
+    pub largest_mean: f64,
+    pub mean_shares: Vec<u64>,
     pub channels: Aliases<Channel>,
     lane_offsets: Vec<usize>,
     pub lanes: Vec<Lane>,
@@ -133,35 +133,30 @@ impl Offspring {
         let (mut delays, mut known) = (Vec::new(), HashMap::new());
         let mut places = vec![None; kernel.sharing().groups(model.edges()) * terms];
         let mut by_parent = vec![Vec::new(); model.n_types()];
-        let edges = model.edges().pairs().zip(model.branching().values());
-        for (edge, ((child, parent), &branching)) in edges.enumerate().filter(|e| *e.1.1 > 0.0) {
-            let weights = &kernel.weights()[kernel.weight_sharing().group(child, edge) * terms..];
-            for term in (0..terms).filter(|&term| weights[term] * branching > 0.0) {
-                let member = kernel.sharing().group(child, edge) * terms + term;
-                if places[member].is_none() {
-                    let values = &kernel.values()[member * size..][..size];
-                    let key: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
-                    let place = *known.entry(key).or_insert(delays.len());
-                    if place == delays.len() {
-                        delays.push(kernel.family().at(values)?);
-                    }
-                    places[member] = Some(place as u32);
-                }
-                let channel = Channel { child: child as u32, delay: places[member].unwrap_or(0) };
-                by_parent[parent].push((channel, branching * weights[term]));
+        for column in columns(model).filter(|column| column.is_active()) {
+            if column.amplitude < 0.0 {
+                return refuse("an edge that inhibits has no children, so it cannot be simulated");
             }
+            if places[column.member].is_none() {
+                let values = &kernel.values()[column.member * size..][..size];
+                let key: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
+                let place = *known.entry(key).or_insert(delays.len());
+                if place == delays.len() {
+                    delays.push(kernel.family().at(values)?);
+                }
+                places[column.member] = Some(place as u32);
+            }
+            let delay = places[column.member].unwrap_or(0);
+            let channel = Channel { child: column.child as u32, delay };
+            by_parent[column.parent].push((channel, column.amplitude));
         }
-        let decays = delays.iter().map(|delay| match delay.structure() {
-            Structure::Exponential { decay } => Some(decay),
-            _ => None,
-        });
         let mut offspring = Self {
             reaches: delays.iter().map(|delay| delay.reach()).collect(),
-            decays: decays.collect(),
+            decays: delays.iter().map(|delay| delay.decay()).collect(),
             delays,
-            litters: Vec::new(),
-            largest_litter: 0.0,
-            litter_shares: Vec::new(),
+            laws: Vec::new(),
+            largest_mean: 0.0,
+            mean_shares: Vec::new(),
             channels: Aliases::default(),
             lane_offsets: vec![0],
             lanes: Vec::new(),
@@ -169,8 +164,8 @@ impl Offspring {
             amplitudes: Vec::new(),
         };
         by_parent.into_iter().for_each(|channels| offspring.add_parent(channels));
-        let share = |litter: &Litter| litter.mean / offspring.largest_litter * u64::MAX as f64;
-        offspring.litter_shares = offspring.litters.iter().map(|one| share(one) as u64).collect();
+        let share = |law: &Poisson| law.mean / offspring.largest_mean * u64::MAX as f64;
+        offspring.mean_shares = offspring.laws.iter().map(|one| share(one) as u64).collect();
         Ok(offspring)
     }
 
@@ -180,7 +175,7 @@ impl Offspring {
             let children: Vec<_> =
                 run.iter().map(|&(channel, mean)| (channel.child, mean)).collect();
             self.lanes.push(Lane {
-                parent: self.litters.len(),
+                parent: self.laws.len(),
                 delay: run[0].0.delay as usize,
                 mean: run.iter().map(|item| item.1).sum(),
             });
@@ -189,8 +184,8 @@ impl Offspring {
         }
         self.lane_offsets.push(self.lanes.len());
         let mean = channels.iter().map(|item| item.1).sum();
-        self.litters.push(Litter::new(mean));
-        self.largest_litter = self.largest_litter.max(mean);
+        self.laws.push(Poisson::new(mean));
+        self.largest_mean = self.largest_mean.max(mean);
         self.channels.push(&channels);
     }
 
@@ -204,7 +199,7 @@ impl Offspring {
 
     /// The expected children of `parent` over all time.
     pub fn mean_of(&self, parent: &Parent) -> f64 {
-        let mean = self.litters[parent.kind as usize].mean;
+        let mean = self.laws[parent.kind as usize].mean;
         if mean == 0.0 { 0.0 } else { mean * parent.factor }
     }
 
@@ -257,7 +252,7 @@ impl Offspring {
         self.child_after(parent, lane, delay, window, random)
     }
 
-    /// The streams that together bear the children of `parent` within `window`.
+    /// The streams that together give the children of `parent` within `window`.
     pub fn streams(&self, parent: Parent, window: Window) -> impl Iterator<Item = Stream> {
         self.lanes_of(parent.kind).map(move |lane| {
             let (chance, last) = self.chances(&parent, lane, window);
@@ -315,12 +310,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn litters_have_poisson_moments() {
+    fn counts_have_poisson_moments() {
         let mut random = Random::new(1, &[]);
-        for mean in [0.0, 0.6, 5.0, LARGE_LITTER] {
-            let litter = Litter::new(mean);
+        for mean in [0.0, 0.6, 5.0, MANY_CHILDREN] {
+            let law = Poisson::new(mean);
             let counts: Vec<f64> =
-                (0..40_000).map(|_| litter.draw(&mut random) as f64 - mean).collect();
+                (0..40_000).map(|_| law.draw(&mut random) as f64 - mean).collect();
             let moment = |power| counts.iter().map(|x| x.powi(power)).sum::<f64>() / 40_000.0;
             assert!(moment(1).abs() <= 0.02 * mean.sqrt(), "{mean}");
             assert!((moment(2) - mean).abs() <= 0.04 * mean, "{mean}");

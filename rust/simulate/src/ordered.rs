@@ -10,11 +10,11 @@ use hawkery_events::Window;
 
 use crate::columns::Columns;
 use crate::error::Result;
-use crate::offspring::{Birth, LARGE_LITTER, NO_PARENT, Stream, later, poisson_at};
+use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Stream, later, poisson_at};
 use crate::plan::{Job, Plan};
-use crate::trail::{Stretches, Trail};
+use crate::recorder::{Recorder, Stretches};
 
-/// An event to come, with the rest of its litter if that is large. The earliest is the greatest.
+/// An event to come, with the rest of its siblings if they are many. The earliest is the greatest.
 struct Waiting(Birth, Option<Box<Stream>>);
 
 impl Ord for Waiting {
@@ -40,15 +40,15 @@ impl PartialEq for Waiting {
 impl Eq for Waiting {}
 
 pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Result<()> {
-    let (offspring, mut trail) = (&plan.offspring, Trail::new(plan, job, out));
+    let (offspring, mut recorder) = (&plan.offspring, Recorder::new(plan, job, out));
     let (mut births, mut streams) = (Vec::new(), Vec::new());
-    job.past.draw(offspring, job.window, &mut trail.random, &mut births, &mut streams);
+    job.past.draw(offspring, job.window, &mut recorder.random, &mut births, &mut streams);
     let adopt = |birth: Birth| Birth { parent: birth.parent + job.first_row as i64, ..birth };
     let mut heap: BinaryHeap<_> =
         births.drain(..).map(|birth| Waiting(adopt(birth), None)).collect();
     for mut stream in streams {
         stream.shift_parent(job.first_row as i64);
-        let first = stream.next(offspring, &mut trail.random);
+        let first = stream.next(offspring, &mut recorder.random);
         heap.extend(first.map(|birth| Waiting(birth, Some(Box::new(stream)))));
     }
     // The background of the current stretch, latest first, kept apart so that the heap is small.
@@ -56,15 +56,15 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
     let mut stretches = Stretches::new(job.window);
     let mut end = job.window.end.min(f64::MAX);
 
-    while trail.wanted > 0 {
+    while recorder.wanted > 0 {
         let next = heap.peek().map_or(f64::INFINITY, |waiting| waiting.0.time);
         if roots.is_empty() && stretches.reached() < next {
             plan.budget.poll()?;
             let stretch = stretches.next(plan, job);
-            plan.background.draw(job.sequence, stretch, &mut trail.random, |time, kind| {
+            plan.background.draw(job.sequence, stretch, &mut recorder.random, |time, kind| {
                 roots.push(Birth { time, kind, parent: NO_PARENT })
             });
-            plan.far_past(job, stretch, &mut trail.random, |birth| roots.push(birth));
+            plan.far_past(job, stretch, &mut recorder.random, |birth| roots.push(birth));
             roots.sort_unstable_by(|a, b| b.time.total_cmp(&a.time));
             continue;
         }
@@ -72,8 +72,8 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
         let Some(Waiting(birth, rest)) = root.or_else(|| heap.pop()) else {
             break;
         };
-        let parent = trail.record(birth)?;
-        let random = &mut trail.random;
+        let parent = recorder.record(birth)?;
+        let random = &mut recorder.random;
         if let Some(mut stream) = rest {
             let sibling = stream.next(offspring, random);
             heap.extend(sibling.map(|birth| Waiting(birth, Some(stream))));
@@ -81,8 +81,8 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
 
         let mean = offspring.mean_of(&parent);
         let size = if plan.is_plain {
-            offspring.litters[parent.kind as usize].draw(random)
-        } else if mean <= LARGE_LITTER {
+            offspring.laws[parent.kind as usize].draw(random)
+        } else if mean <= MANY_CHILDREN {
             poisson_at(random.uniform(), mean)
         } else {
             for mut stream in offspring.streams(parent, Window::new(parent.time, end)) {
@@ -103,12 +103,12 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
         }
 
         // Only the earliest `wanted` can be reached, so the rest need not take memory.
-        if heap.len() / 2 > trail.wanted.saturating_add(1024) && parent.time >= job.start {
+        if heap.len() / 2 > recorder.wanted.saturating_add(1024) && parent.time >= job.start {
             let mut waiting = heap.into_vec();
-            end = waiting.select_nth_unstable_by(trail.wanted, |a, b| b.cmp(a)).1.0.time;
-            waiting.truncate(trail.wanted);
+            end = waiting.select_nth_unstable_by(recorder.wanted, |a, b| b.cmp(a)).1.0.time;
+            waiting.truncate(recorder.wanted);
             heap = waiting.into();
         }
     }
-    trail.pay()
+    recorder.pay()
 }

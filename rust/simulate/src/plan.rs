@@ -13,8 +13,8 @@ use crate::clusters::BLOCK_EVENTS;
 use crate::columns::{Columns, Shape};
 use crate::error::{Result, refuse};
 use crate::marks::{Marks, column};
-use crate::offspring::{Birth, LARGE_LITTER, NO_PARENT, Offspring};
-use crate::past::Past;
+use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring};
+use crate::remaining::RemainingOffspring;
 use crate::stationary::Stationary;
 use crate::{clusters, ordered, stepwise};
 
@@ -39,7 +39,7 @@ pub(crate) struct Plan<'a> {
     pub background: Background<'a>,
     pub marks: Marks<'a>,
     pub budget: Budget<'a>,
-    /// Whether there are no marks and no large litters.
+    /// Whether there are no marks and no parents of many children.
     pub is_plain: bool,
     /// The mean of each delay, if all are exponential and none is stretched.
     pub mean_delays: Option<Vec<f64>>,
@@ -64,7 +64,7 @@ pub(crate) struct Job<'a> {
     pub window: Window,
     /// The start of the window that is reported.
     pub start: f64,
-    pub past: &'a Past,
+    pub past: &'a RemainingOffspring,
     /// The events to put before it.
     pub history: Option<Sequence<'a>>,
     /// The row of the first of those.
@@ -80,7 +80,7 @@ impl<'a> Plan<'a> {
         let decays = offspring.decays.as_ref().filter(|_| model.kernel().stretch().is_none());
         Ok(Self {
             model,
-            is_plain: marks.width() == 0 && offspring.largest_litter <= LARGE_LITTER,
+            is_plain: marks.width() == 0 && offspring.largest_mean <= MANY_CHILDREN,
             mean_delays: decays.map(|decays| decays.iter().map(|decay| decay.recip()).collect()),
             cluster_size: cluster_size(model, &offspring),
             background: Background::new(model),

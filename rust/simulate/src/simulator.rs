@@ -7,8 +7,8 @@ use hawkery_model::Model;
 
 use crate::budget::Budget;
 use crate::error::{Result, refuse};
-use crate::past::Past;
 use crate::plan::{Job, Plan};
+use crate::remaining::RemainingOffspring;
 use crate::stationary::Stationary;
 use crate::{Method, Simulation, SimulationError};
 
@@ -154,11 +154,11 @@ impl<'a> Simulator<'a> {
             let window = self.window(index, history(index))?;
             self.model.baseline().form().check(sequence(index), window)?;
             if let Some(history) = history(index).filter(|_| index < n_pasts) {
-                pasts.push(Past::new(self.model, &plan.offspring, history, window)?);
+                pasts.push(RemainingOffspring::new(self.model, &plan.offspring, history, window)?);
             }
             let drawn = Window::new(window.start - burn_in, window.end);
             let mass = plan.background.mass(sequence(index), drawn)
-                + pasts.last().map_or(0.0, Past::listed_mass);
+                + pasts.last().map_or(0.0, RemainingOffspring::listed_mass);
             if mass.is_nan() || (mass.is_infinite() && self.n_events.is_none()) {
                 return refuse(format!(
                     "the baseline adds up to {mass} events from {} to {}; give an earlier end, or n_events",
@@ -172,7 +172,7 @@ impl<'a> Simulator<'a> {
         plan.budget.foresee(roots)?;
         plan.budget.poll()?;
 
-        let nothing = Past::default();
+        let nothing = RemainingOffspring::default();
         let job = |index: usize| Job {
             index,
             sequence: sequence(index),
@@ -234,9 +234,9 @@ impl<'a> Simulator<'a> {
     }
 
     fn window(&self, index: usize, history: Option<Sequence<'_>>) -> Result<Window> {
-        let own = |values: &[f64]| values.get(index).or(values.first()).copied();
-        let start = own(&self.starts).or(history.map(|history| history.window().end));
-        let window = Window::new(start.unwrap_or(0.0), own(&self.ends).unwrap_or(f64::INFINITY));
+        let pick = |values: &[f64]| values.get(index).or(values.first()).copied();
+        let start = pick(&self.starts).or(history.map(|history| history.window().end));
+        let window = Window::new(start.unwrap_or(0.0), pick(&self.ends).unwrap_or(f64::INFINITY));
         let Window { start, end } = window;
         if !start.is_finite() {
             return refuse(format!("the simulation would start at {start}; give a finite start"));

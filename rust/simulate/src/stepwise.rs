@@ -2,19 +2,19 @@
 
 use hawkery_events::Window;
 
+use crate::attribution::Attribution;
 use crate::columns::Columns;
 use crate::error::{Result, refuse};
-use crate::excitation::Excitation;
 use crate::offspring::{Birth, NO_PARENT, Parent, later};
 use crate::plan::{Job, Method, Plan};
+use crate::recorder::{Recorder, Stretches};
 use crate::solve::invert;
-use crate::trail::{Stretches, Trail};
 
 struct Walk<'a> {
     plan: &'a Plan<'a>,
     sequence: usize,
-    trail: Trail<'a>,
-    excitation: Excitation<'a>,
+    recorder: Recorder<'a>,
+    excitation: Attribution<'a>,
     now: f64,
     /// About the time to the next event.
     step: f64,
@@ -22,43 +22,43 @@ struct Walk<'a> {
 
 pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Result<()> {
     let now = job.window.start;
-    let mut excitation = Excitation::new(&plan.offspring, plan.mean_delays.is_some(), now);
+    let mut excitation = Attribution::new(&plan.offspring, plan.mean_delays.is_some(), now);
     for parent in &job.past.parents {
         excitation.add(Parent { index: parent.index + job.first_row as i64, ..*parent });
     }
     let mut walk = Walk {
         plan,
         sequence: job.sequence,
-        trail: Trail::new(plan, job, out),
+        recorder: Recorder::new(plan, job, out),
         excitation,
         now,
         step: 1.0,
     };
     if plan.stationary.is_none() {
         walk.run(job.window.end)?;
-        return walk.trail.pay();
+        return walk.recorder.pay();
     }
     let (mut stretches, mut births) = (Stretches::new(job.window), Vec::new());
-    while stretches.reached().is_finite() && walk.trail.wanted > 0 {
+    while stretches.reached().is_finite() && walk.recorder.wanted > 0 {
         let stretch = stretches.next(plan, job);
-        plan.far_past(job, stretch, &mut walk.trail.random, |birth| births.push(birth));
+        plan.far_past(job, stretch, &mut walk.recorder.random, |birth| births.push(birth));
         births.sort_unstable_by(|a, b| a.time.total_cmp(&b.time));
         for birth in births.drain(..) {
             walk.run(birth.time)?;
-            if walk.trail.wanted > 0 {
-                walk.excitation.add(walk.trail.record(birth)?);
+            if walk.recorder.wanted > 0 {
+                walk.excitation.add(walk.recorder.record(birth)?);
             }
         }
         walk.run(stretch.end)?;
     }
-    walk.trail.pay()
+    walk.recorder.pay()
 }
 
 impl Walk<'_> {
     /// Goes on to `end`, or until the count is reached.
     fn run(&mut self, end: f64) -> Result<()> {
         let end = end.min(1e300);
-        while self.now < end && self.trail.wanted > 0 {
+        while self.now < end && self.recorder.wanted > 0 {
             self.plan.budget.poll()?;
             if self.plan.background.constant == Some(0.0) && self.excitation.is_spent() {
                 self.skip_to(end);
@@ -92,7 +92,7 @@ impl Walk<'_> {
             ));
         }
         self.step = (4.0 * (until - self.now)).min(4.0 / bound.abs());
-        let time = later(self.now, self.trail.random.exponential() / bound.abs());
+        let time = later(self.now, self.recorder.random.exponential() / bound.abs());
         if time > until {
             self.skip_to(until);
             return Ok(());
@@ -103,7 +103,7 @@ impl Walk<'_> {
     /// One event, at the time when the compensator has grown by an exponential amount.
     fn invert(&mut self, end: f64) -> Result<()> {
         self.excitation.settle();
-        let (now, target) = (self.now, self.trail.random.exponential());
+        let (now, target) = (self.now, self.recorder.random.exponential());
         let mass = |time| {
             self.plan.background.mass(self.sequence, Window::new(now, time))
                 + self.excitation.mass(time)
@@ -118,7 +118,7 @@ impl Walk<'_> {
 
     /// One weighted draw among the baseline, the parents, and what `bound` leaves for rejection.
     fn choose(&mut self, time: f64, bound: Option<f64>) -> Result<()> {
-        let (background, random) = (&self.plan.background, &mut self.trail.random);
+        let (background, random) = (&self.plan.background, &mut self.recorder.random);
         let base = background.rate(self.sequence, time);
         let rate = base + self.excitation.probe(time);
         let bound = bound.unwrap_or(rate);
@@ -141,7 +141,7 @@ impl Walk<'_> {
         self.excitation.advance();
         self.now = time;
         if let Some(birth) = birth {
-            self.excitation.add(self.trail.record(birth)?);
+            self.excitation.add(self.recorder.record(birth)?);
         }
         Ok(())
     }

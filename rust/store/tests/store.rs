@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use hawkery_events::{Events, Window};
 use hawkery_fit::Fitter;
 use hawkery_likelihood::data::{BatchCarry, Source};
-use hawkery_likelihood::e_step::{Method, Pass, Request, Statistics, Wanted};
+use hawkery_likelihood::e_step::{Method, Pass, Past, Request, Statistics, Wanted};
 use hawkery_likelihood::{Evaluator, Settings};
 use hawkery_model::families::{Exponential, Pareto};
 use hawkery_model::{Baseline, Branching, Kernel, Model, Template};
@@ -64,7 +64,7 @@ fn the_statistics_of_ranges_add_up() {
         let pass = Pass::new(&model, request, &Settings::default(), &()).unwrap();
         let mut total = Statistics::default();
         for pair in [0, 700, 2100, 3000].map(|index| store.cut(index)).windows(2) {
-            let mut carry = BatchCarry::new(&pass, None);
+            let mut carry = BatchCarry::new(&pass, Past::default());
             store.hand_on(&mut carry, 0..pair[0]).unwrap();
             total.merge(&store.statistics_after(carry, pair[0]..pair[1]).unwrap(), 0);
         }

@@ -5,17 +5,14 @@
 //! from its exact past. The statistics are added in the order of the shards, so the sum does not
 //! depend on where or when each was made.
 
-use std::borrow::Cow;
-
-use hawkery_events::Window;
-use hawkery_likelihood::data::{Batch, Piece, Source, Summary};
-use hawkery_likelihood::e_step::{CompressedHistory, Condenser, Pass, Statistics, Wanted};
+use hawkery_likelihood::data::{Batch, BatchCarry, Source, Summary};
+use hawkery_likelihood::e_step::{Pass, Past, Statistics, Wanted};
 use hawkery_likelihood::{Data, Evaluator, FitError, Monitor};
 use hawkery_store::Streamed;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::wire::{self, Past};
+use super::wire;
 use crate::events::PyEvents;
 use crate::fit::{PySolver, fit_error};
 use crate::model::PyModel;
@@ -112,7 +109,8 @@ impl PyRemote {
     ) -> Result<Vec<T>, FitError> {
         let start = |py: Python<'_>| {
             let request = PyArray1::from_vec(py, wire::write_request(pass));
-            let pasts = shards.iter().map(|(k, past)| (*k, PyArray1::from_vec(py, past.write())));
+            let pasts =
+                shards.iter().map(|(k, past)| (*k, PyArray1::from_vec(py, wire::write_past(past))));
             self.driver.call_method1(py, "start", (task, request, pasts.collect::<Vec<_>>())).ok()
         };
         let round = Python::try_attach(start).flatten().ok_or(FitError::Interrupted)?;
@@ -150,29 +148,17 @@ impl Remote<'_> {
             return Ok(pasts);
         }
         let asked = cut.iter().map(|k| (k - 1, Past::default())).collect();
-        let mut condenser = None;
-        for (k, own) in cut.into_iter().zip(self.shards.ask(pass, "past", asked, Past::read)?) {
-            let earlier = &pasts[k - 1];
+        let carry = BatchCarry::new(pass, Past::default());
+        for (k, left) in
+            cut.into_iter().zip(self.shards.ask(pass, "past", asked, wire::read_past)?)
+        {
             pasts[k] = if openers[k] == k - 1 {
-                own
-            } else if pass.is_recursive() {
-                Past { memory: pass.join(earlier.memory.as_ref(), own.memory), ..Past::default() }
+                left
             } else {
-                let both = joined(earlier.history.clone(), own.history).before(&self.nothing());
-                let condenser = condenser.get_or_insert_with(|| Condenser::new(pass));
-                Past { memory: None, history: condenser.condense(&both)? }
+                carry.join(&pasts[k - 1], &left, &self.mark_names)?
             };
         }
         Ok(pasts)
-    }
-
-    /// A batch with one piece and no events.
-    fn nothing(&self) -> Batch<'static> {
-        let (window, n_types) = (Window::new(0.0, 0.0), self.summary().counts.len());
-        let piece =
-            Piece { sequence: 0, window, range: 0..0, n_context: 0, n_unscored: 0, opens: false };
-        let marks = self.mark_names.iter().map(|name| (name.clone(), Cow::default())).collect();
-        Batch::new(Cow::default(), Cow::default(), marks, vec![piece], n_types, None)
     }
 
     fn gather(&self, pass: &Pass) -> Result<Statistics, FitError> {
@@ -183,19 +169,6 @@ impl Remote<'_> {
         }
         Ok(total)
     }
-}
-
-fn joined(mut earlier: CompressedHistory, later: CompressedHistory) -> CompressedHistory {
-    if earlier.times.is_empty() {
-        return later;
-    }
-    let CompressedHistory { times, types, marks, multiplicity, derivatives } = later;
-    earlier.times.extend(times);
-    earlier.types.extend(types);
-    earlier.multiplicity.extend(multiplicity);
-    earlier.marks.iter_mut().zip(marks).for_each(|(own, more)| own.extend(more));
-    earlier.derivatives.iter_mut().zip(derivatives).for_each(|(own, more)| own.extend(more));
-    earlier
 }
 
 impl Source for Remote<'_> {

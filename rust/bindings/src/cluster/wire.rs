@@ -2,9 +2,8 @@
 //!
 //! A malformed array is a bug, so reading one panics.
 
-use hawkery_likelihood::data::BatchCarry;
 use hawkery_likelihood::e_step::{
-    CompressedHistory, Memory, Method, Pass, Point, Request, Statistics, Wanted,
+    Method, Pass, Past, Point, Request, Statistics, Wanted, WeightedEvents,
 };
 use hawkery_model::{Block, Branching, Edges, Error, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::Buffer;
@@ -113,51 +112,30 @@ pub fn read_request(message: &[f64], template: &Template) -> Result<(Request, Te
     Ok((request, template.with_parts(baseline, Branching::unset(edges), kernel)?))
 }
 
-/// What a shard needs of the events before it, in the form that the pass takes.
-#[derive(Clone, Default)]
-pub struct Past {
-    pub memory: Option<Memory>,
-    pub history: CompressedHistory,
+pub fn write_past(past: &Past) -> Vec<f64> {
+    let mut out = vec![past.time];
+    put(&mut out, &past.levels);
+    put(&mut out, &past.events.times);
+    put(&mut out, &past.events.types);
+    put(&mut out, &past.events.weights);
+    put_rows(&mut out, &past.events.marks);
+    put_rows(&mut out, &past.events.derivatives);
+    out
 }
 
-impl Past {
-    pub fn of(carry: BatchCarry) -> Self {
-        let (memory, history) = carry.into_parts();
-        Self { memory, history }
-    }
-
-    pub fn carry<'a>(self, pass: &'a Pass<'a>) -> BatchCarry<'a> {
-        BatchCarry::new(pass, self.memory).with_history(self.history)
-    }
-
-    pub fn write(&self) -> Vec<f64> {
-        let mut out = vec![f64::from(self.memory.is_some())];
-        if let Some(Memory { time, state }) = &self.memory {
-            out.push(*time);
-            put(&mut out, state);
-        }
-        let CompressedHistory { times, types, marks, multiplicity, derivatives } = &self.history;
-        put(&mut out, times);
-        put(&mut out, types);
-        put_rows(&mut out, marks);
-        put(&mut out, multiplicity);
-        put_rows(&mut out, derivatives);
-        out
-    }
-
-    pub fn read(message: &[f64]) -> Self {
-        let reader = &mut Reader(message);
-        let has_memory = reader.one() > 0.0;
-        Self {
-            memory: has_memory.then(|| Memory { time: reader.one(), state: reader.slice().into() }),
-            history: CompressedHistory {
-                times: reader.slice().into(),
-                types: reader.codes(),
-                marks: reader.rows(|reader| reader.slice().into()),
-                multiplicity: reader.slice().into(),
-                derivatives: reader.rows(|reader| reader.slice().into()),
-            },
-        }
+pub fn read_past(message: &[f64]) -> Past {
+    let reader = &mut Reader(message);
+    Past {
+        time: reader.one(),
+        levels: reader.slice().into(),
+        events: WeightedEvents {
+            times: reader.slice().into(),
+            types: reader.codes(),
+            weights: reader.slice().into(),
+            stretches: Vec::new(),
+            marks: reader.rows(|reader| reader.slice().into()),
+            derivatives: reader.rows(|reader| reader.slice().into()),
+        },
     }
 }
 

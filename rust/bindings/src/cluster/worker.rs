@@ -10,7 +10,7 @@ use hawkery_store::Store;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::wire::{self, Past};
+use super::wire;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::fit::fit_error;
 use crate::model::PyTemplate;
@@ -119,10 +119,10 @@ pub fn work_on_shard<'py>(
         let (request, template) =
             wire::read_request(request, &template.inner).map_err(parameter_error)?;
         let pass = Pass::new(&template, request, &Settings::default(), &()).map_err(fit_error)?;
-        let mut carry = Past::read(past).carry(&pass);
+        let mut carry = BatchCarry::new(&pass, wire::read_past(past));
         if task == "past" {
             shard.hand_on(&mut carry, start..stop)?;
-            return Ok(Past::of(carry).write());
+            return Ok(wire::write_past(&carry.into_past()));
         }
         shard.statistics(carry, start..stop).map(|own| wire::write_statistics(&own))
     };

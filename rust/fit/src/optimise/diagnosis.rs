@@ -1,6 +1,6 @@
 //! Whether the end of a climb is a maximum worth having.
 
-use hawkery_model::{Sharing, Structure};
+use hawkery_model::Sharing;
 
 use super::Problem;
 use super::ascent::Run;
@@ -67,7 +67,7 @@ impl Diagnosis {
         {
             let delay = kernel.member(&x[space.member_ids(member)], false)?;
             // These two peak at 0, where no delay lies, so they cannot sit on one.
-            if !matches!(delay.structure(), Structure::General) {
+            if delay.is_completely_monotone() {
                 continue;
             }
             let (early, late) = (delay.quantile(0.1), delay.quantile(0.9));

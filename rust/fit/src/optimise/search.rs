@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use hawkery_model::{Sharing, Structure};
+use hawkery_model::Sharing;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
@@ -232,7 +232,7 @@ fn explore(
     starts.extend(reshaped(&starts[0].0));
     starts.extend(from_coarser(problem, sample)?);
     let member = space.template.kernel().member(&starts[0].0[space.member_ids(0)], false)?;
-    let simple = space.terms == 1 && !matches!(member.structure(), Structure::General);
+    let simple = space.terms == 1 && member.is_completely_monotone();
     let easy = simple && (space.kernel_axes.len() == 1 || problem.n_events() >= 2000);
     starts.extend(random(problem, range, solver.restarts.unwrap_or(if easy { 0 } else { 2 })));
     Ok((starts, contrast))

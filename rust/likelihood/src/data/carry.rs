@@ -1,35 +1,53 @@
 //! One pass over consecutive batches, each of which may end in the middle of a sequence.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use super::Batch;
-use crate::FitError;
-use crate::e_step::{CompressedHistory, Condenser, Memory, Pass, Statistics, Wanted};
+use hawkery_events::Window;
 
-/// Hands the past on from each batch to the next: as a [`Memory`] where the pass has a
-/// recursion, and otherwise as a [`CompressedHistory`].
+use super::{Batch, Piece};
+use crate::FitError;
+use crate::e_step::{Condenser, Pass, Past, Statistics, Wanted};
+
+/// Hands the [`Past`] on from each batch to the next: as levels where the pass has a recursion,
+/// and otherwise as weighted events.
 pub struct BatchCarry<'a> {
     pass: &'a Pass<'a>,
-    memory: Option<Memory>,
-    history: CompressedHistory,
+    past: Past,
     condenser: OnceLock<Condenser<'a>>,
 }
 
 impl<'a> BatchCarry<'a> {
-    /// A carry that starts from `memory`, or from no events.
-    pub fn new(pass: &'a Pass<'a>, memory: Option<Memory>) -> Self {
-        Self { pass, memory, history: CompressedHistory::default(), condenser: OnceLock::new() }
+    /// A carry that starts from `past`, which an earlier one of the same pass left.
+    pub fn new(pass: &'a Pass<'a>, past: Past) -> Self {
+        Self { pass, past, condenser: OnceLock::new() }
     }
 
-    /// Starts from `history`, for a pass with no recursion.
-    #[must_use]
-    pub fn with_history(self, history: CompressedHistory) -> Self {
-        Self { history, ..self }
+    /// What is left of the batches so far.
+    pub fn into_past(self) -> Past {
+        self.past
     }
 
-    /// What is left of the batches so far: for a recursion, and for any other pass.
-    pub fn into_parts(self) -> (Option<Memory>, CompressedHistory) {
-        (self.memory, self.history)
+    /// The past of two consecutive stretches of a sequence, whose marks have these names.
+    ///
+    /// # Errors
+    /// When a mark is missing.
+    pub fn join(
+        &self,
+        earlier: &Past,
+        later: &Past,
+        mark_names: &[String],
+    ) -> Result<Past, FitError> {
+        let both = self.pass.join(earlier.clone(), later);
+        if self.pass.is_recursive() {
+            return Ok(both);
+        }
+        let (window, n_types) = (Window::new(0.0, 0.0), self.pass.template.n_types());
+        let piece =
+            Piece { sequence: 0, window, range: 0..0, n_context: 0, n_unscored: 0, opens: false };
+        let marks = mark_names.iter().map(|name| (name.clone(), Cow::default())).collect();
+        let nothing = Batch::new(Cow::default(), Cow::default(), marks, vec![piece], n_types, None);
+        Ok(self.condenser().condense(&nothing.after(&both.events))?.into())
     }
 
     /// A delay beyond which no event is felt. It may be infinite.
@@ -48,11 +66,11 @@ impl<'a> BatchCarry<'a> {
     /// When a mark is missing, or the pass is interrupted.
     pub fn skip(&mut self, batch: &Batch) -> Result<(), FitError> {
         self.pass.check_stop()?;
-        if self.pass.is_recursive() {
-            self.memory = self.pass.remember(batch, self.memory.as_ref())?;
+        self.past = if self.pass.is_recursive() {
+            self.pass.remember(batch, &self.past)?
         } else {
-            self.history = self.condenser().condense(&self.history.before(batch))?;
-        }
+            self.condenser().condense(&batch.after(&self.past.events))?.into()
+        };
         Ok(())
     }
 
@@ -65,24 +83,18 @@ impl<'a> BatchCarry<'a> {
         if pass.request().wanted == Wanted::Exposure {
             return pass.run(batch, None);
         }
-        if pass.is_recursive() {
-            let carried = self.memory.take();
-            let (statistics, memory) = rayon::join(
-                || pass.run(batch, carried.as_ref()),
-                || if is_cut { pass.remember(batch, carried.as_ref()) } else { Ok(None) },
-            );
-            self.memory = memory?;
-            return statistics;
-        }
-        let earlier = std::mem::take(&mut self.history);
-        let joined = (!earlier.times.is_empty()).then(|| earlier.before(batch));
+        let earlier = std::mem::take(&mut self.past);
+        let joined = (!earlier.events.is_empty()).then(|| batch.after(&earlier.events));
         let batch = joined.as_ref().map_or(batch, |joined| joined);
-        let condense = || self.condenser().condense(batch);
-        let (statistics, history) =
-            rayon::join(|| pass.run(batch, None), || is_cut.then(condense).transpose());
-        self.history = history?.unwrap_or_default();
+        let next = || match (is_cut, pass.is_recursive()) {
+            (false, _) => Ok(Past::default()),
+            (true, true) => pass.remember(batch, &earlier),
+            (true, false) => self.condenser().condense(batch).map(Past::from),
+        };
+        let (statistics, past) = rayon::join(|| pass.run(batch, Some(&earlier)), next);
+        self.past = past?;
         let mut statistics = statistics?;
-        statistics.impossible = statistics.impossible.map(|index| index - earlier.times.len());
+        statistics.impossible = statistics.impossible.map(|index| index - earlier.events.len());
         Ok(statistics)
     }
 }

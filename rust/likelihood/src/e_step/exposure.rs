@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::{Block, Delay, Sharing, Structure};
+use hawkery_model::{Block, Delay, Sharing};
 use hawkery_numeric::chebyshev::Nodes;
 use hawkery_numeric::{Buffer, dot, jet, padded};
 
@@ -129,8 +129,7 @@ fn partial(
             }
         }
     }
-    let costly =
-        matches!(pass.members.first().map(|member| member.structure()), Some(Structure::General));
+    let costly = pass.members.first().is_some_and(|member| !member.is_completely_monotone());
     let mut total = vec![0.0; layout.exposure_size()];
     let mut group = Group::new(pass, weights);
     for (parent, items) in by_parent.iter_mut().enumerate() {

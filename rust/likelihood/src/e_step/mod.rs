@@ -29,13 +29,13 @@ mod weights;
 
 pub use expected::Expected;
 use hawkery_numeric::Buffer;
+pub use hawkery_past::{Past, WeightedEvents};
 pub use layout::Layout;
 pub use objective::{ChildTerm, Coordinate, Derivatives};
 pub(crate) use pairs::ByType;
-pub use pairs::{CompressedHistory, Condenser};
+pub use pairs::Condenser;
 pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
-pub use recursive::Memory;
 pub use row_cache::{RowCache, Rows};
 
 use crate::FitError;

@@ -3,9 +3,9 @@
 use hawkery_model::{Block, Delay, Model, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::{Buffer, Level};
 
-use super::recursive::{self, Memory, Recursion};
+use super::recursive::{self, Recursion};
 use super::weights::Weights;
-use super::{Layout, Statistics, exposure, pairs};
+use super::{Layout, Past, Statistics, exposure, pairs};
 use crate::data::Batch;
 use crate::{FitError, Monitor, Settings};
 
@@ -176,7 +176,7 @@ impl<'a> Pass<'a> {
         &self.request
     }
 
-    /// Whether the past enters through a [`Memory`]. If not, a piece that continues its
+    /// Whether the past enters through its levels. If not, a piece that continues its
     /// sequence must bring the events that matter as context.
     pub fn is_recursive(&self) -> bool {
         self.recursion.is_some()
@@ -186,7 +186,7 @@ impl<'a> Pass<'a> {
     ///
     /// # Errors
     /// When it is interrupted.
-    pub fn run(&self, batch: &Batch, carried: Option<&Memory>) -> Result<Statistics, FitError> {
+    pub fn run(&self, batch: &Batch, carried: Option<&Past>) -> Result<Statistics, FitError> {
         self.check_stop()?;
         let weights = Weights::new(self, batch)?;
         let mut statistics = self.sums(batch, &weights, carried)?;
@@ -201,7 +201,7 @@ impl<'a> Pass<'a> {
         &self,
         batch: &Batch,
         weights: &Weights,
-        carried: Option<&Memory>,
+        carried: Option<&Past>,
     ) -> Result<Statistics, FitError> {
         match (&self.request.wanted, &self.recursion) {
             (Wanted::Exposure, _) => Ok(Statistics::default()),
@@ -210,33 +210,26 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// What a later piece of the sequence that `batch` ends in remembers of it, and of what was
-    /// `carried` into that sequence's piece. `None` when there is nothing, or no recursion.
+    /// The levels that the last piece of `batch` leaves, with those that were `carried` into it.
+    /// There are none without a recursion.
     ///
     /// # Errors
     /// When a mark is missing.
-    pub fn remember(
-        &self,
-        batch: &Batch,
-        carried: Option<&Memory>,
-    ) -> Result<Option<Memory>, FitError> {
+    pub fn remember(&self, batch: &Batch, carried: &Past) -> Result<Past, FitError> {
         let (Some(recursion), Some(piece)) = (&self.recursion, batch.pieces.last()) else {
-            return Ok(None);
+            return Ok(Past::default());
         };
-        let carried = carried.filter(|_| batch.pieces.len() == 1 && !piece.opens);
-        let weights = Weights::new(self, batch)?;
-        let own = Memory::of(
-            &**recursion,
-            batch,
-            &weights,
-            piece.range.start + piece.n_context..piece.range.end,
-        );
-        Ok(self.join(carried, own))
+        let events = piece.range.start + piece.n_context..piece.range.end;
+        let added = recursive::past_of(&**recursion, batch, &Weights::new(self, batch)?, events);
+        let goes_on = batch.pieces.len() == 1 && !piece.opens;
+        Ok(if goes_on { self.join(carried.clone(), &added) } else { added })
     }
 
-    /// The memory of two consecutive stretches of a sequence.
-    pub fn join(&self, earlier: Option<&Memory>, later: Option<Memory>) -> Option<Memory> {
-        Memory::join(self.recursion.as_deref()?, earlier, later)
+    /// The past of two consecutive stretches of a sequence.
+    pub fn join(&self, earlier: Past, later: &Past) -> Past {
+        earlier.join(later, |levels, elapsed| {
+            self.recursion.iter().for_each(|recursion| recursion.shift(levels, elapsed));
+        })
     }
 
     pub(super) fn records(&self) -> bool {

@@ -4,8 +4,6 @@
 
 use std::sync::OnceLock;
 
-use hawkery_model::Structure;
-
 use super::tiles::{Partial, Tiles};
 use super::weights::Weights;
 use super::{Pass, Statistics, exposure};
@@ -69,11 +67,8 @@ impl<'a> RowCache<'a> {
     fn rows_pay(&self, pass: &Pass) -> bool {
         let children = pass.layout.children.iter().zip(&self.batch.summary.counts);
         let size: usize = children.map(|(child, count)| child.columns.len() * count).sum();
-        let is_quick = pass.is_recursive()
-            && pass
-                .members
-                .iter()
-                .all(|own| matches!(own.structure(), Structure::Exponential { .. }));
+        let is_quick =
+            pass.is_recursive() && pass.members.iter().all(|member| member.decay().is_some());
         !is_quick && pass.layout.channels.len() == 1 && size <= MOST_KEPT
     }
 

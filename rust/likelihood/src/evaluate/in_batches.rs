@@ -1,7 +1,7 @@
 //! Results for each event, batch after batch.
 //!
 //! Each piece is scored as a sequence of its own: its window runs from the cut before it to the
-//! cut after it, and its history is the [`CompressedHistory`] of the pieces before.
+//! cut after it, and its history is the [`WeightedEvents`] of the pieces before.
 
 use hawkery_events::Window;
 use hawkery_model::TimeScales;
@@ -9,7 +9,7 @@ use hawkery_model::TimeScales;
 use super::Evaluator;
 use crate::FitError;
 use crate::data::{self, Batch, Source};
-use crate::e_step::{CompressedHistory, Condenser, Wanted};
+use crate::e_step::{Condenser, Wanted, WeightedEvents};
 
 /// The values of one batch. Those for each event are NaN for history.
 #[derive(Debug)]
@@ -38,11 +38,11 @@ impl Evaluator<'_> {
         batch: &Batch,
         is_cut: bool,
         scales: TimeScales,
-        past: &mut CompressedHistory,
+        past: &mut WeightedEvents,
     ) -> Result<BatchValues, FitError> {
         self.solver.install(|| {
             let earlier = std::mem::take(past);
-            let mut batch = earlier.before(batch);
+            let mut batch = batch.after(&earlier);
             batch.summary.scales = scales;
             // The recursions take no context, so the compressed history is given as history.
             batch.pieces.iter_mut().for_each(|piece| (piece.n_context, piece.opens) = (0, true));
@@ -84,12 +84,12 @@ impl Evaluator<'_> {
     /// within `scales`.
     pub fn positive_past(
         &self,
-        past: &CompressedHistory,
+        past: &WeightedEvents,
         batch: &Batch,
         scales: TimeScales,
-    ) -> Result<CompressedHistory, FitError> {
+    ) -> Result<WeightedEvents, FitError> {
         let pass = self.pass(Wanted::Intensities, false, scales)?;
-        Condenser::new(&pass).positive().condense(&past.before(batch))
+        Condenser::new(&pass).merge(&batch.after(past))
     }
 
     fn own_baselines(&self, batch: &Batch) -> Vec<f64> {

@@ -4,10 +4,10 @@
 //! the new events' score over the whole count. Where the family has a closed form, that gives
 //! the step exactly. Otherwise it is one step of Fisher scoring, which is the same to first order.
 
-use hawkery_model::{Block, Parameter};
+use hawkery_model::{Block, Column, Parameter, columns};
 use hawkery_numeric::{Cholesky, Level, jet};
+use hawkery_past::WeightedEvents;
 
-use super::kept::Entry;
 use super::learner::{LEAST_EVENTS, Learner, Step};
 use crate::error::Result;
 
@@ -52,21 +52,16 @@ fn take(
 impl Learner {
     pub(super) fn step_kernel(&mut self, step: &Step) -> Result<()> {
         let kernel = step.template.kernel();
-        let (family, terms) = (kernel.family(), kernel.terms());
+        let family = kernel.family();
         let (axes, ranges) = (family.parameters(), family.search_range(step.scales));
         let n = axes.len();
         // For each member, the new events' expected count and then their score.
         let mut sums = vec![0.0; self.children.len() * (1 + n)];
-        for (edge, (child, _)) in step.template.edges().pairs().enumerate() {
-            for term in 0..terms {
-                let (column, member) =
-                    (edge * terms + term, kernel.sharing().group(child, edge) * terms + term);
-                let (moment, exposure) =
-                    (step.expected.moment(column), step.expected.exposure(column));
-                for (v, sum) in sums[member * (1 + n)..][..1 + n].iter_mut().enumerate() {
-                    *sum += step.amplitudes[column]
-                        * (moment[v] - if v > 0 { exposure[v] } else { 0.0 });
-                }
+        for Column { index, member, .. } in columns(step.template) {
+            let (moment, exposure) = (step.expected.moment(index), step.expected.exposure(index));
+            for (v, sum) in sums[member * (1 + n)..][..1 + n].iter_mut().enumerate() {
+                *sum +=
+                    step.amplitudes[index] * (moment[v] - if v > 0 { exposure[v] } else { 0.0 });
             }
         }
         for (member, sums) in sums.chunks(1 + n).enumerate() {
@@ -95,28 +90,34 @@ impl Learner {
         Ok(())
     }
 
-    pub(super) fn step_productivity(&mut self, step: &Step, fresh: &[Entry], range: (f64, f64)) {
-        let Some(form) = step.template.productivity().map(|own| own.form()) else { return };
+    pub(super) fn step_productivity(
+        &mut self,
+        step: &Step,
+        fresh: &WeightedEvents,
+        range: (f64, f64),
+    ) {
+        let Some(form) = step.template.productivity().map(|function| function.form()) else {
+            return;
+        };
         let (values, length) = (&mut self.values[Block::Productivity], fresh.len());
         let (n, terms) = (values.len(), step.template.kernel().terms());
-        let (mut score, mut litters) = (vec![0.0; n], vec![0.0; step.template.n_types()]);
+        let (mut score, mut offspring) = (vec![0.0; n], vec![0.0; step.template.n_types()]);
         for (column, amplitude) in step.amplitudes.iter().enumerate() {
             let (moment, exposure) = (step.expected.moment(column), step.expected.exposure(column));
             let first = moment.len() - n;
             (0..n).for_each(|v| score[v] += amplitude * (moment[first + v] - exposure[first + v]));
-            litters[step.template.edges().parents()[column / terms] as usize] += amplitude;
+            offspring[step.template.edges().parents()[column / terms] as usize] += amplitude;
         }
-        let marks: Vec<f64> = fresh.iter().map(|entry| entry.marks[0]).collect();
         let mut jets = vec![0.0; length * jet::channels(n)];
-        form.fill(Level::best(), values, &marks, &mut jets);
+        form.fill(Level::best(), values, &fresh.marks[0], &mut jets);
         for (place, total) in self.productivity_information.iter_mut().enumerate() {
-            let slope = |v: usize, k: usize| jets[(1 + v) * length + k];
+            let gradient = |v: usize, k: usize| jets[(1 + v) * length + k];
             let term = |k: usize| {
-                litters[fresh[k].kind as usize] * slope(place / n, k) * slope(place % n, k)
+                offspring[fresh.types[k] as usize] * gradient(place / n, k) * gradient(place % n, k)
                     / jets[k]
             };
             let new: f64 = (0..length).filter(|&k| jets[k] > 0.0).map(term).sum();
-            *total = if *total != 0.0 { step.keep * *total } else { step.backlog * new } + new;
+            *total = if *total != 0.0 { step.keep * *total } else { step.prior_steps * new } + new;
         }
         let change =
             scoring(&self.productivity_information, &score, &step.given[Block::Productivity]);

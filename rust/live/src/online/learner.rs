@@ -11,10 +11,11 @@ use hawkery_likelihood::Settings;
 use hawkery_likelihood::data::Source;
 use hawkery_likelihood::e_step::{Expected, Method, Pass, Request, Wanted};
 use hawkery_model::{Block, Model, Template, TimeScales, Values};
+use hawkery_past::WeightedEvents;
 
-use super::kept::{self, Entry};
+use super::buffer;
 use crate::error::{Result, refuse};
-use crate::snapshot::{Reader, Writer};
+use crate::snapshot::damaged;
 
 /// The statistics of a type, or of a kernel, never hold fewer events than this.
 pub(super) const LEAST_EVENTS: f64 = 50.0;
@@ -47,7 +48,7 @@ pub(super) struct Step<'a> {
     pub keep: f64,
     pub keeps: Vec<f64>,
     /// How many such steps a statistic with no past starts from.
-    pub backlog: f64,
+    pub prior_steps: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -116,10 +117,9 @@ impl Learner {
         self.n_events.powf(0.6).max(self.least_memory)
     }
 
-    /// How many of `fresh` the next step should take.
-    pub fn stride(&self, fresh: &[Entry], half_life: f64) -> usize {
-        let soon =
-            fresh.partition_point(|own| own.time - fresh[0].time <= half_life / HASTE / STEPS);
+    /// How many of the events at `times` the next step should take.
+    pub fn stride(&self, times: &[f64], half_life: f64) -> usize {
+        let soon = times.partition_point(|time| time - times[0] <= half_life / HASTE / STEPS);
         (soon as f64).clamp(self.least_memory / STEPS, self.memory() / STEPS) as usize
     }
 
@@ -127,15 +127,15 @@ impl Learner {
     pub fn step(
         &mut self,
         setting: Setting,
-        past: &[Entry],
-        fresh: &[Entry],
+        past: &WeightedEvents,
+        fresh: &WeightedEvents,
         window: Window,
     ) -> Result<Model> {
         let Setting { template, given, half_life, scales, marks } = setting;
         let (size, is_first) = (fresh.len() as f64, self.counts.iter().all(|&count| count == 0.0));
         self.revive(setting, size / window.length());
         if is_first
-            && self.values[Block::Branching].iter().all(|&own| own == 0.0)
+            && self.values[Block::Branching].iter().all(|&value| value == 0.0)
             && window.length() > 0.0
         {
             self.place_kernel(setting, window.length() / size);
@@ -144,7 +144,7 @@ impl Learner {
         if is_first {
             self.prime(&model, fresh);
         }
-        let batch = kept::batch(template, past, fresh, window);
+        let batch = buffer::batch(template, past, fresh, window);
         let mut request =
             Request::plain(&model, Wanted::Gradient, Method::Auto, batch.summary().scales);
         let unset = |values: &[f64]| values.iter().any(|value| value.is_nan());
@@ -157,7 +157,7 @@ impl Learner {
             return refuse(format!(
                 "the event at {} has zero intensity, so no model of this form can explain it; \
                  leave its type's baseline to be estimated",
-                fresh[index - past.len()].time
+                fresh.times[index - past.len()]
             ));
         }
         let haste = (size / self.memory()).max(HASTE * window.length() / half_life);
@@ -165,9 +165,18 @@ impl Learner {
         let keeps =
             self.counts.iter().map(|count| keep.max((LEAST_EVENTS / count).min(1.0))).collect();
         let (expected, amplitudes) = (pass.expected(&statistics), model.amplitudes());
-        let backlog = self.memory() / size;
-        let step =
-            Step { template, given, scales, window, expected, amplitudes, keep, keeps, backlog };
+        let prior_steps = self.memory() / size;
+        let step = Step {
+            template,
+            given,
+            scales,
+            window,
+            expected,
+            amplitudes,
+            keep,
+            keeps,
+            prior_steps,
+        };
         for ((count, keep), &new) in
             self.counts.iter_mut().zip(&step.keeps).zip(&batch.summary().counts)
         {
@@ -215,16 +224,17 @@ impl Learner {
             .iter_mut()
             .zip(&given[Block::Kernel])
             .zip(starts.iter().cycle());
-        values.filter(|((_, given), _)| given.is_nan()).for_each(|((own, _), new)| *own = *new);
+        values.filter(|((_, given), _)| given.is_nan()).for_each(|((value, _), new)| *value = *new);
         self.mean[Block::Kernel].clone_from(&self.values[Block::Kernel]);
     }
 
     /// Fills the statistics, as if a memory of events had agreed with the starting values.
-    fn prime(&mut self, model: &Model, fresh: &[Entry]) {
-        let marks: Vec<f64> = fresh.iter().map(|entry| entry.marks[0]).collect();
-        let total = model.productivity().map(|own| own.factors(&marks).iter().sum::<f64>());
+    fn prime(&mut self, model: &Model, fresh: &WeightedEvents) {
+        let total = model
+            .productivity()
+            .map(|function| function.factors(&fresh.marks[0]).iter().sum::<f64>());
         let factor =
-            total.filter(|&total| total > 0.0).map_or(1.0, |total| total / marks.len() as f64);
+            total.filter(|&total| total > 0.0).map_or(1.0, |total| total / fresh.len() as f64);
         let (each, children) = (self.memory() / model.n_types() as f64, 0.5 * self.memory());
         self.counts.fill(each);
         self.exposures.fill(each * factor);
@@ -264,9 +274,10 @@ impl Learner {
         }
     }
 
+    /// Empty ones are left out, so that a new block changes no state of a model without it.
     fn arrays(&mut self) -> impl Iterator<Item = &mut [f64]> {
         let one = std::slice::from_mut;
-        let own: [&mut [f64]; 10] = [
+        let statistics: [&mut [f64]; 10] = [
             one(&mut self.n_events),
             one(&mut self.weight),
             one(&mut self.start_weight),
@@ -278,16 +289,23 @@ impl Learner {
             &mut self.children,
             &mut self.productivity_information,
         ];
-        self.values.iter_mut().chain(self.mean.iter_mut()).chain(own)
+        self.values
+            .iter_mut()
+            .chain(self.mean.iter_mut())
+            .chain(statistics)
+            .filter(|array| !array.is_empty())
     }
 
-    pub fn write(&self, out: &mut Writer) {
-        self.clone().arrays().for_each(|array| out.numbers(array));
+    pub fn to_arrays(&self) -> Vec<Vec<f64>> {
+        self.clone().arrays().map(|array| array.to_vec()).collect()
     }
 
-    pub fn read(template: &Template, reader: &mut Reader) -> Result<Self> {
+    pub fn from_arrays(template: &Template, arrays: &[Vec<f64>]) -> Result<Self> {
         let mut learner = Self::new(template, Values::of(template), 0.0);
-        learner.arrays().try_for_each(|array| reader.fill(array))?;
+        if !learner.arrays().map(|array| array.len()).eq(arrays.iter().map(Vec::len)) {
+            return damaged();
+        }
+        learner.arrays().zip(arrays).for_each(|(array, saved)| array.copy_from_slice(saved));
         Ok(learner)
     }
 }

@@ -3,6 +3,8 @@
 //! Each is an expected count over an exposure, and both are sums that fade. The old count need
 //! not be stored: it is the old value times the old exposure.
 
+use hawkery_model::columns_on;
+
 use super::learner::{Learner, Step};
 use hawkery_model::Block;
 
@@ -19,7 +21,7 @@ impl Learner {
         for (child, keep) in step.keeps.iter().enumerate() {
             let (duration, length) = (&mut self.durations[child], step.window.length());
             *duration =
-                if *duration > 0.0 { keep * *duration } else { step.backlog * length } + length;
+                if *duration > 0.0 { keep * *duration } else { step.prior_steps * length } + length;
             let given = &step.given[Block::Baseline][child * size..][..size];
             let floors = form.start(child, given, LEAST_COUNT / *duration, step.scales);
             for (id, floor) in (child * size..(child + 1) * size).zip(floors) {
@@ -31,7 +33,7 @@ impl Learner {
                 let (value, total) =
                     (&mut self.values[Block::Baseline][id], &mut self.baseline_exposures[id]);
                 // The start of a piece counts for a memory, or if it is a guess for a few events.
-                let first = step.backlog * if is_stepped { length } else { exposure };
+                let first = step.prior_steps * if is_stepped { length } else { exposure };
                 let first = if self.mean[Block::Baseline][id] > 0.0 {
                     first
                 } else {
@@ -65,13 +67,14 @@ impl Learner {
 
     pub(super) fn step_edges(&mut self, step: &Step) {
         let kernel = step.template.kernel();
-        let (terms, sharing) = (kernel.terms(), kernel.weight_sharing());
+        let terms = kernel.terms();
         let mut counts = vec![0.0; terms];
         // For each weight, its count and the exposure of its edges' branching.
         let mut sums = vec![(0.0, 0.0); self.values[Block::Weight].len()];
         for (edge, (child, parent)) in step.template.edges().pairs().enumerate() {
-            let (keep, first) =
-                (step.keeps[child].max(step.keeps[parent]), sharing.group(child, edge) * terms);
+            let keep = step.keeps[child].max(step.keeps[parent]);
+            let first =
+                columns_on(step.template, child, edge).next().map_or(0, |column| column.weight);
             let exposures = &mut self.exposures[edge * terms..][..terms];
             for (term, (count, exposure)) in counts.iter_mut().zip(&mut *exposures).enumerate() {
                 let column = edge * terms + term;
@@ -81,13 +84,14 @@ impl Learner {
                 *exposure = keep * *exposure + step.expected.exposure(column)[0].max(0.0);
             }
             let weights = self.values[Block::Weight][first..].iter();
-            let exposure: f64 = weights.zip(&*exposures).map(|(weight, own)| weight * own).sum();
+            let exposure: f64 =
+                weights.zip(&*exposures).map(|(weight, exposure)| weight * exposure).sum();
             let branching = &mut self.values[Block::Branching][edge];
             if step.given[Block::Branching][edge].is_nan() && exposure > 0.0 {
                 *branching = counts.iter().sum::<f64>() / exposure;
             }
             for ((sum, count), exposure) in sums[first..].iter_mut().zip(&counts).zip(exposures) {
-                if *branching > 0.0 {
+                if *branching != 0.0 {
                     *sum = (sum.0 + count, sum.1 + *branching * *exposure);
                 }
             }
@@ -108,15 +112,15 @@ impl Learner {
 fn best_weights(sums: &[(f64, f64)], weights: &mut [f64]) {
     let mut shift = sums.iter().map(|(count, exposure)| count - exposure).fold(f64::MIN, f64::max);
     for _ in 0..100 {
-        let (mut total, mut slope) = (0.0, 0.0);
+        let (mut total, mut derivative) = (0.0, 0.0);
         for (weight, (count, exposure)) in weights.iter_mut().zip(sums) {
             *weight = count / (exposure + shift).max(*count);
-            (total, slope) = (total + *weight, slope + *weight * *weight / count);
+            (total, derivative) = (total + *weight, derivative + *weight * *weight / count);
         }
         weights.iter_mut().for_each(|weight| *weight /= total);
         if total - 1.0 < 1e-10 {
             return;
         }
-        shift += (total - 1.0) / slope;
+        shift += (total - 1.0) / derivative;
     }
 }

@@ -1,21 +1,22 @@
 //! Estimating a model from a stream, in one pass.
 
+mod buffer;
 mod curved;
-mod kept;
 mod learner;
 mod linear;
+mod state;
 
+use buffer::EventBuffer;
 use hawkery_events::Window;
 use hawkery_fit::{Fit, Fitter};
 use hawkery_likelihood::Data;
 use hawkery_likelihood::data::Source;
 use hawkery_model::{Block, Branching, Error, Model, Template, TimeScales, Values};
-use kept::Kept;
 use learner::{Learner, Setting};
+use state::State;
 
-use crate::arrivals::{NO_RANGE, check_baseline, check_time, widened};
+use crate::arrivals::{check_baseline, check_time};
 use crate::error::{Result, refuse};
-use crate::snapshot::{Reader, Writer, fingerprint};
 use crate::{Arrivals, LiveError};
 
 /// The most events that are copied at once.
@@ -36,21 +37,6 @@ pub struct Online {
     state: State,
 }
 
-#[derive(Clone, Debug)]
-struct State {
-    /// The start of the stream, that of the next step, and the latest time.
-    start: f64,
-    from: f64,
-    now: f64,
-    n_events: u64,
-    smallest_gap: f64,
-    marks: (f64, f64),
-    kept: Kept,
-    /// The scales from which the first fit took the kernel's open settings.
-    settled: TimeScales,
-    learner: Option<Learner>,
-}
-
 impl Online {
     /// An estimator that has seen no events. The stream starts at the first time that it is given.
     ///
@@ -60,7 +46,8 @@ impl Online {
         let given = Values::of(&template);
         let parameters = template.baseline().form().parameters();
         let mut pairs = parameters.iter().cycle().zip(&given[Block::Baseline]);
-        if let Some((parameter, _)) = pairs.find(|(own, value)| value.is_nan() && !own.is_linear())
+        if let Some((parameter, _)) =
+            pairs.find(|(axis, value)| value.is_nan() && !axis.is_linear())
         {
             let name = parameter.name();
             let message = format!("the baseline's {name} cannot be estimated online; give it");
@@ -72,18 +59,7 @@ impl Online {
             let message = "base functions cannot be learnt online; give those of a fitted kernel";
             return Err(Error::Other(message.into()).into());
         }
-        let never = f64::NEG_INFINITY;
-        let state = State {
-            start: never,
-            from: never,
-            now: never,
-            n_events: 0,
-            smallest_gap: f64::INFINITY,
-            marks: NO_RANGE,
-            kept: Kept::default(),
-            settled: TimeScales::new(1.0, 1.0),
-            learner: None,
-        };
+        let state = State::new();
         let warm_up = (50 * given.n_unset()).max(5000);
         Ok(Self { template, given, half_life: f64::INFINITY, warm_up, init: None, state })
     }
@@ -115,8 +91,8 @@ impl Online {
     /// When the shapes differ, or the stream has started.
     pub fn init(mut self, init: &Template, n_events: Option<usize>) -> Result<Self> {
         let (mut values, start) = (self.given.clone(), Values::of(init));
-        let shape = |own: &Template, values: &Values| {
-            (Block::ALL.map(|block| values[block].len()), own.kernel().family().parameters())
+        let shape = |template: &Template, values: &Values| {
+            (Block::ALL.map(|block| values[block].len()), template.kernel().family().parameters())
         };
         let alike = shape(init, &start) == shape(&self.template, &values);
         if !alike || init.edges() != self.template.edges() || self.time().is_some() {
@@ -155,11 +131,11 @@ impl Online {
             Some(learner) => {
                 Ok(learner.mean.fill(&self.settled(self.state.settled)?)?.try_into()?)
             }
-            None if self.state.kept.fresh.is_empty() => {
+            None if self.state.buffer.fresh.is_empty() => {
                 refuse("there is no estimate before any event; give some to update, or give init")
             }
             None => {
-                let (state, count) = (&self.state, self.state.kept.fresh.len());
+                let (state, count) = (&self.state, self.state.buffer.fresh.len());
                 Ok(self.fit(&self.template, state, count, state.now)?.0.model)
             }
         }
@@ -175,8 +151,9 @@ impl Online {
             let near = |value: f64, end: f64| {
                 (axes[v].coordinate(value) - axes[v].coordinate(end)).abs() < 0.01
             };
-            let mut own = values.iter().zip(&self.given[Block::Kernel]).skip(v).step_by(axes.len());
-            own.any(|(&value, given)| {
+            let mut pairs =
+                values.iter().zip(&self.given[Block::Kernel]).skip(v).step_by(axes.len());
+            pairs.any(|(&value, given)| {
                 given.is_nan() && (near(value, ranges[v].0) || near(value, ranges[v].1))
             })
         };
@@ -194,7 +171,7 @@ impl Online {
         }
         history.check(&self.template, self.state.now)?;
         check_time(start, history.times.last().copied().unwrap_or(self.state.now))?;
-        self.state.kept.past.extend(kept::entries(history, &self.template)?);
+        self.state.buffer.past.append(&buffer::weighted(history, &self.template)?);
         (self.state.start, self.state.from, self.state.now) = (start, start, start);
         Ok(())
     }
@@ -208,7 +185,7 @@ impl Online {
         let (&[first, ..], &[.., last]) = (events.times, events.times) else { return Ok(()) };
         check_baseline(&self.template, 0, (self.state.now, first), last)?;
         let (count, state) = (events.times.len(), &self.state);
-        if state.learner.is_none() && state.kept.fresh.len() + count < self.warm_up {
+        if state.learner.is_none() && state.buffer.fresh.len() + count < self.warm_up {
             return self.state.hold(events, &self.template);
         }
         let mut state = state.clone();
@@ -236,43 +213,18 @@ impl Online {
         Ok(())
     }
 
-    /// The state, without the template and the settings, for [`restore`](Self::restore).
-    pub fn save(&self) -> Vec<u8> {
-        let State { start, from, now, n_events, smallest_gap, marks, kept, settled, learner } =
-            &self.state;
-        let mut out = Writer::new();
-        out.numbers(&[*start, *from, *now, *smallest_gap, marks.0, marks.1]);
-        out.numbers(&[settled.smallest_gap, settled.span]);
-        out.count(*n_events);
-        kept.write(&mut out);
-        out.count(learner.is_some().into());
-        learner.iter().for_each(|learner| learner.write(&mut out));
-        out.finish(fingerprint("online", &self.template))
-    }
-
-    /// Returns to a state that was saved with the same template, in this or an earlier release.
-    ///
-    /// # Errors
-    /// When the state is damaged, or is of another template.
-    pub fn restore(&mut self, state: &[u8]) -> Result<()> {
-        let reader = &mut Reader::new(state, fingerprint("online", &self.template))?;
-        let [start, from, now, smallest_gap, low, high] = reader.array()?;
-        let [gap, span] = reader.array()?;
-        let (n_events, kept) = (reader.count()?, Kept::read(reader, self.template.n_types())?);
-        let learner =
-            (reader.count()? > 0).then(|| Learner::read(&self.template, reader)).transpose()?;
-        let (marks, settled) = ((low, high), TimeScales::new(gap, span));
-        self.state =
-            State { start, from, now, n_events, smallest_gap, marks, kept, settled, learner };
-        Ok(())
-    }
-
     /// The template with the settings that come from the data.
-    fn settled(&self, scales: TimeScales) -> Result<Template> {
-        let own = &self.template;
-        let Some(family) = own.kernel().family().for_data(scales) else { return Ok(own.clone()) };
-        let kernel = own.kernel().clone().with_family(family);
-        Ok(own.with_parts(own.baseline().clone(), own.branching().clone(), kernel)?)
+    fn settled(&self, (gap, span): (f64, f64)) -> Result<Template> {
+        let (template, scales) = (&self.template, TimeScales::new(gap, span));
+        let Some(family) = template.kernel().family().for_data(scales) else {
+            return Ok(template.clone());
+        };
+        let kernel = template.kernel().clone().with_family(family);
+        Ok(template.with_parts(
+            template.baseline().clone(),
+            template.branching().clone(),
+            kernel,
+        )?)
     }
 
     /// The ordinary fit of `template` to the first `count` events, up to `end`, and their scales.
@@ -283,8 +235,9 @@ impl Online {
         count: usize,
         end: f64,
     ) -> Result<(Fit, TimeScales)> {
-        let Kept { past, fresh, .. } = &state.kept;
-        let batch = kept::batch(template, past, &fresh[..count], Window::new(state.from, end));
+        let EventBuffer { past, fresh, .. } = &state.buffer;
+        let batch =
+            buffer::batch(template, past, &fresh.part(0..count), Window::new(state.from, end));
         let scales = batch.summary().scales;
         let fitter = Fitter::new(Data::new(batch), template);
         Ok((self.init.iter().fold(fitter, Fitter::init).run()?, scales))
@@ -295,9 +248,9 @@ impl Online {
     fn first_values(&self, state: &State, count: usize, end: f64) -> Result<(Values, TimeScales)> {
         let (fit, scales) = self.fit(&self.template, state, count, end)?;
         let (given, model) = (&self.given, &fit.model);
-        let n_free = given[Block::Branching].iter().filter(|own| own.is_nan()).count();
-        if given[Block::Kernel].iter().any(|own| own.is_nan())
-            && !given[Block::Branching].iter().any(|&own| own > 0.0)
+        let n_free = given[Block::Branching].iter().filter(|value| value.is_nan()).count();
+        if given[Block::Kernel].iter().any(|value| value.is_nan())
+            && !given[Block::Branching].iter().any(|&value| value != 0.0)
         {
             let none =
                 Branching::new(model.edges().clone(), vec![0.0; given[Block::Branching].len()])?;
@@ -315,7 +268,7 @@ impl Online {
 
     /// Learns from all the events before the latest time.
     fn learn(&self, state: &mut State) -> Result<()> {
-        let ready = state.kept.fresh.partition_point(|entry| entry.time < state.now);
+        let ready = state.buffer.fresh.times.partition_point(|&time| time < state.now);
         let mut done = 0;
         if state.learner.is_none() && ready >= self.warm_up {
             let end;
@@ -323,8 +276,8 @@ impl Online {
             let (values, scales) = self.first_values(state, done, end)?;
             let learner = Learner::new(&self.template, values, done as f64);
             state.learner = Some(learner.seen_over(&self.template, Window::new(state.from, end)));
-            state.kept.past.extend(&state.kept.fresh[..done]);
-            (state.settled, state.from) = (scales, end);
+            state.buffer.past.append(&state.buffer.fresh.part(0..done));
+            (state.settled, state.from) = ((scales.smallest_gap, scales.span), end);
         }
         let Some(mut learner) = state.learner.take() else { return Ok(()) };
         let (template, given, half_life) =
@@ -333,61 +286,19 @@ impl Online {
             Setting { template, given, half_life, scales: state.scales(), marks: state.marks };
         let steps = || {
             while done < ready {
-                let stride = learner.stride(&state.kept.fresh[done..ready], half_life);
+                let stride = learner.stride(&state.buffer.fresh.times[done..ready], half_life);
                 let (next, end) = state.cut(ready.min(done + stride));
-                let Kept { past, fresh, .. } = &mut state.kept;
-                let model = learner.step(
-                    setting,
-                    past,
-                    &fresh[done..next],
-                    Window::new(state.from, end),
-                )?;
-                past.extend(&fresh[done..next]);
-                state.kept.shorten(&model, end)?;
+                let (past, events) = (&mut state.buffer.past, state.buffer.fresh.part(done..next));
+                let model = learner.step(setting, past, &events, Window::new(state.from, end))?;
+                past.append(&events);
+                state.buffer.shorten(&model, end)?;
                 (done, state.from) = (next, end);
             }
             Ok::<_, LiveError>(())
         };
         hawkery_numeric::pool::install(None, steps).map_err(LiveError::Input)??;
-        state.kept.fresh.drain(..ready);
+        state.buffer.fresh.drop_first(ready);
         state.learner = Some(learner);
         Ok(())
-    }
-}
-
-impl State {
-    fn reach(&mut self, time: f64) {
-        if self.now == f64::NEG_INFINITY {
-            (self.start, self.from) = (time, time);
-        }
-        self.now = time;
-    }
-
-    fn hold(&mut self, events: &Arrivals<'_>, template: &Template) -> Result<()> {
-        let entries = kept::entries(events, template)?;
-        let mut last =
-            self.kept.fresh.last().or(self.kept.past.last()).map_or(f64::MIN, |own| own.time);
-        for entry in &entries {
-            self.reach(entry.time);
-            let gap = entry.time - std::mem::replace(&mut last, entry.time);
-            self.smallest_gap =
-                if gap > 0.0 { self.smallest_gap.min(gap) } else { self.smallest_gap };
-            self.marks = widened(self.marks, &entry.marks[..1]);
-        }
-        self.n_events += entries.len() as u64;
-        self.kept.fresh.extend(entries);
-        Ok(())
-    }
-
-    /// The first place from `count` on that parts no events at one time, and the time there.
-    fn cut(&self, count: usize) -> (usize, f64) {
-        let fresh = &self.kept.fresh;
-        let next = fresh.partition_point(|entry| entry.time <= fresh[count - 1].time);
-        (next, fresh.get(next).map_or(self.now, |entry| entry.time))
-    }
-
-    fn scales(&self) -> TimeScales {
-        let span = if self.now > self.start { self.now - self.start } else { 1.0 };
-        TimeScales::new(self.smallest_gap.min(span), span)
     }
 }

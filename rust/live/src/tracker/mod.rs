@@ -1,23 +1,18 @@
 //! Following the intensity of a given model, one event at a time.
 
-mod past;
-mod pools;
-mod power_law;
-mod recent;
+mod state;
 
 use std::fmt;
 use std::sync::Arc;
 
 use hawkery_events::Window;
 use hawkery_model::{Model, Productivity};
-use hawkery_simulate::{Ancestor, Forecaster, Legacy};
-use past::{Past, read_ancestors, write_ancestors};
-use pools::Pools;
-use recent::Recent;
+use hawkery_past::{Event, Excitation};
+use hawkery_simulate::Forecaster;
+use state::Tally;
 
 use crate::arrivals::{check_baseline, check_kind, check_time, functions};
 use crate::error::{Result, refuse};
-use crate::snapshot::{Reader, Writer, fingerprint};
 use crate::{Arrivals, LiveError};
 
 /// What the model made of one event, given all that came before it.
@@ -35,12 +30,12 @@ pub struct Observation {
 /// The state of a model on one stream of events.
 ///
 /// For exponential kernels, their sums and power laws, the time and memory that an event takes
-/// do not grow with the stream. Other kernels keep the events within their reach. A call that
+/// do not grow with the stream. For other smooth tails they grow as its logarithm. A call that
 /// fails changes nothing.
 #[derive(Clone)]
 pub struct Tracker {
     model: Arc<Model>,
-    past: Past,
+    excitation: Excitation,
     /// The sum of the baselines, if they are constant.
     constant: Option<f64>,
     /// The baseline's values, close at hand.
@@ -48,16 +43,7 @@ pub struct Tracker {
     /// Whether the model has no marks and a constant baseline.
     is_plain: bool,
     has_roots: bool,
-    sequence: usize,
-    /// Minus infinity until the stream starts.
-    now: f64,
-    start: f64,
-    /// The time of the first event: infinity before it, and minus infinity after history.
-    first: f64,
-    /// The compensator since the last event.
-    owed: f64,
-    surprises: f64,
-    n_events: u64,
+    tally: Tally,
 }
 
 impl Tracker {
@@ -67,33 +53,23 @@ impl Tracker {
     /// When the kernel has no distribution at its values.
     pub fn new(model: impl Into<Arc<Model>>) -> std::result::Result<Self, LiveError> {
         let model = model.into();
-        let (members, baseline) = (model.kernel().delays(model.edges())?, model.baseline());
-        let past = match Pools::new(&model, &members) {
-            Some(pools) => Past::Pools(pools),
-            None => Past::Recent(Recent::new(&model, members)),
-        };
+        let (excitation, baseline) = (Excitation::new(&model)?, model.baseline());
         let is_plain = baseline.is_constant() && functions(&model).next().is_none();
         Ok(Self {
-            past,
+            excitation,
             constant: baseline.is_constant().then(|| baseline.values().iter().sum()),
             rates: baseline.values().into(),
             is_plain,
             has_roots: baseline.is_zero(),
             model,
-            sequence: 0,
-            now: f64::NEG_INFINITY,
-            start: f64::NEG_INFINITY,
-            first: f64::INFINITY,
-            owed: 0.0,
-            surprises: 0.0,
-            n_events: 0,
+            tally: Tally::default(),
         })
     }
 
     /// Uses the baseline of this sequence, where sequences have their own.
     #[must_use]
     pub fn sequence(self, sequence: usize) -> Self {
-        Self { sequence, ..self }
+        Self { tally: Tally { sequence, ..self.tally }, ..self }
     }
 
     /// The model.
@@ -103,17 +79,17 @@ impl Tracker {
 
     /// The latest time given, if any has been.
     pub fn time(&self) -> Option<f64> {
-        self.now.is_finite().then_some(self.now)
+        self.now().is_finite().then_some(self.now())
     }
 
     /// The number of events observed, without the history.
     pub fn n_events(&self) -> u64 {
-        self.n_events
+        self.tally.n_events
     }
 
     /// The log-likelihood from the start to the latest time.
     pub fn log_likelihood(&self) -> f64 {
-        0.0 - self.surprises - self.owed
+        0.0 - self.tally.surprises - self.tally.owed
     }
 
     /// Takes one event of the type `kind`, for a model that needs no marks.
@@ -125,9 +101,9 @@ impl Tracker {
         if !self.is_plain {
             return Ok(self.update(&Arrivals::new(&[time]).types(&[kind]))?[0]);
         }
-        check_time(time, self.now)?;
+        check_time(time, self.now())?;
         check_kind(kind, self.rates.len())?;
-        Ok(self.score(Ancestor { time, kind, factor: 1.0, stretch: 1.0 }))
+        Ok(self.score(Event { time, kind, weight: 1.0, stretch: 1.0 }))
     }
 
     /// Takes a batch of events: all of them, or none.
@@ -135,11 +111,11 @@ impl Tracker {
     /// # Errors
     /// When an event is late, or does not suit the model.
     pub fn update(&mut self, events: &Arrivals<'_>) -> Result<Vec<Observation>> {
-        let ancestors = self.checked(events)?;
+        let parents = self.checked(events)?;
         if let ([first, ..], [.., last], None) = (events.times, events.times, self.constant) {
-            check_baseline(&self.model, self.sequence, (self.now, *first), *last)?;
+            check_baseline(&self.model, self.tally.sequence, (self.now(), *first), *last)?;
         }
-        Ok(ancestors.map(|event| self.score(event)).collect())
+        Ok(parents.map(|event| self.score(event)).collect())
     }
 
     /// Takes history, which excites but is not scored, and then starts the stream at `start`.
@@ -148,19 +124,18 @@ impl Tracker {
     /// # Errors
     /// When the stream has moved on, or the events are not in order up to `start`.
     pub fn remember(&mut self, history: &Arrivals<'_>, start: f64) -> Result<()> {
-        if self.n_events > 0 || self.now > self.start {
+        if self.tally.n_events > 0 || self.now() > self.tally.start {
             return refuse("the stream has moved on, so it can take no more history");
         }
-        let ancestors = self.checked(history)?;
-        check_time(start, history.times.last().copied().unwrap_or(self.now))?;
-        let mut now = self.time().or(history.times.first().copied()).unwrap_or(start);
-        for event in ancestors {
-            self.past.skip(std::mem::replace(&mut now, event.time), event.time);
-            self.past.add(event);
-            self.first = f64::NEG_INFINITY;
+        let parents = self.checked(history)?;
+        check_time(start, history.times.last().copied().unwrap_or(self.now()))?;
+        for event in parents {
+            self.excitation.skip(event.time);
+            self.excitation.add(event.kind, event.weight, event.stretch);
+            self.tally.first = f64::NEG_INFINITY;
         }
-        self.past.skip(now, start);
-        (self.now, self.start) = (start, start);
+        self.excitation.skip(start);
+        self.tally.start = start;
         Ok(())
     }
 
@@ -169,8 +144,8 @@ impl Tracker {
     /// # Errors
     /// When `time` has passed, or the baseline does not reach it.
     pub fn advance(&mut self, time: f64) -> Result<()> {
-        check_time(time, self.now)?;
-        check_baseline(&self.model, self.sequence, (self.now, time), time)?;
+        check_time(time, self.now())?;
+        check_baseline(&self.model, self.tally.sequence, (self.now(), time), time)?;
         self.elapse(time);
         Ok(())
     }
@@ -182,70 +157,37 @@ impl Tracker {
     /// # Errors
     /// As [`advance`](Self::advance).
     pub fn intensity(&self, time: f64) -> Result<Vec<f64>> {
-        check_time(time, self.now)?;
-        check_baseline(&self.model, self.sequence, (time, time), time)?;
-        let children = 0..self.model.n_types();
-        let excitations = match &self.past {
-            Past::Pools(pools) => pools.excitations(self.time().unwrap_or(time), time),
-            Past::Recent(recent) => children.map(|child| recent.excitation(child, time)).collect(),
-        };
+        check_time(time, self.now())?;
+        check_baseline(&self.model, self.tally.sequence, (time, time), time)?;
+        let excitations = self.excitation.intensities(time);
         let total = |(child, excitation): (usize, f64)| self.baseline(child, time) + excitation;
         Ok(excitations.into_iter().enumerate().map(total).collect())
     }
 
     /// The settings of a forecast for the time `horizon` after the latest time.
     pub fn forecaster(&self, horizon: f64) -> Forecaster<'_> {
-        Forecaster::after(&self.model, self.legacy(), horizon)
+        self.forecaster_under(&self.model, horizon)
     }
 
-    /// What the future depends on.
+    /// Like [`forecaster`](Self::forecaster), where `model` is its own but for a horizon or the
+    /// span of a tabulated baseline.
     #[doc(hidden)]
-    pub fn legacy(&self) -> Legacy {
-        let (ancestors, pools) = match &self.past {
-            Past::Pools(pools) => pools.legacy(),
-            Past::Recent(recent) => (recent.ancestors().collect(), Vec::new()),
-        };
-        Legacy { sequence: self.sequence, time: self.now, ancestors, pools }
+    pub fn forecaster_under<'a>(&self, model: &'a Model, horizon: f64) -> Forecaster<'a> {
+        Forecaster::after(model, self.excitation.clone(), self.tally.sequence, horizon)
     }
 
-    /// The state, without the model, for [`restore`](Self::restore) in this or a later release.
-    pub fn save(&self) -> Vec<u8> {
-        let mut out = Writer::new();
-        out.numbers(&[self.now, self.start, self.first, self.owed, self.surprises]);
-        out.count(self.n_events);
-        out.count(self.sequence as u64);
-        match &self.past {
-            Past::Pools(pools) => pools.write(&mut out),
-            Past::Recent(recent) => write_ancestors(recent.ancestors(), &mut out),
-        }
-        out.finish(fingerprint("tracker", &self.model))
-    }
-
-    /// Returns to a state that a tracker of the same model saved.
-    ///
-    /// # Errors
-    /// When the state is damaged, or is of a model with other branching or another kernel.
-    pub fn restore(&mut self, state: &[u8]) -> Result<()> {
-        let mut reader = Reader::new(state, fingerprint("tracker", &self.model))?;
-        let mut new = self.clone();
-        [new.now, new.start, new.first, new.owed, new.surprises] = reader.array()?;
-        (new.n_events, new.sequence) = (reader.count()?, reader.count()? as usize);
-        match &mut new.past {
-            Past::Pools(pools) => pools.read(&mut reader)?,
-            Past::Recent(recent) => {
-                recent.replace(read_ancestors(&mut reader, self.model.n_types())?)
-            }
-        }
-        *self = new;
-        Ok(())
+    /// Minus infinity until the stream starts.
+    #[inline]
+    fn now(&self) -> f64 {
+        self.excitation.time()
     }
 
     /// The events as parents, if they may come next.
     fn checked<'a>(
         &self,
         events: &'a Arrivals<'a>,
-    ) -> Result<impl Iterator<Item = Ancestor> + use<'a>> {
-        events.check(&self.model, self.now)?;
+    ) -> Result<impl Iterator<Item = Event> + use<'a>> {
+        events.check(&self.model, self.now())?;
         let effects = |function: Option<&Productivity>| {
             let Some(function) = function else { return Ok(Vec::new()) };
             let marks = events.column(function)?;
@@ -262,52 +204,52 @@ impl Tracker {
         };
         let factors = effects(self.model.productivity())?;
         let stretches = effects(self.model.kernel().stretch())?;
-        Ok(events.times.iter().enumerate().map(move |(index, &time)| Ancestor {
+        Ok(events.times.iter().enumerate().map(move |(index, &time)| Event {
             time,
             kind: events.kind(index),
-            factor: factors.get(index).copied().unwrap_or(1.0),
+            weight: factors.get(index).copied().unwrap_or(1.0),
             stretch: stretches.get(index).map_or(1.0, |stretch| stretch.max(1e-100)),
         }))
     }
 
     #[inline]
-    fn score(&mut self, event: Ancestor) -> Observation {
+    fn score(&mut self, event: Event) -> Observation {
         let (time, child) = (event.time, event.kind as usize);
         self.elapse(time);
-        let excitation = match &self.past {
-            Past::Pools(pools) => pools.excitation(child),
-            Past::Recent(recent) => recent.excitation(child, time),
-        };
-        self.past.add(event);
-        self.first = self.first.min(time);
-        let (gap, intensity) =
-            (std::mem::take(&mut self.owed), self.baseline_at_event(child, time) + excitation);
-        let is_root = self.has_roots && time == self.first;
+        let excitation = self.excitation.intensity(child);
+        self.excitation.add(event.kind, event.weight, event.stretch);
+        self.tally.first = self.tally.first.min(time);
+        let (gap, intensity) = (
+            std::mem::take(&mut self.tally.owed),
+            self.baseline_at_event(child, time) + excitation,
+        );
+        let is_root = self.has_roots && time == self.tally.first;
         let (intensity, surprise) =
             if is_root { (f64::NAN, gap) } else { (intensity, gap - intensity.ln()) };
-        self.surprises += surprise;
-        self.n_events += 1;
+        self.tally.surprises += surprise;
+        self.tally.n_events += 1;
         Observation { intensity, gap, surprise }
     }
 
     #[inline]
     fn elapse(&mut self, to: f64) {
-        let from = std::mem::replace(&mut self.now, to);
+        let from = self.now();
+        let excited = self.excitation.advance(to);
         if from == f64::NEG_INFINITY {
-            self.start = to;
+            self.tally.start = to;
         } else if to > from {
             let background = match self.constant {
                 Some(rate) => rate * (to - from),
                 None => self.background(Window::new(from, to)),
             };
-            self.owed += background + self.past.elapse(from, to);
+            self.tally.owed += background + excited;
         }
     }
 
     fn background(&self, window: Window) -> f64 {
         let form = self.model.baseline().form();
         let integral = |child| {
-            form.integral(self.values(child), child, self.sequence, window, &mut [], &mut [])
+            form.integral(self.values(child), child, self.tally.sequence, window, &mut [], &mut [])
         };
         (0..self.model.n_types()).map(integral).sum()
     }
@@ -320,7 +262,7 @@ impl Tracker {
         self.model.baseline().form().rate(
             self.values(child),
             child,
-            self.sequence,
+            self.tally.sequence,
             time,
             &mut [],
             &mut [],
@@ -333,8 +275,8 @@ impl Tracker {
         if self.constant.is_some() {
             return self.baseline(child, time);
         }
-        let window = Window::new(self.start, f64::INFINITY);
-        self.model.baseline().at_event(self.values(child), child, self.sequence, time, window)
+        let window = Window::new(self.tally.start, f64::INFINITY);
+        self.model.baseline().at_event(self.values(child), child, self.tally.sequence, time, window)
     }
 
     fn values(&self, child: usize) -> &[f64] {
@@ -348,7 +290,7 @@ impl fmt::Debug for Tracker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Tracker")
             .field("time", &self.time())
-            .field("n_events", &self.n_events)
+            .field("n_events", &self.tally.n_events)
             .finish_non_exhaustive()
     }
 }

@@ -3,7 +3,7 @@
 use hawkery_numeric::{Cpu, Level, V, dispatch};
 
 use crate::family::fill;
-use crate::{Delay, Error, Family, Parameter, Random, Structure, TimeScales};
+use crate::{Delay, Error, Family, Parameter, Random, TimeScales};
 
 /// Exponential delays, with the parameter `decay`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -101,7 +101,7 @@ impl Delay for Member {
         dispatch!(level, cpu => fill(cpu, delays, out, #[inline(always)] |t| self.mass(t)));
     }
 
-    fn structure(&self) -> Structure {
-        Structure::Exponential { decay: self.decay }
+    fn decay(&self) -> Option<f64> {
+        Some(self.decay)
     }
 }

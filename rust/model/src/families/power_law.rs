@@ -6,7 +6,7 @@
 use hawkery_numeric::{Cpu, Jet, Level, V, dispatch, pulp};
 
 use crate::family::fill;
-use crate::{Delay, Error, Family, Parameter, Structure, TimeScales};
+use crate::{Delay, Error, Family, Parameter, Spectrum, TimeScales};
 
 /// Power-law (Omori) delays, with the parameters `exponent` and `scale`.
 #[derive(Clone, Copy, Debug)]
@@ -172,8 +172,8 @@ impl Delay for Member {
         dispatch!(level, cpu => fill(cpu, delays, out, #[inline(always)] |t| self.mass(t)));
     }
 
-    fn structure(&self) -> Structure {
+    fn spectrum(&self) -> Option<Spectrum> {
         let Self { exponent, scale, horizon, height } = *self;
-        Structure::PowerLaw { exponent, scale, horizon, height }
+        Some(Spectrum { exponent, scale, horizon, height })
     }
 }

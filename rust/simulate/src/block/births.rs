@@ -3,14 +3,14 @@
 use hawkery_events::Window;
 use hawkery_model::Random;
 
-use super::{Block, Scratch};
+use super::{ClusterGroup, Scratch};
 use crate::draws::Draws;
 use crate::error::Result;
-use crate::offspring::{Birth, LARGE_LITTER, Parent, Stream, later, poisson_at};
+use crate::offspring::{Birth, MANY_CHILDREN, Parent, Stream, later, poisson_at};
 use crate::plan::{Job, Plan};
 use crate::sorter::Node;
 
-impl Block {
+impl ClusterGroup {
     /// Adds the background within `stretch`.
     pub(super) fn plant(
         &mut self,
@@ -61,10 +61,10 @@ impl Block {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let (offspring, end) = (&plan.offspring, job.window.end.min(f64::MAX));
-        let Scratch { litters, draws, effects, .. } = scratch;
-        litters.clear();
+        let Scratch { counts, draws, effects, .. } = scratch;
+        counts.clear();
         if plan.is_plain {
-            litters.draw(
+            counts.draw(
                 offspring,
                 &self.nodes[places.clone()],
                 places.start,
@@ -83,12 +83,12 @@ impl Block {
                     stretch: effects.stretches[k].max(1e-300),
                 };
                 let mean = offspring.mean_of(&parent);
-                if mean <= LARGE_LITTER {
-                    litters.add(place, poisson_at(stream.uniform(), mean));
+                if mean <= MANY_CHILDREN {
+                    counts.add(place, poisson_at(stream.uniform(), mean));
                     continue;
                 }
-                for litter in offspring.streams(parent, Window::new(time, end)) {
-                    drain(plan, litter, stream, |Birth { time, kind, .. }| {
+                for siblings in offspring.streams(parent, Window::new(time, end)) {
+                    drain(plan, siblings, stream, |Birth { time, kind, .. }| {
                         self.push(Node { time, kind, parent: place as u32 + 1 })
                     })?;
                     plan.budget.foresee(self.len as f64)?;
@@ -96,32 +96,48 @@ impl Block {
             }
         }
 
-        let litters = litters.places();
-        self.make_room(litters.len());
+        let parent_places = counts.places();
+        self.make_room(parent_places.len());
         let (parents, rest) = self.nodes.split_at_mut(self.len);
-        let children = &mut rest[..litters.len()];
+        let children = &mut rest[..parent_places.len()];
         let is_late = match plan.mean_delays.as_deref() {
             Some(means) => {
-                let logs = draws.logs.draw(litters.len(), stream);
+                let logs = draws.logs.draw(parent_places.len(), stream);
                 if let Some(only) = offspring.channels.only() {
                     let scale = -means[only.delay as usize];
-                    bear(parents, litters, children, logs, end, |_, log| (only.child, log * scale))
-                } else {
-                    let both = logs.iter().zip(draws.words.draw(litters.len(), stream));
-                    bear(parents, litters, children, both, end, |kind, (log, &word)| {
-                        let channel = offspring.channels.pick(kind, word);
-                        (channel.child, -log * means[channel.delay as usize])
+                    fill_children(parents, parent_places, children, logs, end, |_, log| {
+                        (only.child, log * scale)
                     })
+                } else {
+                    let both = logs.iter().zip(draws.words.draw(parent_places.len(), stream));
+                    fill_children(
+                        parents,
+                        parent_places,
+                        children,
+                        both,
+                        end,
+                        |kind, (log, &word)| {
+                            let channel = offspring.channels.pick(kind, word);
+                            (channel.child, -log * means[channel.delay as usize])
+                        },
+                    )
                 }
             }
-            None => bear(parents, litters, children, litters, end, |kind, &place| {
-                let channel = offspring.channels.draw(kind, stream);
-                let mut delay = offspring.delays[channel.delay as usize].sample(stream);
-                if !plan.is_plain {
-                    delay *= effects.stretches[place as usize - places.start];
-                }
-                (channel.child, delay)
-            }),
+            None => fill_children(
+                parents,
+                parent_places,
+                children,
+                parent_places,
+                end,
+                |kind, &place| {
+                    let channel = offspring.channels.draw(kind, stream);
+                    let mut delay = offspring.delays[channel.delay as usize].sample(stream);
+                    if !plan.is_plain {
+                        delay *= effects.stretches[place as usize - places.start];
+                    }
+                    (channel.child, delay)
+                },
+            ),
         };
         self.len += if is_late { keep_until(children, end) } else { children.len() };
         Ok(())
@@ -132,7 +148,7 @@ impl Block {
 ///
 /// `child_of` gives its type and its delay, from the parent's type and one of `draws`.
 #[inline(never)]
-fn bear<T>(
+fn fill_children<T>(
     parents: &[Node],
     places: &[u32],
     children: &mut [Node],
@@ -162,7 +178,7 @@ fn keep_until(nodes: &mut [Node], end: f64) -> usize {
     kept
 }
 
-/// Draws all of a large litter, unless it cannot fit.
+/// Draws all of a stream, unless it cannot fit.
 fn drain(
     plan: &Plan<'_>,
     mut stream: Stream,

@@ -10,9 +10,9 @@ use hawkery_model::Random;
 use crate::columns::Rows;
 use crate::draws::Draws;
 use crate::error::Result;
-use crate::litters::Litters;
 use crate::marks::Effects;
 use crate::offspring::NO_PARENT;
+use crate::offspring_counts::OffspringCounts;
 use crate::plan::{Job, Plan};
 use crate::sorter::{Node, Sorter};
 
@@ -22,7 +22,7 @@ const BATCH: usize = 512;
 /// Room that a thread reuses from block to block.
 #[derive(Default)]
 struct Scratch {
-    litters: Litters,
+    counts: OffspringCounts,
     draws: Draws,
     effects: Effects,
     sorter: Sorter,
@@ -35,7 +35,7 @@ thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
     let mut scratch = SCRATCH.take();
     let result = work(&mut scratch);
-    if scratch.ranks.len().max(scratch.litters.capacity()) < 1 << 16 {
+    if scratch.ranks.len().max(scratch.counts.capacity()) < 1 << 16 {
         SCRATCH.set(scratch);
     }
     result
@@ -55,7 +55,7 @@ pub(crate) fn flip(value: i64) -> i64 {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Block {
+pub(crate) struct ClusterGroup {
     /// The first `len` are in use, each after its parent.
     nodes: Vec<Node>,
     len: usize,
@@ -74,7 +74,7 @@ pub(crate) struct Block {
     pub arrivals: Vec<i64>,
 }
 
-impl Block {
+impl ClusterGroup {
     pub fn node(&self, place: usize) -> Node {
         self.nodes[place]
     }
@@ -149,7 +149,7 @@ impl Block {
 
     /// Writes the nodes that stay, and those of the inbox, in order of time.
     pub fn write(&mut self, rows: Rows<'_>) {
-        let (own, inbox) = (self.len, std::mem::take(&mut self.inbox.nodes));
+        let (n_grown, inbox) = (self.len, std::mem::take(&mut self.inbox.nodes));
         inbox.into_iter().for_each(|node| self.push(Node { parent: 0, ..node }));
         self.marks.append(&mut self.inbox.marks);
         let nodes = &self.nodes[..self.len];
@@ -185,7 +185,7 @@ impl Block {
                 rows.parents[row as usize - rows.first] = parent;
             }
             self.arrivals.clear();
-            self.arrivals.extend(&ranks[own + 1..=nodes.len()]);
+            self.arrivals.extend(&ranks[n_grown + 1..=nodes.len()]);
         });
     }
 }

@@ -2,7 +2,7 @@
 
 use hawkery_events::{Events, Window};
 use hawkery_likelihood::data::Piece;
-use hawkery_likelihood::e_step::CompressedHistory;
+use hawkery_likelihood::e_step::WeightedEvents;
 use hawkery_likelihood::{Evaluator, Monitor};
 use hawkery_model::{Model, TimeScales};
 
@@ -39,7 +39,7 @@ impl Store {
             let (found, needed) = (self.n_types, model.n_types());
             return refuse(format!("the events have {found} types, but the model has {needed}"));
         }
-        let (track, mut past) = (self.track(sequence)?, CompressedHistory::default());
+        let (track, mut past) = (self.track(sequence)?, WeightedEvents::default());
         let stop = track.offset + track.len;
         let mut recent = track.offset..stop;
         if track.len > self.batch_size {
@@ -71,7 +71,7 @@ impl Store {
             types: [past.types, own.types].concat(),
         };
         let length = columns.times.len();
-        past.multiplicity.resize(length, 1.0);
+        past.weights.resize(length, 1.0);
         let piece = |(index, window): (usize, Window)| Piece {
             sequence: index,
             window,
@@ -85,7 +85,7 @@ impl Store {
             opens: true,
         };
         let pieces: Vec<Piece> = self.windows().enumerate().map(piece).collect();
-        Ok((self.assemble(columns, &pieces, &[])?, past.multiplicity))
+        Ok((self.assemble(columns, &pieces, &[])?, past.weights))
     }
 
     fn longest_stretch(&self, model: &Model, monitor: &dyn Monitor) -> Result<f64> {

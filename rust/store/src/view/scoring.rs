@@ -2,7 +2,7 @@
 
 use hawkery_events::Events;
 use hawkery_likelihood::data::Source;
-use hawkery_likelihood::e_step::CompressedHistory;
+use hawkery_likelihood::e_step::WeightedEvents;
 use hawkery_likelihood::{Evaluator, Monitor};
 use hawkery_model::{Model, TimeScales};
 
@@ -36,7 +36,7 @@ pub struct Cursor {
     next: usize,
     is_done: bool,
     scales: Option<TimeScales>,
-    past: CompressedHistory,
+    past: WeightedEvents,
     unfinished: Vec<f64>,
 }
 

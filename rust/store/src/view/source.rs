@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hawkery_likelihood::data::{Batch, BatchCarry, Source, Summary};
-use hawkery_likelihood::e_step::{Pass, Statistics};
+use hawkery_likelihood::e_step::{Pass, Past, Statistics};
 use hawkery_likelihood::{FitError, Monitor};
 use hawkery_model::TimeScales;
 
@@ -128,8 +128,10 @@ impl Source for Streamed {
     }
 
     fn statistics(&self, pass: &Pass) -> std::result::Result<Statistics, FitError> {
-        let run =
-            || self.store.statistics_after(BatchCarry::new(pass, None), 0..self.store.n_stored());
+        let run = || {
+            self.store
+                .statistics_after(BatchCarry::new(pass, Past::default()), 0..self.store.n_stored())
+        };
         Ok(self.recall_or(pass, run)?)
     }
 

@@ -9,8 +9,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use hawkery_numeric::chebyshev::Nodes;
+use hawkery_past::{Smoothness, WeightedEvents};
 
-use super::smoothness::Smoothness;
 use super::tree::LEAF;
 use crate::FitError;
 use crate::data::{Batch, Piece};
@@ -19,29 +19,14 @@ use crate::e_step::{Method, Pass};
 
 /// More than the weight of any past, so that all that is dropped stays negligible together.
 const MOST_WEIGHT: f64 = 1e15;
-/// The parts into which a stretch is cut when each is to be replaced by its centre of mass.
-const CENTRES: usize = 1024;
+/// The least number of centres of mass in a stretch over which the kernel is a polynomial.
+const CENTRES: f64 = 768.0;
 
-/// Weighted events, in order, that excite as the past of one sequence does.
-#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
-pub struct CompressedHistory {
-    /// Their times.
-    pub times: Vec<f64>,
-    /// Their types.
-    pub types: Vec<u32>,
-    /// Their marks, in the order of the batch's.
-    pub marks: Vec<Vec<f64>>,
-    /// How many events each one stands for.
-    pub multiplicity: Vec<f64>,
-    /// Each derivative of their weights in the productivity's parameters.
-    pub derivatives: Vec<Vec<f64>>,
-}
-
-impl CompressedHistory {
-    /// `batch`, with these events as the context of its first piece.
-    pub fn before(&self, batch: &Batch) -> Batch<'static> {
-        let added = self.times.len();
-        let mut pieces: Vec<Piece> = batch.pieces.clone();
+impl Batch<'_> {
+    /// These events, with `past` as the context of the first piece.
+    pub(crate) fn after(&self, past: &WeightedEvents) -> Batch<'static> {
+        let added = past.len();
+        let mut pieces: Vec<Piece> = self.pieces.clone();
         for piece in &mut pieces {
             piece.range = piece.range.start + added..piece.range.end + added;
         }
@@ -50,35 +35,42 @@ impl CompressedHistory {
             first.n_context += added;
             first.n_unscored += added;
         }
-        let marks = batch.marks.iter().enumerate().map(|(place, (name, own))| {
-            let earlier = self.marks.get(place).map_or(&[][..], Vec::as_slice);
-            (name.clone(), Cow::Owned([earlier, own].concat()))
+        let marks = self.marks.iter().enumerate().map(|(place, (name, column))| {
+            let earlier = past.marks.get(place).map_or(&[][..], Vec::as_slice);
+            (name.clone(), Cow::Owned([earlier, column].concat()))
         });
         let mut joined = Batch::new(
-            [&self.times[..], &batch.times].concat().into(),
-            [&self.types[..], &batch.types].concat().into(),
+            [&past.times[..], &self.times].concat().into(),
+            [&past.types[..], &self.types].concat().into(),
             marks.collect(),
             pieces,
-            batch.summary.counts.len(),
-            Some(batch.summary.scales.smallest_gap),
+            self.summary.counts.len(),
+            Some(self.summary.scales.smallest_gap),
         );
-        if self.multiplicity.iter().any(|&count| count != 1.0) {
-            let mut multiplicity = self.multiplicity.clone();
+        if past.weights.iter().any(|&count| count != 1.0) {
+            let mut multiplicity = past.weights.clone();
             multiplicity.resize(joined.times.len(), 1.0);
             joined.multiplicity = Some(multiplicity);
         }
-        joined.leading_derivatives.clone_from(&self.derivatives);
+        joined.leading_derivatives.clone_from(&past.derivatives);
         joined
     }
+}
 
-    /// Adds an event like the one at `index`, but for its time and weights.
-    fn push(&mut self, batch: &Batch, index: usize, time: f64, count: f64, derivatives: &[f64]) {
-        self.times.push(time);
-        self.types.push(batch.types[index]);
-        self.multiplicity.push(count);
-        self.marks.iter_mut().zip(&batch.marks).for_each(|(out, own)| out.push(own.1[index]));
-        self.derivatives.iter_mut().zip(derivatives).for_each(|(out, &value)| out.push(value));
-    }
+/// Adds to `past` an event like the one at `index`, but for its time and weights.
+fn push(
+    past: &mut WeightedEvents,
+    batch: &Batch,
+    index: usize,
+    time: f64,
+    count: f64,
+    derivatives: &[f64],
+) {
+    past.times.push(time);
+    past.types.push(batch.types[index]);
+    past.weights.push(count);
+    past.marks.iter_mut().zip(&batch.marks).for_each(|(out, column)| out.push(column.1[index]));
+    past.derivatives.iter_mut().zip(derivatives).for_each(|(out, &value)| out.push(value));
 }
 
 /// An event that stands for others: its time, the event whose type and marks it takes, and its
@@ -92,7 +84,6 @@ pub struct Condenser<'a> {
     smoothness: Vec<Smoothness>,
     /// The delay beyond which an event is not felt, before any stretch.
     reach: f64,
-    positive: bool,
 }
 
 impl<'a> Condenser<'a> {
@@ -107,19 +98,13 @@ impl<'a> Condenser<'a> {
                 pass.members.iter().map(|member| 1.001 * member.reach()).fold(0.0, f64::max)
             }
             Method::Auto => {
-                let measure = pass.members.iter().map(|own| Smoothness::new(pass, &**own, floor));
+                let measure =
+                    pass.members.iter().map(|member| super::smoothness(pass, &**member, floor));
                 smoothness = measure.collect();
-                smoothness.iter().map(|own| own.reach).fold(0.0, f64::max)
+                smoothness.iter().map(|member| member.reach).fold(0.0, f64::max)
             }
         };
-        Self { pass, smoothness, reach, positive: false }
-    }
-
-    /// Keeps every weight positive, as sampling needs, at the price of more events and an error
-    /// of about one part in a million.
-    #[must_use]
-    pub fn positive(self) -> Self {
-        Self { positive: true, ..self }
+        Self { pass, smoothness, reach }
     }
 
     /// The delay beyond which no event is felt, if no delay is stretched by more than `stretch`.
@@ -131,57 +116,94 @@ impl<'a> Condenser<'a> {
     ///
     /// # Errors
     /// When a mark is missing.
-    pub fn condense(&self, batch: &Batch) -> Result<CompressedHistory, FitError> {
+    pub fn condense(&self, batch: &Batch) -> Result<WeightedEvents, FitError> {
         let weights = Weights::new(self.pass, batch)?;
-        let mut history = CompressedHistory {
+        let mut history = WeightedEvents {
             marks: vec![Vec::new(); batch.marks.len()],
             derivatives: vec![Vec::new(); weights.channels - 1],
-            ..CompressedHistory::default()
+            ..WeightedEvents::default()
         };
-        let Some(own) = batch.pieces.last().filter(|piece| !piece.range.is_empty()) else {
-            return Ok(history);
-        };
-        let (times, now) = (&batch.times[..], batch.times[own.range.end - 1]);
-        let stretches = weights.stretch.iter().flat_map(|all| &all[own.range.clone()]);
-        let reach = self.reach(stretches.copied().reduce(f64::max).unwrap_or(1.0));
-        let first =
-            own.range.start + times[own.range.clone()].partition_point(|&time| now - time > reach);
+        let (times, felt) = (&batch.times[..], self.felt(batch, &weights));
         let count = |index: usize| batch.multiplicity.as_ref().map_or(1.0, |all| all[index]);
         let mut derivatives = vec![0.0; weights.channels - 1];
-        for (events, is_smooth) in self.stretches(times, first..own.range.end).into_iter().rev() {
+        for (events, is_smooth) in self.stretches(times, felt).into_iter().rev() {
             if is_smooth {
                 for (time, index, jet) in self.proxies(batch, &weights, events) {
                     let factor = weights.at(0, index) / count(index);
                     let count = if factor > 0.0 { jet[0] / factor } else { 0.0 };
-                    history.push(batch, index, time, count, &jet[1..]);
+                    push(&mut history, batch, index, time, count, &jet[1..]);
                 }
                 continue;
             }
             for index in events {
                 (1..).zip(&mut derivatives).for_each(|(k, out)| *out = weights.at(k, index));
-                history.push(batch, index, times[index], count(index), &derivatives);
+                push(&mut history, batch, index, times[index], count(index), &derivatives);
             }
         }
         Ok(history)
     }
 
+    /// Like [`condense`](Self::condense), with every weight positive, as sampling needs. The price
+    /// is more events, and an error of about one part in a million.
+    ///
+    /// # Errors
+    /// When a mark is missing.
+    pub fn merge(&self, batch: &Batch) -> Result<WeightedEvents, FitError> {
+        let felt = self.felt(batch, &Weights::new(self.pass, batch)?);
+        let counts = batch.multiplicity.as_ref().map(|all| all[felt.clone()].to_vec());
+        let mut past = WeightedEvents {
+            times: batch.times[felt.clone()].to_vec(),
+            types: batch.types[felt.clone()].to_vec(),
+            weights: counts.unwrap_or_else(|| vec![1.0; felt.len()]),
+            marks: batch.marks.iter().map(|column| column.1[felt.clone()].to_vec()).collect(),
+            ..WeightedEvents::default()
+        };
+        let Some(&now) = past.times.last().filter(|_| !self.smoothness.is_empty()) else {
+            return Ok(past);
+        };
+        let productivity = self.pass.template.productivity().and_then(|function| {
+            Some((function, batch.marks.iter().position(|column| column.0 == function.mark())?))
+        });
+        // Ages are rounded down to three bits, so that the members are seldom asked.
+        let mut known = (f64::NAN, 0.0);
+        past.merge_at_centres(None, productivity, |time| {
+            let age = f64::from_bits((now - time).max(0.0).to_bits() >> 50 << 50);
+            if age != known.0 {
+                let widths = self.smoothness.iter().map(|member| 0.5 * member.lasting(age).0);
+                known = (age, widths.fold(age, f64::min) / CENTRES);
+            }
+            known.1
+        });
+        Ok(past)
+    }
+
+    /// The events of the last piece of `batch` that are within reach of its end.
+    fn felt(&self, batch: &Batch, weights: &Weights) -> Range<usize> {
+        let events = batch.pieces.last().map_or(0..0, |piece| piece.range.clone());
+        let times = &batch.times[events.clone()];
+        let stretches = weights.stretch.iter().flat_map(|all| &all[events.clone()]);
+        let reach = self.reach(stretches.copied().reduce(f64::max).unwrap_or(1.0));
+        events.start + times.partition_point(|&time| times[times.len() - 1] - time > reach)
+            ..events.end
+    }
+
     /// Cuts `events`, from the latest back, and tells which of the stretches to replace.
     fn stretches(&self, times: &[f64], events: Range<usize>) -> Vec<(Range<usize>, bool)> {
-        if self.smoothness.is_empty() {
+        if self.smoothness.is_empty() || events.is_empty() {
             return vec![(events, false)];
         }
         let (now, span) = (times[events.end - 1], self.pass.request.scales.span);
         // A stretch is replaced only if that halves it, so no event is replaced often.
-        let each = if self.positive { CENTRES } else { LEAF };
-        let least = 2 * each * self.pass.layout.children.len();
+        let least = 2 * LEAF * self.pass.layout.children.len();
         let (mut stretches, mut end) = (Vec::new(), events.end);
         while end > events.start {
             let (latest, start) = (times[end - 1], end.saturating_sub(least).max(events.start));
             let age = now - latest;
             // Half of a width that passes the test errs by far less than the test allows.
             let fits = |width: f64| {
-                let smooth = |own: &Smoothness| {
-                    age > own.reach || own.covers(age, span.min(own.reach + width), 2.0 * width)
+                let smooth = |member: &Smoothness| {
+                    age > member.reach
+                        || member.covers(age, span.min(member.reach + width), 2.0 * width)
                 };
                 width <= age && self.smoothness.iter().all(smooth)
             };
@@ -210,37 +232,28 @@ impl<'a> Condenser<'a> {
             let count = batch.multiplicity.as_ref().map_or(1.0, |all| all[index]);
             if count == 0.0 { 0.0 } else { weights.at(0, index) / count }
         };
-        let strongest =
-            |own: &[usize]| own.iter().copied().max_by(|&a, &b| factor(a).total_cmp(&factor(b)));
+        let strongest = |indices: &[usize]| {
+            indices.iter().copied().max_by(|&a, &b| factor(a).total_cmp(&factor(b)))
+        };
         let mut proxies = Vec::new();
-        for own in &by_type {
-            if self.positive {
-                let cell = |index: usize| {
-                    ((batch.times[index] - low) / (high - low) * CENTRES as f64) as usize
-                };
-                for own in own.chunk_by(|&a, &b| cell(a) == cell(b)) {
-                    let mass: f64 = own.iter().map(|&index| weights.at(0, index)).sum();
-                    let moment = |&index: &usize| weights.at(0, index) * (batch.times[index] - low);
-                    let time = low + own.iter().map(moment).sum::<f64>() / mass;
-                    let like = strongest(own).filter(|_| mass > 0.0);
-                    proxies.extend(like.map(|index| (time.min(high), index, vec![mass])));
-                }
-            } else if let Some(like) = strongest(own) {
-                let times: Vec<f64> = own.iter().map(|&index| batch.times[index]).collect();
+        for indices in &by_type {
+            if let Some(like) = strongest(indices) {
+                let times: Vec<f64> = indices.iter().map(|&index| batch.times[index]).collect();
                 let mut charges = vec![[0.0; LEAF]; weights.channels];
                 for (channel, out) in charges.iter_mut().enumerate() {
-                    let own: Vec<f64> = own.iter().map(|&k| weights.at(channel, k)).collect();
+                    let masses: Vec<f64> =
+                        indices.iter().map(|&k| weights.at(channel, k)).collect();
                     if high > low {
                         Nodes::sixteen().project(
                             self.pass.level,
                             &times,
-                            &own,
+                            &masses,
                             low,
                             high - low,
                             out,
                         );
                     } else {
-                        out[0] = own.iter().sum();
+                        out[0] = masses.iter().sum();
                     }
                 }
                 for (node, point) in Nodes::sixteen().points.iter().enumerate() {

@@ -7,16 +7,15 @@
 //! is linear in the events.
 
 mod compressed;
-mod smoothness;
 mod tree;
 mod walk;
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
-pub use compressed::{CompressedHistory, Condenser};
+pub use compressed::Condenser;
 use hawkery_numeric::Buffer;
-use smoothness::Smoothness;
+use hawkery_past::{Curve, Smoothness};
 pub(crate) use tree::ByType;
 use tree::{LEAF, Sources};
 use walk::Walk;
@@ -157,17 +156,18 @@ impl Pairs<'_> {
     fn smoothness(&self, member: usize, strict: bool) -> &Smoothness {
         self.smoothness[member][usize::from(strict)].get_or_init(|| {
             let floor = if strict { 0.0 } else { self.assumed_intensity / self.most_weight };
-            Smoothness::new(self.pass, &*self.pass.members[member], floor)
+            smoothness(self.pass, &*self.pass.members[member], floor)
         })
     }
 }
 
-/// The density at `delays`, or for [`Wanted::RemainingOffspring`] the chance of a longer delay.
-fn curve(pass: &Pass, member: &dyn hawkery_model::Delay, delays: &[f64], out: &mut [f64]) {
-    if pass.request.wanted == Wanted::RemainingOffspring {
-        member.cdfs(pass.level, delays, out);
-        out.iter_mut().for_each(|value| *value = 1.0 - *value);
-    } else {
-        member.pdfs(pass.level, delays, out);
-    }
+/// What `pass` sums over earlier events.
+fn curve(pass: &Pass) -> Curve {
+    if pass.request.wanted == Wanted::RemainingOffspring { Curve::Survival } else { Curve::Density }
+}
+
+/// That of `member` at the delays that occur. Errors are a small fraction of the curve plus `floor`.
+fn smoothness(pass: &Pass, member: &dyn hawkery_model::Delay, floor: f64) -> Smoothness {
+    let scales = pass.request.scales;
+    Smoothness::new(member, curve(pass), pass.level, (scales.smallest_gap, scales.span), floor)
 }

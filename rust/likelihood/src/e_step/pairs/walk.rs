@@ -236,7 +236,7 @@ impl<'a> Walk<'a> {
         }
         let values = &mut self.values[..length * jet::channels(pass.layout.n_kernel)];
         let member: &dyn Delay = &*pass.members[self.member];
-        curve(pass, member, delays, values);
+        curve(pass).fill(member, pass.level, delays, values);
         if masked {
             for values in values.chunks_exact_mut(length) {
                 for (value, &kept) in cpu.registers_mut(values).iter_mut().zip(cpu.registers(kept))

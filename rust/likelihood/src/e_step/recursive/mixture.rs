@@ -1,6 +1,6 @@
 //! Power laws, by the recursion for the exponentials of [`Rates`].
 
-use hawkery_model::{Sharing, Structure};
+use hawkery_model::Sharing;
 use hawkery_numeric::chebyshev::Nodes;
 use hawkery_numeric::{Buffer, Cpu, LANES, Level, dispatch, jet};
 
@@ -41,28 +41,17 @@ impl Mixture {
         {
             return None;
         }
-        let (mut laws, mut heights) = (Vec::new(), Vec::new());
-        for member in &pass.members {
-            match member.structure() {
-                Structure::PowerLaw { exponent, scale, horizon, height }
-                    if horizon >= scales.span =>
-                {
-                    laws.push((exponent, scale));
-                    heights.push(height);
-                }
-                _ => return None,
-            }
-        }
+        let spectra = pass.members.iter().map(|member| member.spectrum());
+        let spectra = spectra.map(|spectrum| spectrum.filter(|law| law.horizon >= scales.span));
+        let laws = spectra.collect::<Option<Vec<_>>>()?;
         let rates = Rates::new(&laws, scales)?;
         let (count, kernel_channels) = (rates.values.len(), jet::channels(layout.n_kernel));
         let mut weights = Buffer::zeros(laws.len() * kernel_channels * count);
-        for ((&(exponent, scale), &height), own) in
-            laws.iter().zip(&heights).zip(weights.chunks_exact_mut(kernel_channels * count))
-        {
-            for (rate, jet) in rates.weights(exponent, scale, height).into_iter().enumerate() {
+        for (law, lines) in laws.iter().zip(weights.chunks_exact_mut(kernel_channels * count)) {
+            for (rate, jet) in rates.weights(law).into_iter().enumerate() {
                 let first = rate / LANES * kernel_channels * LANES + rate % LANES;
-                let slots = own[first..].iter_mut().step_by(LANES).take(kernel_channels);
-                slots.zip(jet.0).for_each(|(own, value)| *own = value);
+                let slots = lines[first..].iter_mut().step_by(LANES).take(kernel_channels);
+                slots.zip(jet.0).for_each(|(slot, value)| *slot = value);
             }
         }
         let outputs = |weight: usize| {
@@ -79,8 +68,8 @@ impl Mixture {
             width: layout.children[0].width,
             kernel_channels,
             outputs: (0..jet::channels(layout.n_productivity)).map(outputs).collect(),
-            remoteness: laws.iter().map(|law| 0.5 * law.0).fold(1.0, f64::max),
-            floor: floor(pass) / heights.iter().map(|height| height.value()).fold(0.0, f64::max),
+            remoteness: laws.iter().map(|law| 0.5 * law.exponent).fold(1.0, f64::max),
+            floor: floor(pass) / laws.iter().map(|law| law.height.value()).fold(0.0, f64::max),
         })
     }
 

@@ -13,13 +13,13 @@ mod single;
 
 use std::ops::Range;
 
-use hawkery_model::{Sharing, Structure};
+use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, V};
 use rayon::prelude::*;
 
 use super::tiles::{Partial, Tiles};
 use super::weights::Weights;
-use super::{Pass, Statistics, Wanted, add, fold_in_order};
+use super::{Pass, Past, Statistics, Wanted, fold_in_order};
 use crate::FitError;
 use crate::data::Batch;
 
@@ -50,7 +50,7 @@ impl<'a> Run<'a> {
 
     /// The first event that is at most `reach` before `time`.
     fn first_felt(&self, time: f64, reach: f64) -> usize {
-        self.times.partition_point(|&own| time - own > reach)
+        self.times.partition_point(|&earlier| time - earlier > reach)
     }
 }
 
@@ -107,12 +107,7 @@ pub(super) fn choose(pass: &Pass) -> Option<Box<dyn Recursion>> {
     if template.kernel().stretch().is_some() {
         return None;
     }
-    let decay = |member: &dyn hawkery_model::Delay| match member.structure() {
-        Structure::Exponential { decay } => Some(decay),
-        _ => None,
-    };
-    let Some(decays) =
-        pass.members.iter().map(|member| decay(&**member)).collect::<Option<Vec<_>>>()
+    let Some(decays) = pass.members.iter().map(|member| member.decay()).collect::<Option<Vec<_>>>()
     else {
         return mixture::Mixture::new(pass).map(|mixture| Box::new(mixture) as _);
     };
@@ -159,41 +154,18 @@ fn reach(pass: &Pass, decay: f64) -> f64 {
     (93.0 + (decay / pass.least_baseline()).ln().max(0.0)).min(710.0) / decay
 }
 
-/// What later events of a sequence need to know of earlier ones.
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Memory {
-    /// The time of the last event remembered.
-    pub time: f64,
-    /// The state just after it.
-    pub state: Vec<f64>,
-}
-
-impl Memory {
-    pub(super) fn of(
-        recursion: &dyn Recursion,
-        batch: &Batch,
-        weights: &Weights,
-        events: Range<usize>,
-    ) -> Option<Self> {
-        let run = Run::new(batch, weights, events);
-        let (time, mut state) = (*run.times.last()?, vec![0.0; recursion.size()]);
-        recursion.summarise(run, time, &mut state);
-        Some(Self { time, state })
-    }
-
-    pub(super) fn join(
-        recursion: &dyn Recursion,
-        earlier: Option<&Self>,
-        later: Option<Self>,
-    ) -> Option<Self> {
-        let (Some(earlier), Some(later)) = (earlier, &later) else {
-            return later.or_else(|| earlier.cloned());
-        };
-        let mut state = earlier.state.clone();
-        recursion.shift(&mut state, later.time - earlier.time);
-        add(&mut state, &later.state);
-        Some(Self { time: later.time, state })
-    }
+/// The levels just after the last of `events`.
+pub(super) fn past_of(
+    recursion: &dyn Recursion,
+    batch: &Batch,
+    weights: &Weights,
+    events: Range<usize>,
+) -> Past {
+    let run = Run::new(batch, weights, events);
+    let Some(&time) = run.times.last() else { return Past::default() };
+    let mut levels = vec![0.0; recursion.size()];
+    recursion.summarise(run, time, &mut levels);
+    Past { time, levels, ..Past::default() }
 }
 
 /// The start of each block, and then the end. No cut falls between events at one time.
@@ -224,24 +196,25 @@ pub(super) fn run(
     recursion: &dyn Recursion,
     batch: &Batch,
     weights: &Weights,
-    carried: Option<&Memory>,
+    carried: Option<&Past>,
 ) -> Result<Statistics, FitError> {
     let cuts = cuts(pass, recursion, batch);
     let piece_at = |index: usize| batch.pieces.partition_point(|piece| piece.range.end <= index);
-    let own_start = |place: usize| batch.pieces[place].range.start + batch.pieces[place].n_context;
+    let start_of = |place: usize| batch.pieces[place].range.start + batch.pieces[place].n_context;
     let carried = carried.filter(|_| batch.pieces.first().is_some_and(|piece| !piece.opens));
     let left_at = |pair: &[usize]| {
-        let events = own_start(piece_at(pair[1])).max(pair[0])..pair[1];
-        Memory::of(recursion, batch, weights, events.start.min(events.end)..events.end)
+        let events = start_of(piece_at(pair[1])).max(pair[0])..pair[1];
+        past_of(recursion, batch, weights, events.start.min(events.end)..events.end)
     };
-    let left: Vec<Option<Memory>> = cuts[..cuts.len() - 1].par_windows(2).map(left_at).collect();
-    let mut blocks = vec![(cuts[0]..cuts[1], carried.filter(|_| piece_at(0) == 0).cloned())];
-    for (k, own) in left.into_iter().enumerate() {
-        let earlier = blocks[k].1.as_ref().filter(|_| piece_at(cuts[k]) == piece_at(cuts[k + 1]));
-        let memory = Memory::join(recursion, earlier, own);
-        blocks.push((cuts[k + 1]..cuts[k + 2], memory));
+    let left: Vec<Past> = cuts[..cuts.len() - 1].par_windows(2).map(left_at).collect();
+    let carried = carried.filter(|_| piece_at(0) == 0).cloned().unwrap_or_default();
+    let mut blocks = vec![(cuts[0]..cuts[1], carried)];
+    for (k, added) in left.into_iter().enumerate() {
+        let goes_on = piece_at(cuts[k]) == piece_at(cuts[k + 1]);
+        let past = if goes_on { pass.join(blocks[k].1.clone(), &added) } else { added };
+        blocks.push((cuts[k + 1]..cuts[k + 2], past));
     }
-    let scan = |(block, memory): &(Range<usize>, Option<Memory>)| {
+    let scan = |(block, past): &(Range<usize>, Past)| {
         let mut scanner = recursion.scanner(pass, batch);
         let mut state = Buffer::zeros(recursion.size());
         let first = piece_at(block.start);
@@ -255,14 +228,13 @@ pub(super) fn run(
                 continue;
             }
             let time = batch.times[scored.start];
-            match memory.as_ref().filter(|_| place == first) {
-                Some(memory) => {
-                    state.copy_from_slice(&memory.state);
-                    recursion.shift(&mut state, time - memory.time);
-                }
-                None => state.fill(0.0),
+            if place == first && !past.levels.is_empty() {
+                state.copy_from_slice(&past.levels);
+                recursion.shift(&mut state, time - past.time);
+            } else {
+                state.fill(0.0);
             }
-            let history = own_start(place).max(block.start)..scored.start;
+            let history = start_of(place).max(block.start)..scored.start;
             if !history.is_empty() {
                 recursion.summarise(Run::new(batch, weights, history), time, &mut state);
             }

@@ -1,19 +1,13 @@
-//! A power law as a sum of exponentials.
+//! The rates of a [`Spectrum`], laid out for vector arithmetic.
 //!
-//! ```text
-//! (1 + t/c)^-p = ∫ (cs)^p e^(-cs) e^(-st) d(ln s) / Γ(p)
-//! ```
-//!
-//! The trapezoid rule in `ln s` with step h errs by `2 |Γ(p + 2πi/h)| / Γ(p)`, relatively and
-//! at every t. Its infinitely many rates below `1 / span` act on `e^(-st)` where that is nearly
-//! a polynomial in s, so they are moved onto eight Chebyshev nodes. The rates serve all the
-//! kernels of a pass; only the weights depend on p and c.
+//! The infinitely many rates below `1 / span` act on `e^(-st)` where that is nearly a polynomial
+//! in s, so they are moved onto eight Chebyshev nodes. The rates serve all the kernels of a pass;
+//! only the weights depend on their parameters.
 
-use std::f64::consts::{LN_2, TAU};
+use std::f64::consts::LN_2;
 
-use hawkery_model::TimeScales;
+use hawkery_model::{Spectrum, TimeScales};
 use hawkery_numeric::chebyshev::Nodes;
-use hawkery_numeric::special::{ln_gamma, ln_gamma_modulus};
 use hawkery_numeric::{Buffer, Jet, LANES};
 
 const TOLERANCE: f64 = 2e-9;
@@ -29,17 +23,11 @@ pub(super) struct Rates {
 }
 
 impl Rates {
-    /// Rates for all of `laws`, given as (exponent, scale), unless they would be too many.
-    pub fn new(laws: &[(f64, f64)], scales: TimeScales) -> Option<Self> {
-        let steepest = laws.iter().map(|law| law.0).fold(1.0, f64::max);
-        let error = |density: usize| {
-            let frequency = TAU * density as f64 / LN_2;
-            2.0 * (ln_gamma_modulus(steepest, frequency) - ln_gamma_modulus(steepest, 0.0)).exp()
-        };
-        let density = [2, 4, 8].into_iter().find(|&density| error(density) <= TOLERANCE)?;
-        // Beyond this lies under 1e-10 of the integral, at the shortest delay that occurs.
-        let needed = |&(p, c): &(f64, f64)| (p + 7.0 * p.sqrt() + 22.0) / (c + scales.smallest_gap);
-        let doublings = (laws.iter().map(needed).fold(0.0, f64::max) * scales.span).log2().max(1.0);
+    /// Rates for all of `spectra`, unless they would be too many.
+    pub fn new(spectra: &[Spectrum], scales: TimeScales) -> Option<Self> {
+        let density = Spectrum::density(spectra, [2, 4, 8], TOLERANCE)?;
+        let fastest = spectra.iter().map(|spectrum| spectrum.fastest(scales.smallest_gap));
+        let doublings = (fastest.fold(0.0, f64::max) * scales.span).log2().max(1.0);
         // Each lane is a chain of doublings, so that its factors come by squaring.
         let lines = (doublings / (LANES / density) as f64).ceil() as usize;
         if lines >= MOST_RATES / LANES {
@@ -58,12 +46,10 @@ impl Rates {
         Some(Self { values, density, span: scales.span, nodes })
     }
 
-    /// The weight of each rate in `height (1 + t / scale)^-exponent`, as a jet in the two.
-    pub fn weights(&self, exponent: f64, scale: f64, height: Jet) -> Vec<Jet> {
+    /// The weight of each rate in `spectrum`, as a jet in its parameters.
+    pub fn weights(&self, spectrum: &Spectrum) -> Vec<Jet> {
         let step = LN_2 / self.density as f64;
-        let (p, c) = (Jet::parameter(0, exponent), Jet::parameter(1, scale));
-        let (log_c, common) = (c.ln(), height.ln() - ln_gamma(p) + step.ln());
-        let weight = |rate: f64| (p * (log_c + rate.ln()) - c.scaled(rate) + common).exp();
+        let weight = spectrum.weights(step);
         let mut weights = vec![Jet::constant(0.0); LANES];
         weights.extend(self.values[LANES..].iter().map(|&rate| weight(rate)));
         let mut spread = |weight: Jet, rate: f64| {
@@ -75,13 +61,12 @@ impl Rates {
         };
         let (ratio, mut rate) = ((-step).exp(), self.span.recip());
         // What the last term below misplaces is of the order of this size to the power p + 1.
-        let small = 1e-12_f64.powf((exponent + 1.0).recip());
+        let small = 1e-12_f64.powf((spectrum.exponent + 1.0).recip());
         loop {
             rate *= ratio;
-            if rate * (self.span + scale) < small {
+            if rate * (self.span + spectrum.scale) < small {
                 // From here down the weights are geometric, and the rates as good as 0.
-                let rest = (-(p.scaled(-step).exp()) + 1.0).recip();
-                spread(weight(rate) * rest, 0.0);
+                spread(weight(rate) * spectrum.remainder(step), 0.0);
                 return weights;
             }
             spread(weight(rate), rate);

@@ -1,28 +1,29 @@
-//! What a history adds to a window: the children that its events have still to bear.
+//! What a history adds to a window: the children that its events have still to have.
 
 use hawkery_events::{Sequence, Window};
 use hawkery_model::{Model, Random};
 use hawkery_numeric::{Level, padded};
+use hawkery_past::{Decaying, Event, Excitation};
 
 use crate::error::Result;
-use crate::legacy::{Ancestor, Legacy, Pool};
 use crate::marks::effect_on;
-use crate::offspring::{Birth, LARGE_LITTER, Offspring, Parent, Stream};
+use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, Parent, Stream};
 
 const BATCH: usize = 512;
 
+/// A table from which to draw the children of a past within one window.
 #[derive(Debug, Default)]
-pub(crate) struct Past {
+pub(crate) struct RemainingOffspring {
     /// The events that are still within the kernel's reach, indexed within their sequence.
     pub parents: Vec<Parent>,
-    /// The running sum of their expected children in the window, less the large litters.
+    /// The running sum of their expected children in the window, less the parents of many children.
     cumulative: Vec<f64>,
     large: Vec<Parent>,
     /// Excitation with no known parent, at the window's start. It follows them in `cumulative`.
-    pub pools: Vec<Pool>,
+    pub terms: Vec<Decaying>,
 }
 
-impl Past {
+impl RemainingOffspring {
     pub fn new(
         model: &Model,
         offspring: &Offspring,
@@ -57,32 +58,38 @@ impl Past {
     }
 
     /// For forecasts, whose paths name no parents.
-    pub fn inherited(legacy: &Legacy, offspring: &Offspring, window: Window) -> Self {
-        let parent = |&Ancestor { time, kind, factor, stretch }: &Ancestor| Parent {
+    pub fn of_excitation(excitation: &Excitation, offspring: &Offspring, window: Window) -> Self {
+        let (terms, events) = excitation.sources();
+        let parent = |Event { time, kind, weight, stretch }| Parent {
             index: 0,
             time,
             kind,
-            factor,
+            factor: weight,
             stretch,
         };
-        let pools = legacy.pools.iter().map(|pool| pool.after(window.start - legacy.time));
-        Self::of(legacy.ancestors.iter().map(parent).collect(), pools.collect(), offspring, window)
+        let terms = terms.iter().map(|term| term.after(window.start - excitation.time()));
+        Self::of(events.iter().map(parent).collect(), terms.collect(), offspring, window)
     }
 
-    fn of(parents: Vec<Parent>, pools: Vec<Pool>, offspring: &Offspring, window: Window) -> Self {
-        let mut past = Self { parents, pools, ..Self::default() };
+    fn of(
+        parents: Vec<Parent>,
+        terms: Vec<Decaying>,
+        offspring: &Offspring,
+        window: Window,
+    ) -> Self {
+        let mut past = Self { parents, terms, ..Self::default() };
         let (mut cumulative, mut large, mut sum) =
             (Vec::with_capacity(past.parents.len()), Vec::new(), 0.0);
         past.each_mass(offspring, window, |parent, mass| {
-            if mass > LARGE_LITTER {
+            if mass > MANY_CHILDREN {
                 large.push(*parent);
             } else {
                 sum += mass;
             }
             cumulative.push(sum);
         });
-        for pool in &past.pools {
-            sum += pool.mass(window.length());
+        for term in &past.terms {
+            sum += term.integral(window.length());
             cumulative.push(sum);
         }
         (past.cumulative, past.large) = (cumulative, large);
@@ -119,9 +126,9 @@ impl Past {
         }
     }
 
-    /// The expected children in any `window` after the history. With pools, it starts as theirs.
+    /// The expected children in any `window` after the history. With terms, it starts as theirs.
     pub fn mass(&self, offspring: &Offspring, window: Window) -> f64 {
-        let mut sum = self.pools.iter().map(|pool| pool.mass(window.length())).sum();
+        let mut sum = self.terms.iter().map(|term| term.integral(window.length())).sum();
         self.each_mass(offspring, window, |_, mass| sum += mass);
         sum
     }
@@ -147,7 +154,7 @@ impl Past {
             let target = random.uniform() * self.listed_mass();
             let place = self.cumulative.partition_point(|&sum| sum < target);
             let Some(parent) = self.parents.get(place) else {
-                births.push(self.pools[place - self.parents.len()].birth(window, random));
+                births.push(birth_from(&self.terms[place - self.parents.len()], window, random));
                 continue;
             };
             let (mut chosen, mut sum) = (offspring.lanes_of(parent.kind).start, 0.0);
@@ -164,4 +171,12 @@ impl Past {
             streams.extend(offspring.streams(parent, window));
         }
     }
+}
+
+/// One event of `term`, given that it comes within `window`, which starts now.
+fn birth_from(term: &Decaying, window: Window, random: &mut Random) -> Birth {
+    let chance = random.uniform() * (-term.rate * window.length()).exp_m1();
+    let time = window.start - chance.ln_1p() / term.rate;
+    let time = time.min(window.end).max(window.start.next_up());
+    Birth { time, kind: term.kind, parent: NO_PARENT }
 }

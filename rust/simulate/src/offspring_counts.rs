@@ -6,17 +6,17 @@ use crate::draws::Words;
 use crate::offspring::Offspring;
 use crate::sorter::Node;
 
-/// The most candidates for each parent at which dealing beats drawing each litter.
+/// The most candidates for each parent at which dealing beats drawing each count.
 const MOST_DEALT: f64 = 3.0;
 
 /// A list with the place of the parent of each child.
 #[derive(Debug, Default)]
-pub(crate) struct Litters {
+pub(crate) struct OffspringCounts {
     places: Vec<u32>,
     count: usize,
 }
 
-impl Litters {
+impl OffspringCounts {
     pub fn clear(&mut self) {
         self.count = 0;
     }
@@ -40,7 +40,7 @@ impl Litters {
     /// Gives `size` children to the parent at `place`.
     #[inline(always)]
     pub fn add(&mut self, place: usize, size: usize) {
-        // Four are written whatever the size, so that small litters need no branch.
+        // Four are written whatever the size, so that small counts need no branch.
         let room = self.room(size + 4);
         room[..4].fill(place as u32);
         if size > 4 {
@@ -61,10 +61,10 @@ impl Litters {
         stream: &mut Random,
         words: &mut Words,
     ) {
-        let most = offspring.largest_litter;
+        let most = offspring.largest_mean;
         if most > MOST_DEALT || parents.len() < 32 {
             for (place, node) in (first..).zip(parents) {
-                self.add(place, offspring.litters[node.kind as usize].draw(stream));
+                self.add(place, offspring.laws[node.kind as usize].draw(stream));
             }
             return;
         }
@@ -72,13 +72,13 @@ impl Litters {
         let (dealt, mut kept) = (self.room(words.len() + 1), 0);
         // The high word picks the parent, and the low word is a uniform fraction.
         let size = parents.len() as u128;
-        if offspring.litters.len() == 1 {
+        if offspring.laws.len() == 1 {
             for (place, &word) in dealt.iter_mut().zip(words) {
                 *place = first as u32 + ((u128::from(word) * size) >> 64) as u32;
             }
             kept = words.len();
         } else {
-            let shares = &offspring.litter_shares[..];
+            let shares = &offspring.mean_shares[..];
             // Where a child is kept depends on those before, so no load waits among the stores.
             for words in words.chunks(8) {
                 let mut picks = [(0, false); 8];

@@ -4,20 +4,20 @@ use std::ops::Range;
 
 use hawkery_events::Events;
 use hawkery_likelihood::FitError;
-use hawkery_model::{Delay, Model, Productivity};
+use hawkery_model::{Delay, Model, Productivity, columns_on};
 
 use crate::extremes::Greatest;
 
 /// Consecutive events of one type and sequence, as possible parents along one edge.
 #[derive(Clone)]
-pub(crate) struct Run {
+pub(crate) struct CandidateRange {
     pub edge: usize,
     pub places: Range<usize>,
     /// How many later events of the type also come before the child.
     pub skipped: usize,
 }
 
-impl Run {
+impl CandidateRange {
     /// The earlier part and the later. Parts double in length with their distance from the
     /// child, since the likely parents are most often the latest.
     pub fn halves(&self) -> (Self, Self) {
@@ -38,10 +38,9 @@ pub(crate) struct Child {
 }
 
 /// The events in *places*, which are ordered by type, then sequence, then time.
-pub(crate) struct Past<'a> {
+pub(crate) struct Candidates<'a> {
     model: &'a Model,
     delays: Vec<Box<dyn Delay>>,
-    amplitudes: Vec<f64>,
     /// The first place of each type, and the number of places.
     pub offsets: Vec<usize>,
     /// The event at each place.
@@ -55,7 +54,7 @@ pub(crate) struct Past<'a> {
     stretches: Option<(Greatest, Greatest)>,
 }
 
-impl<'a> Past<'a> {
+impl<'a> Candidates<'a> {
     pub fn new(model: &'a Model, events: &Events) -> Result<Self, FitError> {
         let mut offsets = vec![0; model.n_types() + 1];
         events.types().iter().for_each(|&code| offsets[code as usize + 1] += 1);
@@ -88,28 +87,17 @@ impl<'a> Past<'a> {
             (Greatest::new(factors.clone()), Greatest::new(factors.map(f64::recip)))
         });
         let (times, delays) = (gather(events.times()), model.kernel().delays(model.edges())?);
-        let amplitudes = model.amplitudes();
-        Ok(Self {
-            model,
-            delays,
-            amplitudes,
-            offsets,
-            indices,
-            openings,
-            times,
-            weights,
-            stretches,
-        })
+        Ok(Self { model, delays, offsets, indices, openings, times, weights, stretches })
     }
 
     /// The most that any one event of `run` adds to the child's intensity; exact for a run of one.
-    pub fn most(&self, run: &Run, child: Child) -> f64 {
+    pub fn most(&self, run: &CandidateRange, child: Child) -> f64 {
         let weight = self.weights.as_ref().map_or(1.0, |(each, _)| each.within(&run.places));
         if weight == 0.0 { 0.0 } else { weight * self.height(run, child) }
     }
 
     /// The most that all of `run` adds; exact for a run of one.
-    pub fn mass(&self, run: &Run, child: Child) -> f64 {
+    pub fn mass(&self, run: &CandidateRange, child: Child) -> f64 {
         let Range { start, end } = run.places;
         let weight = match &self.weights {
             Some(_) if end - start == 1 => return self.most(run, child),
@@ -120,7 +108,7 @@ impl<'a> Past<'a> {
     }
 
     /// The place of `run` at which its productivities add up to `share` of their sum.
-    pub fn pick(&self, run: &Run, share: f64) -> usize {
+    pub fn pick(&self, run: &CandidateRange, share: f64) -> usize {
         let Range { start, end } = run.places;
         let offset = match &self.weights {
             Some((_, sums)) => {
@@ -133,19 +121,18 @@ impl<'a> Past<'a> {
     }
 
     /// A bound on branching times density over the delays from `run`; exact for a run of one.
-    pub fn height(&self, run: &Run, child: Child) -> f64 {
+    pub fn height(&self, run: &CandidateRange, child: Child) -> f64 {
         let (longest, squeeze) =
             self.stretches.as_ref().map_or((1.0, 1.0), |(factors, inverses)| {
                 (factors.within(&run.places), inverses.within(&run.places))
             });
         let near = (child.time - self.times[run.places.end - 1]) / longest;
         let far = ((child.time - self.times[run.places.start]) * squeeze).max(near);
-        let (kernel, is_single) = (self.model.kernel(), run.places.len() == 1);
-        let group = kernel.sharing().group(child.code, run.edge);
-        let delays = &self.delays[group * kernel.terms()..][..kernel.terms()];
-        let terms = self.amplitudes[run.edge * kernel.terms()..].iter().zip(delays);
-        let heights = terms.filter(|(amplitude, _)| **amplitude > 0.0).map(|(amplitude, delay)| {
-            amplitude * if is_single { delay.pdf(near) } else { delay.max_pdf(near, far) }
+        let columns = columns_on(self.model, child.code, run.edge);
+        let heights = columns.filter(|column| column.is_active()).map(|column| {
+            let delay = &self.delays[column.member];
+            column.amplitude
+                * if run.places.len() == 1 { delay.pdf(near) } else { delay.max_pdf(near, far) }
         });
         heights.sum::<f64>() * squeeze
     }

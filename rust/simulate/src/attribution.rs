@@ -1,4 +1,6 @@
-//! The part of the intensity that earlier events cause, and which of them to blame for a new one.
+//! Which earlier event is the parent of a new one, for the simulators that follow the intensity.
+//!
+//! An `Excitation` sums parents away. This keeps each one's share, and so every parent in reach.
 
 use hawkery_model::Random;
 
@@ -34,7 +36,7 @@ struct Source {
 }
 
 /// Uses pools if every delay is exponential, and otherwise sources.
-pub(crate) struct Excitation<'a> {
+pub(crate) struct Attribution<'a> {
     offspring: &'a Offspring,
     origin: f64,
     now: f64,
@@ -43,7 +45,7 @@ pub(crate) struct Excitation<'a> {
     sources: Vec<Source>,
 }
 
-impl<'a> Excitation<'a> {
+impl<'a> Attribution<'a> {
     pub fn new(offspring: &'a Offspring, is_recursive: bool, now: f64) -> Self {
         let decays = offspring.decays.iter().flatten().filter(|_| is_recursive);
         let pools = decays.map(|&decay| Pool { decay, level: 0.0, fall: 1.0, entries: Vec::new() });

@@ -13,7 +13,7 @@ use crate::plan::{Job, Plan};
 const MOST_AHEAD: usize = 256;
 
 /// Records one sequence's events in order, gives them marks, and counts them.
-pub(crate) struct Trail<'a> {
+pub(crate) struct Recorder<'a> {
     plan: &'a Plan<'a>,
     out: &'a mut Columns,
     pub random: Random,
@@ -27,7 +27,7 @@ pub(crate) struct Trail<'a> {
     used: usize,
 }
 
-impl<'a> Trail<'a> {
+impl<'a> Recorder<'a> {
     pub fn new(plan: &'a Plan<'a>, job: &Job<'_>, out: &'a mut Columns) -> Self {
         Self {
             plan,
