@@ -22,7 +22,8 @@ from .._spec.blueprint import Blueprint
 from .._spec.fitted_parts import parts_for_events
 from .._time.clock import Clock, check_unit
 from ..errors import ConvergenceWarning, DataError, ParameterError, warn
-from .stream import Frame, Stream, as_columns, events_clock, first_clock, is_single
+from .stream import Frame, Stream, as_columns, events_clock, first_clock
+from .times import is_single, stream_times
 
 
 class Online(Stream):
@@ -134,7 +135,7 @@ class Online(Stream):
                 if not len(times):
                     return
                 self._begin(self._first_events(times, types, marks))
-            self._take_columns(self._frame.columns(times, types, marks))
+            self._take_columns(self._frame.columns(times, types, marks, self._core.time))
 
     def advance(self, time: Any) -> None:
         """Move on to `time`, with no event before it."""
@@ -144,7 +145,7 @@ class Online(Stream):
                     "there are no events yet; to set the start, give the first as Events"
                 )
             self._estimate = None
-            self._advance(self._frame.clock.time(time, "time"))
+            self._advance(self._read_time(time, "time"))
 
     def __repr__(self) -> str:
         time = self.time
@@ -156,9 +157,14 @@ class Online(Stream):
             state = {"version": 1, "parts": self._parts, "settings": self._settings}
             if self._core is None:
                 return state
-            own = self._blueprint
-            parts = {"layout": own.layout, "branching": own.branching, **own.parts}
-            return state | {"form": parts, "clock": own.clock.to_data(), "core": self._core.save()}
+            form = self._blueprint
+            parts = {"layout": form.layout, "branching": form.branching, **form.parts}
+            return state | {
+                "form": parts,
+                "clock": form.clock.to_data(),
+                "core": self._core.save(),
+                "closed": self._closed,
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] != 1:
@@ -168,6 +174,7 @@ class Online(Stream):
         if "core" in state:
             self._adopt(Blueprint(clock=Clock.from_data(state["clock"]), **state["form"]))
             self._core.restore(state["core"])
+            self._closed = state.get("closed")
 
     def _clear(self) -> None:
         self._lock, self._core = threading.RLock(), None
@@ -191,7 +198,9 @@ class Online(Stream):
             names = init.type_names
         if types is not None:
             types = code(types, names, "type")
-        events = Events(clock.times(times, "times"), types, marks=marks, type_names=names)
+        events = Events(
+            stream_times(clock, times, "times", None), types, marks=marks, type_names=names
+        )
         return events._derive(events._core, _clock=clock)
 
     def _begin(self, events: Events) -> None:

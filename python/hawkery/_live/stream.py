@@ -19,6 +19,7 @@ from .._time.clock import Clock
 from .._time.stamps import Stamps
 from .._time.times import read_times
 from ..errors import DataError, LateEventError
+from .times import is_single, stream_time, stream_times
 
 Marks = list[tuple[str, Floats]]
 Columns = tuple[Floats, NDArray[np.uint32], Marks]
@@ -29,11 +30,6 @@ def cut(columns: Columns, index: Any) -> Columns:
     """The events that `index` picks."""
     times, types, marks = columns
     return times[index], types[index], [(name, values[index]) for name, values in marks]
-
-
-def is_single(times: Any) -> bool:
-    """Whether this is one time, and not a column of them."""
-    return isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) == 0
 
 
 def as_columns(time: Any, kind: Any, marks: Any) -> tuple[Any, Any, Any]:
@@ -47,8 +43,10 @@ def as_columns(time: Any, kind: Any, marks: Any) -> tuple[Any, Any, Any]:
 
 def first_clock(clock: Clock, times: Any) -> Clock:
     """`clock`, with the first of `times` as its origin if they are dates and it has none."""
+    if clock.origin is not None:
+        return clock
     read = read_times([times] if is_single(times) else times, "times", None, clock.zone)[0]
-    if clock.origin is not None or not isinstance(read, Stamps) or not len(read):
+    if not isinstance(read, Stamps) or not len(read):
         return clock
     return Clock.of(read, unit=clock.unit, origin=None, timezone=None, time_format=None)
 
@@ -62,9 +60,9 @@ class Frame:
     mark_names: tuple[str, ...]
     """The marks on which the times depend."""
 
-    def columns(self, times: Any, types: Any, marks: Any) -> Columns:
+    def columns(self, times: Any, types: Any, marks: Any, now: float | None) -> Columns:
         """Arrays of any kind as the core takes them, in the order given."""
-        times = np.require(self.clock.times(times, "times"), np.float64, ["C", "A"])
+        times = np.require(stream_times(self.clock, times, "times", now), np.float64, ["C", "A"])
         if types is not None and is_single(types):
             codes = np.repeat(code([types], self.type_names, "type").codes, len(times))
         elif types is not None and len(times):
@@ -95,10 +93,10 @@ class Frame:
     def parts(self, events: Events, now: float | None) -> Iterator[tuple[Columns, int]]:
         """The events in order, in batches that fit in memory, each with its count of history."""
         for part in events.batches() if isinstance(events, Store) else [events]:
-            own, theirs = self.type_names, part.type_names
-            if len(own) == len(theirs) == 1 and (
-                is_placeholder(theirs, "type" in events._remarks.lacks, own)
-                or is_placeholder(own, False, theirs)
+            ours, theirs = self.type_names, part.type_names
+            if len(ours) == len(theirs) == 1 and (
+                is_placeholder(theirs, "type" in events._remarks.lacks, ours)
+                or is_placeholder(ours, False, theirs)
             ):
                 part = part._derive(part._core, _type_names=self.type_names)
             part = part._with_types(self.type_names)
@@ -141,6 +139,9 @@ class Stream:
 
     def _ready(self, start: float, end: float) -> None:
         """Make the core ready for the times from `start` to `end`."""
+
+    def _read_time(self, value: Any, name: str) -> float:
+        return stream_time(self._frame.clock, value, name, self._core.time)
 
     def _late(self, error: LateEventError) -> LateEventError:
         time, now = map(self._frame.clock.show, error.args)
@@ -203,7 +204,7 @@ class Stream:
         if not is_open:
             self._core.remember(NO_EVENTS, start)
         if not as_history and self._core.time < end < math.inf:
-            self._core.advance(end)
+            self._advance(end)
         return results
 
     def _advance(self, time: float) -> None:

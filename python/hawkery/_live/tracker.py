@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._baselines.scaled import Scaled
 from .._events.events import Events
-from .._events.labels import as_label, listing
+from .._events.labels import are_positions, as_label, listing
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._parts.marking import UNNAMED, acting_marks
@@ -19,14 +20,16 @@ from .._simulating.simulation import check_count, optional_count, pick_seed
 from .._spec.baseline_alignment import align_baseline, extend_baseline
 from .._spec.horizon import with_longest_delay
 from .._time.clock import Clock
-from ..errors import DataError, LateEventError, ParameterError
-from .stream import NO_EVENTS, Frame, Stream, as_columns, events_clock, first_clock, is_single
+from ..errors import DataError, HawkeryError, LateEventError, ParameterError
+from .stream import NO_EVENTS, Frame, Stream, as_columns, events_clock, first_clock
+from .times import SingleTimes, is_single, stream_times
 
 if TYPE_CHECKING:
     from .._core import Tracker as CoreTracker
 
 # The core takes a power law with so many scales in its horizon to have none.
 _ENDLESS = 2e20
+_NUMBERS = (float, int, np.floating, np.integer)
 _LABELS = (str, int, np.integer, type(None))
 
 
@@ -46,6 +49,11 @@ class Observation:
     surprise: Any
     intensity: Any
     gap: Any
+
+
+_set_surprise, _set_intensity, _set_gap = (
+    vars(Observation)[name].__set__ for name in ("surprise", "intensity", "gap")
+)
 
 
 class Tracker(Stream):
@@ -80,7 +88,7 @@ class Tracker(Stream):
                 self._take_events(history, as_history=True)
             if start is not None:
                 self._settle(start)
-                self._core.remember(NO_EVENTS, self._frame.clock.time(start, "start"))
+                self._core.remember(NO_EVENTS, self._read_time(start, "start"))
 
     @property
     def model(self) -> Model:
@@ -99,20 +107,16 @@ class Tracker(Stream):
         Args:
             times: One time, an array of them, or `Events`. Events also move `time` to the end of
                 their window, and their history counts only if the stream has not started.
-            types: One label, or one for each event. A model of one type needs none.
+            types: One label, or one for each event. A model of one type needs none. Where the
+                labels are text, an integer is a position in `type_names`.
             marks: A value for each event, or a mapping of such by name.
 
         Raises:
             errors.LateEventError: If an event is before `time`. No event is then taken.
         """
-        if isinstance(times, float) and marks is None and times < self._quick_below:
-            kind = self._codes.get(types) if isinstance(types, _LABELS) else None
-            if kind is not None:
-                with self._lock:
-                    try:
-                        return Observation(*self._core.observe(times, kind))
-                    except LateEventError as error:
-                        raise self._late(error) from None
+        with self._lock:
+            if (seen := self._observe(times, types, marks)) is not None:
+                return seen
         with self._atomic():
             if isinstance(times, Events):
                 if types is not None or marks is not None:
@@ -123,7 +127,9 @@ class Tracker(Stream):
             if single := is_single(times):
                 times, types, marks = as_columns(times, types, marks)
             self._settle(times)
-            arrays, order = self._take_columns(self._frame.columns(times, types, marks))
+            arrays, order = self._take_columns(
+                self._frame.columns(times, types, marks, self._core.time)
+            )
         if order is not None:
             for values in arrays:
                 values[order] = values.copy()
@@ -133,7 +139,7 @@ class Tracker(Stream):
         """Move on to `time`, with no event before it."""
         with self._atomic():
             self._settle(time)
-            self._advance(self._frame.clock.time(time, "time"))
+            self._advance(self._read_time(time, "time"))
 
     def intensity(self, at: Any = None) -> Floats:
         """The intensity of each type just after `time`, with the latest events counted.
@@ -145,7 +151,8 @@ class Tracker(Stream):
             if at is None:
                 times = np.array([math.nextafter(self._now(), math.inf)])
             else:
-                times = np.require(self._frame.clock.times(at, "at"), np.float64, ["C", "A"])
+                times = stream_times(self._frame.clock, at, "at", self._core.time)
+                times = np.require(times, np.float64, ["C", "A"])
             if len(times):
                 self._ready(times.min(), times.max())
             values = self._core.intensity(times)
@@ -164,7 +171,7 @@ class Tracker(Stream):
         """What comes in the time `horizon` after `time`. See `Model.forecast`."""
         with self._lock:
             clock = self._frame.clock
-            begins = self._now() if start is None else clock.time(start, "start")
+            begins = self._now() if start is None else self._read_time(start, "start")
             if begins < self._now():
                 raise self._late(LateEventError(begins, self._now()))
             state = self.__getstate__()
@@ -184,12 +191,16 @@ class Tracker(Stream):
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
+            # A function's table depends on the last call and on the machine, so no state names it.
+            is_spanned = self._endless is not self._untabulated
+            core = self._core.under(self._untabulated._core) if is_spanned else self._core
             return {
                 "version": 1,
                 "model": self._model,
                 "sequence": self._sequence,
                 "clock": self._frame.clock.to_data(),
-                "core": self._core.save(),
+                "core": core.save(),
+                "closed": self._closed,
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -199,16 +210,51 @@ class Tracker(Stream):
         self._lock = threading.RLock()
         self._begin(Clock.from_data(state["clock"]))
         self._core.restore(state["core"])
+        self._closed = state.get("closed")
+
+    def _observe(self, time: Any, label: Any, marks: Any) -> Observation | None:
+        """Take one event of a common kind without making arrays. None leaves it to the batches."""
+        times, core = self._single_times, self._core
+        if times is None or not isinstance(label, _LABELS):
+            return None
+        if not (isinstance(time, float) and time < times.plain_below):
+            time = times.read(time, core)
+        if time is None:
+            return None
+        kind = self._codes.get(label)
+        if kind is None or type(label) is bool:
+            return None
+        names, given = self._frame.mark_names, None
+        if marks is not None or names:
+            if type(marks) is dict:
+                given = []
+                for name in names:
+                    if not isinstance(value := marks.get(name), _NUMBERS):
+                        return None
+                    given.append((name, value))
+            elif len(names) == 1 and isinstance(marks, _NUMBERS):
+                given = [(names[0], marks)]
+            else:
+                return None
+        try:
+            surprise, intensity, gap = core.observe(time, kind, given)
+        except (HawkeryError, OverflowError):
+            return None
+        # A frozen class sets its fields slowly, and this is a third of the call.
+        seen = object.__new__(Observation)
+        _set_surprise(seen, surprise)
+        _set_intensity(seen, intensity)
+        _set_gap(seen, gap)
+        return seen
 
     def _begin(self, clock: Clock) -> None:
         """Start afresh, in this frame."""
         model = self._model
         marks = tuple(dict.fromkeys(k or UNNAMED for k in acting_marks(model._blueprint.parts)))
         self._frame = Frame(clock, model.type_names, marks)
-        # The quick path skips the clock, so it leaves the numbers that may be Unix times.
-        is_plain = not marks and not model._blueprint.baseline._uses_origin
-        self._quick_below = clock.least_unix() if is_plain else -math.inf
         self._codes: dict[Any, int] = {k: n for n, k in enumerate(model.type_names)}
+        if are_positions(range(model.n_types), model.type_names):
+            self._codes |= {n: n for n in range(model.n_types)}
         self._codes |= {None: 0} if model.n_types == 1 else {}
         nothing = Events([], start=0.0, end=1.0, sequence_names=[self._sequence])
         self._aligned = align_baseline(
@@ -217,6 +263,11 @@ class Tracker(Stream):
         kernel = model._blueprint.kernel
         longest = _ENDLESS * float(np.max(model.kernel.scale)) if kernel._extends else 0.0
         self._endless = with_longest_delay(self._aligned, longest)
+        self._single_times: SingleTimes | None = SingleTimes(clock)
+        if isinstance(baseline := self._endless._blueprint.baseline, Scaled):
+            blueprint = replace(self._endless._blueprint, baseline=baseline._replaced(_span=None))
+            self._endless, self._single_times = Model._wrap(blueprint), None
+        self._untabulated = self._endless
         self._core = _core.Tracker(self._endless._core)
 
     def _settle(self, first: Any) -> None:
@@ -234,9 +285,7 @@ class Tracker(Stream):
         now = self._core.time
         model = extend_baseline(self._endless, start if now is None else min(now, start), end)
         if model is not self._endless:
-            state = self._core.save()
-            self._endless, self._core = model, _core.Tracker(model._core)
-            self._core.restore(state)
+            self._endless, self._core = model, self._core.under(model._core)
 
     def _now(self) -> float:
         if (now := self._core.time) is None:

@@ -6,6 +6,7 @@ use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 use hawkery_simulate::Forecaster;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyBytes;
 
 use crate::errors::{data_error, detached, guarded, parameter_error};
@@ -100,9 +101,30 @@ impl PyTracker {
         held(&self.inner).log_likelihood()
     }
 
-    /// The surprise, the intensity and the gap of one event with no marks.
-    fn observe(&self, time: f64, kind: u32) -> PyResult<(f64, f64, f64)> {
-        let seen = guarded(|| held(&self.inner).observe(time, kind).map_err(live_error))?;
+    /// The same state under `model`, which is its own but for the span of a tabulated baseline.
+    fn under(&self, model: &PyModel) -> PyResult<Self> {
+        let tracker = guarded(|| held(&self.inner).under(model.inner.clone()).map_err(live_error))?;
+        Ok(Self { inner: tracker.into() })
+    }
+
+    /// The surprise, the intensity and the gap of one event, with its marks by name if it has any.
+    #[pyo3(signature = (time, kind, marks))]
+    fn observe(
+        &self,
+        time: f64,
+        kind: u32,
+        marks: Option<Vec<(PyBackedStr, f64)>>,
+    ) -> PyResult<(f64, f64, f64)> {
+        let observe = || {
+            let Some(marks) = &marks else { return held(&self.inner).observe(time, kind) };
+            let (times, types) = ([time], [kind]);
+            let mut event = Arrivals::new(&times).types(&types);
+            for (name, value) in marks {
+                event = event.mark(name, std::slice::from_ref(value));
+            }
+            Ok(held(&self.inner).update(&event)?[0])
+        };
+        let seen = guarded(|| observe().map_err(live_error))?;
         Ok((seen.surprise, seen.intensity, seen.gap))
     }
 
@@ -111,7 +133,9 @@ impl PyTracker {
         let mut out = [(); 3].map(|()| Vec::with_capacity(count));
         events.in_parts(Self::ATOMIC, |part| {
             for Observation { surprise, intensity, gap, .. } in held(&self.inner).update(part)? {
-                out.iter_mut().zip([surprise, intensity, gap]).for_each(|(out, own)| out.push(own));
+                out.iter_mut()
+                    .zip([surprise, intensity, gap])
+                    .for_each(|(out, value)| out.push(value));
             }
             Ok(())
         })?;

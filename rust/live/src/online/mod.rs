@@ -250,7 +250,7 @@ impl Online {
         let (given, model) = (&self.given, &fit.model);
         let n_free = given[Block::Branching].iter().filter(|value| value.is_nan()).count();
         if given[Block::Kernel].iter().any(|value| value.is_nan())
-            && !given[Block::Branching].iter().any(|&value| value != 0.0)
+            && !given[Block::Branching].iter().any(|value| value.abs() > 0.0)
         {
             let none =
                 Branching::new(model.edges().clone(), vec![0.0; given[Block::Branching].len()])?;

@@ -33,7 +33,7 @@ pub(crate) fn damaged<T>() -> Result<T> {
 }
 
 fn fingerprint(template: &Template) -> [u8; 16] {
-    u128::from(version_1::fingerprint(Role::Tracker, template)).to_le_bytes()
+    hawkery_model::fingerprint(template).to_le_bytes()
 }
 
 pub(crate) fn write(role: Role, template: &Template, fields: &impl Serialize) -> Vec<u8> {
