@@ -58,32 +58,17 @@ FACTORS = {
     "start": {"whole": 0.0, "history": 5.0},
     "source": {"memory": False, "store": True},
 }
-# What docs/limits.md rules out for a kernel that is being learned, with words of each message.
-NOT_WHILE_LEARNING = {
-    ("baseline", "decaying"): "baseline",
-    ("baseline", "covariates"): "baseline",
-    ("productivity", "power"): "productivity",
-    ("productivity", "linear"): "productivity",
-    ("penalty", "elastic"): "second fit",
-    ("penalty", "nuclear"): "second fit",
-    ("penalty", "prior"): "second fit",
-    ("source", "store"): "in memory",
-}
-
-
-def is_allowed(choices):
-    return ("kernel", "learned") not in choices or not NOT_WHILE_LEARNING.keys() & set(choices)
 
 
 def covering_set():
-    """Cases that hold every allowed pair of choices, each made greedily from a missing pair."""
+    """Cases that hold every pair of choices, each made greedily from a missing pair."""
     choices = [(factor, name) for factor, names in FACTORS.items() for name in names]
-    missing = [p for p in combinations(choices, 2) if p[0][0] != p[1][0] and is_allowed(p)]
+    missing = [p for p in combinations(choices, 2) if p[0][0] != p[1][0]]
     draw, cases = random.Random(0), []
     while missing:
         case, wanted = list(missing[0]), set(map(frozenset, missing))
         for factor in (factor for factor in FACTORS if factor not in dict(case)):
-            options = [own for own in choices if own[0] == factor and is_allowed([*case, own])]
+            options = [own for own in choices if own[0] == factor]
             gains = [sum({a, b} in wanted for a in case) + draw.random() for b in options]
             case.append(options[np.argmax(gains)])
         missing = [pair for pair in missing if not set(pair) <= set(case)]
@@ -235,11 +220,5 @@ def test_a_saved_basis_is_fitted_again_beside_a_productivity(name, tmp_path, cap
     flags = f"--time time --type type --start 0 --end {END} --refit --samples 0 --json"
     assert main(["check", *files, *flags.split()]) == 0
     found = json.loads(capsys.readouterr().out)["log_likelihood"]
-    assert found == approx(fit.log_likelihood, abs=1e-3)
-
-
-@pytest.mark.parametrize(("factor", "name"), NOT_WHILE_LEARNING)
-def test_what_cannot_be_combined_is_refused(factor, name, tmp_path):
-    names = {own: next(iter(choices)) for own, choices in FACTORS.items()}
-    with pytest.raises(ValueError, match=NOT_WHILE_LEARNING[factor, name]):
-        run(names | {"kernel": "learned", factor: name}, tmp_path)
+    # The base functions, which were given before, are now learned too.
+    assert fit.log_likelihood + 0.1 < found < fit.log_likelihood + 30

@@ -42,7 +42,6 @@ __all__ = [
     "empirical_law",
     "exponential_law",
     "fit",
-    "fit_basis",
     "function_baseline",
     "generations",
     "independent_law",
@@ -316,6 +315,7 @@ class Fit:
     def model(self) -> Model: ...
     def given(self, source: str) -> _Floats: ...
     def trace(self, source: str) -> _Floats: ...
+    def tuning(self) -> dict[str, Any] | None: ...
     def outcome(self) -> dict[str, Any]: ...
 
 @final
@@ -329,6 +329,9 @@ class Penalty:
         branching: tuple[list[float], list[float]],
         baseline: tuple[list[float], list[float]],
     ) -> Penalty: ...
+    def with_shapes(self, smoothness: float, ridge: float) -> Penalty: ...
+    def choosing(self, names: list[str]) -> Penalty: ...
+    def holding_out(self, share: float, sequences: list[int] | None) -> Penalty: ...
 
 def fit(
     events: Events | Store | Remote,
@@ -343,17 +346,6 @@ def fit(
 MOST_BINS: int
 
 def basis_family(support: float, bins: int, shortest: float | None) -> tuple[Family, _Floats]: ...
-def fit_basis(
-    events: Events,
-    template: Template,
-    solver: Solver,
-    *,
-    smoothness: float | None,
-    ridge: float | None,
-    choose_terms: bool,
-    init: Template | None,
-    report: Callable[[tuple[int, float, float, bool] | None], None] | None,
-) -> tuple[Fit, list[float], int, BaseException | None]: ...
 
 _Arrivals: TypeAlias = tuple[_Floats, NDArray[np.uint32], Sequence[tuple[str, _Floats]]]
 

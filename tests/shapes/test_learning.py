@@ -243,8 +243,14 @@ def test_what_cannot_be_done_is_refused():
         hk.fit(sample(), hk.Basis(0.01), baseline=0)
     with pytest.raises(hk.DataError, match="no events"):
         hk.fit(hk.Events([], start=0, end=1), hk.Basis(1))
-    with pytest.raises(hk.ParameterError, match="exact m_step"):
-        hk.fit(sample(), hk.Basis(1), solver=hk.Solver(m_step="approximate"))
+    with pytest.raises(hk.ParameterError, match="belongs to a Basis"):
+        hk.fit(sample(), penalty=hk.fit(sample(), hk.Basis(1, smoothness=1)).penalty)
+
+
+def test_an_event_that_nothing_explains_is_named_while_strengths_are_chosen():
+    events = hk.Events(np.append(np.arange(0, 50, 0.25), 60.5), start=0, end=70)
+    with pytest.raises(hk.DataError, match=r"60\.5"):
+        hk.fit(events, hk.Basis(1.0), baseline=0)
 
 
 def test_the_table_lists_every_height():

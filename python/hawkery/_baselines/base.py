@@ -85,11 +85,6 @@ class Stepped(Varying):
     def _slots(self) -> list[Slot]:
         return [Slot("rates", "baseline", "child", range(self._count), self._count)]
 
-    def _fill_unobserved(self, fit: FitContext, values: Floats) -> None:
-        rates = values.reshape(-1, self._count)
-        for k in _core.unobserved_bins(fit.core, *windows(fit.events)):
-            np.copyto(rates[:, k], rates[:, k - 1], where=rates[:, k] == 0)
-
     def _notes(self, fit: FitContext) -> list[str]:
         bins = _core.unobserved_bins(fit.core, *windows(fit.events))
         unseen = [k for k in bins if not self._values["rates"][:, k].any()]

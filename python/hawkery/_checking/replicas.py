@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._baselines import Covariates, Decaying
 from .._events.building import core_state, subset
 from .._events.events import Events
 from .._events.windows import InFrame
 from .._fitting.fitting import Job
 from .._fitting.progress import ProgressLine
 from .._fitting.result import Fit
-from .._kernels import Stretched
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._spec.blueprint import SOURCES
@@ -137,25 +135,16 @@ def _treatment(events: Events) -> str:
 
 def refit(fit: Fit, events: Events, *, afresh: bool = False) -> Fit:
     """The fit of other events with all that `fit` was given: from its estimate, unless `afresh`."""
-    job, penalty = _job(fit.model, fit._given, events, fit._solver), cast(Any, fit._penalty)
-    job = replace(job, init=None) if afresh else job
-    result: Fit = job.run() if penalty is None else penalty._fit(job)
-    return result
+    job = _job(fit.model, fit._given, events, fit._solver)
+    return (replace(job, init=None) if afresh else job).run(fit._penalty)
 
 
 def fit_all(model: Model, events: Events) -> Fit:
-    """A fit of every parameter of `model`, starting from it.
-
-    A zero baseline stays, and so do base functions that cannot be learned beside the other parts.
-    """
+    """A fit of every parameter of `model`, starting from it. A zero baseline stays."""
     model = prepared_for(model, events)
     unset = {source: model._core.values(source) * np.nan for source in SOURCES}
     if model._core.has_zero_baseline:
         unset["baseline"] = model._core.values("baseline")
-    is_stretched = isinstance(model.kernel, Stretched)
-    is_linear = not (model.productivity or isinstance(model.baseline, Covariates | Decaying))
-    if "bases" in model._blueprint.slots and (is_stretched or not is_linear):
-        unset["kernel"] = model._core.values("kernel")
     return _job(model, unset, loaded_for(model, events), Solver()).run()
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from .. import _core
 from .._cluster.session import Session
 from .._events.events import Events, check_events
-from .._kernels import Basis, Exponential, Kernel
+from .._kernels import Exponential, Kernel
 from .._model.model import Model
 from .._parts.layout import Layout
 from .._parts.parts import Part, check_part
@@ -20,6 +20,7 @@ from ..errors import DataError, warn
 from .progress import ProgressLine
 from .result import Fit
 from .starting import starting_template
+from .strengths import Tuning
 
 __all__ = ["fit"]
 
@@ -38,10 +39,10 @@ class Job:
 
     def run(self, penalty: "Regulariser | None" = None) -> Fit:
         """The fit, with no warnings given."""
-        if isinstance(kernel := self.blueprint.kernel, Basis) and kernel._is_learned():
-            from .shapes import learn
+        from .shapes import Smoothing
 
-            return learn(self, kernel, penalty)
+        if self.blueprint.kernel._is_learned() and not isinstance(penalty, Smoothing):
+            penalty = Smoothing(beside=penalty)
         template = self.blueprint.template()
         init = None if self.init is None else starting_template(self.init, self.blueprint, template)
         session = Session(self.events, self.blueprint, self.solver)
@@ -52,14 +53,17 @@ class Job:
                     template,
                     self.solver._to_core(),
                     init=init,
-                    penalty=penalty._to_core(self.blueprint.layout, template) if penalty else None,
+                    penalty=penalty._for_job(self, template) if penalty else None,
                     report=line,
                 )
             except DataError as error:
                 if "index" not in vars(error):
                     raise
                 raise DataError(impossible_event(self.events, vars(error)["index"])) from None
-        result = Fit._wrap(core, self.blueprint, self.events, self.solver, penalty)
+        if penalty is None:
+            result = Fit._wrap(core, self.blueprint, self.events, self.solver, None)
+        else:
+            result = penalty._result(core, self)
         if (raised := raised or session.error) is not None:
             vars(raised)["fit"] = result
             raised.add_note("The last estimate is this exception's attribute `fit`.")
@@ -72,12 +76,25 @@ class Regulariser(Part):
 
     _role = "penalty"
 
-    def _fit(self, job: Job) -> Fit:
-        """The fit under this penalty, from one run of `job` or from several."""
-        return job.run(self)
-
     def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
         raise NotImplementedError
+
+    def _for_job(self, job: Job, template: _core.Template) -> _core.Penalty:
+        """`_to_core`, with what is to be chosen on the events of `job`."""
+        return self._to_core(job.blueprint.layout, template)
+
+    def _tuned(self, tuning: Tuning, job: Job) -> "Regulariser":
+        """This penalty with the numbers that were chosen."""
+        return self
+
+    def _result(self, core: _core.Fit, job: Job) -> Fit:
+        tuning = core.tuning()
+        penalty = self._tuned(Tuning(**tuning), job) if tuning else self
+        return Fit._wrap(core, job.blueprint, job.events, job.solver, penalty)
+
+    def _shown(self) -> "Regulariser":
+        """What `Fit.penalty` gives."""
+        return self
 
     def _is_active(self) -> bool:
         """Whether it differs from no penalty."""
@@ -142,10 +159,9 @@ def fit(
     )
     parts = parts_for_events(blueprint, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)
-    if penalty is None:
-        result = job.run()
-    else:
-        result = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")._fit(job)
+    if penalty is not None:
+        check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")
+    result = job.run(penalty)
     for message, category in result._warnings:
         warn(message, category)
     return result

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from .._spec.blueprint import BRANCHING
 from .._tables.frames import make_frame
 from ..errors import ParameterError
 from .fitting import Job, Regulariser
-from .result import Fit
-
-if TYPE_CHECKING:
-    from .strengths import Path
+from .strengths import Path, Tuning, default_split, held_out_sequences, path_of
 
 __all__ = ["GammaPrior", "Penalty"]
 
@@ -171,7 +168,7 @@ class Penalty(Regulariser):
     _prior: GammaPrior | None
     _split: str | None
     _held_out: float
-    _path: "Path | None" = None
+    _path: Path | None = None
 
     def __init__(
         self,
@@ -217,7 +214,8 @@ class Penalty(Regulariser):
         """The strengths that ``"auto"`` tried, in order, as a data frame.
 
         The columns are ``l1``, ``l2``, ``nuclear``, ``held_out`` (the log-likelihood),
-        ``n_edges`` and ``converged``.
+        ``n_edges`` and ``converged``; and where a `Basis` is learned, ``n_bases``,
+        ``smoothness`` and ``ridge``.
         """
         if self._path is None:
             raise ParameterError(
@@ -233,18 +231,27 @@ class Penalty(Regulariser):
         others |= {} if self._held_out == 0.2 else {"held_out": self._held_out}
         return {name: value for name, value in (self._strengths | others).items() if value}
 
-    def _with(self, strengths: Mapping[str, float], path: "Path | None" = None) -> Self:
-        return self._replaced(_strengths=self._strengths | dict(strengths), _path=path)
-
     def _is_active(self) -> bool:
         return any(self._strengths.values()) or bool(self._prior and self._prior._is_active())
 
-    def _fit(self, job: Job) -> Fit:
-        if "auto" not in self._strengths.values():
-            return job.run(self)
-        from .strengths import choose
+    def _open(self) -> tuple[str, ...]:
+        return tuple(name for name, value in self._strengths.items() if value == "auto")
 
-        return job.run(choose(self, job))
+    def _for_job(self, job: Job, template: _core.Template) -> _core.Penalty:
+        penalty, sequences = self._to_core(job.blueprint.layout, template), None
+        if not self._open():
+            return penalty
+        if (self._split or default_split(job.events)) == "sequence":
+            sequences = held_out_sequences(job.events, self._held_out, job.solver.seed or 0)
+        return penalty.choosing(list(self._open())).holding_out(self._held_out, sequences)
+
+    def _tuned(self, tuning: Tuning, job: Job) -> Self:
+        if not (names := self._open()):
+            return self
+        split = self._split or default_split(job.events)
+        path = path_of(tuning, names, split, job.blueprint.kernel._is_learned())
+        chosen = {name: tuning.strengths[name] for name in names}
+        return self._replaced(_strengths=self._strengths | chosen, _path=path)
 
     def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
         def lists(source: str) -> tuple[list[float], list[float]]:
@@ -252,13 +259,8 @@ class Penalty(Regulariser):
             shapes, rates = (prior._spread(f"{source}_{k}", layout, template) for k in _FLAT)
             return shapes, rates
 
-        return _core.Penalty(
-            l1=self.l1,
-            l2=self.l2,
-            nuclear=self.nuclear,
-            branching=lists("branching"),
-            baseline=lists("baseline"),
-        )
+        numbers = {k: 0.0 if value == "auto" else value for k, value in self._strengths.items()}
+        return _core.Penalty(**numbers, branching=lists("branching"), baseline=lists("baseline"))
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         facts, path = [], self._path

@@ -107,7 +107,7 @@ class Fit(Immutable):
     @property
     def penalty(self) -> Any:
         """The penalty or prior, with the number that each ``"auto"`` chose; or None."""
-        return self._penalty
+        return self._penalty and self._penalty._shown()
 
     @property
     def converged(self) -> bool:

@@ -1,4 +1,4 @@
-"""Fits that learn the base functions of a `Basis` kernel."""
+"""The penalty and the cautions of a fit that learns the base functions of a `Basis` kernel."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,107 +8,113 @@ import numpy as np
 from .. import _core
 from .._events.events import Events
 from .._events.remarks import count
-from .._kernels import Basis
+from .._kernels import Basis, Kernel, Stretched
 from .._parts.context import FitContext
-from .._scoring.likelihood import impossible_event
-from ..errors import DataError, ParameterError
+from ..errors import ParameterError
 from .cautions import offspring
 from .fitting import Job, Regulariser
-from .progress import ProgressLine
+from .penalties import Penalty
 from .result import Fit
-from .starting import starting_template
+from .strengths import Tuning
 
 MOST_EXCESS = 0.25
 """A base function is degenerate if delays on the clock's steps overstate its mass by this."""
+MOST_MARKS = 2**20
 
 
 class Smoothing(Regulariser):
-    """The penalty of a learned `Basis`: which settings were chosen, and what to doubt."""
+    """The penalty of a learned `Basis`: which settings were chosen, and what to doubt.
 
-    def __init__(self, chosen: tuple[str, ...], n_tried: int, doubts: tuple[str, ...]) -> None:
+    `beside` is the user's own penalty, and `sample` the events that the choice saw, if not all.
+    """
+
+    def __init__(
+        self,
+        chosen: tuple[str, ...] = (),
+        n_tried: int = 0,
+        doubts: tuple[str, ...] = (),
+        beside: Regulariser | None = None,
+        sample: int | None = None,
+    ) -> None:
         self._chosen, self._n_tried, self._doubts = chosen, n_tried, doubts
+        self._beside, self._sample = beside, sample
 
     def _settings(self) -> dict[str, Any]:
-        return {"chosen": self._chosen, "n_tried": self._n_tried, "doubts": self._doubts}
+        settings = {"chosen": self._chosen, "n_tried": self._n_tried, "doubts": self._doubts}
+        others = {"beside": self._beside, "sample": self._sample}
+        return settings | {name: value for name, value in others.items() if value is not None}
+
+    def _shown(self) -> Regulariser:
+        return self._beside or self
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
-        kernel, names = fit.kernel, ", ".join(self._chosen)
-        facts = [("Penalty", f"smoothness {kernel.smoothness:.4g}, ridge {kernel.ridge:.4g}")]
-        how = f"by held-out likelihood in {count(self._n_tried, 'trial')}"
-        return [*facts, ("Chosen", f"{names}, {how}")] if names else facts
-
-    def _fit(self, job: Job) -> Fit:
-        if not isinstance(kernel := job.blueprint.kernel, Basis):
-            raise ParameterError("this penalty belongs to a Basis kernel; leave it out")
-        return learn(job, kernel, None)
+        strengths = f"smoothness {fit.kernel.smoothness:.4g}, ridge {fit.kernel.ridge:.4g}"
+        facts = [("Shape penalty" if self._beside else "Penalty", strengths)]
+        if self._chosen:
+            how = f"by held-out likelihood in {count(self._n_tried, 'trial')}"
+            where = f" on a sample of {self._sample:,} events" if self._sample else ""
+            facts.append(("Chosen", f"{', '.join(self._chosen)}, {how}{where}"))
+        return facts + (self._beside._facts(fit) if self._beside else [])
 
     def _cautions(self) -> list[str]:
-        return list(self._doubts)
+        return [*self._doubts, *(self._beside._cautions() if self._beside else [])]
+
+    def _for_job(self, job: Job, template: _core.Template) -> _core.Penalty:
+        if job.solver.client is not None:
+            raise ParameterError("base functions are learned on one machine; leave client out")
+        settings = _settings_of(_basis(job.blueprint.kernel))
+        numbers = (0.0 if settings[k] == "auto" else settings[k] for k in ("smoothness", "ridge"))
+        penalty = (self._beside or Penalty())._for_job(job, template).with_shapes(*numbers)
+        return penalty.choosing([name for name, value in settings.items() if value == "auto"])
+
+    def _result(self, core: _core.Fit, job: Job) -> Fit:
+        given, tuning = job.blueprint.kernel, Tuning(**core.tuning() or {})
+        chosen = tuple(k for k, value in _settings_of(_basis(given)).items() if value == "auto")
+        basis = _basis(given)._replaced(
+            _n_bases=core.model.kernel.terms,
+            _smoothness=tuning.strengths["smoothness"],
+            _ridge=tuning.strengths["ridge"],
+        )
+        kernel = Stretched(basis, given.by) if isinstance(given, Stretched) else basis
+        doubts = _unseen_delays(job.events, kernel) if basis._has_open_bases() else ()
+        beside = self._beside._tuned(tuning, job) if self._beside else None
+        record = Smoothing(chosen, len(tuning.columns["held_out"]), doubts, beside, tuning.sample)
+        fit = Fit._wrap(core, replace(job.blueprint, kernel=kernel), job.events, job.solver, record)
+        # Stretched delays do not fall on the steps of the clock.
+        if kernel is basis and fit.ending != "interrupted" and (groups := _collapsed(fit)):
+            spiked: dict[str, Any] = {"converged": False, "ending": "degenerate"}
+            fit._outcome = replace(fit._outcome, **spiked, collapsed=groups)
+        return fit
 
 
-def learn(job: Job, kernel: Basis, penalty: Any) -> Fit:
-    """The fit of a job whose kernel has its own learner, with no warnings given."""
-    _check(job, penalty)
-    blueprint, is_open = job.blueprint, kernel._has_open_bases()
-    smoothness = kernel.smoothness if kernel.smoothness is not None else "auto" if is_open else 0.0
+def _basis(kernel: Kernel) -> Basis:
+    inner = kernel.kernel if isinstance(kernel, Stretched) else kernel
+    if not isinstance(inner, Basis):
+        raise ParameterError("this penalty belongs to a Basis kernel; leave it out")
+    return inner
+
+
+def _settings_of(kernel: Basis) -> dict[str, Any]:
+    """Each setting that can be chosen, as a number or ``"auto"``."""
+    default = "auto" if kernel._has_open_bases() else 0.0
+    smoothness = default if kernel.smoothness is None else kernel.smoothness
     ridge = kernel.ridge if kernel.ridge is not None else "auto" if smoothness == "auto" else 0.0
-    settings = {"smoothness": smoothness, "ridge": ridge, "n_bases": kernel.n_bases}
-    chosen = tuple(name for name, value in settings.items() if value == "auto")
-    template = blueprint.template()
-    init = None if job.init is None else starting_template(job.init, blueprint, template)
-    with ProgressLine(job.progress) as line:
-        try:
-            core, (smoothness, ridge), n_tried, raised = _core.fit_basis(
-                job.events._core,
-                template,
-                job.solver._to_core(),
-                smoothness=None if "smoothness" in chosen else float(smoothness),
-                ridge=None if "ridge" in chosen else float(ridge),
-                choose_terms="n_bases" in chosen,
-                init=init,
-                report=line,
-            )
-        except DataError as error:
-            if "index" not in vars(error):
-                raise
-            raise DataError(impossible_event(job.events, vars(error)["index"])) from None
-    kernel = kernel._replaced(
-        _n_bases=core.model.kernel.terms, _smoothness=smoothness, _ridge=ridge
-    )
-    record = Smoothing(chosen, n_tried, _unseen_delays(job.events, kernel) if is_open else ())
-    fit = Fit._wrap(core, replace(blueprint, kernel=kernel), job.events, job.solver, record)
-    if raised is not None:
-        vars(raised)["fit"] = fit
-        raised.add_note("The last estimate is this exception's attribute `fit`.")
-        raise raised
-    if groups := _collapsed(fit):
-        fit._outcome = replace(fit._outcome, converged=False, ending="degenerate", collapsed=groups)
-    return fit
+    return {"smoothness": smoothness, "ridge": ridge, "n_bases": kernel.n_bases}
 
 
-def _check(job: Job, penalty: Any) -> None:
-    second = "then use it in a second fit, with hawkery.fit(events, first.model.kernel, ...)"
-    if penalty is not None:
-        raise ParameterError(
-            f"penalty is {penalty!r}, but Basis has its own, set by smoothness; learn the kernel "
-            f"without it, and {second}"
-        )
-    in_memory = isinstance(job.events._core, _core.Events)
-    if not in_memory or getattr(job.solver, "client", None) is not None:
-        raise ParameterError(
-            "base functions are learned from events in memory, on one machine; learn the kernel "
-            f"from some of the events, and {second}"
-        )
-
-
-def _unseen_delays(events: Events, kernel: Basis) -> tuple[str, ...]:
-    core = events._core
+def _unseen_delays(events: Events, kernel: Kernel) -> tuple[str, ...]:
+    core, support = events._core, _basis(kernel).support
     filled = np.diff(core.offsets) > 0
-    longest = (core.ends[filled] - core.times[core.offsets[:-1][filled]]).max()
-    if longest >= 0.9 * kernel.support:
+    firsts = core.offsets[:-1][filled]
+    delays = core.ends[filled] - events.times[firsts]
+    if isinstance(kernel, Stretched):
+        # The least stretch shows the most of the kernel.
+        marks = events.marks[str(kernel.by.mark)][:MOST_MARKS]
+        delays = delays / max(np.min(kernel.by(marks)), 1e-100)
+    if (longest := delays.max()) >= 0.9 * support:
         return ()
     return (
-        f"The support is {kernel.support:.4g}, but the windows show no delay above {longest:.4g}. "
+        f"The support is {support:.4g}, but the windows show no delay above {longest:.4g}. "
         "Beyond that the kernel is a guess, and so is its share of the branching. Shorten the "
         "support.",
     )

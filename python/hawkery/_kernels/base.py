@@ -33,6 +33,10 @@ class Kernel(Part):
     def _family(self) -> _core.Family:
         return _core.Family(self._kind)
 
+    def _is_learned(self) -> bool:
+        """Whether a fit learns its shape, or penalises it."""
+        return False
+
     def _set_up(self, per: str | None, **values: Any) -> None:
         """For constructors: check and keep the family's parameters."""
         self._give(**values)

@@ -219,9 +219,8 @@ class Basis(Kernel):
         if bins is None:
             steps = self._support / step * (1 + 1e-9) if step else DEFAULT_BINS
             bins = max(int(min(steps, DEFAULT_BINS)), 1)
-        if self._spacing == "log" and shortest is None and isinstance(events._core, _core.Events):
-            gaps = np.diff(events.times)[np.diff(events.sequences) == 0]
-            gaps = gaps[gaps > 0]
+        if self._spacing == "log" and shortest is None:
+            gaps = _gaps(events)
             short = float(np.quantile(gaps, 0.01)) if len(gaps) else self._support
             shortest = min(max(short, step or 0.0, 1e-12 * self._support), self._support / bins)
         return self._replaced(_bins=bins, _shortest=shortest)
@@ -279,6 +278,19 @@ class Basis(Kernel):
 
 
 _BOTH = ("bases", "weights")
+_SLICES, _SLICE = 16, 2**16
+
+
+def _gaps(events: Events) -> Floats:
+    """The gaps above 0 within sequences: of all the events, or of slices of a large store."""
+    count, length = len(events.times), _SLICE
+    is_whole = isinstance(events._core, _core.Events) or count <= _SLICES * length
+    firsts = np.linspace(0, count - length, _SLICES, dtype=int)
+    parts = [slice(None)] if is_whole else [slice(first, first + length) for first in firsts]
+    gaps = np.concatenate(
+        [np.diff(events.times[k])[np.diff(events.sequences[k]) == 0] for k in parts]
+    )
+    return np.asarray(gaps[gaps > 0])
 
 
 def _is_auto(value: Any) -> bool:

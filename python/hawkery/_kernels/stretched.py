@@ -14,7 +14,6 @@ from .._time.clock import Clock
 from ..errors import ParameterError
 from ..productivity import Power, Productivity
 from .base import Kernel
-from .basis import Basis
 
 _ONE_TYPE = Layout((0,))
 
@@ -41,20 +40,12 @@ class Stretched(Kernel):
             raise ParameterError("the kernel is already stretched; stretch it by one function")
         if inner._extends:
             raise ParameterError("an Omori kernel cannot be stretched; stretch a PowerLaw")
-        if isinstance(inner, Basis) and inner._is_learned():
-            raise ParameterError(
-                "the shape of a Basis cannot be learned while it is stretched; stretch one that "
-                "is already learned, or a parametric kernel"
-            )
         if not (isinstance(by, Productivity) and by._values):
             raise ParameterError(
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "
                 "parameter, such as hawkery.productivity.Power(1.0)"
             )
-        self._hold(inner, by if mark is None else by._with_mark(mark))
-
-    def _hold(self, inner: Kernel, by: Productivity) -> None:
-        self._by = by
+        self._by: Productivity = by if mark is None else by._with_mark(mark)
         self._inner, self._values, self._layout = inner, inner._values, inner._layout
         self._per, self._title = inner._per, f"stretched {inner._title}"
         self._advice = inner._advice  # type: ignore[misc]
@@ -94,6 +85,9 @@ class Stretched(Kernel):
     def _medians(self, core: _core.Model) -> Floats:
         return self._inner._medians(core)
 
+    def _is_learned(self) -> bool:
+        return bool(self.kernel._is_learned())
+
     def _slots(self) -> list[Slot]:
         return self._inner._slots()
 
@@ -126,13 +120,7 @@ class Stretched(Kernel):
     @classmethod
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
         by = part_from("productivity", settings["by"], _ONE_TYPE)
-        inner = unset_part("kernel", settings["kernel"])
-        if not isinstance(inner, Basis):
-            return cls(inner, by)
-        # Its base functions come later, and the constructor would take it for one to be learned.
-        stretched = object.__new__(cls)
-        stretched._hold(inner, by)
-        return stretched
+        return cls(unset_part("kernel", settings["kernel"]), by)
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         formula = self._by._formula(f"{self._by._get(self._by._name):g}").removesuffix(" ** 1")

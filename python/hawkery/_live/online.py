@@ -214,7 +214,7 @@ class Online(Stream):
                 "an Omori kernel takes its horizon from all the events, so it cannot be fitted "
                 "online; give PowerLaw(horizon=...)"
             )
-        if isinstance(blueprint.kernel, Basis) and blueprint.kernel._is_learned():
+        if blueprint.kernel._is_learned():
             raise ParameterError(
                 "base functions cannot be learnt online, nor take a smoothness or a ridge; give "
                 "a fitted kernel, or its bases alone"

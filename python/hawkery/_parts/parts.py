@@ -201,9 +201,6 @@ class Baseline(Part):
         """This baseline, ready for the times from `start` to `end`."""
         return self
 
-    def _fill_unobserved(self, fit: FitContext, values: Floats) -> None:
-        """Among the core's `values`, give each bin that `fit` never saw the rate before it."""
-
     def _terms(self) -> list[str]:
         """A label for each place on the last axis of its parameters."""
         return []

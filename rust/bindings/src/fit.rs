@@ -11,7 +11,7 @@ use pyo3::types::PyDict;
 use crate::Array;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::model::{PyModel, PyTemplate, source_values};
-use crate::penalty::PyPenalty;
+use crate::penalty::{PyPenalty, tuning_fields};
 use crate::source::AnyEvents;
 use crate::store::storage_error;
 use crate::watch::watched;
@@ -98,6 +98,11 @@ impl PyFit {
     fn trace<'py>(&self, py: Python<'py>, source: &str) -> PyResult<Array<'py>> {
         let rows = self.inner.trace.iter().map(|model| source_values(model, source));
         Ok(rows.collect::<PyResult<Vec<_>>>()?.concat().into_pyarray(py))
+    }
+
+    /// The strengths that were used, if any was chosen or base functions were learned.
+    fn tuning<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.inner.tuning.as_ref().map(|tuning| tuning_fields(py, tuning)).transpose()
     }
 
     /// The fields of Python's `Outcome`.

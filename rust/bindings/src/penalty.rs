@@ -1,7 +1,16 @@
 //! Penalties and priors.
 
-use hawkery_fit::{GammaPrior, Penalty};
+use hawkery_fit::{Candidate, GammaPrior, Penalty, Split, Strength, Tuning};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+const STRENGTHS: [(&str, Strength); 5] = [
+    ("l1", Strength::L1),
+    ("l2", Strength::L2),
+    ("nuclear", Strength::Nuclear),
+    ("smoothness", Strength::Smoothness),
+    ("ridge", Strength::Ridge),
+];
 
 /// The shapes and the rates of a prior: one for all values, or one for each.
 type Prior = (Vec<f64>, Vec<f64>);
@@ -25,6 +34,44 @@ impl PyPenalty {
             .baseline_prior(GammaPrior::each(baseline.0, baseline.1));
         Self { inner }
     }
+
+    /// This penalty for a fit that learns shapes.
+    fn with_shapes(&self, smoothness: f64, ridge: f64) -> Self {
+        Self { inner: self.inner.clone().smoothness(smoothness).ridge(ridge) }
+    }
+
+    /// This penalty with the strengths of these `names` to be chosen, and perhaps `"n_bases"`.
+    fn choosing(&self, names: Vec<String>) -> Self {
+        let has = |name: &str| names.iter().any(|own| own == name);
+        let open = STRENGTHS.into_iter().filter(|(name, _)| has(name)).map(|(_, own)| own);
+        Self { inner: open.fold(self.inner.clone(), Penalty::choose).choose_terms(has("n_bases")) }
+    }
+
+    /// This penalty with `sequences` held out, or else the latest `share` of the events.
+    fn holding_out(&self, share: f64, sequences: Option<Vec<usize>>) -> Self {
+        let split = sequences.map_or(Split::Time, Split::Sequences);
+        Self { inner: self.inner.clone().held_out(share).split(split) }
+    }
+}
+
+/// The fields of Python's `Tuning`.
+pub fn tuning_fields<'py>(py: Python<'py>, tuning: &Tuning) -> PyResult<Bound<'py, PyDict>> {
+    let [fields, strengths, columns] = [(); 3].map(|()| PyDict::new(py));
+    for (name, strength) in STRENGTHS {
+        strengths.set_item(name, tuning.penalty.strength(strength))?;
+    }
+    macro_rules! add_columns {
+        ($($name:ident),*) => {$(
+            let column = tuning.candidates.iter().map(|own: &Candidate| own.$name);
+            columns.set_item(stringify!($name), column.collect::<Vec<_>>())?;
+        )*};
+    }
+    add_columns!(l1, l2, nuclear, held_out, n_edges, converged, n_bases, smoothness, ridge);
+    fields.set_item("strengths", strengths)?;
+    fields.set_item("columns", columns)?;
+    fields.set_item("n_held_out", tuning.n_held_out)?;
+    fields.set_item("sample", tuning.sample)?;
+    Ok(fields)
 }
 
 /// Adds this file's class to the extension module.

@@ -18,14 +18,15 @@ use crate::regulariser::Regulariser;
 use crate::{EStep, Ending, Fit, FitError, Monitor, Penalty, Settings, Solver};
 
 /// Estimates the values that a [`Template`] leaves unset.
+#[derive(Clone)]
 pub struct Fitter<'a> {
-    data: Data<'a>,
-    template: &'a Template,
-    solver: Settings,
-    init: Option<&'a Template>,
-    monitor: &'a dyn Monitor,
-    penalty: Option<&'a Penalty>,
-    regulariser: Regulariser,
+    pub(crate) data: Data<'a>,
+    pub(crate) template: &'a Template,
+    pub(crate) solver: Settings,
+    pub(crate) init: Option<&'a Template>,
+    pub(crate) monitor: &'a dyn Monitor,
+    pub(crate) penalty: Option<&'a Penalty>,
+    pub(crate) regulariser: Regulariser,
 }
 
 impl<'a> Fitter<'a> {
@@ -81,7 +82,11 @@ impl<'a> Fitter<'a> {
     pub fn run(&self) -> Result<Fit, FitError> {
         self.solver.install(|| {
             let source = self.data.source();
-            let space = Arc::new(Space::new(&self.settled(source)?, source));
+            let template = self.settled(source)?;
+            if let Some(fit) = crate::tuning::run(self, &template)? {
+                return Ok(fit);
+            }
+            let space = Arc::new(Space::new(&template, source));
             let fit = self.run_once(&space)?;
             let may_be_trapped = self.init.is_none()
                 && space.any_free(&space.further)
@@ -150,12 +155,6 @@ impl<'a> Fitter<'a> {
             ));
         }
         let kernel = template.kernel();
-        if kernel.family().is_nonparametric() && kernel.values().iter().any(|value| value.is_nan())
-        {
-            return Err(FitError::Input(
-                "the base functions are not set; give them, or learn them with BasisFitter".into(),
-            ));
-        }
         let kernel = match kernel.family().for_data(summary.scales) {
             Some(family) => kernel.clone().with_family(family),
             None if template.baseline().is_stepped() => kernel.clone(),

@@ -2,6 +2,7 @@
 //!
 //! Data flows one way: events in batches, the E-step, statistics that add, the optimiser, a model.
 
+mod basis;
 mod fitter;
 mod information;
 #[doc(hidden)]
@@ -11,7 +12,9 @@ mod outcome;
 mod penalty;
 #[doc(hidden)]
 pub mod regulariser;
+mod tuning;
 
+pub use basis::{BasisFit, BasisFitter};
 pub use fitter::Fitter;
 use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
@@ -20,3 +23,4 @@ pub use hawkery_model::Quantity;
 pub use information::Information;
 pub use outcome::{Bounded, Ending, Fit, Truncation};
 pub use penalty::{GammaPrior, Penalty};
+pub use tuning::{Candidate, Split, Strength, Tuning};

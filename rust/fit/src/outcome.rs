@@ -2,6 +2,8 @@
 
 use hawkery_model::{Model, Quantity, Template};
 
+use crate::Tuning;
+
 /// Why a fit stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -75,12 +77,13 @@ pub struct Fit {
     pub collapsed: Vec<usize>,
     /// What a truncated E-step left out.
     pub truncation: Option<Truncation>,
+    /// The strengths that were used, if any was chosen or base functions were learned.
+    pub tuning: Option<Tuning>,
 }
 
 impl Fit {
-    /// For other learners to fill in: an estimate of which nothing is known yet.
-    #[doc(hidden)]
-    pub fn blank(model: Model, template: Template) -> Self {
+    /// An estimate of which nothing is known yet.
+    pub(crate) fn blank(model: Model, template: Template) -> Self {
         Self {
             model,
             template,
@@ -97,6 +100,7 @@ impl Fit {
             bounds: Vec::new(),
             collapsed: Vec::new(),
             truncation: None,
+            tuning: None,
         }
     }
 }

@@ -3,6 +3,7 @@
 use hawkery_model::{Error, Parameter, Template};
 
 use crate::regulariser::{Cost, Regulariser, Separable};
+use crate::tuning::Choices;
 use crate::{FitError, Settings};
 
 /// The most types under a nuclear norm, whose cost grows as the cube of their number.
@@ -23,11 +24,12 @@ const MOST_NUCLEAR_TYPES: usize = 2048;
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Penalty {
-    l1: f64,
-    l2: f64,
-    nuclear: f64,
-    branching: GammaPrior,
-    baseline: GammaPrior,
+    pub(crate) l1: f64,
+    pub(crate) l2: f64,
+    pub(crate) nuclear: f64,
+    pub(crate) branching: GammaPrior,
+    pub(crate) baseline: GammaPrior,
+    pub(crate) choices: Choices,
 }
 
 /// A prior that adds `(shape - 1) ln x - rate x` to the objective for each estimated value x.

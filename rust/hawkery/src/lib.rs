@@ -2,13 +2,13 @@
 
 mod saved;
 
-pub use hawkery_basis::{BasisFit, BasisFitter, Candidate};
 pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_events::{
     Bound, Events, EventsBuilder, EventsError, MergeRule, Sequence, Ties, Window,
 };
 pub use hawkery_fit::{
-    Bounded, Ending, Fit, Fitter, GammaPrior, Information, Penalty, Quantity, Truncation,
+    BasisFit, BasisFitter, Bounded, Candidate, Ending, Fit, Fitter, GammaPrior, Information,
+    Penalty, Quantity, Split, Strength, Truncation, Tuning,
 };
 pub use hawkery_likelihood::{
     Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,

@@ -104,11 +104,7 @@ pub const RESTRICTIONS: &[Restriction] = {
         },
         Restriction {
             part: "a stretched kernel",
-            rules_out: &[
-                (&[LearningShapes], "learn them first, and stretch the learned kernel"),
-                (&[StationaryStart], START_EARLIER),
-                (&[ClosedFormMean], FROM_PATHS),
-            ],
+            rules_out: &[(&[StationaryStart], START_EARLIER), (&[ClosedFormMean], FROM_PATHS)],
             find: |model| model.kernel().stretch().map(|_| String::new()),
         },
         Restriction {

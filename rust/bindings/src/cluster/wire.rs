@@ -54,7 +54,7 @@ pub fn write_request(pass: &Pass) -> Vec<f64> {
             out.push(2.0);
             put_rows(&mut out, active);
         }
-        Wanted::Intensities | Wanted::RemainingOffspring => {
+        Wanted::Shapes { .. } | Wanted::Intensities | Wanted::RemainingOffspring => {
             unreachable!("a source gives only sums")
         }
     }

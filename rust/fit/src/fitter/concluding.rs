@@ -56,6 +56,7 @@ impl Fitter<'_> {
             bounds: diagnosis.bounds,
             collapsed: diagnosis.collapsed,
             truncation,
+            tuning: None,
         })
     }
 
@@ -82,6 +83,7 @@ impl Fitter<'_> {
             bounds: Vec::new(),
             collapsed: Vec::new(),
             truncation: None,
+            tuning: None,
         })
     }
 }

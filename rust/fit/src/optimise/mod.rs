@@ -25,5 +25,6 @@ mod trust_region;
 mod working_set;
 
 pub use chain::derivatives;
+pub(crate) use low_rank::{clipped, nuclear_norm};
 pub use problem::{Context, Problem, State};
 pub use working_set::supporting;

@@ -5,3 +5,4 @@ mod cases;
 mod derivatives;
 mod fits;
 mod passes;
+mod shapes;

@@ -5,6 +5,7 @@
 
 mod batch;
 mod carry;
+mod folds;
 mod probes;
 mod sample;
 
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 pub use batch::{Batch, Piece};
 pub use carry::BatchCarry;
+pub use folds::Fold;
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Extent, Template, TimeScales};
 pub(crate) use probes::Probes;

@@ -22,7 +22,9 @@ impl SamplePlan {
     /// A plan for about `size` of the scored events of `sequences`, each of them whole.
     pub fn new(sequences: &[Piece], summary: &Summary, size: usize) -> Self {
         let total = summary.n_events();
-        let detail = 16 * summary.counts.len().min(4);
+        // A sample with room for all the events and their history thins nothing.
+        let stored: usize = sequences.iter().map(|sequence| sequence.range.len()).sum();
+        let detail = if size >= stored { usize::MAX } else { 16 * summary.counts.len().min(4) };
         let slices = if size >= total { 1 } else { SLICES };
         let (stride, length) = (total / slices, size.min(total) / slices);
         let mut plan = Self::default();

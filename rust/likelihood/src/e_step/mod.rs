@@ -24,6 +24,7 @@ mod pairs;
 mod pass;
 mod recursive;
 mod row_cache;
+mod shapes;
 mod tiles;
 mod weights;
 
@@ -37,6 +38,7 @@ pub use pairs::Condenser;
 pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
 pub use row_cache::{RowCache, Rows};
+pub use shapes::{LinkCache, ShapeLayout};
 
 use crate::FitError;
 

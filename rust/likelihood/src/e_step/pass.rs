@@ -68,6 +68,14 @@ pub enum Wanted {
     Intensities,
     /// For each event, the expected children of its type that earlier events have still to bear.
     RemainingOffspring,
+    /// For a piecewise-linear kernel, the gradient in every height, as a
+    /// [`ShapeLayout`](super::ShapeLayout) arranges it. The method is a window of its support.
+    Shapes {
+        /// What is added to the intensity at each event.
+        floor: f64,
+        /// Whether to visit every pair, and never sum a bin at once.
+        by_pair: bool,
+    },
 }
 
 /// Everything that defines a pass besides the template. It is plain data, to send to a worker.
@@ -188,6 +196,9 @@ impl<'a> Pass<'a> {
     /// When it is interrupted.
     pub fn run(&self, batch: &Batch, carried: Option<&Past>) -> Result<Statistics, FitError> {
         self.check_stop()?;
+        if matches!(self.request.wanted, Wanted::Shapes { .. }) {
+            return super::shapes::run(self, batch);
+        }
         let weights = Weights::new(self, batch)?;
         let mut statistics = self.sums(batch, &weights, carried)?;
         if !self.records() {

@@ -1,8 +1,9 @@
 //! `f(t)` joins its heights at the nodes of a grid by straight lines, and is 0 past the last.
 
+use std::any::Any;
 use std::sync::Arc;
 
-use crate::{Delay, Error, Family, Grid, Parameter};
+use crate::{Delay, Error, Family, Grid, Kernel, Parameter};
 
 /// Delays of any shape. The parameters are the heights at the nodes, up to a common factor.
 #[derive(Clone, Debug)]
@@ -19,6 +20,11 @@ impl PiecewiseLinear {
     /// The grid.
     pub fn grid(&self) -> &Grid {
         &self.grid
+    }
+
+    /// The grid of `kernel`, if it is of this family.
+    pub fn grid_of(kernel: &Kernel) -> Option<&Grid> {
+        (&**kernel.family() as &dyn Any).downcast_ref().map(Self::grid)
     }
 }
 

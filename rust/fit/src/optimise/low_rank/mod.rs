@@ -11,7 +11,7 @@ mod spectrum;
 
 use admm::{Admm, Proposal};
 use quadratic::{Quadratic, matrix};
-use spectrum::nuclear_norm;
+pub use spectrum::{clipped, nuclear_norm};
 
 use super::ascent::{Climber, noise};
 use super::driver::{Rule, Stepper};

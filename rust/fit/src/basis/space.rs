@@ -1,4 +1,5 @@
-//! The values of a model as one vector: the baseline, the amplitudes and the heights.
+//! The values of a model as one vector: the baseline, the amplitudes, the heights and the
+//! productivity.
 //!
 //! An amplitude is branching times weight, by edge and then term. A *curve* is one base function
 //! of one group. Its heights are those of a density in the coordinate that runs from 0 to 1 and
@@ -6,9 +7,20 @@
 
 use std::ops::Range;
 
-use hawkery_likelihood::FitError;
-use hawkery_model::{Baseline, Branching, Error, Grid, Model, Sharing, Template};
+use hawkery_model::{Axis, Block, Error, Grid, Model, Sharing, Template, Values};
 use hawkery_numeric::dot;
+
+use crate::FitError;
+use crate::data::Source;
+use crate::e_step::Point;
+
+/// A value to estimate that the intensity is not linear in.
+pub struct Nonlinear {
+    pub id: usize,
+    pub axis: Axis,
+    /// The linear values whose terms it shapes, if they are free to make up for its changes.
+    pub shaped: Range<usize>,
+}
 
 pub struct Space {
     pub template: Template,
@@ -16,6 +28,10 @@ pub struct Space {
     pub nodes: usize,
     pub amplitudes: Range<usize>,
     pub heights: Range<usize>,
+    pub productivity: Range<usize>,
+    pub nonlinear: Vec<Nonlinear>,
+    /// For each value of the baseline, whether it is linear and to be estimated.
+    pub free_rates: Vec<bool>,
     /// For each node, what divides a height to give a density in time.
     pub paces: Vec<f64>,
     /// For each node, the mass of a unit height.
@@ -31,7 +47,7 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn new(template: Template, grid: &Grid) -> Result<Self, FitError> {
+    pub fn new(template: Template, grid: &Grid, source: &dyn Source) -> Result<Self, FitError> {
         let (kernel, edges, nodes) = (template.kernel(), template.edges(), grid.nodes().len());
         let (terms, baseline_end) = (kernel.terms(), template.baseline().values().len());
         let amplitudes = baseline_end..baseline_end + edges.count() * terms;
@@ -49,11 +65,18 @@ impl Space {
             }
             kernel.family().at(values)?;
         }
+        let heights = amplitudes.end..amplitudes.end + kernel.values().len();
+        let productivity = heights.end..heights.end + Block::Productivity.values(&template).len();
+        let parameters = template.baseline().form().parameters();
+        let rates = parameters.iter().cycle().zip(template.baseline().values());
         Ok(Self {
             terms,
             nodes,
-            heights: amplitudes.end..amplitudes.end + kernel.values().len(),
+            nonlinear: nonlinear(&template, source, &amplitudes, productivity.start),
+            free_rates: rates.map(|(own, value)| own.is_linear() && value.is_nan()).collect(),
             amplitudes,
+            heights,
+            productivity,
             paces: (0..nodes).map(|node| grid.pace(node)).collect(),
             areas: (0..nodes).map(|node| grid.area(node) / grid.pace(node)).collect(),
             first_curves: firsts(kernel.sharing()),
@@ -76,6 +99,12 @@ impl Space {
     pub fn curve(&self, curve: usize) -> Range<usize> {
         let start = self.heights.start + curve * self.nodes;
         start..start + self.nodes
+    }
+
+    /// The block of a value that is not linear, and its place there.
+    pub fn place(&self, id: usize) -> (Block, usize) {
+        let productivity = id.checked_sub(self.productivity.start);
+        productivity.map_or((Block::Baseline, id), |place| (Block::Productivity, place))
     }
 
     pub fn baseline_of(&self, child: usize) -> Range<usize> {
@@ -113,6 +142,12 @@ impl Space {
             + unset(template.branching().values())
             + unset(template.kernel().weights()) / self.terms * (self.terms - 1)
             + unset(template.kernel().values()) / self.nodes * (self.nodes - 1)
+            + unset(Block::Productivity.values(template))
+    }
+
+    /// The sum of each edge's amplitudes.
+    pub fn branching(&self, x: &[f64]) -> Vec<f64> {
+        x[self.amplitudes.clone()].chunks(self.terms).map(|own| own.iter().sum()).collect()
     }
 
     /// The branching and the weights that are nearest to `amplitudes`, or as they were given.
@@ -149,11 +184,16 @@ impl Space {
         }
     }
 
+    /// The values of the baseline and the productivity that are fixed, with their places.
+    fn given(&self) -> impl Iterator<Item = (usize, f64)> {
+        let values = |block: Block| block.values(&self.template).iter().copied();
+        let productivity = self.productivity.clone().zip(values(Block::Productivity));
+        values(Block::Baseline).enumerate().chain(productivity).filter(|own| !own.1.is_nan())
+    }
+
     /// Restores what is fixed or shared, and gives each curve a mass of 1.
     pub fn project(&self, x: &mut [f64]) {
-        for (own, &given) in x.iter_mut().zip(self.template.baseline().values()) {
-            *own = if given.is_nan() { *own } else { given };
-        }
+        self.given().for_each(|(id, given)| x[id] = given);
         if self.is_tied() {
             let (branching, weights) = self.split(&x[self.amplitudes.clone()]);
             self.join(&branching, &weights, &mut x[self.amplitudes.clone()]);
@@ -174,9 +214,7 @@ impl Space {
     /// Turns `gradient` into that of the objective after [`project`](Self::project), at a point
     /// that it leaves alone.
     pub fn project_gradient(&self, x: &[f64], gradient: &mut [f64]) {
-        for (own, given) in gradient.iter_mut().zip(self.template.baseline().values()) {
-            *own = if given.is_nan() { *own } else { 0.0 };
-        }
+        self.given().for_each(|(id, _)| gradient[id] = 0.0);
         if self.is_tied() {
             self.tie_gradient(&x[self.amplitudes.clone()], &mut gradient[self.amplitudes.clone()]);
         }
@@ -215,18 +253,67 @@ impl Space {
         heights.iter_mut().zip(values).for_each(|(own, (density, pace))| *own = density * pace);
     }
 
-    pub fn model(&self, x: &[f64]) -> Result<Model, FitError> {
-        let (template, (branching, weights)) =
-            (&self.template, self.split(&x[self.amplitudes.clone()]));
-        let found = x[self.heights.clone()].iter().zip(self.paces.iter().cycle());
-        let values = found
-            .zip(template.kernel().values())
-            .map(|((height, pace), &given)| if given.is_nan() { height / pace } else { given });
-        let filled = template.with_parts(
-            Baseline::new(template.baseline().form().clone(), x[..self.amplitudes.start].to_vec()),
-            Branching::new(template.edges().clone(), branching)?,
-            template.kernel().clone().with_values(values.collect::<Vec<_>>()).with_weights(weights),
-        )?;
-        Ok(filled.try_into()?)
+    fn densities(&self, x: &[f64]) -> Vec<f64> {
+        let heights = x[self.heights.clone()].iter().zip(self.paces.iter().cycle());
+        heights.map(|(height, pace)| height / pace).collect()
     }
+
+    /// `x` for a pass.
+    pub fn point(&self, x: &[f64]) -> Point {
+        Point::new(x[self.amplitudes.clone()].to_vec(), |block| self.values(x, block))
+    }
+
+    /// One block, other than those that the amplitudes stand for.
+    fn values(&self, x: &[f64], block: Block) -> Vec<f64> {
+        match block {
+            Block::Baseline => x[..self.amplitudes.start].to_vec(),
+            Block::Kernel => self.densities(x),
+            Block::Productivity => x[self.productivity.clone()].to_vec(),
+            _ => block.values(&self.template).to_vec(),
+        }
+    }
+
+    pub fn model(&self, x: &[f64]) -> Result<Model, FitError> {
+        let mut values = Values::from_fn(|block| self.values(x, block));
+        (values[Block::Branching], values[Block::Weight]) = self.split(&x[self.amplitudes.clone()]);
+        for (own, &given) in values[Block::Kernel].iter_mut().zip(self.template.kernel().values()) {
+            *own = if given.is_nan() { *own } else { given };
+        }
+        Ok(values.fill(&self.template)?.try_into()?)
+    }
+
+    /// The inverse of [`model`](Self::model).
+    pub fn vector(&self, model: &Model) -> Vec<f64> {
+        let mut x = [model.baseline().values(), &model.amplitudes()].concat();
+        let densities = model.kernel().values().iter().zip(self.paces.iter().cycle());
+        x.extend(densities.map(|(density, pace)| density * pace));
+        x.extend(Block::Productivity.values(model));
+        x
+    }
+}
+
+/// Those of the baseline, and then those of the productivity, which start at `after`.
+fn nonlinear(
+    template: &Template,
+    source: &dyn Source,
+    amplitudes: &Range<usize>,
+    after: usize,
+) -> Vec<Nonlinear> {
+    let (baseline, mut found) = (template.baseline(), Vec::new());
+    let axes = Block::Baseline.axes(template, &source);
+    for ((id, value), axis) in baseline.values().iter().enumerate().zip(axes.iter().cycle()) {
+        if value.is_nan() && !axis.parameter.is_linear() {
+            let shaped = baseline.form().shaped().map(|place| id - id % axes.len() + place);
+            let shaped = shaped.filter(|&own| baseline.values()[own].is_nan());
+            let shaped = shaped.map_or(0..0, |own| own..own + 1);
+            found.push(Nonlinear { id, axis: axis.clone(), shaped });
+        }
+    }
+    let is_free = !template.branching().values().iter().any(|&given| given > 0.0);
+    let values = (after..).zip(Block::Productivity.values(template));
+    for ((id, value), axis) in values.zip(Block::Productivity.axes(template, &source)) {
+        let shaped = if is_free { amplitudes.clone() } else { 0..0 };
+        found.extend(value.is_nan().then_some(Nonlinear { id, axis, shaped }));
+    }
+    found
 }

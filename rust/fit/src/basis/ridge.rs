@@ -3,7 +3,7 @@
 //! One that pulled towards 0 would bend the base functions towards the delays that the windows
 //! see most of, since smaller amplitudes would then do.
 
-use crate::space::Space;
+use super::space::Space;
 
 /// The mean of each class of the amplitudes in `x`.
 pub fn means(space: &Space, x: &[f64]) -> Vec<f64> {

@@ -2,19 +2,20 @@
 
 use hawkery_numeric::dot;
 
-use crate::euler_lagrange::{peak, solve};
-use crate::objective::{Objective, State, roughness};
+use super::euler_lagrange::{peak, solve};
+use super::objective::{Objective, State, roughness};
+use super::space::Space;
 
 /// The penalty's quadratic bound holds a flat curve in place, so flatter ones also try the bound
 /// at this roughness.
 const NEARLY_FLAT: f64 = 1e-3;
 
-/// The point that EM moves to from `state`.
+/// The point that EM moves to from `state`. Values that are not linear stay as they are.
 pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     let (space, mut x) = (objective.space, state.x.clone());
-    let counts: Vec<f64> = x.iter().zip(&state.slopes).map(|(x, slope)| x * slope).collect();
-    for id in 0..space.amplitudes.start {
-        x[id] = peak(counts[id], state.exposures[id], 0.0, x[id]);
+    let counts: Vec<f64> = x.iter().zip(&state.sums.gradient).map(|(x, slope)| x * slope).collect();
+    for (id, cost) in objective.rate_costs() {
+        x[id] = peak(counts[id] + cost.log, state.exposures[id] + cost.linear, 0.0, x[id]);
     }
     if space.is_tied() {
         let terms: Vec<_> = terms(objective, state, &counts, &state.means).collect();
@@ -27,10 +28,9 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
         }
     }
     if space.free_curves.contains(&true) {
-        let (exposures, norms) = (objective.height_exposures(&x), objective.norms(&x));
+        let (exposures, norms) = (objective.height_exposures(&x, &state.sums), objective.norms(&x));
         for (curve, costs) in exposures.chunks(space.nodes).enumerate() {
-            let (range, weight) =
-                (space.curve(curve), objective.strengths.smoothness * norms[curve]);
+            let (range, weight) = (space.curve(curve), objective.smoothness * norms[curve]);
             if space.free_curves[curve] && dot(costs, &x[range.clone()]) > 1e-100 {
                 base_function(&counts[range.clone()], costs, &space.areas, weight, &mut x[range]);
             }
@@ -47,20 +47,32 @@ fn terms(
     counts: &[f64],
     means: &[f64],
 ) -> impl Iterator<Item = [f64; 3]> {
-    let (space, further) = (objective.space, objective.strengths.ridge);
+    let (space, further) = (objective.space, objective.ridge);
     let kinds = space.curves_of_amplitudes().zip(space.classes());
     space.amplitudes.clone().zip(kinds).map(move |(id, (curve, class))| {
         let (further, mean) = class.map_or((0.0, 0.0), |class| (further, means[class]));
         let cost = state.exposures[id] - 2.0 * further * mean;
-        [counts[id], cost, state.ridges[curve] + further]
+        let [count, linear, ridge] =
+            if state.costs.is_empty() { [0.0; 3] } else { share(space, state, id) };
+        [counts[id] + count, cost + linear, state.ridges[curve] + further + ridge]
     })
+}
+
+/// The same factors for the cost of the branching, which Jensen's inequality shares out among
+/// the amplitudes of an edge.
+fn share(space: &Space, state: &State, id: usize) -> [f64; 3] {
+    let edge = (id - space.amplitudes.start) / space.terms;
+    let own = &state.x[space.amplitudes.start + edge * space.terms..][..space.terms];
+    let (cost, branching) = (state.costs[edge], own.iter().sum::<f64>());
+    let share = if branching > 0.0 { (state.x[id] / branching).max(1e-100) } else { 1.0 };
+    [cost.log * share, cost.linear, 0.5 * cost.quadratic / share]
 }
 
 /// The means that the new amplitudes will have, by Newton's method.
 ///
 /// About the old means, a strong ridge would hold every amplitude in place.
 fn recentred(objective: &Objective, state: &State, counts: &[f64]) -> Vec<f64> {
-    let (space, further) = (objective.space, objective.strengths.ridge);
+    let (space, further) = (objective.space, objective.ridge);
     let mut means = state.means.clone();
     for _ in 0..if further > 0.0 { 2 } else { 0 } {
         // The excess of the new amplitudes over the mean, and minus its derivative in the mean.
