@@ -1,4 +1,4 @@
-"""Feed mutated stores and model files to their readers, and print every wrong outcome.
+"""Feed mutated stores, model files and event files to their readers, and print every wrong outcome.
 
 A damaged store must be refused by the name of the file, or give the very same numbers. A
 *forged* one, whose checksums were mended after the change, may be another valid store: it must
@@ -16,11 +16,13 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import fuzz_reading
 import hawkery as hk
 
 STORE = Path(__file__).resolve().parents[1] / "tests" / "store" / "version_1"
@@ -237,7 +239,12 @@ def model_trial(folder: Path) -> Callable[[random.Random], str]:
     return trial
 
 
-TRIALS = {"store": store_trial, "model": model_trial}
+TRIALS: dict[str, Callable[[Path], Callable[[random.Random], str]]] = {
+    "store": store_trial,
+    "model": model_trial,
+    "file": partial(fuzz_reading.file_trial, mutate_bytes),
+    "time_format": partial(fuzz_reading.format_trial, mutate_bytes),
+}
 
 
 def fuzz(target: str, folder: Path, seeds: range) -> tuple[Counter[str], dict[str, int]]:

@@ -99,7 +99,8 @@ def test_the_time_column_is_guessed_only_when_obvious():
 @pytest.mark.parametrize("n_before", [0, 600])
 def test_a_bad_row_gives_its_line_or_is_counted(row, message, n_before, monkeypatch):
     monkeypatch.setattr(opening, "BLOCK_BYTES", 2000)
-    text = "Title\ntime,side,size\n\n" + '1,"a",1\n' * n_before + f"{row}\n" + '9,"b",1\n' * 5
+    good = [f'{n * n},"a",1\n' for n in range(n_before + 5)]
+    text = "".join(["Title\ntime,side,size\n\n", *good[:n_before], f"{row}\n", *good[n_before:]])
     with pytest.raises(hk.ReadError, match=f"line {n_before + 4}: .*{message}.*on_bad='drop'"):
         read(text, time="time", type="side", mark="size")
     with pytest.warns(hk.DataWarning, match="Dropped as bad: 1 row"):

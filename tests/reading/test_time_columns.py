@@ -77,8 +77,8 @@ def test_clock_times_alone():
 
 def test_day_or_month_is_decided_across_blocks_and_files(monkeypatch):
     monkeypatch.setattr(opening, "BLOCK_BYTES", 64)
-    unclear = "date\n" + "01/02/2024\n" * 500
-    with pytest.raises(hk.ReadError, match=r"'01/02/2024'.*day_first.*month_first"):
+    unclear = "date\n" + "".join(f"01/02/2024 00:00:{n * n / 1e4:07.4f}\n" for n in range(500))
+    with pytest.raises(hk.ReadError, match=r"'01/02/2024 .*day_first.*month_first"):
         read(unclear)
     assert read(unclear + "01/13/2024\n").origin == np.datetime64("2024-01-02")
     files = [io.StringIO(unclear), io.StringIO("date\n13/02/2024\n")]

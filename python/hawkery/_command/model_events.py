@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import replace
-from typing import Any
 
 from .._events.events import Events
 from .._events.labels import listing
@@ -11,25 +10,10 @@ from .._model.model import Model
 from .._parts.marking import acting_marks
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
-from ..errors import DataError, ParameterError
+from ..errors import DataError
 from ..etas._threshold import as_modelled
 from .output import tell, with_flags
 from .reading_options import is_store, read_events
-
-
-def _in_zone(arguments: argparse.Namespace, zone: str | None, **defaults: Any) -> Events:
-    """The events, with `zone` as the default for their dates."""
-    if zone in (None, "UTC") or arguments.timezone or is_store(arguments):
-        return read_events(arguments, **defaults)
-    try:
-        events = read_events(arguments, timezone=zone, **defaults)
-    except ParameterError:
-        # Plain numbers refuse a zone. Standard input cannot be read again.
-        if "-" in arguments.files:
-            raise
-        return read_events(arguments, **defaults)
-    tell("note", f"Dates are taken to be in the model's time zone, {zone}.")
-    return events
 
 
 def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
@@ -37,7 +21,11 @@ def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
     marks = [
         name for name in dict.fromkeys(acting_marks(model._blueprint.parts)) if name is not None
     ]
-    events = _in_zone(arguments, model.timezone, mark=marks or None)
+    has_zone = model.timezone == "UTC" or arguments.timezone or is_store(arguments)
+    zone = None if has_zone else model.timezone
+    events = read_events(arguments, default_zone=zone, mark=marks or None)
+    if zone and events.timezone == zone:
+        tell("note", f"Dates are taken to be in the model's time zone, {zone}.")
     if events.unit is None and (spelling := model._clock.time_format) in UNIX_DIGITS:
         raise DataError(
             f"the model was fitted to times in {spelling}, but these are plain numbers; say what "

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+import re
 from typing import Any
 
 from .. import _kernels
@@ -36,6 +37,8 @@ def _kernel_name(text: str) -> str:
 def _numbers(text: str) -> Any:
     """A number, numbers parted by commas, or a JSON array in which null means "estimate"."""
     try:
+        if re.search(r'true|false|["{]', text.lower()):
+            raise ValueError(text)
         value = json.loads(f"[{text}]".lower().replace("null", "nan").replace("nan", "NaN"))
         return value[0] if len(value) == 1 else value
     except ValueError:

@@ -30,18 +30,19 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
         parser.add_argument(
             "files",
             **files,
-            help="CSV or other delimited text, JSON Lines, Parquet or xlsx, compressed or not; "
-            "- is standard input, and a folder is a store",
+            help="CSV or other delimited text, a log, JSON, Parquet, NumPy's arrays, QuakeML or "
+            "xlsx, compressed or not; - is standard input, and a folder is a store",
         )
     add = parser.add_argument_group(
         "columns", "By name, or by position from 0. Repeat a flag to give several."
     ).add_argument
     column: dict[str, Any] = {"action": "append", "metavar": "COL"}
-    add("--time", **column, help="the times, or a date and a clock (default: the obvious column)")
+    add("--time", **column, help="the times, or their parts (default: the obvious choice)")
     add("--type", **column, help="the event types; several columns are combined")
     add("--mark", **column, help="a number for each event, such as its magnitude")
     add("--sequence", **column, help="what tells independent sequences apart")
     add("--per-file", action="store_true", default=None, help="make each file a sequence")
+    add("--per-row", action="store_true", default=None, help="each row lists a sequence's times")
 
     add = parser.add_argument_group("rows and window").add_argument
     add("--where", metavar="FILTER", help="keep only rows such as \"mag >= 2.5 and net == 'us'\"")
@@ -59,9 +60,14 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
     add(
         "--time-format",
         metavar="FORMAT",
-        help="unix_s, unix_ms, unix_us, unix_ns, day_first, month_first, or strftime codes",
+        help="unix_s, unix_ms, unix_us, unix_ns, day_first, month_first, or strptime codes",
     )
     add("--timezone", metavar="ZONE", help="the local zone, such as America/New_York")
+    add(
+        "--repeated-hour",
+        choices=["error", "earlier", "later"],
+        help="what a local time means if the clocks repeat or skip it",
+    )
     add("--origin", metavar="DATE", help="the date of time 0")
     add("--resolution", metavar="STEP", help="the step of the clock, such as 1ms")
 
@@ -71,7 +77,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--header", action=argparse.BooleanOptionalAction, help="whether columns have names")
     add("--skip-rows", type=int, metavar="N", help="lines to pass over at the top")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the key of the events in JSON")
     add("--missing", action="append", metavar="TEXT", help="a label that means missing")
     add("--max-types", type=int, metavar="N", help="the most types to accept")
 
@@ -91,11 +97,18 @@ def is_store(arguments: argparse.Namespace) -> bool:
     return len(arguments.files or ()) == 1 and os.path.isdir(arguments.files[0])
 
 
-def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
-    """The events that the flags describe; `defaults` stand in for flags that were not given."""
+def read_events(
+    arguments: argparse.Namespace, *, default_zone: str | None = None, **defaults: Any
+) -> Events:
+    """The events that the flags describe; `defaults` stand in for flags that were not given.
+
+    So does `default_zone` for ``--timezone``, if the times are dates.
+    """
     options = reading_options(arguments)
     if not is_store(arguments):
-        return read(arguments.files, **(defaults | options))
+        from .._reading.gathering import gather, with_defaults
+
+        return gather(arguments.files, with_defaults(defaults | options), default_zone)
     store = Store.open(arguments.files[0])
     if unused := sorted(options.keys() - {"start", "end", "seed"}):
         raise ParameterError(
@@ -106,7 +119,7 @@ def read_events(arguments: argparse.Namespace, **defaults: Any) -> Events:
     if any(isinstance(bound, str) for bound in bounds):
         raise ParameterError("a store has its windows, so --start and --end must be times in them")
     part = store.slice(*bounds)
-    start, end = (float(own) if isinstance(own, float) else np.nan for own in bounds)
+    start, end = (bound if isinstance(bound, float) else np.nan for bound in bounds)
     if start < store._core.starts.min() or end > store._core.ends.max():
         note = f"The store covers only part of the window asked for: {part._show_window()}."
         part._remarks = part._remarks.adding(note)

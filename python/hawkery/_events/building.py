@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._time.clock import Clock
+from .._time.column import Rules
+from .._time.spelling import check_time_format
 from .._time.stamps import Stamps
-from .._time.times import Times, as_floats, read_times
+from .._time.times import Times, as_floats, month_of, read_events_column, read_times
+from .._time.zones import find_zone
 from ..errors import DataError, ParameterError, warn
 from .labels import Coded, Label, are_positions, check_names, code, sort_key, warn_of_lookalikes
 from .windows import by_label
@@ -83,9 +86,16 @@ def check_seed(seed: Any) -> int:
     return int(seed)
 
 
-def join_streams(
-    streams: Any, time_format: str | None, timezone: str | None
-) -> tuple[Times, Coded]:
+def time_rules(
+    time_format: str | None, timezone: str | None, repeated_hour: str, origin: Any
+) -> Rules:
+    """The checked options that say how to read the times of events."""
+    if timezone is not None:
+        find_zone(timezone)
+    return Rules(check_time_format(time_format), timezone, repeated_hour, month_of(origin))
+
+
+def join_streams(streams: Any, rules: Rules) -> tuple[Times, Coded]:
     """One column of times and one of types, from an array of times for each type."""
     if not isinstance(streams, Iterable):
         raise DataError(f"streams is {streams!r}; give one array of times for each type")
@@ -93,7 +103,7 @@ def join_streams(
     if not named:
         raise DataError("there are no streams; give one array of times for each type")
     parts = [
-        read_times(times, f"the stream {name!r}", time_format, timezone)[0]
+        read_events_column(times, f"the stream {name!r}", rules).times
         for name, times in named.items()
     ]
     codes = np.repeat(np.arange(len(parts), dtype=np.uint32), [len(part) for part in parts])

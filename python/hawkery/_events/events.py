@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from .._core import Events as CoreEvents
 from .._tables.frames import make_frame, write_csv
 from .._time.clock import Clock
-from .._time.spelling import check_time_format
-from .._time.times import read_times
+from .._time.times import read_events_column
 from ..errors import DataError, ParameterError
 from . import building, splitting
 from .columns import event_columns
@@ -49,10 +48,12 @@ class Events:
         type_names: The order of the types, which may include some with no events. If they are
             all text, whole numbers among `types` are positions in them, from 0.
         sequence_names: The same for sequences.
-        origin: The date of time 0. By default, dates count from the earliest event.
+        origin: The date of time 0. By default, dates count from the earliest event. Dates with
+            no year fall in the twelve months from its month.
         timezone: The zone in which dates are shown, and read when they have no offset.
         time_format: ``"unix_s"``, ``"unix_ms"``, ``"unix_us"`` or ``"unix_ns"`` if numbers are
-            dates; ``"day_first"``, ``"month_first"`` or ``strftime`` codes for text.
+            dates; ``"day_first"``, ``"month_first"`` or ``strptime`` codes for text.
+        repeated_hour: Which instant a local time means if the clocks repeat or skip it.
     """
 
     __module__ = "hawkery"
@@ -83,11 +84,14 @@ class Events:
         origin: Any = None,
         timezone: str | None = None,
         time_format: str | None = None,
+        repeated_hour: Literal["error", "earlier", "later"] = "error",
     ) -> None:
+        changes: dict[str, int] = {}
         if isinstance(times, building.FromRows):
             times, rows, clock = times
         else:
-            times, layout = read_times(times, "times", check_time_format(time_format), timezone)
+            reading = building.time_rules(time_format, timezone, repeated_hour, origin)
+            times, layout, changes = read_events_column(times, "times", reading)
             rows, clock = None, building.clock_for(times, start, unit, origin, timezone, layout)
         types, self._type_names = building.code_types(types, type_names)
         sequences, names = building.code_sequences(sequences, sequence_names, (start, end))
@@ -110,7 +114,9 @@ class Events:
             )
         self._clock, self._sequence_names, self._lineage = clock, names, {}
         remarks = remarks_on(self._core, start, end, sorted({rule for _, rule in rules}))
-        lacks = (what for what, own in (("type", types), ("sequence", sequences)) if own is None)
+        remarks = remarks.adding(*(note.format(count(n)) for note, n in changes.items()))
+        labelled = (("type", types), ("sequence", sequences))
+        lacks = (what for what, labels in labelled if labels is None)
         self._remarks = replace(remarks, lacks=tuple(lacks))
 
     @classmethod
@@ -126,8 +132,13 @@ class Events:
 
         The types keep the order given, and may be empty. `options` are those of `Events`.
         """
-        time_format = check_time_format(options.get("time_format"))
-        times, types = building.join_streams(streams, time_format, options.get("timezone"))
+        rules = building.time_rules(
+            options.get("time_format"),
+            options.get("timezone"),
+            options.get("repeated_hour", "error"),
+            options.get("origin"),
+        )
+        times, types = building.join_streams(streams, rules)
         return cls(times, types, start=start, end=end, **options)
 
     def __len__(self) -> int:

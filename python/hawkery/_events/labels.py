@@ -135,17 +135,17 @@ def are_positions(labels: Sequence[Label], names: Sequence[Label]) -> bool:
 
 
 def warn_of_lookalikes(names: Sequence[Label], what: str) -> None:
-    """Warn of labels that differ only in letter case or spaces."""
+    """Warn of labels that differ only in letter case, spaces, or punctuation around a word."""
     seen: dict[str, str] = {}
     for name in names:
         if isinstance(name, str):
-            other = seen.setdefault(
-                "".join(unicodedata.normalize("NFKC", name).split()).casefold(), name
-            )
+            bare = "".join(unicodedata.normalize("NFKC", name).split()).casefold()
+            word = bare.rstrip(".,;:").strip('"')
+            other = seen.setdefault(word if len(word) > 1 else bare, name)
             if other != name:
                 warn(
-                    f"the {what}s {other!r} and {name!r} differ only in case or spaces, and are "
-                    f"kept apart; if they are one {what}, spell them alike"
+                    f"the {what}s {other!r} and {name!r} differ only in case or spaces, or in "
+                    f"punctuation, and are kept apart; if they are one {what}, spell them alike"
                 )
                 return
 

@@ -42,6 +42,8 @@ def read(
     header: bool | None = None,
     skip_rows: int = 0,
     sheet: str | int | None = None,
+    per_row: bool = False,
+    repeated_hour: Literal["error", "earlier", "later"] = "error",
 ) -> Events:
     """Read events from files or data frames, as they are.
 
@@ -51,9 +53,10 @@ def read(
     Args:
         source: A path (with wildcards, or ``"-"`` for standard input), an open file, a pandas,
             Polars or Arrow frame, a mapping of columns, or a list of these. Files may be
-            delimited text, JSON Lines, Parquet, Arrow or spreadsheets, compressed or not.
-        time: The time column, or a date column and a clock column. By default, the one obvious
-            column.
+            delimited text, logs, JSON, Parquet, Arrow, NumPy's, QuakeML, web pages or
+            spreadsheets, compressed or not.
+        time: The time column, or the columns that make a time, such as a date and a clock, or
+            a year, a month, a day and so on. By default, the one obvious choice.
         type: The column of event types. Several are combined into labels such as ``"4/-1"``.
         mark: One or more columns of numbers.
         sequence: The column, or columns, that tell independent sequences apart.
@@ -73,43 +76,15 @@ def read(
         encoding: The text encoding.
         header: Whether the columns have names.
         skip_rows: The number of lines to pass over at the top.
-        sheet: The sheet of a workbook, by name or position.
+        sheet: The sheet of a workbook or the table of a page, by name or position; or the key
+            under which JSON or an ``.npz`` file has the events.
+        per_row: Whether each row lists the times of one sequence, as spike trains are written.
 
     Raises:
         ReadError: The source is unreadable or ambiguous. The message names the line, the value
             and the option that settles it.
     """
+    settings = dict(locals())
     from .gathering import gather
-    from .options import Options, as_columns
 
-    options = Options(
-        time=as_columns(time, "time"),
-        type=as_columns(type, "type"),
-        mark=as_columns(mark, "mark"),
-        sequence=as_columns(sequence, "sequence"),
-        per_file=per_file,
-        where=where,
-        time_format=time_format,
-        timezone=timezone,
-        on_bad=on_bad,
-        missing=missing,
-        max_types=max_types,
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        skip_rows=skip_rows,
-        sheet=sheet,
-    )
-    settings = {
-        "start": start,
-        "end": end,
-        "unit": unit,
-        "origin": origin,
-        "ties": ties,
-        "resolution": resolution,
-        "merge_marks": merge_marks,
-        "seed": seed,
-        "type_names": type_names,
-    }
-    return gather(source, options, session, settings)
+    return gather(settings.pop("source"), settings)

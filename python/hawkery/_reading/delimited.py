@@ -6,19 +6,25 @@ line. That slow path knows comments, blank and ragged rows, and the number of ea
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from .. import _core
 from .._events.remarks import count
 from ..errors import ReadError
 from . import opening
-from .layout import find_layout
+from .labels import GUARDED
+from .layout import Layout, find_layout
+from .logs import LogTable, find_log
+from .names import is_message
 from .options import Options
-from .splitting import COMMENT, SPACES, records, split_line, split_lines
+from .splitting import COMMENT, SPACED, SPACES, records, split_line, split_lines
 from .table import Batch, Table
 
 _FIGURE = re.compile(r"[-+.]?\d")
@@ -45,26 +51,51 @@ def _top_lines(blocks: Iterator[bytes], n_skipped: int) -> list[str]:
     return lines
 
 
-class DelimitedTable(Table):
-    """CSV and its relatives."""
+def _ends_in_message(lines: list[str], layout: Layout) -> bool:
+    """Whether rows are a log's: a stamp and single words, and then text that may hold anything."""
+    if layout.separator in SPACED or layout.width < 2 or not layout.typed or layout.is_regular:
+        return False
+    rows = [line.split(layout.separator) for line in lines if line.strip()]
+    *firsts, last = (
+        at for at in range(layout.width) if at not in layout.typed or at == layout.width - 1
+    )
+    if any(" " in cell.strip() for row in rows for at, cell in enumerate(row) if at in firsts):
+        return False
+    if layout.names is not None:
+        return is_message(layout.names[-1]) and last not in layout.typed
+    prose = [row for row in rows if len(row) > last and " " in row[last].strip()]
+    return last not in layout.typed and ":" in rows[0][0] and 2 * len(prose) > len(rows)
 
-    def __init__(self, opener: opening.Opener, name: str, encoding: str | None, options: Options):
-        self.name, self._opener, self._encoding = name, opener, encoding
-        lines = _top_lines(opening.line_blocks(opener, encoding, name, 1 << 16), options.skip_rows)
-        top = "".join(lines[:20]).rstrip("\0")
-        if top.count("\0") > max(1, len(top) / 500):
-            raise ReadError(
-                f"{name} is not text, Parquet, Arrow or a spreadsheet; export it as one of those"
-            )
-        layout = find_layout(
-            lines,
-            options.wanted_names(),
-            separator=options.separator,
-            header=options.header,
-            decimal=options.decimal,
+
+def open_text(opener: opening.Opener, name: str, encoding: str | None, options: Options) -> Table:
+    """A text file as a table, or as a log."""
+    blocks = partial(opening.line_blocks, opener, encoding, name)
+    lines = _top_lines(blocks(1 << 16), options.skip_rows)
+    top = "".join(lines[:20]).rstrip("\0")
+    if top.count("\0") > max(1, len(top) / 500):
+        raise ReadError(
+            f"{name} is not text, Parquet, Arrow or a spreadsheet; export it as one of those"
         )
-        if not layout.width:
-            raise ReadError(f"{name} is empty; it must have one event on each line")
+    layout = find_layout(lines, options)
+    if not layout.width:
+        raise ReadError(f"{name} is empty; it must have one event on each line")
+    if log := find_log(lines, layout, options):
+        return LogTable(partial(blocks, 1 << 18), name, log, options)
+    return DelimitedTable(partial(blocks, opening.BLOCK_BYTES), name, lines, layout, options)
+
+
+class DelimitedTable(Table):
+    """CSV and its relatives. `lines` are the first of the `blocks`, from which the layout came."""
+
+    def __init__(
+        self,
+        blocks: Callable[[], Iterator[bytes]],
+        name: str,
+        lines: list[str],
+        layout: Layout,
+        options: Options,
+    ) -> None:
+        self.name, self._line_blocks = name, blocks
         self._layout, self._first_line = layout, layout.first_line + options.skip_rows
         self.columns = layout.names or [str(position) for position in range(layout.width)]
         self.has_header = layout.names is not None and not layout.is_commented
@@ -73,15 +104,14 @@ class DelimitedTable(Table):
             self.notes = (
                 f"The data of {name} were taken to start on line {self._first_line + 1}.",
             )
-        self._head = "".join(lines[layout.first_line :])
-        self._samples: Batch | None = None
+        self.has_guarded_labels = layout.separator == "," and self.columns[0] == "time"
+        if self.has_guarded_labels:
+            self.columns = [re.sub(GUARDED, r"\1", name) for name in self.columns]
+        self._ends_in_message = _ends_in_message(lines[layout.first_line :], layout)
         for line in filter(COMMENT.match, lines[: layout.first_line]):
-            self._doubt_comment(line, split_line(line, layout.separator))
-
-    def sample(self, position: int) -> pa.Array:
-        if self._samples is None:
-            self._samples = self._parse_slowly(self._head.encode(), range(len(self.columns)), -1)
-        return self._samples.columns[position]
+            self._note_doubtful_comment(line, split_line(line, layout.separator))
+        head = "".join(lines[layout.first_line :]).encode()
+        self._samples = self._parse_slowly(head, range(len(self.columns)), -1).columns
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         for index, block in enumerate(self._blocks()):
@@ -90,27 +120,19 @@ class DelimitedTable(Table):
     def _blocks(self) -> Iterator[bytes]:
         """The data in blocks of whole records."""
         to_skip, held = self._first_line, b""
-        blocks = opening.line_blocks(self._opener, self._encoding, self.name, opening.BLOCK_BYTES)
-        for block in blocks:
+        for block in self._line_blocks():
             if to_skip:
                 ends = list(itertools.islice(re.finditer(rb"\r\n?|\n|[^\r\n]\Z", block), to_skip))
                 block, to_skip = block[ends[-1].end() :], to_skip - len(ends)
             block, held = held + block, b""
-            if b'"' in block and block.count(b'"') % 2:
-                block, held = self._cut_before_open_quote(block)
+            if b'"' in block and self._layout.separator not in SPACED:
+                # A last record whose quoted cell is open may close in the next block.
+                cut = _core.find_open_record(block, self._layout.separator, opening.MAX_LINE_BYTES)
+                block, held = (block, b"") if cut is None else (block[:cut], block[cut:])
             if block:
                 yield block
         if held:
             yield held
-
-    def _cut_before_open_quote(self, block: bytes) -> tuple[bytes, bytes]:
-        """Holds back a last record whose quoted cell may close in the next block."""
-        lines = split_lines(block.decode("latin-1"))
-        ends = list(itertools.accumulate(map(len, lines), initial=0))
-        for line, cells in records(lines, self._layout.separator):
-            if cells is None and len(block) - ends[line] <= opening.MAX_LINE_BYTES:
-                return block[: ends[line]], block[ends[line] :]
-        return block, b""
 
     def _line_of_block(self, index: int) -> int:
         earlier = itertools.islice(self._blocks(), index)
@@ -158,10 +180,12 @@ class DelimitedTable(Table):
         lines, width = split_lines(text), len(self.columns)
         may_be_short = len(self._layout.separator) == 1 and self._layout.separator != SPACES
         rows: list[list[str]] = []
-        numbers, broken, n_short, blank = [], {}, 0, [""] * width
+        numbers, broken, counts, blank = [], {}, Counter[str](), [""] * width
         for line, cells in records(lines, self._layout.separator):
+            if self._is_stopped:
+                raise CancelledError
             if COMMENT.match(lines[line]):
-                self._doubt_comment(lines[line], cells or [])
+                self._note_doubtful_comment(lines[line], cells or [])
                 continue
             if cells is None:
                 broken[len(rows)] = "opens a quote that is never closed; close or remove it"
@@ -176,7 +200,11 @@ class DelimitedTable(Table):
                 and may_be_short
                 and self._is_whole(cells, lines[line], positions, index)
             ):
-                cells, n_short = cells + blank[len(cells) :], n_short + 1
+                cells = cells + blank[len(cells) :]
+                counts["short"] += 1
+            elif len(cells) > width and self._ends_in_message:
+                cells[width - 1 :] = [self._layout.separator.join(cells[width - 1 :])]
+                counts["long"] += 1
             elif len(cells) < width or "".join(cells[width:]).strip():
                 broken[len(rows)] = (
                     f"has {count(len(cells), 'cell')} where there should be {width} "
@@ -186,9 +214,9 @@ class DelimitedTable(Table):
             rows.append(blank if cells is None or len(rows) in broken else cells)
             numbers.append(line)
         columns = {at: pa.array([row[at] for row in rows], pa.string()) for at in positions}
-        return Batch(columns, numbers, partial(self._line_of_block, index), broken, n_short)
+        return Batch(columns, numbers, partial(self._line_of_block, index), broken, counts)
 
-    def _doubt_comment(self, line: str, cells: list[str]) -> None:
+    def _note_doubtful_comment(self, line: str, cells: list[str]) -> None:
         """Remember a comment that has the cells of a row, with words in the first."""
         if (
             self._layout.separator in (",", ";", "\t", "|")

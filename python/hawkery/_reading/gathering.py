@@ -1,6 +1,8 @@
 """Gathers a stream of batches into events in memory."""
 
+import inspect
 import itertools
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,16 +12,20 @@ from numpy.typing import NDArray
 
 from .._events.building import FromRows
 from .._events.events import Events
-from .._events.labels import Coded
+from .._events.labels import Coded, listing
 from .._events.remarks import count
 from .._time.clock import Clock
-from .._time.stamps import Stamps
+from .._time.stamps import Stamps, join_times
 from .._time.times import Times
-from ..errors import ReadError, warn
-from . import sessions
+from ..errors import ParameterError, ReadError
+from . import read, sessions
 from .labels import Registry
+from .memory import check_room
 from .options import Options
+from .sources import TOO_LARGE
 from .stream import EventBatch, EventStream
+
+_OF_EVENTS = ("start", "end", "ties", "resolution", "merge_marks", "seed", "type_names")
 
 
 @dataclass(frozen=True)
@@ -41,16 +47,6 @@ class Columns:
             {name: values[kept] for name, values in self.marks.items()},
             kept if self.rows is None else self.rows[kept],
         )
-
-
-def join_times(parts: list[Times]) -> Times:
-    stamps = [part for part in parts if isinstance(part, Stamps)]
-    numbers = [part for part in parts if not isinstance(part, Stamps)]
-    if stamps and numbers:
-        raise ReadError(
-            "some sources have dates and others plain numbers as times; write them alike"
-        )
-    return Stamps.concatenate(stamps) if stamps else np.concatenate(numbers)
 
 
 def _join_labels(parts: list[NDArray[np.uint32] | None], registry: Registry) -> Coded | None:
@@ -87,90 +83,71 @@ def _join(batches: list[EventBatch], stream: EventStream) -> Columns:
     return Columns(times.result(), types, sequences, marks, kept)
 
 
-def _seconds(times: Times) -> NDArray[Any]:
-    return times.seconds if isinstance(times, Stamps) else times
+def _collect(stream: EventStream) -> list[EventBatch]:
+    """All the batches that have events, unless there is no room left to make events of them."""
+    batches, n_rows = [], 0
+    for batch in stream:
+        batches += [batch] if len(batch.times) else []
+        n_rows += len(batch.times)
+        # The columns are joined, and then the events get their times and types in order.
+        n_labels = (batch.types is not None) + (batch.sequences is not None)
+        row_bytes = 24 + 4 * n_labels + 8 * len(batch.marks)
+        check_room(n_rows * row_bytes, f"{stream.name}, with over {n_rows:,} events,", TOO_LARGE)
+    return batches
 
 
-def warn_of_misreadings(batches: list[EventBatch], columns: Columns) -> None:
-    """Warn of times that are readable, but probably do not mean what they are taken to."""
-    times = columns.times
-    if not isinstance(times, Stamps):
-        head = times[:1000]
-        days = head // 10**6 if head[0] > 1e13 else head
-        month, day = days // 100 % 100, days % 100
-        in_range = (
-            (days > 19e6) & (days < 21e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-        )
-        if (in_range & (days % 1 == 0)).all() and len(np.unique(head)) > 2:
-            layout = "%Y%m%d%H%M%S" if head[0] > 1e13 else "%Y%m%d"
-            warn(
-                f"times such as {head[0]:.0f} look like dates, but were read as plain numbers; "
-                f"if they are dates, give time_format={layout!r}"
-            )
-    if columns.sequences is not None or (isinstance(times, Stamps) and times.dated):
-        return
-    if isinstance(times, Stamps) and batches[-1].source == 0:
-        steps = np.diff(times.seconds)
-        if len(back := steps[steps < 0]) and (back < -43_200).all() and len(back) < len(steps) / 2:
-            warn(
-                "the clock times have no date and seem to run past midnight, so different days "
-                "were laid over each other; give time as a pair of date and clock columns"
-            )
-    spans = []
-    for _, group in (
-        itertools.groupby(batches, lambda batch: batch.source) if batches[-1].source else ()
-    ):
-        parts = list(group)
-        values = np.concatenate([_seconds(part.times) for part in parts])
-        types = {0} if parts[0].types is None else set(parts[0].types.tolist())
-        spans.append((values.min(), values.max(), types))
-    spans.sort(key=lambda span: span[0])
-    if any(
-        later[0] < earlier[1] and later[2] & earlier[2]
-        for earlier, later in itertools.pairwise(spans)
-    ):
-        warn(
-            "the sources overlap in time, and were merged into one sequence; if each is a day or "
-            "a run of its own, give per_file=True"
-        )
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """All the keyword arguments of `read`, from those that were given."""
+    parameters = list(inspect.signature(read).parameters.values())[1:]
+    settings = {parameter.name: parameter.default for parameter in parameters}
+    if unknown := [name for name in given if name not in settings]:
+        raise ParameterError(f"{listing(unknown)} is not an option of hawkery.read; leave it out")
+    return settings | dict(given)
 
 
-def gather(source: Any, options: Options, session: Any, settings: dict[str, Any]) -> Events:
-    """Read everything into memory; `settings` are passed on to `Events`."""
-    hours = None if session is None else sessions.read_hours(session)
+def gather(source: Any, settings: Mapping[str, Any], default_zone: str | None = None) -> Events:
+    """Read everything into memory, with all the keyword arguments of `read`.
+
+    `default_zone` stands in for `timezone` if the times turn out to be dates.
+    """
+    timezone = settings["timezone"] or default_zone
+    options = Options.of({**settings, "timezone": timezone})
+    hours = None if settings["session"] is None else sessions.read_hours(settings["session"])
     with EventStream(source, options) as stream:
-        batches = [batch for batch in stream if len(batch.times)]
+        batches = _collect(stream)
         notes = stream.finish()
     columns = _join(batches, stream)
-    warn_of_misreadings(batches, columns)
     del batches
     labels = [coded.names for coded in (columns.types, columns.sequences) if coded]
     stream.warn_of_encoding(tuple(itertools.chain(*labels)))
 
+    is_dated = isinstance(columns.times, Stamps) and columns.times.dated
+    if not (is_dated or options.origin is not None):
+        timezone = settings["timezone"]
     if isinstance(columns.times, Stamps):
-        columns = replace(columns, times=columns.times.in_zone(options.timezone))
+        columns = replace(columns, times=columns.times.in_zone(timezone))
     clock = Clock.of(
         columns.times,
-        unit=settings.pop("unit"),
-        origin=settings.pop("origin"),
-        timezone=options.timezone,
+        unit=options.unit,
+        origin=options.origin,
+        timezone=timezone,
         time_format=stream.time_format,
     )
     if hours is not None:
-        sessions.check_local(clock, options.timezone)
+        sessions.check_local(clock, timezone)
         days = sessions.divide(
             columns.times, columns.sequences, clock, hours, settings["start"], settings["end"]
         )
         if n_outside := len(columns.times) - len(days.kept):
             notes.append(f"Left out, as outside the sessions: {count(n_outside)}.")
         columns = columns.within(days)
-        settings |= {"start": days.start, "end": days.end}
+        settings = {**settings, "start": days.start, "end": days.end}
     events = Events(
         FromRows(columns.times, columns.rows, clock),
         columns.types,
         marks=columns.marks,
         sequences=columns.sequences,
-        **settings,
+        **{name: settings[name] for name in _OF_EVENTS},
     )
     if not len(events):
         first, last = map(clock.show, np.percentile(clock.event_times(columns.times), [0, 100]))

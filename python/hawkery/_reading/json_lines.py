@@ -1,40 +1,68 @@
-"""JSON Lines, and JSON arrays of records. Nested keys are named with dots."""
+"""JSON Lines, and the records of any JSON as rows. Nested keys are named with dots."""
 
 import itertools
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from ..errors import ReadError
 from . import opening
+from .options import Options
 from .splitting import split_lines
-from .table import Batch, Table
+from .table import SAMPLE_ROWS, Batch, Table
 
 _NOISE = re.compile(r"\s*(#|//|```)")
-# Numbers stay text, so that nanoseconds and long ids keep every digit.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
-def _flatten(record: Any, prefix: str = "") -> dict[str, str]:
+def decoder_for(options: Options, hook: Callable[[Any], Any] | None = None) -> json.JSONDecoder:
+    """Numbers stay text, so that nanoseconds and long ids keep every digit.
+
+    They get the decimal mark that was given for the numbers in quotes.
+    """
+    as_text: Any = (lambda text: text.replace(".", ",")) if options.decimal == "," else str
+    return json.JSONDecoder(
+        parse_float=as_text, parse_int=str, parse_constant=str, object_hook=hook
+    )
+
+
+def _as_lists(records: list[Any], prefix: str) -> dict[str, str]:
+    """A list of records as a list for each of their keys."""
+    rows = [flatten(record, prefix) for record in records]
+    names = dict.fromkeys(itertools.chain.from_iterable(rows))
+    return {name: json.dumps([row.get(name, "") for row in rows]) for name in names}
+
+
+def flatten(record: Any, prefix: str = "") -> dict[str, str]:
+    """The cells of a record by name. A list is one cell, of JSON."""
+    if isinstance(record, list) and record and isinstance(record[0], dict):
+        return _as_lists(record, prefix)
     if not isinstance(record, dict):
         record = dict(enumerate(record if isinstance(record, list) else [record]))
-    cells = {}
+    cells, extra = {}, {}
+    if record.get("type") == "Feature" and "geometry" in record:
+        # GeoJSON's own "type" would hide that among the properties.
+        record = {"feature" if key == "type" else key: it for key, it in record.items()}
+    elif record.get("type") == "Point" and isinstance(place := record.get("coordinates"), list):
+        extra = flatten(dict(zip(("longitude", "latitude"), place, strict=False)), prefix)
     for key, value in record.items():
-        name = f"{prefix}{str(key).strip()}"
+        name = f"{prefix}{str(key).strip()}".encode(errors="replace").decode()
         if isinstance(value, str):
             cells[name] = value if value.isascii() else value.encode(errors="replace").decode()
         elif isinstance(value, dict):
-            cells.update(_flatten(value, f"{name}."))
+            cells.update(flatten(value, f"{name}."))
         else:
             cells[name] = "" if value is None else json.dumps(value)
-    return cells
+            if isinstance(value, list) and value and isinstance(value[0], dict) and not prefix:
+                extra |= _as_lists(value, f"{name}.")
+    return cells | extra if extra else cells
 
 
-def _columns(rows: Sequence[dict[str, str]], names: dict[int, str]) -> dict[int, pa.Array]:
+def text_columns(rows: Sequence[dict[str, str]], names: dict[int, str]) -> dict[int, pa.Array]:
+    """The named cells of flat records, by position."""
     return {
         at: pa.array([row.get(name, "") for row in rows], pa.string()) for at, name in names.items()
     }
@@ -43,15 +71,15 @@ def _columns(rows: Sequence[dict[str, str]], names: dict[int, str]) -> dict[int,
 class JsonLinesTable(Table):
     """One JSON object on each line. The columns are the keys of the first block."""
 
-    def __init__(self, opener: opening.Opener, name: str, encoding: str | None) -> None:
-        self.name = name
+    def __init__(
+        self, opener: opening.Opener, name: str, encoding: str | None, options: Options
+    ) -> None:
+        self.name, self._decoder = name, decoder_for(options)
         self._blocks = partial(opening.line_blocks, opener, encoding, name, 1 << 20)
         rows = self._rows(next(self._blocks()))[0]
         self.columns = list(dict.fromkeys(itertools.chain.from_iterable(rows)))
-        self._head = rows[:500]
-
-    def sample(self, position: int) -> pa.Array:
-        return _columns(self._head, {position: self.columns[position]})[position]
+        self.has_header = not all(map(str.isdecimal, self.columns))
+        self._samples = text_columns(rows[:SAMPLE_ROWS], dict(enumerate(self.columns)))
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         first_line = 1
@@ -65,9 +93,11 @@ class JsonLinesTable(Table):
         rows: list[dict[str, str]] = []
         numbers, broken = [], {}
         for number, line in enumerate(split_lines(text)):
+            if self._is_stopped:
+                raise CancelledError
             if line.strip() and not _NOISE.match(line):
                 try:
-                    row = _flatten(_DECODER.decode(line.lstrip("\ufeff")))
+                    row = flatten(self._decoder.decode(line.lstrip("\ufeff")))
                 except (ValueError, RecursionError) as error:
                     reason = getattr(error, "msg", "it is nested too deeply")
                     row, broken[len(rows)] = {}, f"is not JSON ({reason}); correct it"
@@ -77,18 +107,21 @@ class JsonLinesTable(Table):
 
     def _parse(self, block: bytes, positions: Sequence[int], first_line: int) -> Batch:
         rows, numbers, broken = self._rows(block)
-        columns = _columns(rows, {at: self.columns[at] for at in positions})
+        columns = text_columns(rows, {at: self.columns[at] for at in positions})
         return Batch(columns, numbers, lambda: first_line, broken)
 
 
 def is_json_lines(text: str, name: str) -> bool:
     """Whether the top of a file is one JSON record a line, and not one document."""
     lines = [line for line in split_lines(text) if line.strip() and not _NOISE.match(line)][:3]
-    if len(lines) == 1 or lines[0].strip() in ("[", "{") or re.match(r"\[\s*\{", lines[0]):
+    is_open = lines[0].rstrip().endswith(("[", "{", ",")) or re.match(
+        r"\[\s*\{.*[^]\s]\s*$", lines[0]
+    )
+    if len(lines) == 1 or is_open:
         return False
     for line in lines:
         try:
-            return isinstance(_DECODER.decode(line), dict | list)
+            return isinstance(json.loads(line, parse_int=str), dict | list)
         except (ValueError, RecursionError):
             continue
     return name.removesuffix(".gz").endswith((".jsonl", ".ndjson"))
@@ -100,24 +133,3 @@ def without_heading(text: str) -> str:
     return "".join(
         itertools.dropwhile(lambda line: not line.strip() or _NOISE.match(line), lines)
     ).lstrip()
-
-
-def read_document(text: str, name: str) -> pa.Table:
-    """A JSON array of records, an object that holds one such array, or an object of columns."""
-    try:
-        document = _DECODER.decode(text)
-        if isinstance(document, dict):
-            lists = {key: value for key, value in document.items() if isinstance(value, list)}
-            nested = [value for value in lists.values() if value and isinstance(value[0], dict)]
-            if len(nested) == 1:
-                document = nested[0]
-            elif len(lists) == len(document) and len(set(map(len, lists.values()))) == 1:
-                rows = zip(*lists.values(), strict=True)
-                document = [dict(zip(lists, row, strict=True)) for row in rows]
-            else:
-                document = [document]
-        flat = [_flatten(record) for record in document]
-    except (ValueError, RecursionError) as error:
-        raise ReadError(f"{name} is not valid JSON: {error}") from None
-    names = list(dict.fromkeys(itertools.chain.from_iterable(flat)))
-    return pa.table(list(_columns(flat, dict(enumerate(names))).values()), names=names)

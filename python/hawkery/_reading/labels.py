@@ -16,6 +16,8 @@ from ..errors import ReadError, warn
 from .table import as_cells, as_text, plain
 
 JOINER = "/"
+GUARDED = r"^'(\s*[-=+@](?:[\s\S]*[^'])?)$"
+"""What `Events.to_csv` makes of a label that a spreadsheet would run."""
 # No leading zeros: "007" and "7" may be different things.
 _INTEGER = re.compile(r"([+-]?(?:0|[1-9]\d{0,18}))(?:[.,]0{1,2}|\.0+)?")
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)\.\d{1,15}")
@@ -29,14 +31,16 @@ class Labels(NamedTuple):
     bad: NDArray[np.bool_]
 
 
-def read_labels(array: pa.Array, missing: Collection[str]) -> Labels:
-    """Code one column of a batch."""
+def read_labels(array: pa.Array, missing: Collection[str], *, is_guarded: bool = False) -> Labels:
+    """Code one column of a batch. If `is_guarded`, a formula loses the apostrophe before it."""
     array = plain(array)
     if pa.types.is_temporal(array.type) or pa.types.is_nested(array.type):
         array = as_text(array)
     if pa.types.is_string(array.type):
         codes, firsts = _core.code_cells(as_cells(array))
         values = array.take(firsts)
+        if is_guarded:
+            values = pc.replace_substring_regex(values, GUARDED, r"\1")
     else:
         coded = pc.dictionary_encode(array, null_encoding="encode")
         codes, values = coded.indices.to_numpy(), coded.dictionary
@@ -103,7 +107,7 @@ class Registry:
         return len(self._codes)
 
     def add(self, codes: NDArray[np.int32], values: Sequence[pa.Array]) -> NDArray[np.uint32]:
-        """A batch's own codes as codes that hold for the whole source."""
+        """A batch's codes as codes that hold for the whole source."""
         labels = zip(*(column.to_pylist() for column in values), strict=True)
         table = [self._codes.setdefault(label, len(self._codes)) for label in labels]
         return np.array(table, np.uint32).take(codes)

@@ -16,17 +16,19 @@ import numpy as np
 from .. import _core
 from .._time.spelling import Cells, parse_cells
 from .names import TIME_NAMES, fold
+from .options import Options
 from .splitting import (
     COMMENT,
     ONE_COLUMN,
+    SPACED,
     SPACES,
     SPACES_OUTSIDE_DATES,
     WIDE_SPACES,
     records,
     split_line,
 )
+from .table import MISSING
 
-MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "null", "NULL", "\\N")
 SEPARATORS = ("\t", ";", ",", "|", ONE_COLUMN, SPACES_OUTSIDE_DATES, SPACES, WIDE_SPACES)
 # What is left in a cell when the wrong separator cuts through a decimal comma or a list.
 _DEBRIS = re.compile(r"^\d+\s+\S+$|^\d+\s\s|\d[,;]$|\d[;\t]|[;\t]-?\d")
@@ -47,6 +49,8 @@ class Layout:
         n_titles: How many of those are neither blank, comments nor the header.
         is_commented: Whether the names came from a comment, and so may be mere prose.
         score: How well all this fits the file.
+        typed: The columns that mostly hold numbers or dates.
+        is_regular: Whether all the rows that were looked at have the width.
     """
 
     separator: str
@@ -56,22 +60,27 @@ class Layout:
     n_titles: int = 0
     is_commented: bool = False
     score: float = 0.0
+    typed: tuple[int, ...] = ()
+    is_regular: bool = False
 
 
-def _are_values(texts: Sequence[str]) -> list[bool]:
-    """Which cells are numbers or dates under some convention."""
-    cells = Cells.of(texts)
-    found = np.isfinite(_core.parse_numbers(cells, False))
-    found |= np.isfinite(_core.parse_numbers(cells, True))
-    for order in ("day_first", "month_first"):
-        found |= parse_cells(cells, order).flags != 0
+def are_values(texts: Sequence[str], time_format: str | None, *, only: bool = False) -> list[bool]:
+    """Which cells are times in the format, or else numbers or dates under some convention."""
+    cells, found = Cells.of(texts), np.zeros(len(texts), bool)
+    if not only:
+        found |= np.isfinite(_core.parse_numbers(cells, False))
+        found |= np.isfinite(_core.parse_numbers(cells, True))
+    for layout in filter(None, (time_format, *(() if only else ("day_first", "month_first")))):
+        found |= parse_cells(cells, layout, year=1904).flags != 0
     return list(found.tolist())
 
 
 class _Trial:
     """The top of a file, split with one separator."""
 
-    def __init__(self, lines: list[str], separator: str, wanted: set[str]) -> None:
+    def __init__(
+        self, lines: list[str], separator: str, wanted: set[str], time_format: str | None
+    ) -> None:
         self.lines, self.separator, self.wanted = lines, separator, wanted
         # Rows by their line, less blank ones and comments.
         self.rows: dict[int, list[str]] = {}
@@ -84,7 +93,7 @@ class _Trial:
         self.body = [cells for cells in tail if len(cells) == self.width]
         self.regularity = len(self.body) / max(len(tail), 1)
         texts = list({cell for cells in self.rows.values() for cell in cells})
-        self.values = set(itertools.compress(texts, _are_values(texts)))
+        self.values = set(itertools.compress(texts, are_values(texts, time_format)))
         # The columns that mostly hold numbers or dates.
         self.typed = [
             column
@@ -142,7 +151,7 @@ class _Trial:
         score = self.regularity + bool(self.typed)
         cells = (cell for row in self.body for cell in row if cell not in self.values)
         score -= min(sum(bool(_DEBRIS.search(cell)) for cell in cells) / len(self.body), 1) / 2
-        if self.separator in (SPACES, SPACES_OUTSIDE_DATES, WIDE_SPACES):
+        if self.separator in SPACED:
             score -= 0.05
         if self.width == 1 and self.separator != ONE_COLUMN:
             score -= 2
@@ -175,6 +184,11 @@ class _Trial:
 
     def layout(self, has_header: bool | None) -> Layout:
         """The best reading of the lines with this separator."""
+        found = self._layout(has_header)
+        widths = {len(cells) for line, cells in self.rows.items() if line >= found.first_line}
+        return replace(found, typed=tuple(self.typed), is_regular=widths == {found.width})
+
+    def _layout(self, has_header: bool | None) -> Layout:
         rows, end = self.rows, len(self.lines)
         if not rows:
             return Layout(self.separator, None, 0, end, score=-9)
@@ -230,25 +244,18 @@ def _counts_up(cells: list[str]) -> bool:
     return all(map(str.isdecimal, cells)) and bool((np.diff(list(map(float, cells))) > 0).all())
 
 
-def find_layout(
-    lines: list[str],
-    wanted: Sequence[str],
-    *,
-    separator: str | None,
-    header: bool | None,
-    decimal: str | None,
-) -> Layout:
-    """The layout that fits `lines` best; `wanted` are column names that the user gave."""
-    text = "".join(lines)
+def find_layout(lines: list[str], options: Options) -> Layout:
+    """The layout that fits `lines` best."""
+    text, separator = "".join(lines), options.separator
     if separator is not None:
         choices = [SPACES_OUTSIDE_DATES, SPACES, WIDE_SPACES] if separator == " " else [separator]
     else:
         choices = [choice for choice in SEPARATORS if choice in text or choice not in "\t;,|"]
-        if decimal == "," and "," in choices and '"' not in text:
+        if options.decimal == "," and "," in choices and '"' not in text:
             choices.remove(",")
-    layouts, names = [], set(map(fold, wanted))
+    layouts, names = [], set(map(fold, options.wanted_names()))
     for choice in choices:
-        layouts.append(_Trial(lines, choice, names).layout(header))
+        layouts.append(_Trial(lines, choice, names, options.time_format).layout(options.header))
         if layouts[-1].score >= _PERFECT + len(names):
             break
     best = max(layouts, key=lambda layout: layout.score)

@@ -1,20 +1,14 @@
-"""Finds columns by name or position, and the time column when none is named."""
+"""Finds columns by name or position, and tells what their names say of times."""
 
 import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
 
-import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
-
-from .. import _core
 from .._events.labels import listing
-from .._time.spelling import HAS_CLOCK, HAS_DATE, parse_cells, usual_kind
 from ..errors import ReadError
 from .options import AnyOf, Column
-from .table import Table, as_cells, plain
+from .table import Table
 
 TIME_NAMES = frozenset(
     [
@@ -28,9 +22,17 @@ TIME_NAMES = frozenset(
         "date",
         "eventtime",
         "origintime",
+        "timesincestart",
     ]
 )
 _TIME_WORD = re.compile(r"(?<![a-z])(time|timestamp|datetime|date|ts|epoch)(?![a-z])|^t\W")
+# Times that tell of the record, or of the people in it, and not of the event.
+_BOOKKEEPING = re.compile(
+    r"\b((last)?updated?|(last)?modified|upload(ed)?|ingest(ed|ion)?|insert(ed)?|loaded|retrieved"
+    r"|birth|dob|expiry|expires|expiration|maturity|settle(ment)?|signup|registered)\b"
+)
+_AFTERMATH = re.compile(r"\b(end(ed)?|closed?|finish(ed)?|stop|received|report(ed)?|rptd|due)\b")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 
 def fold(name: str) -> str:
@@ -38,14 +40,51 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def words(name: str) -> list[str]:
+    """The words of a name in lower case, as "trade" and "date" are those of "TradeDate"."""
+    return [word.lower() for word in _WORD.findall(name)]
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a name says "time" and no more."""
+    return fold(name) in TIME_NAMES
+
+
+def has_time_word(name: str) -> bool:
+    """Whether a word of a name says "time"."""
+    return bool(_TIME_WORD.search(name.lower()))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a name is that of a time, such as the last update, that is surely not the event's."""
+    return bool(_BOOKKEEPING.search(" ".join(words(name))))
+
+
+def is_aside(name: str) -> bool:
+    """Whether a name is that of such a time, or of one that follows the event, such as its end."""
+    return is_bookkeeping(name) or bool(_AFTERMATH.search(" ".join(words(name))))
+
+
+def is_message(name: str) -> bool:
+    """Whether a name is that of a log's free text."""
+    return fold(name) in ("message", "msg", "text", "event", "description", "details", "comment")
+
+
+def _last_key(name: str) -> str:
+    return fold(name.rpartition(".")[2])
+
+
 def find_column(table: Table, column: Column, role: str) -> int:
     """The position of a column given by its name, in any case or spacing, or by its position."""
     names = table.columns
     if isinstance(column, AnyOf):
-        column = next((name for name in column.names if name in map(fold, names)), column)
+        known = (it for key in (fold, _last_key) for it in column.names if it in map(key, names))
+        column = next(known, column)
     if isinstance(column, str):
-        for same in (str, str.strip, fold):
-            found = [at for at, name in enumerate(names) if same(name) == same(column)]
+        # The last key of a nested name will do, as "mag" does for "properties.mag".
+        for same in (str, str.strip, fold, _last_key)[: 3 if column.isdecimal() else 4]:
+            wanted = fold(column) if same is _last_key else same(column)
+            found = [at for at, name in enumerate(names) if same(name) == wanted]
             if len(found) == 1:
                 return found[0]
             if found:
@@ -87,76 +126,6 @@ def find_columns(table: Table, columns: Sequence[Column], role: str) -> list[int
         for one in str(column).split(",") if is_list else [column]:
             positions.append(find_column(table, one, role))
     return positions
-
-
-def content(sample: pa.Array) -> str:
-    """What a column mostly holds: "number", "date", "clock", "datetime", "text" or "nothing"."""
-    sample = plain(sample).drop_null()
-    kind = sample.type
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-        return "number"
-    if pa.types.is_time(kind) or pa.types.is_duration(kind):
-        return "clock"
-    if pa.types.is_temporal(kind):
-        return "date" if pa.types.is_date(kind) else "datetime"
-    cells = as_cells(sample)
-    n_filled = np.count_nonzero(np.diff(cells.offsets))
-    numbers = _numbers(sample)
-    flags = parse_cells(cells, "day_first").flags | parse_cells(cells, "month_first").flags
-    n_numbers = np.count_nonzero(~np.isnan(numbers))
-    n_stamps = np.count_nonzero(flags[np.isnan(numbers)])
-    if 4 * max(n_numbers, n_stamps) <= n_filled or not n_filled:
-        return "text" if n_filled else "nothing"
-    if n_numbers >= n_stamps:
-        return "number"
-    return {HAS_DATE: "date", HAS_CLOCK: "clock"}.get(usual_kind(flags) & 3, "datetime")
-
-
-def _numbers(sample: pa.Array) -> NDArray[np.float64]:
-    cells = as_cells(sample)
-    point = _core.parse_numbers(cells, False)
-    return np.where(np.isnan(point), _core.parse_numbers(cells, True), point)
-
-
-def _is_in_order(sample: pa.Array) -> bool:
-    return bool((np.diff(_numbers(sample)) >= 0).all())
-
-
-def _may_be_times(sample: pa.Array) -> bool:
-    """Whether numbers are varied enough to be times, and are not row numbers."""
-    values = _numbers(sample)
-    is_counter = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return not is_counter and 2 * len(np.unique(values)) > len(values)
-
-
-def guess_time(table: Table) -> list[int]:
-    """The one obvious time column, or pair of date and clock columns."""
-    everything = range(len(table.columns))
-    if len(everything) == 1:
-        return [0]
-    holds = [content(table.sample(at)) for at in everything]
-    if set(holds) == {"nothing"}:
-        raise ReadError(f"{table.name} has no rows; it must have one for each event")
-    usable = [at for at in everything if holds[at] not in ("text", "nothing")]
-    dated = [at for at in usable if holds[at] != "number"]
-    exact = [at for at in everything if fold(table.columns[at]) in TIME_NAMES]
-    worded = [at for at in usable if _TIME_WORD.search(table.columns[at].lower())]
-    pair = sorted(dated, key=lambda at: holds[at], reverse=True)
-    if [holds[at] for at in pair] == ["date", "clock"] and set(exact) <= set(pair):
-        return pair
-    numbers = [at for at in usable if holds[at] == "number" and _may_be_times(table.sample(at))]
-    if table.has_header:  # Its name is no help, so only a lone column in order is obvious.
-        numbers = [at for at in numbers if usable == [at] and _is_in_order(table.sample(at))]
-    for candidates in (exact, sorted({*worded, *dated}), numbers):
-        if len(candidates) == 1:
-            return candidates
-        if candidates:
-            break
-    shown = ", ".join(
-        f"{label(table, at)} (such as {str(next(iter(table.sample(at)), ''))[:40].strip()})"
-        for at in (candidates or usable or everything)[:12]
-    )
-    raise ReadError(f"{table.name} has no one obvious time column; give time as one of: {shown}")
 
 
 def label(table: Table, position: int) -> str:

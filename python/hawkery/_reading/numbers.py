@@ -31,6 +31,8 @@ class NumberColumn:
 
     def read(self, array: pa.Array) -> NDArray[np.float64]:
         """The numbers in a part of the column; NaN where there is none."""
+        if pa.types.is_decimal(array.type):  # Its text has a point, whatever the file's habit.
+            return _core.parse_numbers(as_cells(array), False)
         array = plain(array)
         kind = array.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
@@ -51,8 +53,8 @@ class NumberColumn:
 
     def _decide(self) -> bool:
         balance, example = _evidence(as_cells(self.table.sample(self.position)))
-        for part in self.table.parts([self.position]) if not balance else ():
-            balance, found = _evidence(as_cells(part().columns[self.position]))
+        for batch in self.table.batches([self.position]) if not balance else ():
+            balance, found = _evidence(as_cells(batch.columns[self.position]))
             example = example or found
             if balance:
                 break

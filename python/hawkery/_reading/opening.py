@@ -1,23 +1,16 @@
-"""Files, pipes and archives as streams of UTF-8 that can be opened again."""
+"""Files and pipes as streams of UTF-8 that can be opened again."""
 
-import bz2
 import codecs
 import contextlib
-import gzip
 import io
-import lzma
 import os
-import re
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import IO, Any
 
-import pyarrow as pa
-
 from ..errors import ParameterError, ReadError
+from .memory import check_room
 
 Opener = Callable[[], IO[bytes]]
 
@@ -52,37 +45,6 @@ def peek(opener: Opener, size: int) -> bytes:
         return stream.read(size)
 
 
-def decompressed(path: str, name: str) -> Opener:
-    """Opens a file through gzip, bzip2, xz, Zstandard or zip, as its first bytes call for."""
-    with open(path, "rb") as file:
-        head = file.read(10)
-    opener: Callable[[], Any] = partial(open, path, "rb")
-    if head.startswith(b"\x1f\x8b"):
-        opener = partial(gzip.open, path)
-    elif head.startswith(b"BZh") and head[4:] == b"1AY&SY":
-        opener = partial(bz2.open, path)
-    elif head.startswith(b"\xfd7zXZ"):
-        opener = partial(lzma.open, path)
-    elif head.startswith(b"\x28\xb5\x2f\xfd"):
-        opener = partial(pa.input_stream, path, compression="zstd")
-    elif head.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            members = [item for item in archive.namelist() if not re.search("/$|^__MACOSX", item)]
-        if not {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(members):
-            if len(members) != 1:
-                raise ReadError(f"{name} is an archive of {len(members)} files; unpack it first")
-            opener = partial(_open_member, path, members[0])
-    return opener
-
-
-def _open_member(path: str, member: str) -> IO[bytes]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.open(member)
-    except RuntimeError as error:  # It is encrypted, or packed by an unknown method.
-        raise OSError(0, f"{error}; unpack it first") from None
-
-
 def find_encoding(head: bytes, given: str | None, wanted: Iterable[str]) -> str | None:
     """The encoding that is marked, given, or shown by the `wanted` names; None for UTF-8."""
     for mark, encoding in _MARKS:
@@ -107,7 +69,7 @@ def find_encoding(head: bytes, given: str | None, wanted: Iterable[str]) -> str 
     return None
 
 
-def decode(block: bytes) -> tuple[str, bool]:
+def decode(block: bytes | bytearray) -> tuple[str, bool]:
     """Text from UTF-8, and whether some bytes had to be taken as Windows-1252."""
     try:
         return block.decode(), False
@@ -147,7 +109,7 @@ def line_blocks(opener: Opener, encoding: str | None, name: str, size: int) -> I
                 if not checked:
                     raise ReadError(
                         f"{name} has a line longer than {MAX_LINE_BYTES:,} bytes, the limit; "
-                        "it must have one event on each line"
+                        "it must have one event on each line, or a sequence with per_row=True"
                     )
             if not raw:
                 # DOS programs end a file with Ctrl-Z, and some writers pad it with zeros.
@@ -158,6 +120,24 @@ def line_blocks(opener: Opener, encoding: str | None, name: str, size: int) -> I
             rest = block[cut:] + rest
             if cut:
                 yield block[:cut]
+
+
+def whole_text(opener: Opener, encoding: str | None, name: str) -> tuple[str, bool]:
+    """All of a text that is parsed at once, and whether its code page had to be guessed."""
+    data = bytearray()
+    with opener() as stream:
+        while chunk := stream.read(BLOCK_BYTES):
+            data += chunk
+            # As Python's objects, cells take ten to thirty times the room of their text.
+            remedy = "write it as CSV, JSON Lines or Parquet, which are read a part at a time"
+            check_room(15 * len(data), f"{name}, which has to be loaded whole,", remedy)
+    text, guessed = (data.decode(encoding, "replace"), False) if encoding else decode(data)
+    return text.lstrip("\ufeff"), guessed
+
+
+def on_disk(path: str) -> Opener:
+    """Opens a file as it is."""
+    return lambda: open(path, "rb")
 
 
 def in_memory(data: bytes) -> Opener:

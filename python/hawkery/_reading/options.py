@@ -1,14 +1,14 @@
 """What the user asked the reader for, checked once."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
-from .._time.spelling import check_time_format
-from .._time.zones import find_zone
+from .._events.building import time_rules
+from .._time.column import Rules
 from ..errors import ParameterError
 
 Column = str | int
@@ -38,16 +38,26 @@ def as_columns(value: Any, option: str) -> tuple[Column, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `read` that bear on rows and cells; see there for their meaning."""
+    """The options of `read` that bear on rows and cells; see there for their meaning.
+
+    Attributes:
+        has_window: Whether a sequence with no events would have a start and an end.
+    """
 
     time: tuple[Column, ...] = ()
     type: tuple[Column, ...] = ()
     mark: tuple[Column, ...] = ()
     sequence: tuple[Column, ...] = ()
     per_file: bool = False
+    per_row: bool = False
     where: str | None = None
     time_format: str | None = None
     timezone: str | None = None
+    repeated_hour: str = "error"
+    unit: str | None = None
+    origin: Any = None
+    ties: str = "keep"
+    resolution: Any = None
     on_bad: str = "error"
     missing: Sequence[str] | None = None
     max_types: int | None = None
@@ -57,11 +67,23 @@ class Options:
     header: bool | None = None
     skip_rows: int = 0
     sheet: str | int | None = None
+    has_window: bool = False
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """From all the keyword arguments of `read`."""
+        given = {it.name: settings[it.name] for it in fields(cls) if it.name in settings}
+        given |= {it: as_columns(given[it], it) for it in ("time", "type", "mark", "sequence")}
+        bounds = (settings["start"], settings["end"])
+        is_own = any(it is None or (isinstance(it, str) and it == "own") for it in bounds)
+        return cls(**given, has_window=not is_own and settings["session"] is None)
+
+    def time_rules(self) -> Rules:
+        """How the time column is read."""
+        return time_rules(self.time_format, self.timezone, self.repeated_hour, self.origin)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "time_format", check_time_format(self.time_format))
-        if self.timezone is not None:
-            find_zone(self.timezone)
+        object.__setattr__(self, "time_format", self.time_rules().time_format)
         separator_fits = self.separator is None or (
             len(str(self.separator)) == 1 and self.separator not in '"\r\n'
         )
@@ -70,6 +92,7 @@ class Options:
             ("decimal", self.decimal in (None, ".", ","), "'.' or ','"),
             ("separator", separator_fits, "one character"),
             ("header", isinstance(self.header, bool | None), "True or False"),
+            ("per_row", self.per_row in (True, False), "True or False"),
             ("skip_rows", isinstance(self.skip_rows, int) and self.skip_rows >= 0, "0 or more"),
             ("max_types", isinstance(self.max_types, int | None), "an integer"),
             ("missing", not isinstance(self.missing, str), "a list of spellings"),

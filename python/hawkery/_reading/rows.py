@@ -1,6 +1,6 @@
 """Turns a batch of one table's cells into checked values. Batches may run on any thread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from .._time.times import Times
 from ..errors import ReadError
+from .guessing import guess_time
 from .labels import Labels, combine, read_labels
-from .layout import MISSING
-from .names import find_columns, guess_time, label
+from .names import find_columns, label
 from .numbers import NumberColumn
 from .options import Options
-from .table import Batch, Table, as_text
+from .table import MISSING, Batch, Table, as_text, plain
 from .times import DateOrder, TimeColumn
 from .where import RowFilter
 
-OwnCodes = tuple[NDArray[np.int32], list[pa.Array]]
+BatchCodes = tuple[NDArray[np.int32], list[pa.Array]]
 
 
 class Fault(NamedTuple):
@@ -36,37 +36,43 @@ class Rows:
 
     Attributes:
         kept: The place of each good row in the batch; None if all are good.
+        counts: The rows that were "bad", "filtered" or "undecided", and those of `Batch.counts`.
+        changes: How many good rows each note on the times applies to.
+        eventless: The labels of sequences with no event, column by column.
         first_fault: Given the batch's first row number, says where and what the first fault is.
     """
 
     times: Times
-    types: OwnCodes | None
-    sequences: OwnCodes | None
+    types: BatchCodes | None
+    sequences: BatchCodes | None
     marks: list[NDArray[np.float64]]
     kept: NDArray[np.int64] | None
     n_read: int
-    n_bad: int
-    n_filtered: int
-    n_undecided: int
-    n_short: int
+    counts: Mapping[str, int]
+    changes: Mapping[str, int]
+    eventless: list[pa.Array]
     first_fault: Callable[[int], str] | None
 
 
 class RowReader:
     """The columns of one table that the options name."""
 
-    def __init__(self, table: Table, options: Options, order: DateOrder) -> None:
+    def __init__(self, table: Table, options: Options, order: DateOrder, *, is_alone: bool) -> None:
         self.table = table
         self._missing = MISSING if options.missing is None else options.missing
         named = find_columns(table, options.time, "time")
-        self.time = TimeColumn(table, named or guess_time(table), options, order)
+        self.time = TimeColumn(table, named or guess_time(table, options), options, order)
         self.types = find_columns(table, options.type, "type")
         self.sequences = find_columns(table, options.sequence, "sequence")
+        is_implied = not self.sequences and table.sequence_column not in (None, *self.types)
+        if is_implied and table.sequence_column is not None:
+            self.sequences = [table.sequence_column]
         self.marks = [
             NumberColumn(table, position, options.decimal)
             for position in find_columns(table, options.mark, "mark")
         ]
-        self._file = pa.array([table.name]) if options.per_file else None
+        per_file = options.per_file or (is_implied and not is_alone)
+        self._file = pa.array([table.name]) if per_file else None
         self._filter = (
             RowFilter(options.where, table, options, self.time) if options.where else None
         )
@@ -80,12 +86,12 @@ class RowReader:
             }
         )
         if len(set(self.time.positions)) < len(self.time.positions):
-            raise ReadError("time names one column twice; give a date column and a clock column")
+            raise ReadError("time names one column twice; give each part of the time once")
 
     def read(self, make_batch: Callable[[], Batch]) -> Rows:
         """Parse and check one batch."""
         batch = make_batch()
-        times, bad_times, time_fault = self.time.read(batch)
+        times, bad_times, time_fault, changes = self.time.read(batch)
         faults = [Fault(bad_times, lambda row: f"the time in {self.time.label} {time_fault(row)}")]
         types = self._labels(batch, self.types, "type", faults)
         sequences = self._labels(batch, self.sequences, "sequence", faults)
@@ -137,17 +143,36 @@ class RowReader:
             marks=marks if kept is None else [values[kept] for values in marks],
             kept=kept,
             n_read=len(batch),
-            n_bad=n_bad,
-            n_filtered=int(np.count_nonzero(~wanted & ~bad)),
-            n_undecided=int(np.count_nonzero(undecided & ~bad)),
-            n_short=batch.n_short,
+            counts={
+                "bad": n_bad,
+                "filtered": int(np.count_nonzero(~wanted & ~bad)),
+                "undecided": int(np.count_nonzero(undecided & ~bad)),
+                **batch.counts,
+            },
+            changes={note: int(np.count_nonzero(rows & good)) for note, rows in changes.items()},
+            eventless=self._eventless(batch),
             first_fault=first_fault if n_bad else None,
         )
+
+    def _eventless(self, batch: Batch) -> list[pa.Array]:
+        cells = batch.eventless or {}
+        if not self.sequences or not cells.keys() >= set(self.sequences):
+            return []
+        labels = [plain(cells[position]) for position in self.sequences]
+        return labels if self._file is None else [pa.repeat(self._file[0], len(labels[0])), *labels]
 
     def _labels(
         self, batch: Batch, positions: list[int], role: str, faults: list[Fault]
     ) -> list[Labels]:
-        columns = [read_labels(batch.columns[position], self._missing) for position in positions]
+        table = self.table
+        columns = [
+            read_labels(
+                batch.columns[at],
+                self._missing,
+                is_guarded=table.has_guarded_labels and table.columns[at] in ("type", "sequence"),
+            )
+            for at in positions
+        ]
         reason = "means that it is missing; correct it, or give missing=[] if it is a real label"
         for position, column in zip(positions, columns, strict=True):
             faults.append(Fault(column.bad, partial(self._describe, batch, position, role, reason)))

@@ -10,6 +10,7 @@ from .opening import MAX_LINE_BYTES
 # Three ways in which spaces part columns: every run of them; every run but those within a date
 # and its clock time; and only runs of two or more.
 SPACES, SPACES_OUTSIDE_DATES, WIDE_SPACES = " ", "spaces outside dates", "wide spaces"
+SPACED = (SPACES, SPACES_OUTSIDE_DATES, WIDE_SPACES)
 _CELL = {
     SPACES: re.compile(r'"((?:[^"]|"")*)"|(\S+)'),
     SPACES_OUTSIDE_DATES: re.compile(

@@ -14,16 +14,27 @@ from numpy.typing import NDArray
 
 from .._events.labels import as_label
 from .._events.remarks import count
+from .._time.doubts import doubt_changes
 from .._time.times import Times
 from ..errors import ReadError, warn
+from . import lists
+from .contents import padded_width
+from .doubts import Survey
 from .labels import Registry
-from .names import content, label
+from .left_out import warn_of_half_times
+from .names import label
 from .options import Options
+from .repeats import warn_of_repeated_rows
 from .rows import RowReader, Rows
 from .sources import explaining, open_tables
 from .times import DateOrder
 
 MAX_TYPES = 50_000
+_NOTES = (
+    ("long", "row", "Read with a separator in the message at their end: {}."),
+    ("unstamped", "line", "Passed over, as having no time stamp: {}."),
+    ("eventless", "sequence", "Left out, as having no event and so no window: {}."),
+)
 
 
 @dataclass(frozen=True)
@@ -58,13 +69,19 @@ class EventStream:
     def __init__(self, source: Any, options: Options) -> None:
         self._options, self._order = options, DateOrder()
         self._counts: Counter[str] = Counter()
+        self._changes: Counter[str] = Counter()
+        self._survey = Survey(options)
         self._first_fault: str | None = None
         self.types, self.sequences = Registry("type"), Registry("sequence")
         self._readers = []
         with contextlib.ExitStack() as cleanup:
-            for table in open_tables(source, options, cleanup):
+            tables = open_tables(source, options, cleanup)
+            for table in tables:
                 with explaining(table.name):
-                    self._readers.append(RowReader(table, options, self._order))
+                    rows = lists.by_row(table) if options.per_row else table
+                    rows = lists.with_lists_unfolded(rows, options)
+                    reader = RowReader(rows, options, self._order, is_alone=len(tables) == 1)
+                self._readers.append(reader)
             self._cleanup = cleanup.pop_all()
         first = self._readers[0]
         self.name = first.table.name if len(self._readers) == 1 else "the sources"
@@ -78,6 +95,8 @@ class EventStream:
         return self
 
     def __exit__(self, *_: object) -> None:
+        for reader in self._readers:
+            reader.table.stop()
         self._cleanup.close()
 
     @property
@@ -94,7 +113,10 @@ class EventStream:
             first_row = self._counts["read"]
             with explaining(reader.table.name):
                 for part in reader.table.parts(reader.positions):
-                    pending.append(pool.submit(reader.read, part))
+                    try:
+                        pending.append(pool.submit(reader.read, part))
+                    except RuntimeError:  # There is no room for another thread's stack.
+                        raise MemoryError from None
                     if len(pending) > n_threads + 1:
                         yield self._accept(pending.popleft().result(), source, first_row)
                 while pending:
@@ -106,22 +128,22 @@ class EventStream:
             self._first_fault = rows.first_fault(first - source_start)
             if self._options.on_bad == "error":
                 raise ReadError(f"{self._first_fault}. To leave such rows out, give on_bad='drop'")
-        self._counts.update(
-            read=rows.n_read,
-            kept=len(rows.times),
-            bad=rows.n_bad,
-            filtered=rows.n_filtered,
-            undecided=rows.n_undecided,
-            short=rows.n_short,
-        )
+        self._counts.update(rows.counts, read=rows.n_read, kept=len(rows.times))
+        self._changes.update(rows.changes)
+        if rows.eventless and self._options.has_window and not self._options.where:
+            self.sequences.add(np.empty(0, np.int32), rows.eventless)
+        elif rows.eventless:
+            self._counts["eventless"] += len(rows.eventless[0])
         limit = self._options.max_types or MAX_TYPES
         types = self.types.add(*rows.types) if rows.types else None
         if len(self.types) > limit:
             raise self._too_many_types(f"more than {limit:,} different values, the limit")
+        sequences = self.sequences.add(*rows.sequences) if rows.sequences else None
+        self._survey.add(rows.times, types, sequences, source)
         return EventBatch(
             times=rows.times,
             types=types,
-            sequences=self.sequences.add(*rows.sequences) if rows.sequences else None,
+            sequences=sequences,
             marks=dict(zip(self.mark_names, rows.marks, strict=True)),
             rows=range(first, first + rows.n_read) if rows.kept is None else first + rows.kept,
             source=source,
@@ -147,12 +169,18 @@ class EventStream:
         if options.max_types is None and len(self.types) > max(100, 0.8 * counts["kept"]):
             raise self._too_many_types(f"{len(self.types):,} values in {counts['kept']:,} rows")
 
-        notes = [note for reader in self._readers for note in reader.table.notes]
+        notes = [
+            note for reader in self._readers for note in (*reader.table.notes, *reader.time.notes)
+        ]
         if not options.time:
             for guess in dict.fromkeys(reader.time.label for reader in self._readers):
                 notes.append(f"No time column was given, so {guess} was used.")
         if self._order.decided:
             notes.append(f"Dates were read {self._order.decided.replace('_', ' ')}.")
+        notes += [note.format(count(n, "row")) for note, n in self._changes.items() if n]
+        notes += [
+            note.format(count(counts[kind], noun)) for kind, noun, note in _NOTES if counts[kind]
+        ]
         if counts["filtered"]:
             n_empty = counts["undecided"]
             empty = f", {n_empty:,} of them for a missing value" if n_empty else ""
@@ -176,8 +204,19 @@ class EventStream:
                     "as comments."
                 )
                 warn(f"{notes[-1]} If they are rows, put their first cell in quotes")
-        self._warn_of_lost_clock(first)
-        self._warn_of_split_decimals(first)
+        with explaining(first.table.name):
+            return notes + self._judge(first)
+
+    def _judge(self, reader: RowReader) -> list[str]:
+        """Refuse or warn of what was probably misread, and give the notes."""
+        table, time, survey = reader.table, reader.time, self._survey
+        name = f"{time.label} of {self.name}"
+        doubt_changes(survey.sample(), +self._changes, name)
+        notes = survey.judge(name, padded_width(table, time.positions[0]))
+        if not warn_of_half_times(reader) and survey.judge_gaps(name):
+            for other in self._readers[:10]:
+                warn_of_repeated_rows(other.table, list(other.time.positions))
+        self._warn_of_split_decimals(reader)
         return notes
 
     def warn_of_encoding(self, labels: tuple[Any, ...]) -> None:
@@ -190,19 +229,6 @@ class EventStream:
                     f"{accented[0]!r} looks wrong, give its encoding, as in encoding='cp1250'"
                 )
                 return
-
-    def _warn_of_lost_clock(self, reader: RowReader) -> None:
-        table = reader.table
-        if reader.time.holds in ("date", "clock"):
-            lacking = "clock" if reader.time.holds == "date" else "date"
-            for position in range(len(table.columns)):
-                if position not in reader.sequences and content(table.sample(position)) == lacking:
-                    warn(
-                        f"the times in {reader.time.label} have no {lacking}, but "
-                        f"{label(table, position)} holds one; to use both, give time as the pair "
-                        "of the date and clock columns"
-                    )
-                    return
 
     def _warn_of_split_decimals(self, reader: RowReader) -> None:
         table, options = reader.table, self._options

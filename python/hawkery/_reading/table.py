@@ -1,6 +1,7 @@
 """What every source looks like to the reader: named columns that arrive in batches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._time.spelling import Cells
+
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "null", "NULL", "\\N")
+SAMPLE_ROWS = 500
 
 
 @dataclass
@@ -20,7 +24,8 @@ class Batch:
         lines: The line of the file for each row, counted within the batch, where known.
         first_line: Finds the line on which the batch starts; None for a source without lines.
         broken: Why a row could not be split into cells, by row. Its cells are empty.
-        n_short: The number of rows that lack their last cells.
+        counts: The numbers of odd lines, by kind: "short", "long" and "unstamped".
+        eventless: The cells of the sequences here that have no event, by position.
         careful: Parses the same text again, slowly, so as to skip blank rows and find `lines`.
     """
 
@@ -28,7 +33,8 @@ class Batch:
     lines: Sequence[int] | None = None
     first_line: Callable[[], int] | None = None
     broken: dict[int, str] = field(default_factory=dict)
-    n_short: int = 0
+    counts: Mapping[str, int] = field(default_factory=dict)
+    eventless: Mapping[int, pa.Array] | None = None
     careful: Callable[[], "Batch"] | None = None
 
     def __len__(self) -> int:
@@ -51,6 +57,9 @@ class Table:
         separator: What parts its cells, if it is delimited text.
         guessed_encoding: Whether some bytes were not UTF-8 and were taken as Windows-1252.
         doubtful_comment: A line that was taken as a comment, but could be a row.
+        time_column: The position of the times, if the format says where they are.
+        sequence_column: The same for the labels of sequences.
+        has_guarded_labels: Whether it is as `Events.to_csv` writes, which guards against formulas.
         notes: What a summary should say of how it was read.
     """
 
@@ -60,16 +69,46 @@ class Table:
     separator: str | None = None
     guessed_encoding = False
     doubtful_comment: str | None = None
+    time_column: int | None = None
+    sequence_column: int | None = None
+    has_guarded_labels = False
     notes: tuple[str, ...] = ()
+    _is_stopped = False
+    _samples: Mapping[int, pa.Array] | None = None
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         """For each batch in turn, a function that makes it and may run on another thread."""
         raise NotImplementedError
 
+    def stop(self) -> None:
+        """Make the threads that are reading this table give up soon."""
+        self._is_stopped = True
+
+    def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        """Each batch in turn, on this thread."""
+        for part in self.parts(positions):
+            if self._is_stopped:
+                raise CancelledError
+            yield part()
+
+    def top(self, positions: Sequence[int], n_rows: int) -> Mapping[int, pa.Array]:
+        """The first rows of these columns."""
+        batches: list[Batch] = []
+        for batch in self.batches(positions):
+            batches += [batch] if len(batch) else []
+            if sum(map(len, batches)) >= n_rows:
+                break
+        parts = {
+            at: [it.columns[at] for it in batches] or [pa.array([], pa.string())]
+            for at in positions
+        }
+        return {at: pa.concat_arrays(arrays)[:n_rows] for at, arrays in parts.items()}
+
     def sample(self, position: int) -> pa.Array:
         """The first values of one column, enough to tell what it holds."""
-        first = next(self.parts([position]), None)
-        return pa.array([], pa.string()) if first is None else first().columns[position][:500]
+        if self._samples is None:
+            self._samples = self.top(range(len(self.columns)), SAMPLE_ROWS)
+        return self._samples[position]
 
 
 def plain(array: pa.Array) -> pa.Array:
@@ -91,7 +130,7 @@ def plain(array: pa.Array) -> pa.Array:
 
 
 def _spelled(array: pa.Array, spell: Callable[[Any], str]) -> pa.Array:
-    return pa.array([None if own is None else spell(own) for own in array.to_pylist()], pa.string())
+    return pa.array([None if it is None else spell(it) for it in array.to_pylist()], pa.string())
 
 
 def _decoded(value: bytes) -> str:

@@ -1,43 +1,31 @@
-"""A time column, or a date column with a clock column, read as numbers or exact stamps."""
+"""The time of a table's rows, in one column or several, read as numbers or exact stamps."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._time import spelling
-from .._time.spelling import (
-    HAS_CLOCK,
-    HAS_DATE,
-    HAS_OFFSET,
-    NEEDS_ORDER,
-    UNIX_DIGITS,
-    Cells,
-    Parsed,
-)
+from .._time import column, spelling
+from .._time.column import MISSING, Rules, TimesRead
+from .._time.spelling import HAS_CLOCK, HAS_DATE, NEEDS_ORDER, UNIX_DIGITS, Cells, Parsed
 from .._time.stamps import Stamps
-from .._time.times import Times, false_ties, integers_as_floats, unix_in_range
+from .._time.times import false_ties, integers_as_floats
 from .._time.zones import zone_name
 from ..errors import DataError, ReadError
-from .names import content, label
+from . import date_parts
+from .contents import content, holds, holds_dates_alone, numbers_of
+from .names import label
 from .numbers import NumberColumn
 from .options import Options
 from .table import Batch, Table, as_cells, as_text, plain
 
-MISSING = "is missing; fill it in"
-
-
-class TimesRead(NamedTuple):
-    """Times, which of them are bad, and why a given row is."""
-
-    times: Times
-    bad: NDArray[np.bool_]
-    fault: Callable[[int], str]
+_MIDNIGHT = r"[T ](00?:00(:00(\.0*)?)?|12:00(:00)? ?[Aa][Mm])\s*$"
 
 
 class DateOrder:
@@ -53,7 +41,7 @@ class DateOrder:
         with self._lock:
             if self._usable is None:
                 first = self.columns[0]
-                cells = (cells for column in self.columns for cells in column.all_cells())
+                cells = (cells for time in self.columns for cells in time.all_cells())
                 try:
                     self._usable, is_shown = spelling.decide_order(
                         cells, f"{first.label} of {first.table.name}"
@@ -69,81 +57,195 @@ def _zone_of(array: pa.Array) -> str | None:
     return zone_name(zone) if zone else None
 
 
-def _piece(array: pa.Array, is_date: bool) -> pa.Array:
-    """The date or the clock of a pair, as text."""
+def _as_digits(array: pa.Array, time_format: str | None) -> pa.Array:
+    """A column as text. Whole numbers get the leading zeros that a packed format needs."""
+    array = plain(array)
+    if pa.types.is_floating(array.type):
+        values = numbers_of(array)
+        if not (np.nan_to_num(values) % 1).any() and not (np.abs(values) > 2**62).any():
+            array = pa.array(np.nan_to_num(values).astype(np.int64), mask=np.isnan(values))
+    return (
+        _padded(as_text(array), time_format) if pa.types.is_integer(array.type) else as_text(array)
+    )
+
+
+def _padded(text: pa.Array, time_format: str | None) -> pa.Array:
+    width = spelling.packed_width(time_format, pc.max(pc.binary_length(text)).as_py() or 0)
+    return (
+        pc.if_else(pc.utf8_is_decimal(text), pc.utf8_lpad(text, width, "0"), text)
+        if width
+        else text
+    )
+
+
+def _half(array: pa.Array, is_date: bool) -> pa.Array:
+    """The date or the clock of a time in several columns, as text."""
     array = plain(array)
     if pa.types.is_timestamp(array.type):
         array = pc.local_timestamp(array).cast(pa.date32() if is_date else pa.time64("ns"))
     elif pa.types.is_duration(array.type):
         array = array.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.time64("ns"))
-    text = as_text(array)
-    if is_date and len(text) and ":" in text[0].as_py():
-        return pc.replace_substring_regex(text, r"[T ]00?:00(:00(\.0*)?)?\s*$", "")
-    return text
+    return _as_digits(array, None)
 
 
 class TimeColumn:
-    """The times of one table."""
+    """The times of one table.
+
+    Several columns are added up as `parts` if each can be told, and else are joined as text.
+    """
 
     def __init__(self, table: Table, positions: Sequence[int], options: Options, order: DateOrder):
         self.table, self.positions, self._order = table, positions, order
         self.label = " with ".join(label(table, position) for position in positions)
         self.was_rounded = False
-        self._format, self._timezone = options.time_format, options.timezone
-        self._numbers = NumberColumn(table, positions[0], options.decimal)
-        self._kind: int | None = None
-        samples = [table.sample(position) for position in positions]
-        self.holds = content(samples[0]) if len(positions) == 1 else "datetime"
+        self.notes: list[str] = []
+        self._rules, self._format = options.time_rules(), options.time_format
+        self._numbers = {at: NumberColumn(table, at, options.decimal) for at in positions}
+        self.holds = holds(table, positions[0]) if len(positions) == 1 else "datetime"
         if self.holds == "nothing":
-            found = (
-                content(part().columns[positions[0]][:100_000]) for part in table.parts(positions)
-            )
+            batches = table.batches(positions)
+            found = (content(batch.columns[positions[0]][:100_000]) for batch in batches)
             self.holds = next((holds for holds in found if holds != "nothing"), "nothing")
-        self._pair_zone = _zone_of(plain(samples[0])) if len(positions) > 1 else None
         order.columns.append(self)
-        sample = self._cells(Batch(dict(zip(positions, samples, strict=True))))
-        layouts = [self._format] if self._format else ["day_first", "month_first"]
-        flags = np.concatenate([spelling.parse_cells(sample, layout).flags for layout in layouts])
-        if flags.any():
-            self._kind = spelling.usual_kind(flags)
+        sample = Batch({position: table.sample(position) for position in positions})
+        self._parts: date_parts.Parts = {}
+        self._packed_digits, self._drops_midnight = 0, False
+        if len(positions) > 1:
+            self._arrange(sample)
+        flags = self._flags(sample)
+        self._kind = spelling.usual_kind(flags) if flags.any() and not self._parts else None
+
+    def _flags(self, sample: Batch) -> NDArray[np.uint8]:
+        cells, layouts = (
+            self._cells(sample),
+            [self._format] if self._format else spelling.ORDERS[:2],
+        )
+        return np.concatenate([column.parse(cells, it, self._rules).flags for it in layouts])
+
+    def _arrange(self, sample: Batch) -> None:
+        """Settle how several columns make one time."""
+        table, first = self.table, self.positions[0]
+        if zone := _zone_of(plain(table.sample(first))):
+            self._rules = replace(self._rules, timezone=zone)
+        has_format = self._format not in (None, *spelling.ORDERS)
+        if has_format:
+            for drops_midnight in (False, True):
+                self._drops_midnight = drops_midnight
+                if self._flags(sample).any():
+                    return
+            cells = as_cells(_as_digits(table.sample(first), self._format))
+            if not column.parse(cells, self._format or "", self._rules).flags.any():
+                return
+        parts = date_parts.assign_parts(table, self.positions, has_format=has_format) or {}
+        if "packed" in parts:
+            unit, self._packed_digits = date_parts.clock_in_numbers(table, parts["packed"])
+            if unit != "packed":
+                parts[unit] = parts.pop("packed")
+                self.notes.append(
+                    f"The {unit}s after midnight were in {label(table, parts[unit])}."
+                )
+        self._parts, self._drops_midnight = parts, holds_dates_alone(table, first)
 
     @property
     def time_format(self) -> str | None:
         """The format that was given, or the order of day and month once it has been decided."""
         return self._format or self._order.decided
 
+    @property
+    def rules(self) -> Rules:
+        """How other text is read, so as to be compared with these times."""
+        return replace(self._rules, time_format=self.time_format)
+
+    @cached_property
+    def _has_short_years(self) -> bool:
+        at = self._parts["year"]
+        return not any((numbers_of(it.columns[at]) >= 100).any() for it in self.table.batches([at]))
+
     def all_cells(self) -> Iterator[Cells]:
-        """The whole column as text, in parts."""
-        return (self._cells(part()) for part in self.table.parts(self.positions))
+        """The whole column of dates as text, in parts."""
+        return map(self._cells, self.table.batches(self.positions))
 
     def _cells(self, batch: Batch) -> Cells:
-        if len(self.positions) == 1:
-            return as_cells(batch.columns[self.positions[0]])
-        pieces = [_piece(batch.columns[at], at == self.positions[0]) for at in self.positions]
+        """The text that holds the date."""
+        arrays = [batch.columns[position] for position in self.positions]
+        if len(arrays) == 1:
+            return as_cells(_as_digits(arrays[0], self._format))
+        if "date" in self._parts:
+            array = batch.columns[self._parts["date"]]
+            is_day = self._parts.keys() & {"clock", "packed", "hour", "minute", "second"}
+            return as_cells(_half(array, True) if is_day else _as_digits(array, self._format))
+        pieces = [_half(array, place == 0) for place, array in enumerate(arrays)]
+        if self._drops_midnight:
+            pieces[0] = pc.replace_substring_regex(pieces[0], _MIDNIGHT, "")
+        if self._format and len(layouts := self._format.split()) > 1:
+            pieces[0], pieces[-1] = _padded(pieces[0], layouts[0]), _padded(pieces[-1], layouts[-1])
         return as_cells(pc.binary_join_element_wise(*pieces, " "))
 
     def read(self, batch: Batch) -> TimesRead:
         """The times of a batch."""
-        array = plain(batch.columns[self.positions[0]])
+        if self._parts:
+            return self._from_parts(batch)
         if len(self.positions) == 1:
+            given = batch.columns[self.positions[0]]
+            array = plain(given)
             is_number = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
             if pa.types.is_temporal(array.type):
                 return self._from_temporal(array)
             if is_number and self._format in UNIX_DIGITS:
-                return self._from_unix_numbers(array, self._format)
+                missing = array.is_null().to_numpy(zero_copy_only=False)
+                return column.from_unix(pc.fill_null(array, 0).to_numpy(), missing, self._rules)
             if self._format is None and self.holds in ("number", "nothing"):
-                return self._from_numbers(array)
-        return self._from_text(self._cells(batch))
+                return self._from_numbers(given, array)
+        cells = self._cells(batch)
+        parsed = self._parse(cells, batch.columns[self.positions[0]])
+        if len(self.positions) > 1 and self._format in (None, *spelling.ORDERS):
+            lacks_clock = parsed.flags & HAS_CLOCK == 0
+            parsed.flags[lacks_clock & bool((self._kind or HAS_CLOCK) & HAS_CLOCK)] = 0
+        return column.from_cells(cells, parsed, self._usual_kind(parsed), self.rules)
 
-    def _placed(self, stamps: Stamps, bad: NDArray[np.bool_], array: pa.Array) -> TimesRead:
-        kind = HAS_CLOCK | HAS_DATE * stamps.dated | HAS_OFFSET * bool(stamps.zone)
-        parsed = Parsed(stamps.seconds, stamps.nanos, np.where(bad, 0, kind).astype(np.uint8))
-        return self._checked(
-            parsed,
-            kind,
-            self._timezone or stamps.zone,
-            lambda row: as_text(array[row : row + 1])[0].as_py(),
+    def _usual_kind(self, parsed: Parsed) -> int:
+        if self._kind is None and parsed.flags.any():
+            self._kind = spelling.usual_kind(parsed.flags)
+        return self._kind or HAS_DATE
+
+    def _parse(self, cells: Cells, array: pa.Array) -> Parsed:
+        is_unix_text = self._format in UNIX_DIGITS and not pa.types.is_decimal(array.type)
+        comma = is_unix_text and self._numbers[self.positions[0]].has_comma(cells)
+        layout = self.time_format or "day_first"
+        parsed = column.parse(cells, layout, self._rules, comma=comma)
+        if layout == "day_first" and not self._format and self._needs_order(cells, parsed):
+            parsed = column.parse(cells, self._order.get(), self._rules)
+        return parsed
+
+    @staticmethod
+    def _needs_order(cells: Cells, parsed: Parsed) -> bool:
+        if (parsed.flags & NEEDS_ORDER).any():
+            return True
+        others = () if parsed.flags.all() else ("month_first", "year_first")
+        return any((spelling.parse_cells(cells, it).flags & NEEDS_ORDER).any() for it in others)
+
+    def _from_parts(self, batch: Batch) -> TimesRead:
+        texts, numbers = {}, {}
+        for part, at in self._parts.items():
+            array = batch.columns[at]
+            if part == "date":
+                texts[part] = self._parse(self._cells(batch), array)
+            elif part == "clock":
+                texts[part] = spelling.parse_cells(as_cells(_half(array, False)), "day_first")
+            elif part == "month" and holds(self.table, at) == "text":
+                numbers[part] = date_parts.month_numbers(array)
+            else:
+                numbers[part] = self._numbers[at].read(array)
+        parsed, changes = date_parts.add_up(
+            texts, numbers, self._packed_digits, lambda: self._has_short_years
         )
+
+        def text(row: int) -> str:
+            cells = (as_text(batch.columns[at][row : row + 1])[0].as_py() for at in self.positions)
+            return " ".join(cells)
+
+        read = column.from_parsed(parsed, self._usual_kind(parsed), self.rules, text)
+        return read._replace(changes={**read.changes, **changes})
 
     def _from_temporal(self, array: pa.Array) -> TimesRead:
         kind, dated = array.type, pa.types.is_timestamp(array.type) or pa.types.is_date(array.type)
@@ -152,18 +254,15 @@ class TimeColumn:
         elif pa.types.is_time(kind):
             array = array.cast(pa.time64("ns"))
         ticks = pc.fill_null(array.cast(pa.int64()), 0).to_numpy()
-        stamps = Stamps.from_ticks(ticks, array.type.unit, dated=dated, zone=_zone_of(array))
-        return self._placed(stamps, array.is_null().to_numpy(zero_copy_only=False), array)
+        return column.from_stamps(
+            Stamps.from_ticks(ticks, array.type.unit, dated=dated, zone=_zone_of(array)),
+            array.is_null().to_numpy(zero_copy_only=False),
+            self._rules,
+            lambda row: as_text(array[row : row + 1])[0].as_py(),
+        )
 
-    def _from_unix_numbers(self, array: pa.Array, time_format: str) -> TimesRead:
-        good = unix_in_range(self._numbers.read(array), time_format)
-        ticks = np.where(good, pc.fill_null(array, 0).to_numpy(), 0)
-        ticks = ticks.astype(np.float64) if ticks.dtype.kind == "f" else ticks
-        stamps = Stamps.from_ticks(ticks, time_format.removeprefix("unix_"), zone="UTC")
-        return self._placed(stamps, ~good, array)
-
-    def _from_numbers(self, array: pa.Array) -> TimesRead:
-        times = self._numbers.read(array)
+    def _from_numbers(self, given: pa.Array, array: pa.Array) -> TimesRead:
+        times = self._numbers[self.positions[0]].read(given)
         name = f"{self.label} of {self.table.name}"
         if pa.types.is_integer(array.type):
             integers_as_floats(array.drop_null().to_numpy(), name)
@@ -198,36 +297,3 @@ class TimeColumn:
                     raise ReadError(str(false_ties(name)))
             except InvalidOperation:
                 continue
-
-    def _from_text(self, cells: Cells) -> TimesRead:
-        comma = self._format in UNIX_DIGITS and self._numbers.has_comma(cells)
-        layout = self.time_format or "day_first"
-        parsed = spelling.parse_cells(cells, layout, comma=comma)
-        if layout == "day_first" and not self._format and self._needs_order(cells, parsed):
-            parsed = spelling.parse_cells(cells, self._order.get())
-        if len(self.positions) > 1 and self._format in (None, *spelling.ORDERS):
-            parsed.flags[parsed.flags & (HAS_DATE | HAS_CLOCK) != HAS_DATE | HAS_CLOCK] = 0
-        if self._kind is None and parsed.flags.any():
-            self._kind = spelling.usual_kind(parsed.flags)
-        zone = self._pair_zone or self._timezone
-        return self._checked(parsed, self._kind or HAS_DATE, zone, cells.text)
-
-    @staticmethod
-    def _needs_order(cells: Cells, parsed: Parsed) -> bool:
-        if (parsed.flags & NEEDS_ORDER).any():
-            return True
-        others = () if parsed.flags.all() else ("month_first", "year_first")
-        return any((spelling.parse_cells(cells, it).flags & NEEDS_ORDER).any() for it in others)
-
-    def _checked(
-        self, parsed: Parsed, kind: int, zone: str | None, text: Callable[[int], str]
-    ) -> TimesRead:
-        stamps, bad = spelling.place(parsed, kind, zone)
-
-        def fault(row: int) -> str:
-            if not text(row).strip():
-                return MISSING
-            reason = spelling.fault(int(parsed.flags[row]), kind, self.time_format, zone)
-            return f"is {text(row).strip()[:60]!r}, which {reason}"
-
-        return TimesRead(stamps, bad, fault)

@@ -1,38 +1,20 @@
 """Sources whose columns have types: data frames, Arrow and Parquet."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from .._time.times import is_missing
 from ..errors import ReadError
+from .conversion import to_arrow
+from .opening import Opener
 from .table import Batch, Table
 
 BATCH_ROWS = 1 << 18
-_BY_THEIR_TEXT = ("period", "interval")
-"""Types of pandas whose values Arrow holds as bare numbers."""
-
-
-def _to_arrow(values: Any) -> pa.Array:
-    if hasattr(values, "to_arrow"):
-        values = values.to_arrow()
-    kind = getattr(values, "dtype", None)
-    if str(getattr(getattr(kind, "categories", None), "dtype", kind)).startswith(_BY_THEIR_TEXT):
-        values = [None if is_missing(value) else str(value) for value in values]
-    try:
-        return (
-            values
-            if isinstance(values, pa.Array | pa.ChunkedArray)
-            else pa.array(values, from_pandas=True)
-        )
-    except (pa.ArrowException, TypeError, OverflowError):
-        # A column of mixed Python objects: each is judged by its text.
-        return pa.array(
-            [None if is_missing(value) else str(value) for value in values], pa.string()
-        )
 
 
 def _whole(array: pa.Array) -> pa.Array:
@@ -42,8 +24,8 @@ def _whole(array: pa.Array) -> pa.Array:
 class FrameTable(Table):
     """A pandas, Polars or Arrow frame, or a mapping of columns. Only those used are converted."""
 
-    def __init__(self, frame: Any, name: str = "the data frame") -> None:
-        self.name = name
+    def __init__(self, frame: Any, name: str, decimal: str | None = None) -> None:
+        self.name, self._decimal = name, decimal
         if hasattr(frame, "collect") and hasattr(frame, "collect_schema"):
             frame = frame.collect()
         if hasattr(frame, "to_frame") and not hasattr(frame, "columns"):
@@ -69,38 +51,89 @@ class FrameTable(Table):
             raise ReadError(f"{name} must have columns, all of one length")
         (self._length,) = lengths
 
-    def sample(self, position: int) -> pa.Array:
-        values = self._values[position]
-        return _whole(_to_arrow(getattr(values, "iloc", values)[:500]))
+    def top(self, positions: Sequence[int], n_rows: int) -> Mapping[int, pa.Array]:
+        heads = {
+            at: getattr(self._values[at], "iloc", self._values[at])[:n_rows] for at in positions
+        }
+        return {at: _whole(to_arrow(head, self._decimal)) for at, head in heads.items()}
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         for position in positions:
             if position not in self._arrays:
-                self._arrays[position] = _to_arrow(self._values[position])
+                self._arrays[position] = to_arrow(self._values[position], self._decimal)
         for first in range(0, self._length, BATCH_ROWS):
             columns = {at: _whole(self._arrays[at].slice(first, BATCH_ROWS)) for at in positions}
             yield partial(Batch, columns)
 
 
+class ArrowTable(Table):
+    """An Arrow IPC file or stream, read a batch at a time."""
+
+    def __init__(self, opener: Opener, name: str, *, is_stream: bool) -> None:
+        self.name, self._opener, self._is_stream = name, opener, is_stream
+        with opener() as stream:
+            self.columns = self._reader(stream).schema.names
+
+    def _reader(self, stream: IO[bytes]) -> Any:
+        return (pa.ipc.open_stream if self._is_stream else pa.ipc.open_file)(stream)
+
+    def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
+        with self._opener() as stream:
+            reader = self._reader(stream)
+            places = () if self._is_stream else range(reader.num_record_batches)
+            for batch in reader if self._is_stream else map(reader.get_batch, places):
+                for at in positions:
+                    batch.column(at).validate(full=True)
+                for first in range(0, len(batch), BATCH_ROWS):
+                    part = batch.slice(first, BATCH_ROWS)
+                    yield partial(Batch, {at: part.column(at) for at in positions})
+
+
 class ParquetTable(Table):
     """A Parquet file, read a batch at a time."""
 
-    def __init__(self, open_file: Callable[[], Any], name: str) -> None:
-        self.name, self._open_file = name, open_file
-        with self._open() as file:
+    def __init__(self, opener: Opener, name: str) -> None:
+        self.name, self._opener = name, opener
+        with self._open("ns") as file:
             self.columns = file.schema_arrow.names
+            self._int96 = {it.path for it in file.schema if it.physical_type == "INT96"}
 
     @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self, int96_unit: str) -> Iterator[Any]:
         from pyarrow.parquet import ParquetFile
 
         # By default Arrow keeps every byte that it has read, and reads a row group at once.
-        with self._open_file() as stream:
-            yield ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
+        with self._opener() as stream:
+            yield ParquetFile(
+                stream,
+                pre_buffer=False,
+                buffer_size=1 << 20,
+                coerce_int96_timestamp_unit=int96_unit,
+            )
+
+    def _read(self, positions: Sequence[int], n_rows: int, unit: str) -> Iterator[dict[int, Any]]:
+        names = self.columns
+        with self._open(unit) as file:
+            for batch in file.iter_batches(n_rows, columns=list({names[at] for at in positions})):
+                # A name that the file repeats brings all its columns, in their order.
+                places = {at: batch.schema.get_all_field_indices(names[at]) for at in positions}
+                yield {
+                    at: batch.column(it[names[:at].count(names[at])]) for at, it in places.items()
+                }
+
+    def _columns(self, positions: Sequence[int], n_rows: int) -> Iterator[dict[int, pa.Array]]:
+        """Old files' dates wrap around as nanoseconds, unless they are from 1678 to 2261."""
+        old = [at for at in positions if self.columns[at] in self._int96]
+        coarser = self._read(old, n_rows, "us") if old else itertools.repeat({})
+        for columns, others in zip(self._read(positions, n_rows, "ns"), coarser, strict=False):
+            for at, array in others.items():
+                if (pc.max(pc.abs(array.cast(pa.int64()))).as_py() or 0) > 9e15:
+                    columns[at] = array
+            yield columns
+
+    def top(self, positions: Sequence[int], n_rows: int) -> Mapping[int, pa.Array]:
+        nothing = dict.fromkeys(positions, pa.array([], pa.string()))
+        return next(self._columns(positions, n_rows), nothing)
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
-        with self._open() as file:
-            for batch in file.iter_batches(
-                BATCH_ROWS, columns=[self.columns[at] for at in positions]
-            ):
-                yield partial(Batch, {at: batch.column(self.columns[at]) for at in positions})
+        return (partial(Batch, columns) for columns in self._columns(positions, BATCH_ROWS))

@@ -17,14 +17,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._time.spelling import UNIX_DIGITS, read_texts
+from .._time.column import Rules
+from .._time.spelling import UNIX_DIGITS
 from .._time.stamps import Stamps
+from .._time.times import read_texts
 from ..errors import DataError, ParameterError, ReadError
-from .layout import MISSING
-from .names import content, find_column, label
+from .contents import content
+from .names import find_column, label
 from .numbers import NumberColumn
 from .options import Options
-from .table import Batch, Table, as_text
+from .table import MISSING, Batch, Table, as_text
 from .times import DateOrder, TimeColumn
 
 _OPERATORS: dict[type, str] = {
@@ -245,12 +247,12 @@ class RowFilter:
         )
 
         def test(batch: Batch, verdict: Verdict) -> NDArray[np.float32]:
-            stamps, bad, _ = column.read(batch)
+            stamps, bad = column.read(batch)[:2]
             assert isinstance(stamps, Stamps)
             self._note_unreadable(batch, verdict, position, bad)
             passed = np.zeros(len(bad), bool)
             for text in texts:
-                bound = _read_bound(text, column.time_format, stamps)
+                bound = _read_bound(text, column.rules, stamps)
                 passed |= getattr(operator, "eq" if name == "in" else name)(
                     stamps.since(bound, 1), 0
                 )
@@ -259,14 +261,15 @@ class RowFilter:
         return test
 
 
-def _read_bound(text: str, time_format: str | None, column: Stamps) -> int:
+def _read_bound(text: str, rules: Rules, column: Stamps) -> int:
     """A date in a filter, spelled as the column is or in a way that needs no format."""
-    name = "the date in where"
+    name, rules = "the date in where", replace(rules, timezone=column.zone, repeated_hour=None)
+    as_usual = replace(rules, time_format=None)
     try:
-        layout = None if time_format in UNIX_DIGITS and "-" in text else time_format
-        bound = read_texts([text], name, layout, column.zone)[0]
+        is_usual = rules.time_format in UNIX_DIGITS and "-" in text
+        bound = read_texts([text], name, as_usual if is_usual else rules)
     except DataError:
-        bound = read_texts([text], name, None, column.zone)[0]
+        bound = read_texts([text], name, as_usual)
     if (bound.dated, bound.zone) != (column.dated, column.zone):
         raise ParameterError(
             f"where compares {text!r} with times that differ from it in having a date or a zone; "

@@ -14,7 +14,7 @@ def prepared_for(model: AnyProcess, events: Events, *, scored: bool = True) -> A
     """
     check_events(events)
     if events.unit is None:
-        model._clock.doubt_unix(events._core.starts[0], "the events' start")
+        model._clock.warn_if_unix_time(events._core.starts[0], "the events' start")
     return horizon_for(align_baseline(model, events, scored=scored), events)
 
 

@@ -5,12 +5,11 @@ rows are first spooled to a nameless file beside the store, and go to its sorter
 """
 
 import contextlib
-import inspect
 import pickle
 import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -18,15 +17,15 @@ import numpy as np
 from .. import _core
 from .._events import building
 from .._events.events import Events
-from .._events.labels import Coded, listing
+from .._events.labels import Coded
 from .._events.remarks import Remarks, count
 from .._events.windows import InFrame
-from .._reading import gathering, read, sessions
+from .._reading import gathering, sessions
 from .._reading.gathering import Columns
-from .._reading.options import Options, as_columns
+from .._reading.options import Options
 from .._reading.stream import EventBatch, EventStream
 from .._time.clock import Clock, check_unit
-from .._time.stamps import Stamps
+from .._time.stamps import Stamps, join_times
 from .._time.times import Times
 from ..errors import DataError, ParameterError, ReadError
 from .store import Store
@@ -67,7 +66,7 @@ def _groups(stream: EventStream) -> Iterator[list[EventBatch]]:
     group: list[EventBatch] = []
     for batch in stream:
         group += [batch] if len(batch.times) else []
-        if sum(len(own.times) for own in group) >= ROWS:
+        if sum(len(part.times) for part in group) >= ROWS:
             yield group
             group = []
     if group:
@@ -79,15 +78,12 @@ def _spool(source: Any, options: Options, file: IO[bytes]) -> Spool:
     n_rows = 0
     with EventStream(source, options) as stream:
         for group in _groups(stream):
-            times = gathering.join_times([batch.times for batch in group])
+            times = join_times([batch.times for batch in group])
             types, sequences = (
                 None if parts[0] is None else np.concatenate(parts)
-                for parts in ([getattr(own, k) for own in group] for k in ("types", "sequences"))
+                for parts in ([getattr(it, k) for it in group] for k in ("types", "sequences"))
             )
-            marks = {k: np.concatenate([own.marks[k] for own in group]) for k in stream.mark_names}
-            if not firsts:
-                owners = None if sequences is None else Coded(sequences, ())
-                gathering.warn_of_misreadings(group, Columns(times, None, owners, {}, None))
+            marks = {k: np.concatenate([it.marks[k] for it in group]) for k in stream.mark_names}
             pickle.dump((times, types, sequences, marks), file, pickle.HIGHEST_PROTOCOL)
             n_rows += len(times)
             if isinstance(times, Stamps):
@@ -99,9 +95,9 @@ def _spool(source: Any, options: Options, file: IO[bytes]) -> Spool:
             else:
                 firsts.append(times[:1].copy())
         notes = stream.finish()
-    labels = [own.finish() if len(own) else None for own in (stream.types, stream.sequences)]
-    stream.warn_of_encoding(tuple(name for own in labels if own for name in own.names))
-    earliest = gathering.join_times(firsts)
+    labels = [it.finish() if len(it) else None for it in (stream.types, stream.sequences)]
+    stream.warn_of_encoding(tuple(name for coded in labels if coded for name in coded.names))
+    earliest = join_times(firsts)
     return Spool(
         file,
         len(firsts),
@@ -118,7 +114,7 @@ def _spool(source: Any, options: Options, file: IO[bytes]) -> Spool:
 def _clock(spool: Spool, known: Clock | None, unit: str | None, origin: Any) -> Clock:
     """The clock of the rows. Dates go straight onto that of a store that has one."""
     is_exact = isinstance(spool.earliest, Stamps)
-    own = Clock.of(
+    found = Clock.of(
         spool.earliest,
         unit=unit or (known.unit if known and not is_exact else None),
         origin=origin,
@@ -126,12 +122,12 @@ def _clock(spool: Spool, known: Clock | None, unit: str | None, origin: Any) -> 
         time_format=spool.time_format,
     )
     if known is None or not is_exact or not known.unit:
-        return own
+        return found
     if unit is not None and check_unit(unit) != known.unit:
         raise ParameterError(f"unit is {unit!r}, but the store's is {known.unit!r}; leave it out")
-    if own.origin is None or known.origin is None or (own.zone and not known.zone):
-        return replace(own, unit=known.unit)
-    return replace(known, time_format=own.time_format, zone=own.zone or known.zone)
+    if found.origin is None or known.origin is None or (found.zone and not known.zone):
+        return replace(found, unit=known.unit)
+    return replace(known, time_format=found.time_format, zone=found.zone or known.zone)
 
 
 def _numbers(times: Times, clock: Clock) -> Any:
@@ -147,10 +143,10 @@ def _outline(spool: Spool, clock: Clock, settings: dict[str, Any]) -> Events:
         codes = rows.sequences.codes if rows.sequences else np.zeros(len(times), np.uint32)
         np.minimum.at(extremes[0], codes, times)
         np.maximum.at(extremes[1], codes, times)
+    filled = np.flatnonzero(np.isfinite(extremes[0])).astype(np.uint32)
     return Events(
-        building.FromRows(extremes.ravel(), None, clock),
-        sequences=spool.sequences
-        and Coded(np.tile(np.arange(size, dtype=np.uint32), 2), spool.sequences.names),
+        building.FromRows(extremes[:, filled].ravel(), None, clock),
+        sequences=spool.sequences and Coded(np.tile(filled, 2), spool.sequences.names),
         **{name: settings[name] for name in ("start", "end", "resolution")},
     )
 
@@ -231,9 +227,9 @@ def _untied(
         seeds = np.random.default_rng(building.check_seed(settings["seed"]))
         starts, ends, cursor = store._core.starts, store._core.ends, store._cursor(None)
         while (found := cursor.events()) is not None:
-            own = slice(found[1], found[1] + found[0].n_sequences)
+            span = slice(found[1], found[1] + found[0].n_sequences)
             state = building.core_state(found[0])
-            state |= {"start": starts[own], "end": ends[own], "resolution": step}
+            state |= {"start": starts[span], "end": ends[span], "resolution": step}
             seed = int(seeds.integers(2**63))
             core = _core.Events.build(
                 **state, ties=str(settings["ties"]), merge_marks=rules, seed=seed
@@ -247,13 +243,8 @@ def _untied(
 
 def add_files(addition: Addition, source: Any, given: dict[str, Any]) -> None:
     """Push the rows of anything that `read` takes, read with the options `given`."""
-    parameters = list(inspect.signature(read).parameters.values())[1:]
-    settings = {parameter.name: parameter.default for parameter in parameters}
-    if unknown := [name for name in given if name not in settings]:
-        raise ParameterError(f"{listing(unknown)} is not an option of hawkery.read; leave it out")
-    settings |= given
-    settings |= {k: as_columns(settings[k], k) for k in ("time", "type", "mark", "sequence")}
-    options = Options(**{f.name: settings[f.name] for f in fields(Options) if f.name in settings})
+    settings = gathering.with_defaults(given)
+    options = Options.of(settings)
     _core.Events.build(
         np.zeros(1), ties=str(settings["ties"])
     )  # Refuses a bad rule before the work.

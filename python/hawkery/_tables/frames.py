@@ -37,12 +37,17 @@ def make_frame(
         raise ParameterError(
             f"backend is {backend!r}; it must be one of {', '.join(_BACKENDS)}, and installed"
         )
+    backend = backend or installed[0]
+    if offset := re.fullmatch(r"(?:UTC)?([+-]\d\d):?(\d\d)", zone or ""):
+        # Polars has no zone for an offset that is not a whole number of hours.
+        is_known = backend != "polars" or (offset[2] == "00" and -12 <= int(offset[1]) <= 14)
+        zone = f"{offset[1]}:{offset[2]}" if is_known else "UTC"
+    zone = "UTC" if zone and zone.upper() in ("UTC", "Z") else zone
     arrays = {name: pa.array(values) for name, values in columns.items()}
     for name, array in arrays.items():
         if zone and pa.types.is_timestamp(array.type):
             arrays[name] = array.cast(pa.timestamp(array.type.unit, zone))
     table = pa.table(arrays)
-    backend = backend or installed[0]
     if backend == "polars":
         return importlib.import_module("polars").from_arrow(table)
     return table.to_pandas() if backend == "pandas" else table

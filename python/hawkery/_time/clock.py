@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DataError, ParameterError, warn
+from .column import Rules
 from .spelling import UNIX_DIGITS, check_time_format
 from .stamps import BILLION, Stamps
-from .times import Times, read_times
+from .times import Times, read_column, read_times
 from .zones import DAY, find_zone, to_local, try_to_utc
 
 NANOSECONDS = {
@@ -83,22 +84,28 @@ class Clock:
         One value gives an array of length 1.
         """
         values = [values] if _is_scalar(values) else values
-        spelled = isinstance(next(iter(values), None), str)
-        if not spelled:
-            read = read_times(values, name)[0]
-        elif self.time_format is None:
-            read = read_times(values, name, None, self.zone)[0]
-        else:
-            try:
-                read = read_times(values, name, self.time_format, self.zone)[0]
-            except DataError:
-                read = read_times(values, name, None, self.zone)[0]
+        if not isinstance(next(iter(values), None), str):
+            return self.place(read_times(values, name)[0], name)
+        rules = Rules(self.time_format, self.zone, None, self._first_month())
+        try:
+            read = read_column(values, name, rules).times
+        except DataError:
+            if self.time_format is None:
+                raise
+            read = read_column(values, name, replace(rules, time_format=None)).times
         return self.place(read, name)
+
+    def _first_month(self) -> np.datetime64 | None:
+        """Dates with no year follow the origin's month, unless the events had no year either."""
+        if self.origin is None:
+            return None
+        month = np.datetime64(self.origin // BILLION, "s").astype("datetime64[M]")
+        return None if str(month).startswith("1900") else month
 
     def time(self, value: Any, name: str = "the time") -> float:
         """One number in this frame; see `times`."""
         if isinstance(value, float):
-            self.doubt_unix(value, name)
+            self.warn_if_unix_time(value, name)
             return float(value)
         if not _is_scalar(value):
             raise DataError(f"{name} is {value!r}; it must be one number or date")
@@ -108,7 +115,7 @@ class Clock:
         """Numbers in this frame from numbers or stamps."""
         if not isinstance(times, Stamps):
             if len(times):
-                self.doubt_unix(times[0], name)
+                self.warn_if_unix_time(times[0], name)
             return times
         if not times.dated:
             if self.unit is None:
@@ -139,12 +146,12 @@ class Clock:
         return "unix_s" if self.unit and self._step >= 10**9 else None
 
     def least_unix(self) -> float:
-        """A bound below which `doubt_unix` doubts no number, for origins after 1970."""
+        """A bound below which `warn_if_unix_time` doubts no number, for origins after 1970."""
         if (spelling := self._unix_format()) is None or self.origin is None or self.origin <= 0:
             return np.inf
         return float(self.origin / 10 ** UNIX_DIGITS[spelling] / 2)
 
-    def doubt_unix(self, number: float, name: str) -> None:
+    def warn_if_unix_time(self, number: float, name: str) -> None:
         """Warn of a number in this frame that was more likely meant as a Unix time."""
         if (spelling := self._unix_format()) is None or self.origin is None:
             return

@@ -1,5 +1,6 @@
 """Dates and clock times written as text, read under one convention for a whole column."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -8,12 +9,11 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..errors import DataError, ParameterError
-from .stamps import Stamps
-from .zones import FIRST_SECOND, LAST_SECOND, try_to_utc, unclear_reading
+from .zones import FIRST_SECOND, LAST_SECOND
 
 UNIX_DIGITS = {"unix_s": 9, "unix_ms": 6, "unix_us": 3, "unix_ns": 0}
 ORDERS = ("day_first", "month_first", "year_first")
-HAS_DATE, HAS_CLOCK, HAS_OFFSET, NEEDS_ORDER = 1, 2, 4, 8
+HAS_DATE, HAS_CLOCK, HAS_OFFSET, NEEDS_ORDER, NEEDS_YEAR = 1, 2, 4, 8, 16
 
 
 class Cells(NamedTuple):
@@ -48,24 +48,34 @@ def check_time_format(time_format: str | None) -> str | None:
         return time_format
     raise ParameterError(
         f"time_format is {time_format!r}; it must be one of {', '.join((*UNIX_DIGITS, *ORDERS))}, "
-        "or strftime codes such as '%d/%m/%Y %H:%M:%S'"
+        "or strptime codes such as '%d/%m/%Y %H:%M:%S'"
     )
 
 
-def parse_cells(cells: Cells, time_format: str, *, comma: bool = False) -> Parsed:
-    """Read each cell in one format; `comma` is for the decimal mark of Unix times."""
+def parse_cells(cells: Cells, time_format: str, *, comma: bool = False, year: int = 1900) -> Parsed:
+    """Read each cell in one format.
+
+    `comma` is for the decimal mark of Unix times, and `year` for dates that have none.
+    """
     if time_format in UNIX_DIGITS:
         parsed = Parsed(*_core.parse_unix(cells, comma, UNIX_DIGITS[time_format]))
+    else:
+        parsed = Parsed(*_core.parse_stamps(cells, time_format, year))
+    if time_format in UNIX_DIGITS or "%s" in time_format:
         parsed.flags[(parsed.seconds < FIRST_SECOND) | (parsed.seconds > LAST_SECOND)] = 0
-        return parsed
-    # Python's codes for a fraction and an offset, in the spelling of the Rust parser.
-    layout = time_format.replace(".%f", "%.f").replace("%z", "%#z").replace("%f", "%3f")
-    if "%Z" in layout:
-        raise ParameterError(
-            "time_format holds %Z, but abbreviations such as CST name several zones; "
-            "write the letters themselves in time_format, and give timezone"
-        )
-    return Parsed(*_core.parse_stamps(cells, layout))
+    return parsed
+
+
+def packed_width(time_format: str | None, longest: int) -> int:
+    """The digits of a format such as ``%H%M%S``, which numbers reach only with leading zeros.
+
+    A fraction has digits in threes, and so its width comes from the `longest` number.
+    """
+    if time_format == "%H%M%S%f":
+        return max(9, -(-longest // 3) * 3)
+    if time_format is None or not re.fullmatch(r"%[mdHy](%[YymdHMS])+", time_format):
+        return 0
+    return len(time_format) + 2 * time_format.count("%Y")
 
 
 def decide_order(column: Iterable[Cells], name: str) -> tuple[str, bool]:
@@ -96,56 +106,7 @@ def decide_order(column: Iterable[Cells], name: str) -> tuple[str, bool]:
     )
 
 
-def place(parsed: Parsed, kind: int, timezone: str | None) -> tuple[Stamps, NDArray[np.bool_]]:
-    """Stamps in one zone, and which cells are unreadable or unlike the flags `kind`."""
-    seconds, nanos, flags = parsed
-    dated = bool(kind & HAS_DATE)
-    zone = (timezone or ("UTC" if kind & HAS_OFFSET else None)) if dated else None
-    compared = HAS_DATE if dated and timezone else HAS_DATE | HAS_OFFSET
-    bad = (flags == 0) | (flags & compared != kind & compared)
-    if dated and timezone:
-        local = (flags & HAS_OFFSET == 0) & ~bad
-        seconds[local], bad[local] = try_to_utc(seconds[local], timezone)
-    return Stamps(seconds, nanos, dated, zone), bad
-
-
 def usual_kind(flags: NDArray[np.uint8]) -> int:
     """The commonest flags of the readable cells."""
     counts = np.bincount(flags & (HAS_DATE | HAS_CLOCK | HAS_OFFSET), minlength=2)
     return int(counts[1:].argmax()) + 1
-
-
-def fault(flags: int, kind: int, time_format: str | None, timezone: str | None) -> str:
-    """Why `place` refused a cell with these flags, and the remedy."""
-    if not flags and time_format:
-        return f"is not a time in the format {time_format!r}; correct it or change time_format"
-    if not flags:
-        return (
-            "is not a date or a clock time; correct it, or give its layout, "
-            "as in time_format='%d.%m.%Y %H.%M'"
-        )
-    if (flags ^ kind) & HAS_DATE:
-        return f"has {'a' if flags & HAS_DATE else 'no'} date, unlike the others; write them alike"
-    if timezone:
-        return unclear_reading(timezone)
-    return (
-        f"has {'an' if flags & HAS_OFFSET else 'no'} offset from UTC, unlike the others; "
-        "give timezone for the times without one"
-    )
-
-
-def read_texts(
-    texts: Sequence[str], name: str, time_format: str | None, timezone: str | None
-) -> tuple[Stamps, str | None]:
-    """Stamps from text, and the format that was given or had to be decided."""
-    cells = Cells.of(texts)
-    layout, is_known = (time_format, True) if time_format else decide_order([cells], name)
-    parsed = parse_cells(cells, layout)
-    kind = usual_kind(parsed.flags)
-    stamps, bad = place(parsed, kind, timezone)
-    if bad.any():
-        row = int(bad.argmax())
-        where = f" in row {row}" if len(texts) > 1 else ""
-        reason = fault(int(parsed.flags[row]), kind, time_format, timezone)
-        raise DataError(f"{name} is {texts[row]!r}{where}, which {reason}")
-    return stamps, layout if is_known else None

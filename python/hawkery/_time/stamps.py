@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import DataError
+from ..errors import DataError, ReadError
 from .zones import to_utc
 
 BILLION = 10**9
@@ -123,3 +123,14 @@ class Stamps:
         bits = np.abs(times[order]).view(np.int64) * np.sign(times[order]).astype(np.int64)
         bits = np.maximum.accumulate(bits - rank) + rank
         times[order] = np.abs(bits).view(np.float64) * np.sign(bits)
+
+
+def join_times(parts: Sequence[NDArray[np.float64] | Stamps]) -> NDArray[np.float64] | Stamps:
+    """One column from the parts that several batches or sources gave."""
+    stamps = [part for part in parts if isinstance(part, Stamps)]
+    numbers = [part for part in parts if not isinstance(part, Stamps)]
+    if stamps and numbers:
+        raise ReadError(
+            "some sources have dates and others plain numbers as times; write them alike"
+        )
+    return Stamps.concatenate(stamps) if stamps else np.concatenate(numbers)

@@ -1,24 +1,39 @@
 """Times from any container, as plain numbers or as exact stamps."""
 
-import datetime as dt
-from typing import Any
+import contextlib
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
 from ..errors import DataError, warn
-from .spelling import UNIX_DIGITS, Cells, read_texts
-from .stamps import BILLION, Stamps
-from .zones import EPOCH, FIRST_SECOND, LAST_SECOND, zone_name
+from . import column, doubts
+from .column import Rules, TimesRead
+from .column import Times as Times
+from .objects import MOMENTS, from_objects
+from .objects import is_missing as is_missing
+from .spelling import UNIX_DIGITS, Cells, decide_order, packed_width, usual_kind
+from .stamps import Stamps
+from .zones import zone_name
 
-Times = NDArray[np.float64] | Stamps
+
+class Column(NamedTuple):
+    """Times, the format that was given or had to be decided, and the rows under each note."""
+
+    times: Times
+    time_format: str | None
+    changes: dict[str, int]
 
 
 def as_column(values: Any, name: str) -> NDArray[Any]:
     """A one-dimensional array of anything; masked entries become None."""
     if type(values).__name__ == "MaskedArray" and values.mask.any():
         values = values.tolist()
+    elif hasattr(values, "to_pylist") and hasattr(values, "null_count") and values.null_count:
+        # As a NumPy array, Arrow's dictionary column has its last label in place of a null.
+        is_coded = hasattr(values.type, "index_type")
+        values = values.cast(values.type.value_type) if is_coded else values
     elif hasattr(values, "__next__"):
         values = list(values)
     try:
@@ -34,11 +49,6 @@ def as_column(values: Any, name: str) -> NDArray[Any]:
     if array.dtype.kind == "U" and isinstance(values, list | tuple):
         return np.array(values, dtype=object)  # NumPy would turn a NaN among strings into "nan".
     return array
-
-
-def is_missing(value: Any) -> bool:
-    """Whether `value` is None, NaN, NaT or pandas' NA."""
-    return value is None or type(value).__name__ == "NAType" or bool(value != value)
 
 
 def as_floats(values: Any, name: str) -> NDArray[np.float64]:
@@ -77,50 +87,11 @@ def integers_as_floats(values: NDArray[Any], name: str) -> NDArray[np.float64]:
     return floats
 
 
-def unix_in_range(values: NDArray[Any], time_format: str) -> NDArray[np.bool_]:
-    """Which counts since 1970 fall in the years 1 to 9999."""
-    scale = 10.0 ** (9 - UNIX_DIGITS[time_format])
-    low, high = max(FIRST_SECOND * scale, -(2.0**63)), min(LAST_SECOND * scale, 2.0**63)
-    inside: NDArray[np.bool_] = (values > low) & (values < high)
-    return inside
-
-
-def _column_zone(values: Any) -> Any:
+def column_zone(values: Any) -> Any:
     """The zone of a pandas, Polars or Arrow column."""
     kind = getattr(values, "dtype", None) or getattr(values, "type", None)
     kind = getattr(kind, "pyarrow_dtype", kind)
     return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
-
-
-def _from_object(value: Any, name: str) -> tuple[int, bool, str | None]:
-    """Nanoseconds, whether they are dated, and the zone."""
-    micro = dt.timedelta(microseconds=1)
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        stamps = Stamps.from_numpy(np.array([value]))
-        return stamps.earliest(), stamps.dated, None
-    if isinstance(value, dt.datetime):
-        zone = zone_name(value.tzinfo) if value.tzinfo else None
-        elapsed = dt.datetime.combine(value.date(), value.timetz(), value.tzinfo or dt.UTC) - EPOCH
-        return elapsed // micro * 1000 + getattr(value, "nanosecond", 0), True, zone
-    if isinstance(value, dt.date):
-        return (value - EPOCH.date()).days * 86_400 * BILLION, True, None
-    if isinstance(value, dt.timedelta):
-        return value // micro * 1000 + getattr(value, "nanoseconds", 0), False, None
-    if isinstance(value, dt.time):
-        seconds = value.hour * 3600 + value.minute * 60 + value.second
-        return seconds * BILLION + value.microsecond * 1000, False, None
-    raise DataError(f"{name} holds {value!r} among dates; give all numbers or all dates")
-
-
-def _from_objects(values: list[Any], name: str, timezone: str | None) -> Stamps:
-    counts, dated, zones = zip(*(_from_object(value, name) for value in values), strict=True)
-    if len(set(dated)) > 1 or len({zone is None for zone in zones}) > 1:
-        raise DataError(
-            f"{name} mixes times that have a date or a time zone with times that have none; "
-            "write them alike"
-        )
-    zone = zones[0] if len(set(zones)) == 1 else "UTC"
-    return Stamps.from_nanoseconds(counts, dated=dated[0], zone=zone).in_zone(timezone)
 
 
 def _refuse_missing(missing: NDArray[np.bool_], name: str) -> None:
@@ -132,34 +103,45 @@ def _refuse_missing(missing: NDArray[np.bool_], name: str) -> None:
         )
 
 
-def read_times(
-    values: Any, name: str, time_format: str | None = None, timezone: str | None = None
-) -> tuple[Times, str | None]:
-    """Numbers or stamps, and the format that was given or had to be decided."""
+def _from_texts(texts: list[str], name: str, rules: Rules) -> tuple[TimesRead, str | None]:
+    cells = Cells.of(texts)
+    layout, is_known = (
+        (rules.time_format, True) if rules.time_format else decide_order([cells], name)
+    )
+    parsed = column.parse(cells, layout, rules)
+    read = column.from_cells(cells, parsed, usual_kind(parsed.flags), rules)
+    return read, layout if is_known else None
+
+
+def _read(values: Any, name: str, rules: Rules) -> tuple[TimesRead | Times, str | None]:
+    time_format, zone = rules.time_format, column_zone(values)
     if isinstance(values, Stamps):
-        return values.in_zone(timezone), time_format
-    zone = _column_zone(values)
+        return column.from_stamps(values, np.zeros(len(values), bool), rules, str), time_format
     if zone is not None and hasattr(values, "isna"):
         unit = getattr(values.dtype, "pyarrow_dtype", values.dtype).unit
         values = values.to_numpy(dtype=f"datetime64[{unit}]", na_value=np.datetime64("NaT", unit))
     array = as_column(values, name)
+
+    def of_stamps(stamps: Stamps) -> tuple[TimesRead | Times, str | None]:
+        if rules.timezone is None:
+            return stamps, time_format
+        good = np.zeros(len(stamps), bool)
+        return column.from_stamps(stamps, good, rules, lambda row: str(array[row])), time_format
+
     if array.dtype.kind in "Mm":
         _refuse_missing(np.isnat(array), name)
-        stamps = Stamps.from_numpy(array, None if zone is None else zone_name(zone))
-        return stamps.in_zone(timezone), time_format
-
+        return of_stamps(Stamps.from_numpy(array, None if zone is None else zone_name(zone)))
     if array.dtype.kind in "OUST" and len(array):
         items = list(array.astype(str) if array.dtype.kind == "S" else array)
         _refuse_missing(np.array([is_missing(item) for item in items]), name)
-        if any(isinstance(item, str) for item in items):
+        if (stamps := from_objects(items)) is not None:
+            return of_stamps(stamps)
+        if any(isinstance(item, str | MOMENTS) for item in items):
             texts = [str(item) for item in items]
             numbers = _core.parse_numbers(Cells.of(texts), False)
             if time_format or np.isnan(numbers).any():
-                return read_texts(texts, name, time_format, timezone)
+                return _from_texts(texts, name, rules)
             return numbers, None
-        moments = dt.date | dt.time | dt.timedelta | np.datetime64 | np.timedelta64
-        if any(isinstance(item, moments) for item in items):
-            return _from_objects(items, name, timezone), time_format
         array = np.array(items)
 
     if array.dtype.kind == "b":
@@ -167,15 +149,58 @@ def read_times(
     if array.dtype.kind not in "iu":
         array = as_floats(array, name)
     if time_format in UNIX_DIGITS:
-        inside = unix_in_range(array, time_format)
-        if not inside.all():
-            raise DataError(
-                f"{name} is {array[inside.argmin()]} in row {inside.argmin()}, which is not a date "
-                f"in the format {time_format!r}; correct it or change time_format"
-            )
-        stamps = Stamps.from_ticks(array, time_format.removeprefix("unix_"), zone="UTC")
-        return stamps.in_zone(timezone), time_format
+        return column.from_unix(array, False, rules), time_format
     if time_format and len(array):
         texts = [str(value).removesuffix(".0") for value in array.tolist()]
-        return read_texts(texts, name, time_format, timezone)
+        width = packed_width(time_format, max(map(len, texts)))
+        return _from_texts([text.zfill(width) for text in texts], name, rules)
     return (array if array.dtype.kind == "f" else integers_as_floats(array, name)), time_format
+
+
+def _refuse_bad(read: TimesRead, name: str) -> None:
+    if read.bad.any():
+        row = int(read.bad.argmax())
+        raise DataError(f"{name}{f' in row {row}' if len(read.bad) > 1 else ''} {read.fault(row)}")
+
+
+def read_texts(texts: list[str], name: str, rules: Rules) -> Stamps:
+    """Dates or clock times, even from text that could be a number."""
+    read = _from_texts(texts, name, rules)[0]
+    _refuse_bad(read, name)
+    assert isinstance(read.times, Stamps)
+    return read.times
+
+
+def read_column(values: Any, name: str, rules: Rules) -> Column:
+    """Numbers or stamps, which must all be good."""
+    read, time_format = _read(values, name, rules)
+    if not isinstance(read, TimesRead):
+        return Column(read, time_format, {})
+    _refuse_bad(read, name)
+    counts = {note: int(np.count_nonzero(rows)) for note, rows in read.changes.items()}
+    return Column(read.times, time_format, {note: n for note, n in counts.items() if n})
+
+
+def read_events_column(values: Any, name: str, rules: Rules) -> Column:
+    """`read_column` for the times of events, with warnings if they were probably misread."""
+    found = read_column(values, name, rules)
+    doubts.doubt_changes(found.times, found.changes, name)
+    if found.time_format in UNIX_DIGITS:
+        doubts.warn_of_unix_precision(found.times, found.time_format)
+    return found
+
+
+def read_times(
+    values: Any, name: str, time_format: str | None = None, timezone: str | None = None
+) -> tuple[Times, str | None]:
+    """Numbers or stamps, and the format that was given or had to be decided."""
+    return read_column(values, name, Rules(time_format, timezone))[:2]
+
+
+def month_of(origin: Any) -> np.datetime64 | None:
+    """The month of an origin that is a date in a spelling that needs no format."""
+    with contextlib.suppress(DataError):
+        zero = None if origin is None else read_times([origin], "origin")[0]
+        if isinstance(zero, Stamps) and zero.dated:
+            return np.datetime64(str(np.datetime64(int(zero.seconds[0]), "s")), "M")
+    return None

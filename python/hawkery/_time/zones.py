@@ -1,17 +1,20 @@
 """Time zones applied to whole arrays of seconds since 1970."""
 
+import contextlib
 import datetime as dt
 import functools
 import itertools
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import DataError, ParameterError
+from ..errors import DataError, ParameterError, warn
 
 DAY = 86_400
 _ERA = 25 * 366 * DAY
+_NAME_FIELDS = ("key", "zone", "_filename")
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 # The years 1 to 9999, less a margin for offsets.
 FIRST_SECOND, LAST_SECOND = -62_135_596_800 + 4 * DAY, 253_402_300_799 - 4 * DAY
@@ -37,13 +40,23 @@ def find_zone(name: str) -> dt.tzinfo:
         ) from None
 
 
-def zone_name(zone: dt.tzinfo | str) -> str:
-    """A name that `find_zone` knows; UTC for a zone that has none."""
-    name = str(zone)
-    try:
-        return "UTC" if find_zone(name) is dt.UTC else name
-    except ParameterError:
+def zone_name(zone: Any) -> str:
+    """The name that `find_zone` and Arrow know, for a name or for any library's zone."""
+    # zoneinfo has a key, pytz a zone, and dateutil the path of its file.
+    labels = [zone] if isinstance(zone, str) else [getattr(zone, it, None) for it in _NAME_FIELDS]
+    for label in (label for label in labels if isinstance(label, str)):
+        name = re.sub(r"^dateutil/|^.*/zoneinfo[^/]*/(posix/)?", "", label)
+        with contextlib.suppress(ParameterError):
+            if not isinstance(found := find_zone(name), dt.timezone):
+                return name
+            zone = found
+    offset = None if isinstance(zone, str) else zone.utcoffset(None)
+    if offset is None:
+        warn(f"the zone {zone!r} has no known name, so dates are shown in UTC; give timezone")
+    minutes, rest = divmod(abs(offset or dt.timedelta()), dt.timedelta(minutes=1))
+    if rest or not offset:
         return "UTC"
+    return f"{'-' if offset.days < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
 
 
 def _offset_table(
@@ -97,20 +110,30 @@ def to_local(seconds: NDArray[np.int64], zone: str | None) -> NDArray[np.int64]:
     return seconds + offsets[np.searchsorted(changes, seconds, side="right")]
 
 
-def try_to_utc(local: NDArray[np.int64], zone: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """UTC instants of clock readings, and which readings the zone skips or repeats."""
+def try_to_utc(
+    local: NDArray[np.int64], zone: str, choice: str | None = None
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """UTC instants of clock readings, and which readings the zone skips or repeats.
+
+    Such a reading has an instant under each offset, and `choice` may be "earlier" or "later".
+    """
     changes, offsets = _offset_table(local, zone)
     by_old = np.searchsorted(changes + offsets[:-1], local, side="right")
     by_new = np.searchsorted(changes + offsets[1:], local, side="right")
-    return local - offsets[by_old], by_old != by_new
+    offset = offsets[by_old]
+    if choice is not None:
+        offset = (np.maximum if choice == "earlier" else np.minimum)(offset, offsets[by_new])
+    return local - offset, by_old != by_new
 
 
-def unclear_reading(zone: str) -> str:
+def unclear_reading(zone: str, *, has_choice: bool = False) -> str:
     """Why a clock reading has no single instant, and the remedy."""
-    return (
-        f"happens twice or never in {zone}, where the clocks change then; "
-        "write the time with its offset, or give a fixed timezone such as '+01:00'"
+    remedy = (
+        "give repeated_hour='earlier' or repeated_hour='later'"
+        if has_choice
+        else "write the time with its offset, or give a fixed timezone such as '+01:00'"
     )
+    return f"happens twice or never in {zone}, where the clocks change then; {remedy}"
 
 
 def to_utc(local: NDArray[np.int64], zone: str) -> NDArray[np.int64]:

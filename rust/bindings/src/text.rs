@@ -1,6 +1,6 @@
 //! Columns of text, in Arrow's layout of offsets and bytes, parsed into NumPy arrays.
 
-use hawkery_text::{DateOrder, DecimalMark, Pattern, Stamp};
+use hawkery_text::{DateOrder, DecimalMark, Pattern, PatternError, Stamp};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
@@ -47,7 +47,8 @@ impl<'py> Cells<'py> {
                 u8::from(stamp.has_date)
                     | u8::from(stamp.has_clock) << 1
                     | u8::from(stamp.has_offset) << 2
-                    | u8::from(stamp.needs_order) << 3,
+                    | u8::from(stamp.needs_order) << 3
+                    | u8::from(stamp.needs_year) << 4,
             );
         })?;
         Ok((seconds.into_pyarray(py), nanos.into_pyarray(py), flags.into_pyarray(py)))
@@ -73,21 +74,31 @@ fn parse_unix(cells: Cells<'_>, comma: bool, digits: u32) -> PyResult<Stamps<'_>
     cells.stamps(|cell| hawkery_text::parse_unix(cell, decimal_mark(comma), digits))
 }
 
-/// Dates and clock times, where `layout` is an order of day, month and year, or `strftime` codes.
+/// Dates and clock times, where `layout` is an order of day, month and year, or `strptime` codes.
+/// Dates with no year are in `year`.
 #[pyfunction]
-fn parse_stamps<'py>(cells: Cells<'py>, layout: &str) -> PyResult<Stamps<'py>> {
+fn parse_stamps<'py>(cells: Cells<'py>, layout: &str, year: i32) -> PyResult<Stamps<'py>> {
     let order = match layout {
         "day_first" => DateOrder::DayFirst,
         "month_first" => DateOrder::MonthFirst,
         "year_first" => DateOrder::YearFirst,
         _ => {
-            let pattern = Pattern::new(layout).ok_or_else(|| {
-                parameter_error(format!("time_format {layout:?} holds an unknown code; use those of strftime, such as %Y-%m-%d"))
+            let pattern = Pattern::new(layout).map_err(|error| {
+                let fault = match error {
+                    PatternError::UnknownCode => {
+                        "holds an unknown code; use those of strptime, such as %Y-%m-%d"
+                    }
+                    PatternError::TooLong => "is longer than any date needs; give each field once",
+                    PatternError::HalfIsoWeek => {
+                        "has half of an ISO week; give its year as %G and its week as %V"
+                    }
+                };
+                parameter_error(format!("time_format {layout:?} {fault}"))
             })?;
-            return cells.stamps(|cell| pattern.parse(cell));
+            return cells.stamps(|cell| pattern.parse(cell, year));
         }
     };
-    cells.stamps(|cell| hawkery_text::parse_stamp(cell, order))
+    cells.stamps(|cell| hawkery_text::parse_stamp(cell, order, year))
 }
 
 /// A code for each cell, and for each code the first cell that has it.
@@ -106,9 +117,21 @@ fn code_cells(cells: Cells<'_>) -> PyResult<(Array<'_, i32>, Array<'_, i64>)> {
     Ok((codes.into_pyarray(py), firsts.into_pyarray(py)))
 }
 
+/// Where a last record with an open quoted cell starts, if that is within `reach` of the end.
+#[pyfunction]
+fn find_open_record(
+    py: Python<'_>,
+    block: &[u8],
+    separator: &str,
+    reach: usize,
+) -> PyResult<Option<usize>> {
+    detached(py, || Ok(hawkery_text::open_record(block, separator.as_bytes(), reach)))
+}
+
 /// Adds this file's functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(code_cells, module)?)?;
+    module.add_function(wrap_pyfunction!(find_open_record, module)?)?;
     module.add_function(wrap_pyfunction!(parse_numbers, module)?)?;
     module.add_function(wrap_pyfunction!(parse_unix, module)?)?;
     module.add_function(wrap_pyfunction!(parse_stamps, module)?)

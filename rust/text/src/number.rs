@@ -88,14 +88,7 @@ pub fn parse_unix(cell: &str, mark: DecimalMark, digits: u32) -> Option<Stamp> {
             nanos.rem_euclid(1_000_000_000) as u32,
         ),
     };
-    Some(Stamp {
-        seconds,
-        nanos,
-        has_date: true,
-        has_clock: true,
-        has_offset: true,
-        needs_order: false,
-    })
+    Some(Stamp::unix(seconds, nanos))
 }
 
 /// The decimal number in `text` times `10^digits`, rounded towards zero.

@@ -3,7 +3,9 @@
 //! The clock time is found by its colon and read with what follows it (fraction, AM or PM,
 //! offset). Whatever stands before and after that is the date.
 
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
+
+use crate::date::{DateOrder, read_date};
 
 /// A date, a clock time, or both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,54 +22,46 @@ pub struct Stamp {
     pub has_offset: bool,
     /// Whether the reading rests on the [`DateOrder`].
     pub needs_order: bool,
+    /// Whether the date has no year, and was put in the one that the caller gave.
+    pub needs_year: bool,
 }
 
-/// How to read an all-numeric date that does not begin with a four-digit year.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DateOrder {
-    /// `31/12/2024`
-    DayFirst,
-    /// `12/31/2024`
-    MonthFirst,
-    /// `24/12/31`
-    YearFirst,
-}
+impl Stamp {
+    pub(crate) fn unix(seconds: i64, nanos: u32) -> Self {
+        Self {
+            seconds,
+            nanos,
+            has_date: true,
+            has_clock: true,
+            has_offset: true,
+            ..Self::default()
+        }
+    }
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-const FILLERS: [&str; 7] = ["t", "at", "of", "st", "nd", "rd", "th"];
+    pub(crate) fn add_date(&mut self, date: NaiveDate) {
+        const DAYS_BEFORE_1970: i32 = 719_163;
+        self.seconds += i64::from(date.num_days_from_ce() - DAYS_BEFORE_1970) * 86_400;
+        self.has_date = true;
+    }
+}
 
 /// The unread rest of a cell.
 #[derive(Clone, Copy)]
-struct Cursor<'a>(&'a [u8]);
+pub(crate) struct Cursor<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Cursor<'a> {
-    fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
+    pub(crate) fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &'a [u8] {
         let length = self.0.iter().position(|byte| !wanted(byte)).unwrap_or(self.0.len());
         let taken;
         (taken, self.0) = self.0.split_at(length);
         taken
     }
 
-    fn digits(&mut self) -> &'a [u8] {
+    pub(crate) fn digits(&mut self) -> &'a [u8] {
         self.take_while(u8::is_ascii_digit)
     }
 
-    fn eat(&mut self, text: &str) -> bool {
+    pub(crate) fn eat(&mut self, text: &str) -> bool {
         let found =
             self.0.get(..text.len()).is_some_and(|head| head.eq_ignore_ascii_case(text.as_bytes()));
         if found {
@@ -87,9 +81,7 @@ impl<'a> Cursor<'a> {
             return 0;
         };
         self.0 = &self.0[1..];
-        let digits = self.digits();
-        let kept = digits.len().min(9);
-        value(&digits[..kept]) * 10u32.pow(9 - kept as u32)
+        nanoseconds(self.digits())
     }
 
     /// A number of one or two digits.
@@ -100,17 +92,29 @@ impl<'a> Cursor<'a> {
 }
 
 /// The number that at most nine digits spell.
-fn value(digits: &[u8]) -> u32 {
+pub(crate) fn value(digits: &[u8]) -> u32 {
     digits.iter().fold(0, |total, digit| total * 10 + u32::from(digit - b'0'))
 }
 
-/// Reads a date, a clock time, or both. `None` if `cell` holds anything else as well.
+/// The nanoseconds in the digits of a fraction of a second.
 #[inline]
-pub fn parse_stamp(cell: &str, order: DateOrder) -> Option<Stamp> {
-    iso_stamp(cell.as_bytes()).or_else(|| any_stamp(cell.as_bytes().trim_ascii(), order))
+pub(crate) fn nanoseconds(digits: &[u8]) -> u32 {
+    const SCALES: [u32; 10] =
+        [0, 100_000_000, 10_000_000, 1_000_000, 100_000, 10_000, 1000, 100, 10, 1];
+    let kept = digits.len().min(9);
+    value(&digits[..kept]) * SCALES[kept]
 }
 
-fn any_stamp(cell: &[u8], order: DateOrder) -> Option<Stamp> {
+/// Reads a date, a clock time, or both. `None` if `cell` holds anything else as well.
+///
+/// A date with no year, as in a system log, is in `year`.
+#[inline]
+pub fn parse_stamp(cell: &str, order: DateOrder, year: i32) -> Option<Stamp> {
+    iso_stamp(cell.as_bytes()).or_else(|| any_stamp(cell.as_bytes().trim_ascii(), order, year))
+}
+
+fn any_stamp(cell: &[u8], order: DateOrder, year: i32) -> Option<Stamp> {
+    let cell = if let [b'[', inner @ .., b']'] = cell { inner } else { cell };
     let mut stamp = Stamp::default();
     let (before, after) = match clock_start(cell) {
         Some(start) => {
@@ -119,7 +123,7 @@ fn any_stamp(cell: &[u8], order: DateOrder) -> Option<Stamp> {
         None => (cell, &[][..]),
     };
     if !(before.is_empty() && after.is_empty()) {
-        let date = read_date([before, after], order, &mut stamp.needs_order)?;
+        let date = read_date([before, after], order, year, &mut stamp)?;
         stamp.add_date(date);
     }
     (stamp.has_date || stamp.has_clock).then_some(stamp)
@@ -127,8 +131,17 @@ fn any_stamp(cell: &[u8], order: DateOrder) -> Option<Stamp> {
 
 fn clock_start(cell: &[u8]) -> Option<usize> {
     let Some(colon) = cell.iter().position(|&byte| byte == b':') else {
-        // 20190510T154800
-        return (cell.len() >= 13 && cell[8] == b'T' && cell[7].is_ascii_digit()).then_some(9);
+        // 20190510T1548, or 20190510 154800 with its seconds.
+        let (date, rest) = cell.split_at_checked(8)?;
+        let is_packed = match rest {
+            [b'T', clock @ ..] => clock.len() >= 4,
+            [b' ' | b'-' | b'_', clock @ ..] => {
+                Cursor(clock).digits().len() >= 6
+                    && matches!(date, [b'1', b'9', ..] | [b'2', b'0', ..])
+            }
+            _ => false,
+        };
+        return (is_packed && date[7].is_ascii_digit()).then_some(9);
     };
     let length = cell[..colon].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
     // Web server logs join the year to the hour with a colon.
@@ -143,11 +156,21 @@ fn read_clock<'a>(mut rest: Cursor<'a>, after_date: bool, stamp: &mut Stamp) -> 
             (value(head), minute, if rest.eat(":") { Some(rest.field()?) } else { None })
         }
         (4, false) => (value(&head[..2]), value(&head[2..]), None),
-        (6, false) => (value(&head[..2]), value(&head[2..4]), Some(value(&head[4..]))),
+        (6 | 9 | 12 | 15, false) => {
+            (value(&head[..2]), value(&head[2..4]), Some(value(&head[4..6])))
+        }
         _ => return None,
     };
-    if second.is_some() {
-        stamp.nanos = rest.fraction();
+    if head.len() > 6 {
+        stamp.nanos = nanoseconds(&head[6..]);
+    } else if second.is_some() {
+        // Two digits after a third colon would be frames, or the clock would begin with days.
+        let mut ahead = rest;
+        let digits = if ahead.eat(":") { ahead.digits() } else { &[] };
+        (stamp.nanos, rest) = match digits.len() {
+            3 | 6 | 9 => (nanoseconds(digits), ahead),
+            _ => (rest.fraction(), rest),
+        };
     }
     let mut offset = None;
     if !rest.0.is_empty() {
@@ -218,65 +241,4 @@ fn iso_stamp(cell: &[u8]) -> Option<Stamp> {
         pair(8)?,
     )?);
     rest.0.is_empty().then_some(stamp)
-}
-
-fn abbreviates(word: &[u8], name: &str) -> bool {
-    word.len() >= 3
-        && name.as_bytes().get(..word.len()).is_some_and(|head| head.eq_ignore_ascii_case(word))
-}
-
-fn read_date(parts: [&[u8]; 2], order: DateOrder, needs_order: &mut bool) -> Option<NaiveDate> {
-    let mut numbers: [&[u8]; 3] = [&[]; 3];
-    let (mut count, mut month, mut dotted) = (0, None, false);
-    for part in parts {
-        let mut rest = Cursor(part);
-        while let Some(&byte) = rest.0.first() {
-            if byte.is_ascii_digit() {
-                *numbers.get_mut(count)? = rest.digits();
-                count += 1;
-            } else if byte.is_ascii_alphabetic() {
-                let word = rest.take_while(u8::is_ascii_alphabetic);
-                if let Some(index) = MONTHS.iter().position(|name| abbreviates(word, name)) {
-                    month.replace(index as u32 + 1).is_none().then_some(())?;
-                } else if !(FILLERS
-                    .iter()
-                    .any(|filler| word.eq_ignore_ascii_case(filler.as_bytes()))
-                    || WEEKDAYS.iter().any(|name| abbreviates(word, name)))
-                {
-                    return None;
-                }
-            } else if b" -/.,:_".contains(&byte) {
-                dotted |= byte == b'.';
-                rest.0 = &rest.0[1..];
-            } else if !rest.eat("\u{a0}") {
-                return None;
-            }
-        }
-    }
-    let small = |digits: &[u8]| (digits.len() <= 2).then(|| value(digits));
-    let (year, month, day) = match (month, &numbers[..count]) {
-        (Some(month), &[year, day]) if year.len() == 4 => (year, month, day),
-        (Some(month), &[day, year]) => (year, month, day),
-        (None, &[all]) if all.len() == 8 && !dotted => (&all[..4], value(&all[4..6]), &all[6..]),
-        (None, &[year, month, day]) if year.len() == 4 => (year, small(month)?, day),
-        (None, &[first, second, third]) => {
-            *needs_order = true;
-            match order {
-                DateOrder::DayFirst => (third, small(second)?, first),
-                DateOrder::MonthFirst => (third, small(first)?, second),
-                DateOrder::YearFirst if !dotted && second.len() == 2 && third.len() == 2 => {
-                    (first, value(second), third)
-                }
-                DateOrder::YearFirst => return None,
-            }
-        }
-        _ => return None,
-    };
-    // Two-digit years follow POSIX: 69 is 1969, and 68 is 2068.
-    let year = match year.len() {
-        4 => value(year),
-        2 => (value(year) + 31) % 100 + 1969,
-        _ => return None,
-    };
-    NaiveDate::from_ymd_opt(year as i32, month, small(day)?)
 }
