@@ -1,12 +1,14 @@
 //! Baselines that vary in time, or between sequences.
 
 use hawkery_events::Window;
+use hawkery_likelihood::{Monitor, ensure_memory};
 use hawkery_model::{Baseline, Covariate, Cycle, Error, Intervals};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::{detached, guarded, parameter_error};
-use crate::model::{PyBaseline, PyModel};
+use crate::model::PyBaseline;
+use crate::watch::interruptible;
 use crate::{Array, Floats};
 
 fn wrap(baseline: Result<Baseline, Error>) -> PyResult<PyBaseline> {
@@ -99,10 +101,12 @@ fn baseline_rates<'py>(
     times: Floats<'py>,
 ) -> PyResult<Array<'py>> {
     let (baseline, at) = (&baseline.inner, times.as_slice()?);
-    let rates = detached(times.py(), || {
+    let rates = interruptible(times.py(), at.len() * n_types < 1 << 20, |watch| {
+        let what = format!("a rate for each of {} times and {n_types} type(s)", at.len());
+        ensure_memory(at.len(), 8 * n_types, &what, "give fewer times").map_err(parameter_error)?;
         let mut rates = Vec::with_capacity(at.len() * n_types);
         let size = baseline.values().len() / n_types;
-        for &time in at {
+        for &time in at.iter().take_while(|_| !watch.stopped()) {
             baseline.form().check(sequence, Window::new(time, time)).map_err(parameter_error)?;
             for (child, values) in baseline.values().chunks(size).enumerate() {
                 rates.push(baseline.form().rate(values, child, sequence, time, &mut [], &mut []));
@@ -115,10 +119,15 @@ fn baseline_rates<'py>(
 
 /// The bins of a stepped baseline that none of the windows reaches.
 #[pyfunction]
-fn unobserved_bins(model: &PyModel, starts: Floats<'_>, ends: Floats<'_>) -> PyResult<Vec<usize>> {
+fn unobserved_bins<'py>(
+    baseline: &PyBaseline,
+    starts: Floats<'py>,
+    ends: Floats<'py>,
+) -> PyResult<Array<'py, i64>> {
     let windows = starts.as_slice()?.iter().zip(ends.as_slice()?);
     let windows = windows.map(|(&start, &end)| Window::new(start, end));
-    detached(starts.py(), || Ok(model.inner.baseline().unobserved(windows)))
+    let bins = detached(starts.py(), || Ok(baseline.inner.unobserved(windows)))?;
+    Ok(PyArray1::from_iter(starts.py(), bins.into_iter().map(|bin| bin as i64)))
 }
 
 /// Adds this file's functions to the extension module.

@@ -5,7 +5,13 @@ use std::borrow::Cow;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::errors::detached;
+use crate::errors::{data_error, detached};
+
+fn ensure_room(n_codes: usize) -> PyResult<()> {
+    let remedy = "take fewer, or keep them on disk in a store";
+    hawkery_likelihood::ensure_memory(n_codes, 4, "coding the events' labels", remedy)
+        .map_err(data_error)
+}
 
 /// Codes from Python. A few labels take one byte each, which saves time on the way here.
 #[derive(FromPyObject)]
@@ -18,7 +24,11 @@ impl Codes<'_> {
     pub fn widened(&self) -> PyResult<Cow<'_, [u32]>> {
         Ok(match self {
             Self::Wide(codes) => Cow::Borrowed(codes.as_slice()?),
-            Self::Narrow(codes) => codes.as_slice()?.iter().map(|&code| u32::from(code)).collect(),
+            Self::Narrow(codes) => {
+                let codes = codes.as_slice()?;
+                ensure_room(codes.len())?;
+                codes.iter().map(|&code| u32::from(code)).collect()
+            }
         })
     }
 }
@@ -73,6 +83,7 @@ pub fn code_integers<'py>(
     values: PyReadonlyArray1<'py, i64>,
 ) -> PyResult<Option<(Bound<'py, PyAny>, Vec<i64>)>> {
     let (py, values) = (values.py(), values.as_slice()?);
+    ensure_room(values.len())?;
     Ok(match extent(values) {
         Some((lowest, range)) if range < 256 => {
             let (codes, labels) =

@@ -19,6 +19,12 @@ pub fn parameter_error(error: impl Display) -> PyErr {
     ParameterError::new_err(error.to_string())
 }
 
+/// Why the process cannot allocate `size` more bytes, if it cannot.
+#[pyfunction]
+pub fn memory_shortage(size: f64) -> Option<String> {
+    hawkery_numeric::memory::ensure(size as usize, 1).err().map(|shortage| shortage.to_string())
+}
+
 /// Runs `work`, and turns a panic into an `InternalError`.
 ///
 /// PyO3's own `PanicException` is not an `Exception`, so it would pass the handlers of a service.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use hawkery_events::{Bound as WindowBound, Events, MergeRule, Ties};
+use hawkery_events::{Bound as WindowBound, Events, EventsError, MergeRule, Ties};
+use hawkery_likelihood::ensure_memory;
 use numpy::ndarray::ArrayView1;
 use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -10,6 +11,10 @@ use pyo3::prelude::*;
 use crate::Array;
 use crate::codes::{Codes, code_integers};
 use crate::errors::{data_error, detached, parameter_error};
+use crate::watch::abandonable;
+
+/// Fewer events than this are sorted or copied in a moment.
+const BRIEF: usize = 1 << 22;
 
 /// Checked events, shared with every computation that uses them.
 #[pyclass(name = "Events", module = "hawkery._core", frozen)]
@@ -21,6 +26,17 @@ pub struct PyEvents {
 impl From<Events> for PyEvents {
     fn from(events: Events) -> Self {
         Self { inner: Arc::new(events) }
+    }
+}
+
+impl PyEvents {
+    fn derived<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&Events) -> Result<T, EventsError> + Send + 'static,
+    ) -> PyResult<T> {
+        let events = self.inner.clone();
+        abandonable(py, events.times().len() < BRIEF, move || work(&events).map_err(data_error))
     }
 }
 
@@ -82,6 +98,11 @@ fn view<'py, T: Element>(
     array
 }
 
+/// Whether a few thousand of `times`, evenly spread, are in order.
+fn looks_sorted(times: &[f64]) -> bool {
+    times.iter().step_by(times.len() / 4096 + 1).is_sorted()
+}
+
 fn indices(py: Python<'_>, values: impl Iterator<Item = usize>) -> Array<'_, i64> {
     PyArray1::from_iter(py, values.map(|value| value as i64))
 }
@@ -135,7 +156,13 @@ impl PyEvents {
         if let Some(resolution) = resolution {
             builder = builder.resolution(resolution);
         }
-        detached(times.py(), || builder.build().map(Self::from).map_err(data_error))
+        let (py, given) = (times.py(), times.as_slice()?);
+        // Only sorting and the treatment of ties take long.
+        if given.len() < BRIEF || (ties == "keep" && sequences.is_none() && looks_sorted(given)) {
+            return detached(py, || builder.build().map(Self::from).map_err(data_error));
+        }
+        let builder = detached(py, || builder.into_owned().map_err(data_error))?;
+        abandonable(py, false, || builder.build().map(Self::from).map_err(data_error))
     }
 
     #[getter]
@@ -157,8 +184,10 @@ impl PyEvents {
     }
 
     #[getter]
-    fn rows<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
-        indices(py, self.inner.rows())
+    fn rows<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i64>> {
+        ensure_memory(self.inner.times().len(), 8, "listing the rows", "take fewer events")
+            .map_err(data_error)?;
+        Ok(indices(py, self.inner.rows()))
     }
 
     #[getter]
@@ -239,20 +268,20 @@ impl PyEvents {
     }
 
     fn split(&self, py: Python<'_>, at: Vec<f64>) -> PyResult<(Self, Self)> {
-        let (before, after) = detached(py, || self.inner.split(&at).map_err(data_error))?;
+        let (before, after) = self.derived(py, move |events| events.split(&at))?;
         Ok((before.into(), after.into()))
     }
 
     fn select(&self, py: Python<'_>, indices: Vec<usize>) -> PyResult<Self> {
-        detached(py, || self.inner.select(&indices).map(Self::from).map_err(data_error))
+        self.derived(py, move |events| events.select(&indices)).map(Self::from)
     }
 
     fn recode(&self, py: Python<'_>, codes: Vec<u32>, n_types: usize) -> PyResult<Self> {
-        detached(py, || self.inner.recode(&codes, n_types).map(Self::from).map_err(data_error))
+        self.derived(py, move |events| events.recode(&codes, n_types)).map(Self::from)
     }
 
     fn rescale(&self, py: Python<'_>, scale: f64, shift: f64) -> PyResult<Self> {
-        detached(py, || self.inner.rescale(scale, shift).map(Self::from).map_err(data_error))
+        self.derived(py, move |events| events.rescale(scale, shift)).map(Self::from)
     }
 }
 

@@ -9,12 +9,13 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::Array;
-use crate::errors::{data_error, detached, guarded, parameter_error};
+use crate::errors::{data_error, guarded, parameter_error};
 use crate::model::{PyModel, PyTemplate, source_values};
 use crate::penalty::{PyPenalty, tuning_fields};
 use crate::source::AnyEvents;
 use crate::store::storage_error;
-use crate::watch::watched;
+use crate::watch::{interruptible, watched};
+use hawkery_likelihood::Monitor;
 
 /// For `map_err`: whichever of the model and the events is at fault.
 pub fn fit_error(error: FitError) -> PyErr {
@@ -179,9 +180,10 @@ impl PyInformation {
         model: &PyModel,
         solver: &PySolver,
     ) -> PyResult<Self> {
-        detached(py, || {
+        interruptible(py, false, |watch| {
+            let (data, solver) = (events.data(watch)?, &solver.inner);
             let information =
-                Information::new(events.data(&())?, &template.inner, &model.inner, &solver.inner);
+                Information::monitored(data, &template.inner, &model.inner, solver, watch);
             information.map(|inner| Self { inner }).map_err(fit_error)
         })
     }
@@ -199,7 +201,9 @@ impl PyInformation {
         count: usize,
     ) -> PyResult<Array<'py>> {
         let error = |index| Ok(self.inner.standard_error(quantity(source, index)?));
-        let errors: Vec<f64> = detached(py, || (0..count).map(error).collect())?;
+        let errors: Vec<f64> = interruptible(py, count < 1000, |watch| {
+            (0..count).take_while(|_| !watch.stopped()).map(error).collect()
+        })?;
         Ok(errors.into_pyarray(py))
     }
 

@@ -32,6 +32,7 @@ type Floats<'py> = numpy::PyReadonlyArray1<'py, f64>;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(errors::memory_shortage, module)?)?;
     baselines::register(module)?;
     check::register(module)?;
     basis::register(module)?;

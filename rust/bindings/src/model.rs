@@ -9,8 +9,9 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-use crate::errors::{detached, guarded, parameter_error};
+use crate::errors::{guarded, parameter_error};
 use crate::kernel::PyKernel;
+use crate::watch::abandonable;
 use crate::{Array, Floats};
 
 /// The allowed (child, parent) pairs, ordered by child and then parent.
@@ -20,6 +21,11 @@ pub struct PyEdges {
 }
 
 impl PyEdges {
+    /// Whether its linear algebra ends in a moment.
+    fn is_small(&self) -> bool {
+        self.inner.n_types() < 100
+    }
+
     fn branching(&self, values: &Floats<'_>) -> PyResult<Branching> {
         Branching::new(self.inner.clone(), values.as_slice()?.to_vec()).map_err(parameter_error)
     }
@@ -52,7 +58,7 @@ impl PyEdges {
 
     fn spectral_radius(&self, values: Floats<'_>) -> PyResult<f64> {
         let branching = self.branching(&values)?;
-        detached(values.py(), || Ok(branching.spectral_radius()))
+        abandonable(values.py(), self.is_small(), move || Ok(branching.spectral_radius()))
     }
 
     fn stationary_rates<'py>(
@@ -60,8 +66,9 @@ impl PyEdges {
         values: Floats<'py>,
         baseline: Floats<'py>,
     ) -> PyResult<Option<Array<'py, f64>>> {
-        let (branching, baseline) = (self.branching(&values)?, baseline.as_slice()?);
-        let rates = detached(values.py(), || Ok(branching.stationary_rates(baseline)))?;
+        let (branching, baseline) = (self.branching(&values)?, baseline.as_slice()?.to_vec());
+        let solve = move || Ok(branching.stationary_rates(&baseline));
+        let rates = abandonable(values.py(), self.is_small(), solve)?;
         Ok(rates.map(|rates| rates.into_pyarray(values.py())))
     }
 }

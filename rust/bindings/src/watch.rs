@@ -73,6 +73,31 @@ pub fn watched<T: Send>(
     })
 }
 
+/// Runs `work`, which cannot be stopped, so that Ctrl-C returns at once and leaves it to end alone.
+pub fn abandonable<T: Send + 'static>(
+    py: Python<'_>,
+    brief: bool,
+    work: impl FnOnce() -> PyResult<T> + Send + 'static,
+) -> PyResult<T> {
+    if brief {
+        return detached(py, work);
+    }
+    detached(py, || {
+        let (sender, receiver) = channel();
+        let builder = std::thread::Builder::new().stack_size(8 << 20);
+        builder.spawn(move || drop(sender.send(guarded(work))))?;
+        loop {
+            match receiver.recv_timeout(TICK) {
+                Ok(result) => return result,
+                Err(RecvTimeoutError::Disconnected) => panic!("the work gave no result"),
+                Err(RecvTimeoutError::Timeout) => {
+                    Python::try_attach(|py| py.check_signals()).transpose()?;
+                }
+            }
+        }
+    })
+}
+
 /// Runs `work` so that Ctrl-C abandons it. Work known to be `brief` needs no second thread.
 pub fn interruptible<T: Send>(
     py: Python<'_>,

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::columns::{Columns, one_type};
+use crate::columns::{Columns, ensure_room};
 use crate::events::Changes;
 use crate::gaps::Gaps;
+use crate::sorting::Unsorted;
 use crate::{Bound, Events, EventsError, MergeRule, Ties, Window, ties, window};
 
 /// The largest number of types.
@@ -111,6 +112,27 @@ impl<'a> EventsBuilder<'a> {
         self
     }
 
+    /// The same builder with copies of the columns that it borrows, to hand to another thread.
+    #[doc(hidden)]
+    pub fn into_owned(self) -> Result<EventsBuilder<'static>, EventsError> {
+        ensure_room(self.times.len(), 16 + 8 * self.marks.len(), 1)?;
+        let codes = |(codes, count): (Cow<[u32]>, usize)| (codes.into_owned().into(), count);
+        let mark = |(name, mark): (String, Cow<[f64]>)| (name, mark.into_owned().into());
+        Ok(EventsBuilder {
+            times: self.times.into_owned().into(),
+            types: self.types.map(codes),
+            sequences: self.sequences.map(codes),
+            marks: self.marks.into_iter().map(mark).collect(),
+            rows: self.rows,
+            start: self.start,
+            end: self.end,
+            open_starts: self.open_starts,
+            ties: self.ties,
+            merge_rules: self.merge_rules,
+            resolution: self.resolution,
+        })
+    }
+
     /// Checks and sorts the events, treats ties, and leaves out those after their window.
     pub fn build(self) -> Result<Events, EventsError> {
         self.check()?;
@@ -118,6 +140,7 @@ impl<'a> EventsBuilder<'a> {
         let n = self.times.len();
         let (offsets, scattered) = match &self.sequences {
             Some((codes, count)) => {
+                ensure_room(n, 0, *count)?;
                 (offsets_of(codes, *count), (!codes.is_sorted()).then_some(&**codes))
             }
             None => (vec![0, n], None),
@@ -127,35 +150,21 @@ impl<'a> EventsBuilder<'a> {
             (None, 1) => Bound::Own,
             (None, n_sequences) => return Err(EventsError::EndRequired { n_sequences }),
         };
-        let (times, mut gaps) = Gaps::own_and_scan(self.times, &offsets);
-        if !gaps.ordered {
-            check_finite("the time", &times)?;
-        }
-
-        let (types, n_types) = self
-            .types
-            .map_or_else(|| (one_type(n), 1), |(codes, count)| (codes.into_owned().into(), count));
-        let mut columns = Columns {
-            times,
-            types,
-            marks: self.marks.into_iter().map(|(name, mark)| (name, mark.into_owned())).collect(),
-            rows: self.rows,
-            offsets,
-        };
-        if scattered.is_some() || !gaps.ordered {
-            columns = columns.sorted(scattered);
-            gaps = Gaps::scan(&columns.times, &columns.offsets);
-        }
+        let n_types = self.types.as_ref().map_or(1, |(_, count)| *count);
+        let types = self.types.map(|(codes, _)| codes);
+        let given = Unsorted { times: self.times, types, marks: self.marks, rows: self.rows };
+        let (mut columns, mut gaps) = given.sorted(offsets, scattered)?;
 
         let mut windows = window::resolve(&columns.times, &columns.offsets, &self.start, &end)?;
         let mut changes = Changes::default();
-        if let Some(kept) = without_late_events(&columns, &windows) {
+        if let Some(kept) = without_late_events(&columns, &windows)? {
             columns = kept;
             changes.n_after_end = n - columns.times.len();
             gaps = Gaps::scan(&columns.times, &columns.offsets);
         }
         match self.ties {
             Ties::Merge if gaps.n_ties > 0 => {
+                columns.ensure_copies(2)?;
                 columns = ties::merge(&columns, &rules);
                 changes.n_merged = n - changes.n_after_end - columns.times.len();
                 gaps.n_ties -= changes.n_merged;
@@ -169,6 +178,7 @@ impl<'a> EventsBuilder<'a> {
                 let slack = if end.is_guess() { step } else { 0.0 };
                 let room: Vec<_> =
                     windows.iter().map(|w| Window::new(w.start, w.end + slack)).collect();
+                columns.ensure_copies(2)?;
                 changes.jitter_step = Some(step);
                 changes.n_jittered = ties::jitter(&mut columns, &room, step, seed);
                 columns = columns.sorted(None);
@@ -246,7 +256,11 @@ pub(crate) fn check_length(
     Err(EventsError::Length { column: column.into(), found, expected, per })
 }
 
-fn check_finite(column: &str, values: &[f64]) -> Result<(), EventsError> {
+pub(crate) fn check_finite(column: &str, values: &[f64]) -> Result<(), EventsError> {
+    // As in `check_codes`, the fold vectorises.
+    if values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
+        return Ok(());
+    }
     match values.iter().position(|value| !value.is_finite()) {
         Some(row) => Err(EventsError::NotFinite { column: column.into(), row, value: values[row] }),
         None => Ok(()),
@@ -284,7 +298,10 @@ fn offsets_of(codes: &[u32], n_sequences: usize) -> Vec<usize> {
 }
 
 /// Sorted `columns` up to the end of each window, or `None` when that is all of them.
-pub(crate) fn without_late_events(columns: &Columns, windows: &[Window]) -> Option<Columns> {
+pub(crate) fn without_late_events(
+    columns: &Columns,
+    windows: &[Window],
+) -> Result<Option<Columns>, EventsError> {
     let runs = || {
         columns
             .offsets
@@ -294,9 +311,11 @@ pub(crate) fn without_late_events(columns: &Columns, windows: &[Window]) -> Opti
     };
     let any_late =
         runs().any(|((_, run), window)| run.last().is_some_and(|&last| last > window.end));
-    any_late.then(|| {
-        columns.take_ranges(runs().map(|((first, run), window)| {
-            first..first + run.partition_point(|&time| time <= window.end)
-        }))
-    })
+    if !any_late {
+        return Ok(None);
+    }
+    let kept = runs().map(|((first, run), window)| {
+        first..first + run.partition_point(|&time| time <= window.end)
+    });
+    columns.take_ranges(kept).map(Some)
 }

@@ -3,6 +3,10 @@
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
+use hawkery_numeric::memory;
+
+use crate::EventsError;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Columns {
     pub times: Vec<f64>,
@@ -24,11 +28,31 @@ pub(crate) fn one_type(n: usize) -> Cow<'static, [u32]> {
     if (1 << 14..SHARED).contains(&n) { ZEROS[..n].into() } else { vec![0; n].into() }
 }
 
+/// Refuses work that takes `bytes` for each event, if the process cannot have that and the windows.
+pub(crate) fn ensure_room(
+    n_events: usize,
+    bytes: usize,
+    n_sequences: usize,
+) -> Result<(), EventsError> {
+    let need = n_events.saturating_mul(bytes).saturating_add(n_sequences.saturating_mul(64));
+    memory::ensure(need, 1).map_err(|shortage| EventsError::Memory {
+        n_events,
+        n_sequences,
+        shortage: shortage.to_string(),
+    })
+}
+
 fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
     order.iter().map(|&index| values[index]).collect()
 }
 
 impl Columns {
+    /// Refuses to make so many `copies`, with their rows, if there is no room for them.
+    pub fn ensure_copies(&self, copies: usize) -> Result<(), EventsError> {
+        let bytes = 20 + 8 * self.marks.len();
+        ensure_room(self.times.len(), copies * bytes, self.offsets.len() - 1)
+    }
+
     /// The events at `order`, in the sequences that `offsets` delimits.
     pub fn take(&self, order: Vec<usize>, offsets: Vec<usize>) -> Self {
         Self {
@@ -48,13 +72,18 @@ impl Columns {
     }
 
     /// The events of these index ranges, each of which becomes a sequence.
-    pub fn take_ranges(&self, ranges: impl Iterator<Item = std::ops::Range<usize>>) -> Self {
-        let (mut order, mut offsets) = (Vec::new(), vec![0]);
+    pub fn take_ranges(
+        &self,
+        ranges: impl Iterator<Item = std::ops::Range<usize>> + Clone,
+    ) -> Result<Self, EventsError> {
+        let length = ranges.clone().map(|range| range.len()).sum();
+        ensure_room(length, 28 + 8 * self.marks.len(), ranges.clone().count())?;
+        let (mut order, mut offsets) = (Vec::with_capacity(length), vec![0]);
         for range in ranges {
             order.extend(range);
             offsets.push(order.len());
         }
-        self.take(order, offsets)
+        Ok(self.take(order, offsets))
     }
 
     /// Sorts stably by sequence, then time. Without `codes` the events are already in their sequences.

@@ -31,8 +31,9 @@ impl Events {
             history_before.push(sequence.n_history().min(n_before));
             history_after.push(sequence.n_history().max(n_before));
         }
-        let early =
-            without_late_events(&self.columns, &before).unwrap_or_else(|| self.columns.clone());
+        let early = without_late_events(&self.columns, &before)?;
+        self.columns.ensure_copies(1 + usize::from(early.is_none()))?;
+        let early = early.unwrap_or_else(|| self.columns.clone());
         Ok((
             self.with_columns(early, before, history_before),
             self.with_columns(self.columns.clone(), after, history_after),
@@ -48,7 +49,7 @@ impl Events {
         check_codes("sequence", &[], indices.len(), crate::MAX_SEQUENCES)?;
         let chosen = || indices.iter().map(|&index| self.sequence(index));
         Ok(self.with_columns(
-            self.columns.take_ranges(chosen().map(|sequence| sequence.range())),
+            self.columns.take_ranges(chosen().map(|sequence| sequence.range()))?,
             chosen().map(|sequence| sequence.window()).collect(),
             chosen().map(|sequence| sequence.n_history()).collect(),
         ))
@@ -58,6 +59,7 @@ impl Events {
     pub fn recode(&self, codes: &[u32], n_types: usize) -> Result<Self, EventsError> {
         check_length("the new codes", codes.len(), self.n_types(), "type")?;
         check_codes("type", codes, n_types, MAX_TYPES)?;
+        self.columns.ensure_copies(1)?;
         let mut events = self.clone();
         events.columns.types = self.types().iter().map(|&code| codes[code as usize]).collect();
         events.counts = vec![0; n_types];
@@ -69,6 +71,7 @@ impl Events {
 
     /// The same events on another clock, where time `t` reads `t * scale + shift`.
     pub fn rescale(&self, scale: f64, shift: f64) -> Result<Self, EventsError> {
+        self.columns.ensure_copies(1)?;
         let convert = |time: f64| time * scale + shift;
         let mut events = self.clone();
         events.columns.times.iter_mut().for_each(|time| *time = convert(*time));

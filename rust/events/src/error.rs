@@ -47,4 +47,9 @@ pub enum EventsError {
         "times cannot be multiplied by {scale} and moved by {shift}; both must be finite, and the factor positive"
     )]
     Rescale { scale: f64, shift: f64 },
+    #[error(
+        "holding {n_events} events in {n_sequences} sequence(s) {shortage}; take fewer, or keep them on disk in a store"
+    )]
+    #[non_exhaustive]
+    Memory { n_events: usize, n_sequences: usize, shortage: String },
 }

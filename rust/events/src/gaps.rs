@@ -27,11 +27,15 @@ impl Gaps {
         gaps
     }
 
-    /// Takes ownership of `times` and scans them, reading memory once.
-    pub fn own_and_scan(times: Cow<'_, [f64]>, offsets: &[usize]) -> (Vec<f64>, Self) {
+    /// Takes ownership of `times` and scans them, reading memory once. Times that are out of order
+    /// come back as they were.
+    pub fn own_and_scan<'a>(
+        times: Cow<'a, [f64]>,
+        offsets: &[usize],
+    ) -> Result<(Vec<f64>, Self), Cow<'a, [f64]>> {
         let Cow::Borrowed(times) = times else {
             let gaps = Self::scan(&times, offsets);
-            return (times.into_owned(), gaps);
+            return if gaps.ordered { Ok((times.into_owned(), gaps)) } else { Err(times) };
         };
         let (mut gaps, arch) = (Self::NONE, pulp::Arch::new());
         let mut owned = Vec::with_capacity(times.len());
@@ -40,9 +44,12 @@ impl Gaps {
                 let previous = owned.len().saturating_sub(1).max(pair[0]);
                 owned.extend_from_slice(chunk);
                 gaps.add(arch, &owned[previous..]);
+                if !gaps.ordered {
+                    return Err(times.into());
+                }
             }
         }
-        (owned, gaps)
+        Ok((owned, gaps))
     }
 
     fn add(&mut self, arch: pulp::Arch, run: &[f64]) {

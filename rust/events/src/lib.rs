@@ -23,6 +23,8 @@ mod derive;
 mod error;
 mod events;
 mod gaps;
+mod merge;
+mod sorting;
 mod ties;
 mod window;
 

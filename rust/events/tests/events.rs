@@ -31,6 +31,35 @@ fn order_ties_and_gaps_agree_with_a_plain_sort() {
 }
 
 #[test]
+fn sorted_runs_are_merged_stably_with_all_their_columns() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    for (n_runs, range) in [(2, 1_000_000), (3, 1), (10, 50), (101, 100_000), (5000, 1000)] {
+        let (mut times, mut types) = (Vec::new(), Vec::new());
+        for run in 0..n_runs {
+            let first = times.len();
+            for _ in 0..random.random_range(20_000 / n_runs..=60_000 / n_runs) {
+                let sign = if random.random() { 1.0 } else { -1.0 };
+                times.push(sign * f64::from(random.random_range(0..=range / (1 + run % 3))));
+                types.push(run);
+            }
+            times[first..].sort_by(|a, b| a.partial_cmp(b).unwrap());
+        }
+        let mut order: Vec<usize> = (0..times.len()).collect();
+        order.sort_by(|&a, &b| times[a].partial_cmp(&times[b]).unwrap());
+        let marks: Vec<f64> = (0..times.len()).map(|row| row as f64).collect();
+        let builder = Events::builder(&times).types(&types, n_runs as usize).mark("row", &marks);
+        let events = builder.clone().build().unwrap();
+        assert_eq!(events.rows().collect::<Vec<_>>(), order);
+        for (k, &row) in order.iter().enumerate() {
+            let found = (events.times()[k], events.types()[k], events.mark("row").unwrap()[k]);
+            assert_eq!(found, (times[row], types[row], marks[row]));
+        }
+        let renumbered = builder.rows((7..7 + times.len()).collect()).build().unwrap();
+        assert!(renumbered.rows().eq(order.iter().map(|row| row + 7)));
+    }
+}
+
+#[test]
 fn a_fault_is_found_wherever_it_is() {
     for row in [0, 1, 1023, 1024, 1025, 2047] {
         let mut times: Vec<f64> = (0..2048).map(f64::from).collect();

@@ -140,6 +140,7 @@ impl<'a> Fitter<'a> {
     fn settled(&self, source: &dyn Source) -> Result<Template, FitError> {
         let (template, summary) = (self.template, source.summary());
         data::check(source, template)?;
+        crate::memory::ensure_room(template, self.solver.restarts.unwrap_or(0))?;
         self.penalty.map_or(Ok(()), |penalty| penalty.check(template, &self.solver))?;
         if summary.n_events() == 0 {
             return Err(FitError::Input(

@@ -10,7 +10,7 @@ use crate::optimise::local::Local;
 use crate::optimise::space::{Kind, Space};
 use crate::optimise::{Context, Problem, derivatives, supporting};
 use crate::regulariser::Regulariser;
-use crate::{FitError, Quantity, Settings, Solver};
+use crate::{FitError, Monitor, Quantity, Settings, Solver};
 
 /// For one child's variables that have errors, the factor of their curvature, and their whitened
 /// coupling to each global variable.
@@ -55,7 +55,19 @@ impl Information {
         model: &Model,
         solver: &Solver,
     ) -> Result<Self, FitError> {
-        let (data, solver) = (events.into(), &Settings::from(solver.clone()));
+        Self::monitored(events.into(), template, model, solver, &())
+    }
+
+    /// The same, unless `monitor` stops it.
+    #[doc(hidden)]
+    pub fn monitored(
+        data: Data,
+        template: &Template,
+        model: &Model,
+        solver: &Solver,
+        monitor: &dyn Monitor,
+    ) -> Result<Self, FitError> {
+        let solver = &Settings::from(solver.clone());
         solver.install(|| {
             let source = data.source();
             data::check(source, model)?;
@@ -71,7 +83,7 @@ impl Information {
                 return Err(FitError::Input("the model does not have the template's shape".into()));
             }
             let none = Regulariser::default();
-            let context = Context::new(solver, &(), &none, source);
+            let context = Context::new(solver, monitor, &none, source);
             let problem =
                 Problem { rescale_by_exposure: false, ..Problem::new(&context, source, &space) };
             let wanted = supporting(&space, &x);
@@ -79,11 +91,16 @@ impl Information {
             if let Some(index) = state.impossible {
                 return Err(FitError::impossible(index));
             }
-            Ok(Self::invert(space.clone(), state.x, &state.locals))
+            Self::invert(space.clone(), state.x, &state.locals, monitor)
         })
     }
 
-    fn invert(space: Arc<Space>, x: Vec<f64>, locals: &[Local]) -> Self {
+    fn invert(
+        space: Arc<Space>,
+        x: Vec<f64>,
+        locals: &[Local],
+        monitor: &dyn Monitor,
+    ) -> Result<Self, FitError> {
         let systems: Vec<_> = locals.iter().flat_map(|local| &local.system).collect();
         let inside = |id: usize, scale: f64| {
             // The level of a baseline whose covariates are far from 0 can be of any size.
@@ -114,6 +131,9 @@ impl Information {
                 (0..n).filter(|&k| inside(system.ids[k], system.scale[k])).collect();
             let mut sound = true;
             let factor = loop {
+                if monitor.stopped() {
+                    return Err(FitError::Interrupted);
+                }
                 match Cholesky::of_part(&system.curvature, &own) {
                     Ok(factor) => break factor,
                     Err((row, _)) => (_, sound) = (own.remove(row), false),
@@ -154,7 +174,7 @@ impl Information {
             places.fill(None);
             Cholesky::default()
         });
-        Self { space, x, blocks, globals, factor, places, problem }
+        Ok(Self { space, x, blocks, globals, factor, places, problem })
     }
 
     /// Why some errors are NaN, beyond values that are fixed, 0 or at a bound.

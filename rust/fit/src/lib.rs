@@ -5,6 +5,7 @@
 mod basis;
 mod fitter;
 mod information;
+mod memory;
 #[doc(hidden)]
 pub mod optimise;
 mod ordering;

@@ -28,6 +28,15 @@ pub enum FitError {
     Interrupted,
 }
 
+/// Refuses work that needs `count` values of `size` bytes, if the process cannot have them.
+///
+/// # Errors
+/// With a message that starts with `what` and ends with the `remedy`.
+pub fn ensure_memory(count: usize, size: usize, what: &str, remedy: &str) -> Result<(), FitError> {
+    hawkery_numeric::memory::ensure(count, size)
+        .map_err(|shortage| FitError::Input(format!("{what} {shortage}; {remedy}")))
+}
+
 impl FitError {
     /// [`Impossible`](Self::Impossible), for the crates that fit.
     #[doc(hidden)]

@@ -7,7 +7,7 @@ use hawkery_model::{Error, Model, TimeScales};
 
 use crate::data::{self, Batch, Data, Probes, Source};
 use crate::e_step::{Method, Pass, Request, Wanted};
-use crate::{EStep, FitError, Monitor, Settings, Solver};
+use crate::{EStep, FitError, Monitor, Settings, Solver, ensure_memory};
 
 /// A log-likelihood.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +84,13 @@ impl<'a> Evaluator<'a> {
     pub fn end_compensators(&self, events: &Events) -> Result<Vec<f64>, FitError> {
         self.solver.install(|| {
             let batch = self.checked(events)?;
+            let what = "a compensator for each sequence and type";
+            ensure_memory(
+                batch.pieces.len(),
+                8 * self.model.n_types(),
+                what,
+                "take fewer sequences",
+            )?;
             let mut totals = Vec::with_capacity(batch.pieces.len() * self.model.n_types());
             let pass = self.pass(Wanted::Exposure, false, batch.summary.scales)?;
             for place in 0..batch.pieces.len() {
@@ -118,8 +125,9 @@ impl<'a> Evaluator<'a> {
         times: &[f64],
     ) -> Result<Vec<f64>, FitError> {
         self.solver.install(|| {
-            let probes = self.probes(events, sequence, times, f64::NEG_INFINITY)?;
-            Ok(probes.read(&self.values(&probes.batch, Wanted::Intensities, false)?))
+            self.probed(events, sequence, times, f64::NEG_INFINITY, |batch| {
+                self.values(batch, Wanted::Intensities, false)
+            })
         })
     }
 
@@ -132,8 +140,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Vec<f64>, FitError> {
         self.solver.install(|| {
             let start = events.sequences().nth(sequence).map_or(0.0, |own| own.window().start);
-            let probes = self.probes(events, sequence, times, start)?;
-            Ok(probes.read(&self.compensators(&probes.batch)?))
+            self.probed(events, sequence, times, start, |batch| self.compensators(batch))
         })
     }
 
@@ -173,13 +180,15 @@ impl<'a> Evaluator<'a> {
         Ok(self.pass(wanted, roots, batch.summary.scales)?.run(batch, None)?.values)
     }
 
-    fn probes(
+    /// What `measure` gives at probes of every type at `times`.
+    fn probed(
         &self,
         events: &Events,
         sequence: usize,
         times: &[f64],
         earliest: f64,
-    ) -> Result<Probes, FitError> {
+        measure: impl Fn(&Batch) -> Result<Vec<f64>, FitError>,
+    ) -> Result<Vec<f64>, FitError> {
         if sequence >= events.n_sequences() {
             return Err(Error::value(
                 "sequence",
@@ -196,11 +205,20 @@ impl<'a> Evaluator<'a> {
             };
             return Err(Error::value("a time to evaluate at", time, rule).into());
         }
-        let whole = Batch::of(events);
-        let probes =
-            Probes::new(&whole.one_piece(sequence), |_| times, 0..self.model.n_types() as u32);
-        data::check(&probes.batch, self.model)?;
-        Ok(probes)
+        let (whole, n_types) = (Batch::of(events), self.model.n_types());
+        let real = whole.one_piece(sequence);
+        // A probe takes ten times the memory of its value, so a long grid goes in parts.
+        let part = (real.times.len().max(1 << 21) / n_types).max(1);
+        let (size, working) = (times.len() * n_types, times.len().min(part) * n_types);
+        let what = format!("a value for each of {} times and {n_types} type(s)", times.len());
+        ensure_memory(size + 10 * (working + real.times.len()), 8, &what, "give fewer times")?;
+        let mut values = Vec::with_capacity(size);
+        for times in times.chunks(part).chain(times.is_empty().then_some(times)) {
+            let probes = Probes::new(&real, |_| times, 0..n_types as u32);
+            data::check(&probes.batch, self.model)?;
+            values.extend(probes.read(&measure(&probes.batch)?));
+        }
+        Ok(values)
     }
 
     /// For each scored event, the expected children of its type that earlier events have had so far.
@@ -236,6 +254,8 @@ impl<'a> Evaluator<'a> {
         let mut values = self.offspring_so_far(batch)?;
         // What history had by the start does not count.
         let with_history = |place: usize| usize::from(batch.pieces[place].n_unscored > 0);
+        let n_probes = (0..batch.pieces.len()).map(with_history).sum::<usize>() * n_types;
+        ensure_memory(n_probes, 80, "the history of each type", "take fewer sequences")?;
         let starts: Vec<f64> = batch.pieces.iter().map(|piece| piece.window.start).collect();
         let probes = Probes::new(
             batch,

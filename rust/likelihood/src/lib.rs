@@ -11,7 +11,7 @@ mod monitor;
 mod solver;
 
 pub use data::Data;
-pub use error::FitError;
+pub use error::{FitError, ensure_memory};
 pub use evaluate::{Evaluator, Score, Terms};
 pub use monitor::{Monitor, Progress};
 pub use solver::{EStep, MStep, Settings, Solver};

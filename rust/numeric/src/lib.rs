@@ -11,6 +11,7 @@ mod elementary;
 pub mod jet;
 mod level;
 mod log_sum;
+pub mod memory;
 pub mod pool;
 pub mod root;
 pub mod special;

@@ -8,6 +8,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 const MOST_THREADS: usize = 1024;
+/// Pools of a given size are kept for the next call, but their idle threads must not pile up.
+const MOST_KEPT: usize = 4;
 
 type Key = (u32, Option<usize>);
 
@@ -28,9 +30,14 @@ pub fn install<T: Send>(
     let pool = if let Some((_, pool)) = pools.iter().find(|entry| entry.0 == key) {
         Arc::clone(pool)
     } else {
+        let is_sized = |entry: &(Key, _)| entry.0.0 == key.0 && entry.0.1.is_some();
+        if pools.iter().filter(|entry| is_sized(entry)).count() >= MOST_KEPT {
+            pools.iter().position(is_sized).map(|oldest| pools.remove(oldest));
+        }
         let built = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-        let pool =
-            Arc::new(built.map_err(|error| format!("threads could not be started: {error}"))?);
+        let pool = Arc::new(
+            built.map_err(|error| format!("threads could not be started ({error}); give fewer"))?,
+        );
         pools.push((key, Arc::clone(&pool)));
         pool
     };

@@ -4,6 +4,7 @@ use hawkery_model::Block;
 
 use super::Problem;
 use super::chain::{self, System};
+use super::space::{Kind, Space};
 use crate::e_step::{ChildTerm, Coordinate, Derivatives, Pass, Statistics};
 
 /// What a pass found for one child. It has the fields of its [`ChildTerm`].
@@ -46,6 +47,21 @@ impl Local {
         Self { objective: term.log_likelihood - penalty, term, system }
     }
 
+    /// Takes the curvature of an `earlier` point nearby, in a problem that [`keeps_curvature`].
+    pub fn adopt_curvature(&mut self, space: &Space, child: usize, earlier: &Self) {
+        let Some(mut system) = earlier.system.clone() else { return };
+        let first = space.edge_ids(space.template.edges().into_child(child).start).start;
+        for (gradient, &id) in system.gradient.iter_mut().zip(&system.ids) {
+            *gradient = if id < space.columns.start {
+                let k = id % space.baseline_axes.len();
+                self.baseline_moments[k] - self.baseline_exposures[k]
+            } else {
+                self.moment(id - first)[0] - self.exposure(id - first)[0]
+            };
+        }
+        (self.system, self.term.active) = (Some(system), earlier.active.clone());
+    }
+
     /// The largest factor by which EM would raise a free, linear value of the baseline. A large
     /// one means that some event is all but unexplained.
     pub fn baseline_pull(&self, problem: &Problem, child: usize) -> f64 {
@@ -60,6 +76,17 @@ impl Local {
         };
         linear.map(pull).fold(0.0, f64::max)
     }
+}
+
+/// Whether every free value is a baseline's rate or an amplitude, with no penalty. The curvature
+/// is then a sum over events that changes no faster than their intensities do.
+pub fn keeps_curvature(problem: &Problem) -> bool {
+    let (space, regulariser) = (problem.space, problem.context.regulariser);
+    let is_linear = |id: usize| !space.free[id] || matches!(space.kind(id), Kind::Linear);
+    regulariser.branching.is_empty()
+        && regulariser.baseline.is_empty()
+        && (0..space.free.len()).all(is_linear)
+        && (0..space.template.edges().count()).all(|edge| space.is_direct(edge))
 }
 
 /// Takes the penalties' derivatives from the log-likelihood's.

@@ -231,6 +231,9 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
     let mut best: Option<Step> = None;
     for round in 0..10 {
         let solve = |(block, system): (&mut Subproblem, &&System)| {
+            if problem.context.monitor.stopped() {
+                return (false, f64::NAN);
+            }
             let mut gradient = system.gradient[..block.size].to_vec();
             for (g, &step) in global.iter().enumerate() {
                 block.curvature.subtract_row(block.size + g, step, &mut gradient);

@@ -3,7 +3,7 @@
 use super::ascent::{Climber, noise};
 use super::driver::{Rule, Stepper};
 use super::newton::{self, FULL_RADIUS, Step};
-use super::{Problem, State, em, supporting, working_set};
+use super::{Problem, State, em, local, supporting, working_set};
 use crate::FitError;
 use crate::e_step::Wanted;
 
@@ -26,6 +26,8 @@ pub(super) struct TrustRegion<'a> {
     distance: f64,
     failures: usize,
     refreshes: usize,
+    /// What the last step was predicted to gain, if the curvature was measured after it.
+    last_gain: Option<f64>,
 }
 
 impl<'a> TrustRegion<'a> {
@@ -36,7 +38,19 @@ impl<'a> TrustRegion<'a> {
         let state = problem.evaluate(x, wanted)?;
         let radii = vec![FULL_RADIUS; state.locals.len() + 1];
         let (tol, planned, distance) = (rule.tol, None, f64::NAN);
-        Ok(Self { problem, tol, state, crude, radii, planned, distance, failures: 0, refreshes: 0 })
+        let (failures, refreshes, last_gain) = (0, 0, None);
+        Ok(Self {
+            problem,
+            tol,
+            state,
+            crude,
+            radii,
+            planned,
+            distance,
+            failures,
+            refreshes,
+            last_gain,
+        })
     }
 
     fn em(&mut self, move_curved: bool) -> Result<f64, FitError> {
@@ -45,12 +59,28 @@ impl<'a> TrustRegion<'a> {
         em::step(problem, &mut self.state, move_curved, choose)
     }
 
+    /// Whether the pass after a step of this `gain` should only confirm the maximum, for which
+    /// the present curvature serves. Each of Newton's steps leaves about the square of the last.
+    fn should_be_last(&self, gain: f64) -> bool {
+        let is_short = gain <= 0.5 * self.state.locals.len() as f64;
+        let left = self.last_gain.map(|last| gain * (gain / last).powi(2));
+        is_short
+            && left.is_some_and(|left| left <= 0.25 * self.tol)
+            && local::keeps_curvature(&self.problem)
+    }
+
     /// Evaluates `step`, keeps what gained, and adapts the trust region. True if it kept any.
     fn try_step(&mut self, step: &Step) -> Result<bool, FitError> {
+        let is_last = self.should_be_last(step.gain());
+        self.last_gain = (!is_last).then(|| step.gain());
         let (problem, state, radii) = (&self.problem, &mut self.state, &mut self.radii);
         let x = step.target(problem, state);
-        let wanted = working_set::choose(problem, &x, state);
+        let wanted =
+            if is_last { Wanted::Gradient } else { working_set::choose(problem, &x, state) };
         let mut trial = problem.evaluate(x, wanted)?;
+        for (child, local) in trial.locals.iter_mut().enumerate().filter(|_| is_last) {
+            local.adopt_curvature(problem.space, child, &state.locals[child]);
+        }
         let shrink = |radius: &mut f64| *radius *= 0.3;
         let grow = |radius: &mut f64| *radius = (*radius * 2.5).min(FULL_RADIUS);
         if trial.locals.is_empty() {

@@ -48,7 +48,11 @@ pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
             return columns;
         }
         let mut others = at_zero(problem, x, child, local);
-        let rising = others.iter().filter(|other| other.gradient > 0.0).count();
+        // While larger gains are to be had, those that chance alone may offer can wait.
+        let best = others.iter().map(Zero::score).fold(0.0, f64::max);
+        let least = unsettled(problem.space, &last.x, child, local)
+            .map_or(0.0, |score| (0.25 * score).clamp(0.15 * best, 0.5 * best));
+        let rising = others.iter().filter(|other| other.score() > least).count();
         let extra = (rising + 2).min(columns.len().max(24)).min(others.len());
         if extra < others.len() {
             others.select_nth_unstable_by(extra, |a, b| b.score().total_cmp(&a.score()));
@@ -58,6 +62,20 @@ pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
         columns
     };
     Wanted::Curvature(last.locals.par_iter().with_min_len(32).enumerate().map(columns_of).collect())
+}
+
+/// The largest score, of either sign, among the free columns that are positive, if `local` has
+/// curvature.
+fn unsettled(space: &Space, x: &[f64], child: usize, local: &Local) -> Option<f64> {
+    let first = space.template.edges().into_child(child).start * space.terms;
+    let system = local.system.as_ref()?;
+    let score = |(&id, gradient): (&usize, &f64)| {
+        let column =
+            id.checked_sub(space.columns.start + first).filter(|_| id < space.columns.end)?;
+        let size = local.moment(column)[0].max(local.exposure(column)[0]);
+        (x[id] > 0.0 && size > 1e-60).then(|| gradient.abs() / size.sqrt())
+    };
+    Some(system.ids.iter().zip(&system.gradient).filter_map(score).fold(0.0, f64::max))
 }
 
 /// Repeats the pass at `state`'s point, with curvature for the columns that it now calls for.

@@ -1,5 +1,7 @@
 //! What a pass computes, prepared once and then run on any batch.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use hawkery_model::{Block, Delay, Model, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::{Buffer, Level};
 
@@ -7,10 +9,14 @@ use super::recursive::{self, Recursion};
 use super::weights::Weights;
 use super::{Layout, Past, Statistics, exposure, pairs};
 use crate::data::Batch;
-use crate::{FitError, Monitor, Settings};
+use crate::{FitError, Monitor, Settings, ensure_memory};
 
 /// The most numbers in the sums of one pass: 2 GB.
 const MOST_SUMS: usize = 1 << 28;
+const SMALLER_MODEL: &str =
+    "use fewer types, terms, bins or covariates, a mask of the allowed edges, or an L1 penalty";
+/// What to do when there are too many events for a pass.
+pub(super) const FEWER_EVENTS: &str = "take fewer at a time, or keep them on disk in a store";
 
 /// The values at which a pass is made. It is indexed by [`Block`].
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -130,6 +136,7 @@ pub struct Pass<'a> {
     /// Whether the statistics are to hold the rows.
     pub(super) keeps_rows: bool,
     monitor: &'a dyn Monitor,
+    stopped: AtomicBool,
 }
 
 impl<'a> Pass<'a> {
@@ -146,8 +153,7 @@ impl<'a> Pass<'a> {
         let layout = Layout::new(template, &request);
         if layout.size > MOST_SUMS {
             return Err(FitError::Input(format!(
-                "the curvature of this model needs {:.0} GB; use fewer types, a mask of the \
-                 allowed edges, or an L1 penalty",
+                "the sums of this model need {:.0} GB, and the limit is 2; {SMALLER_MODEL}",
                 layout.size as f64 * 8e-9
             )));
         }
@@ -157,6 +163,10 @@ impl<'a> Pass<'a> {
             kernel.member(&request.point[Block::Kernel][k * size..][..size], layout.n_kernel > 0)
         };
         let count = kernel.sharing().groups(template.edges()) * kernel.terms();
+        // The tasks' sums and their total, and then what is derived from those.
+        let copies = if matches!(request.wanted, Wanted::Curvature(_)) { 5 } else { 3 };
+        let numbers = copies * (layout.size + layout.exposure_size()) + 16 * count;
+        ensure_memory(numbers, 8, "a pass of this model", SMALLER_MODEL)?;
         let members = (0..count).map(member).collect::<Result<_, _>>()?;
         let (amplitudes, amplitudes_at) = pad_amplitudes(&layout, &request.point.amplitudes);
         let (level, block) = (solver.level, solver.block);
@@ -172,6 +182,7 @@ impl<'a> Pass<'a> {
             block,
             keeps_rows: false,
             monitor,
+            stopped: AtomicBool::new(false),
         };
         if pass.request.method == Method::Auto && pass.request.wanted != Wanted::Exposure {
             pass.recursion = recursive::choose(&pass);
@@ -198,6 +209,9 @@ impl<'a> Pass<'a> {
         self.check_stop()?;
         if matches!(self.request.wanted, Wanted::Shapes { .. }) {
             return super::shapes::run(self, batch);
+        }
+        if self.records() {
+            ensure_memory(batch.times.len(), 16, "a value for each event", FEWER_EVENTS)?;
         }
         let weights = Weights::new(self, batch)?;
         let mut statistics = self.sums(batch, &weights, carried)?;
@@ -249,7 +263,16 @@ impl<'a> Pass<'a> {
 
     /// Fails if the monitor asks to stop.
     pub fn check_stop(&self) -> Result<(), FitError> {
-        if self.monitor.stopped() { Err(FitError::Interrupted) } else { Ok(()) }
+        if self.is_stopped() { Err(FitError::Interrupted) } else { Ok(()) }
+    }
+
+    /// Whether the monitor has ever asked this pass to stop. Work may then be skipped, as long as
+    /// [`Self::check_stop`] follows.
+    pub(super) fn is_stopped(&self) -> bool {
+        if self.monitor.stopped() {
+            self.stopped.store(true, Relaxed);
+        }
+        self.stopped.load(Relaxed)
     }
 
     /// The index among the members of one term on `edge`, which leads into `child`.

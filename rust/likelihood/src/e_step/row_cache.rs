@@ -57,6 +57,7 @@ impl<'a> RowCache<'a> {
         } else {
             self.replay(pass, rows)
         };
+        pass.check_stop()?;
         statistics.exposure.clone_from(exposure);
         statistics.exposure[pass.layout.baseline_exposure(0).start..].fill(0.0);
         exposure::baselines(pass, batch, &mut statistics.exposure);

@@ -110,7 +110,8 @@ impl<'a> Tiles<'a> {
         let order = own.iter().map(|child| child.packed).max().unwrap_or(0);
         // Tiles should stay in the cache, but a large Gram matrix needs depth to pay for its loads.
         let budget = if order > 24 { 1 << 18 } else { 1 << 15 };
-        let depth = (budget / total.max(1)).clamp(4, MOST_ROWS) / 4 * 4;
+        let baseline = layout.n_baseline - layout.n_folded() + layout.n_bends;
+        let depth = (budget / total.max(baseline).max(1)).clamp(4, MOST_ROWS) / 4 * 4;
         let mut start = 0;
         let tile = |child| {
             let tile = Tile { start, stride: stride(child), count: 0 };
@@ -126,7 +127,7 @@ impl<'a> Tiles<'a> {
             tiles: own.iter().map(tile).collect(),
             rows: Buffer::zeros(depth * total),
             events: vec![0; depth * own.len()],
-            baseline: vec![1.0; depth * (layout.n_baseline - layout.n_folded() + layout.n_bends)],
+            baseline: vec![1.0; depth * baseline],
             bins: [0; MOST_ROWS],
             z: Buffer::zeros(depth * padded(order)),
             result: Partial::over(sums),
@@ -165,7 +166,7 @@ impl<'a> Tiles<'a> {
             let rows = (0..count).map(|k| &self.rows[start + k * stride..][..columns]);
             kept.values.extend(rows.flatten());
         }
-        if !self.absorb_thin(place) {
+        if !self.pass.is_stopped() && !self.absorb_few(place) {
             let mut intensity = [1.0; MOST_ROWS];
             self.baselines(place, &mut intensity);
             dispatch!(self.pass.level, cpu => self.absorb(cpu, place, &mut intensity));
@@ -174,7 +175,7 @@ impl<'a> Tiles<'a> {
     }
 
     /// Returns whether the tile could be taken as [`FewColumns`].
-    fn absorb_thin(&mut self, place: usize) -> bool {
+    fn absorb_few(&mut self, place: usize) -> bool {
         let (pass, child, tile) = (self.pass, self.first_child + place, self.tiles[place]);
         let own = &pass.layout.children[child];
         let few = own.columns.len() <= few_columns::MOST_COLUMNS && tile.count >= 2 * LANES;

@@ -4,8 +4,9 @@ use hawkery_model::{Block, Productivity};
 use hawkery_numeric::jet;
 
 use super::Pass;
-use crate::FitError;
+use super::pass::FEWER_EVENTS;
 use crate::data::Batch;
+use crate::{FitError, ensure_memory};
 
 /// Each event's productivity times its multiplicity, as a jet, and the stretch of its delays.
 pub(super) struct Weights {
@@ -26,6 +27,7 @@ impl Weights {
         };
         let mut values = None;
         if let Some(productivity) = pass.template.productivity().filter(|_| length > 0) {
+            ensure_memory(length, 8 * channels, "weighing the events", FEWER_EVENTS)?;
             let jets = values.insert(vec![0.0; channels * length]);
             productivity.form().fill(
                 pass.level,

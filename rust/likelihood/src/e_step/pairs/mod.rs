@@ -20,11 +20,12 @@ pub(crate) use tree::ByType;
 use tree::{LEAF, Sources};
 use walk::Walk;
 
+use super::pass::FEWER_EVENTS;
 use super::tiles::{Partial, Tiles};
 use super::weights::Weights;
 use super::{Method, Pass, Statistics, Wanted, fold_in_order};
-use crate::FitError;
 use crate::data::Batch;
+use crate::{FitError, ensure_memory};
 
 /// What the tasks of one pass share.
 struct Pairs<'a> {
@@ -45,6 +46,9 @@ struct Pairs<'a> {
 type Task = (usize, Vec<(usize, Range<usize>)>);
 
 pub(super) fn run(pass: &Pass, batch: &Batch, weights: &Weights) -> Result<Statistics, FitError> {
+    let index = if batch.by_type.get().is_none() { 32 } else { 0 };
+    let weighted = if weights.channel(0).is_some() { 16 * weights.channels } else { 0 };
+    ensure_memory(batch.times.len(), index + weighted, "summing over pairs", FEWER_EVENTS)?;
     let by_type = batch.by_type.get_or_init(|| ByType::new(batch));
     let fresh;
     let sources = if pass.template.productivity().is_some() || weights.stretch.is_some() {
@@ -150,7 +154,9 @@ impl Pairs<'_> {
                 tiles.row(child, self.by_type.events[place]).copy_from_slice(walk.row(place));
             }
         }
-        Ok(tiles.finish())
+        let sums = tiles.finish();
+        pass.check_stop()?;
+        Ok(sums)
     }
 
     fn smoothness(&self, member: usize, strict: bool) -> &Smoothness {

@@ -240,8 +240,9 @@ pub(super) fn run(
             }
             scanner.scan(Run::new(batch, weights, scored), &mut state);
         }
+        let sums = scanner.finish();
         pass.check_stop()?;
-        Ok(scanner.finish())
+        Ok(sums)
     };
     let (mut total, size) = (Partial::nothing(pass, batch), pass.layout.size);
     fold_in_order(&blocks, size, scan, |part| part.add_to(&mut total, size))?;

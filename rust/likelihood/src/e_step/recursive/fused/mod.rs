@@ -3,6 +3,7 @@
 //! The state is every child's row, and the general tiles would spend most of their time on
 //! finding and moving it. These scanners take the sums themselves.
 
+mod age;
 mod narrow;
 mod wide;
 

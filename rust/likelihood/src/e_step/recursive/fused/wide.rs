@@ -6,7 +6,8 @@ use hawkery_numeric::pulp;
 use hawkery_numeric::{Buffer, Cpu, LANES, LogSum, dispatch, padded};
 
 use super::super::single::gaps_and_factors;
-use super::super::{Run, Scanner, aged};
+use super::super::{Run, Scanner};
+use super::age::{Age, LEAST_FACTOR};
 use super::{Aligned, Fused, STRIDE, add_gram};
 use crate::e_step::Pass;
 use crate::e_step::tiles::Partial;
@@ -14,18 +15,30 @@ use crate::e_step::tiles::Partial;
 /// The rows that wait for each child. Their Gram matrices are too large to stay in the cache.
 const DEPTH: usize = 64;
 
-/// A window on this picks out one lane.
-const ONE_LANE: [f64; 2 * LANES] = {
-    let mut lanes = [0.0; 2 * LANES];
-    lanes[LANES] = 1.0;
-    lanes
-};
+/// In several sums, since each addition would wait for the one before.
+#[inline(always)]
+fn dot<S: Cpu>(cpu: S, amplitudes: &[f64], row: &[f64]) -> f64 {
+    let (amplitudes, row) = (cpu.registers(amplitudes), cpu.registers(&row[..amplitudes.len()]));
+    let (amplitudes, row) = (amplitudes.as_chunks::<4>(), row.as_chunks::<4>());
+    let mut sums = [cpu.splat(0.0); 4];
+    for (amplitudes, values) in amplitudes.0.iter().zip(row.0) {
+        for ((&amplitude, &value), sum) in amplitudes.iter().zip(values).zip(&mut sums) {
+            *sum = cpu.wrap(value).mul_add(cpu.wrap(amplitude), *sum);
+        }
+    }
+    for (&amplitude, &value) in amplitudes.1.iter().zip(row.1) {
+        sums[3] = cpu.wrap(value).mul_add(cpu.wrap(amplitude), sums[3]);
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum()
+}
 
 /// What an event of one type reads and writes.
 struct Type<'a> {
     baseline: f64,
     amplitudes: &'a [f64],
     active: &'a [u32],
+    /// The same, padded to whole vectors.
+    picks: Vec<u32>,
     /// The same, as a bit for each column.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     masks: Vec<u8>,
@@ -52,8 +65,14 @@ impl Type<'_> {
             }
             return;
         }
-        for (out, &column) in out.iter_mut().zip(self.active) {
-            *out = row[column as usize] * factor;
+        for (out, columns) in
+            cpu.registers_mut(out).iter_mut().zip(self.picks.chunks_exact(S::WIDTH))
+        {
+            let mut lanes = [0.0; LANES];
+            for lane in 0..S::WIDTH {
+                lanes[lane] = row[columns[lane] as usize];
+            }
+            *out = (cpu.load(&lanes, 0) * factor).raw;
         }
     }
 }
@@ -76,7 +95,10 @@ impl<'a> Wide<'a> {
                 .active
                 .iter()
                 .for_each(|&column| masks[column as usize / LANES] |= 1 << (column % 8));
+            let mut picks = child.active.clone();
+            picks.resize(picks.len().next_multiple_of(fused.level.width()), 0);
             types.push(Type {
+                picks,
                 masks,
                 baseline: pass.request.point[Block::Baseline][code],
                 amplitudes: &pass.amplitudes[pass.amplitudes_at[code]..][..child.width],
@@ -98,70 +120,44 @@ impl<'a> Wide<'a> {
         let Fused { level, decay, floor, .. } = *self.fused;
         let (children, [gaps, factors]) = (&self.pass.layout.children, &mut self.lines.0);
         let (types, all_z) = (&mut self.types[..], &mut self.z[..]);
-        let (width, zero, floor) = (children[0].width, cpu.splat(0.0), cpu.splat(floor));
-        let (vectors, channels) = (width / S::WIDTH, if JET { 3 } else { 1 });
+        let (width, channels) = (children[0].width, if JET { 3 } else { 1 });
         // Events from `waiting` on share the latest time, and are not yet in the state.
-        let mut waiting = 0;
+        let (mut waiting, mut age) = (0, Age::NONE);
         for start in (0..run.times.len()).step_by(STRIDE) {
+            if self.pass.is_stopped() {
+                return;
+            }
             let count = STRIDE.min(run.times.len() - start);
             gaps_and_factors(cpu, run.times, start, count, decay, gaps, factors);
             for (k, &code) in run.types[start..start + count].iter().enumerate() {
                 let (own, gap) = (&mut types[code as usize], gaps[k % STRIDE]);
                 while gap > 0.0 && waiting < start + k {
-                    // A whole vector is written, since a load of one cannot follow a lone store.
-                    let parent = run.types[waiting] as usize;
-                    let (at, lane) = (parent - parent % S::WIDTH, parent % S::WIDTH);
-                    let added = cpu.load(&ONE_LANE, LANES - lane) * run.weight(0, waiting);
-                    added.mul_add(cpu.splat(decay), cpu.load(state, at)).store(state, at);
-                    if JET {
-                        (added + cpu.load(state, width + at)).store(state, width + at);
-                    }
+                    let (parent, weight) = (run.types[waiting] as usize, run.weight(0, waiting));
+                    age.add_parent::<S, JET>(cpu, decay, parent, weight, state);
                     waiting += 1;
                 }
-                let (gap, factor) = (cpu.splat(gap), cpu.splat(factors[k % STRIDE]));
-                let (values, rest) = cpu.registers_mut(state).split_at_mut(vectors);
-                let amplitudes = &cpu.registers(own.amplitudes)[..vectors];
-                let (mut excitation, mut slope) = (zero, zero);
-                if JET {
-                    let (slopes, bends) = rest[..2 * vectors].split_at_mut(vectors);
-                    for v in 0..vectors {
-                        let jet = [cpu.wrap(values[v]), cpu.wrap(slopes[v]), cpu.wrap(bends[v])];
-                        let jet = aged(jet, gap, factor, floor);
-                        (values[v], slopes[v], bends[v]) = (jet[0].raw, jet[1].raw, jet[2].raw);
-                        excitation = jet[0].mul_add(cpu.wrap(amplitudes[v]), excitation);
-                        slope = jet[1].mul_add(cpu.wrap(amplitudes[v]), slope);
-                    }
+                let later = Age { elapsed: gap, factor: factors[k % STRIDE] };
+                if age.factor * later.factor < LEAST_FACTOR {
+                    age.apply::<S, JET>(cpu, later, floor, state);
+                    age = Age::NONE;
                 } else {
-                    // Several sums, since each addition would wait for the one before.
-                    let mut sums = [zero; 4];
-                    let ((fours, last), by) = (values.as_chunks_mut::<4>(), amplitudes.as_chunks());
-                    for (values, amplitudes) in fours.iter_mut().zip::<&[[_; 4]]>(by.0) {
-                        for ((value, &by), sum) in values.iter_mut().zip(amplitudes).zip(&mut sums)
-                        {
-                            *value = cpu.wrap(*value).mul_add(factor, floor).raw;
-                            *sum = cpu.wrap(*value).mul_add(cpu.wrap(by), *sum);
-                        }
-                    }
-                    for (value, &amplitude) in last.iter_mut().zip(by.1) {
-                        *value = cpu.wrap(*value).mul_add(factor, floor).raw;
-                        excitation = cpu.wrap(*value).mul_add(cpu.wrap(amplitude), excitation);
-                    }
-                    excitation = (sums[0] + sums[1]) + (sums[2] + sums[3]) + excitation;
+                    age = Age { elapsed: age.elapsed + gap, factor: age.factor * later.factor };
                 }
-                let intensity = own.baseline + excitation.sum();
+                let excitation = dot(cpu, own.amplitudes, state);
+                let intensity = own.baseline + age.factor * excitation;
                 let inverse = intensity.recip();
                 own.inverses += inverse;
+                let scale = age.factor * inverse;
                 let moments = &mut self.result.sums[own.moments..][..channels * width];
-                for (sum, &row) in cpu.registers_mut(moments).iter_mut().zip(cpu.registers(state)) {
-                    *sum = cpu.wrap(row).mul_add(cpu.splat(inverse), cpu.wrap(*sum)).raw;
-                }
+                age.add_row::<S, JET>(cpu, state, scale, moments);
                 let (first, stride) = own.z;
                 if stride > 0 {
                     let z = &mut all_z[first + own.count * stride..][..stride + LANES];
-                    own.select(cpu, &state[..width], inverse, z);
+                    own.select(cpu, &state[..width], scale, z);
                     z[own.active.len()] = inverse;
                     if JET {
-                        z[own.active.len() + 1] = slope.sum() * inverse;
+                        let gradient = dot(cpu, own.amplitudes, &state[width..]);
+                        z[own.active.len() + 1] = (gradient - age.elapsed * excitation) * scale;
                     }
                     own.count = (own.count + 1) % DEPTH;
                     if own.count == 0 {
