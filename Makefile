@@ -61,7 +61,7 @@ bench-release: build $(if $(HAWKERY_R1),,$(R1)/release.stamp)
 	$(BIN)/python benches/compare.py --peers none $(ARGS)
 
 bench-limits: build
-	@status=0; for check in import_time memory growth; do \
+	@status=0; for check in import_time memory growth interrupts; do \
 		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
 
 clean:

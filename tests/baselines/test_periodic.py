@@ -93,7 +93,8 @@ def test_sessions_leave_bins_unobserved_and_keep_their_opening_and_closing_event
     times = (days[:, None] + [9.0, 9.5, 10.0, 10.2, 10.7, 11.0]).ravel() / 24
     windows = {"start": dict(enumerate((days + 9) / 24)), "end": dict(enumerate((days + 11) / 24))}
     events = hk.Events(times, sequences=np.repeat(np.arange(5), 6), unit="day", **windows)
-    fit = hk.fit(events, baseline=hk.Periodic("day"), **NO_KERNEL)
+    with pytest.warns(hk.errors.DataWarning, match="No window reaches 22 bins"):
+        fit = hk.fit(events, baseline=hk.Periodic("day"), **NO_KERNEL)
     np.testing.assert_allclose(fit.model.baseline.rates[0] / 24, [0] * 9 + [2, 4] + [0] * 13, 1e-6)
     assert fit.n_parameters == 2
     assert "No window reaches 22 bins" in str(fit)

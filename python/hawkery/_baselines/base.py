@@ -6,9 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._events.labels import as_label, listing
-from .._events.remarks import count
-from .._parts.context import FitContext
-from .._parts.layout import Floats, Slot
+from .._parts.layout import Floats
 from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
@@ -41,6 +39,7 @@ class Varying(Baseline):
             raise DataError(f"times holds {at[~np.isfinite(at)][0]}; every time must be finite")
         part = self if sequence is None else self._for_sequences([as_label(sequence)])
         part = part._extended_to(at.min(), at.max()) if len(at) else part
+        part._warn_of_unseen(at, at)
         rates = _core.baseline_rates(part._to_core(layout, clock), layout.n_types, 0, at)
         return rates.reshape(len(at), layout.n_types)
 
@@ -70,32 +69,6 @@ class Varying(Baseline):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return *super().__reduce__(), {name: getattr(self, name) for name in self._STATE}
-
-
-class Stepped(Varying):
-    """A baseline with one rate for each bin of time."""
-
-    _count: int
-
-    @property
-    def rates(self) -> Any:
-        """The rate of each type in each bin; in a model, of shape (D, bins)."""
-        return self._get("rates")
-
-    def _slots(self) -> list[Slot]:
-        return [Slot("rates", "baseline", "child", range(self._count), self._count)]
-
-    def _notes(self, fit: FitContext) -> list[str]:
-        bins = _core.unobserved_bins(fit.core, *windows(fit.events))
-        unseen = [k for k in bins if not self._values["rates"][:, k].any()]
-        if not unseen:
-            return []
-        labels = self._terms()
-        return [
-            f"No window reaches {count(len(unseen), 'bin')} of the baseline "
-            f"({listing((labels[k] for k in unseen), 3)}). The rate there is fixed at 0, in "
-            "simulations and forecasts too."
-        ]
 
 
 def windows(events: Any) -> tuple[Floats, Floats]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from .. import _core
 from .._events.remarks import count
+from .._limits import MOST_BINS, check_at_most
 from .._parts.context import FitContext
 from .._parts.layout import Layout
 from .._time.clock import NANOSECONDS, Clock
 from .._time.stamps import BILLION
 from .._time.zones import changes_around, find_zone
 from ..errors import ParameterError
-from .base import Stepped
+from .stepped import Stepped
 
 if TYPE_CHECKING:
     from fractions import Fraction
@@ -71,6 +72,8 @@ class Periodic(Stepped):
             raise ParameterError(f"bins is {bins!r}; give the number of equal bins in one period")
         if shape and shape[-1] != bins:
             raise ParameterError(f"rates has shape {shape}; give one rate for each of {bins} bins")
+        if not shape:
+            check_at_most(bins, "bins", MOST_BINS, "give fewer, or a shorter period")
         if timezone is not None:
             find_zone(timezone)
         self._count, self._timezone = int(bins), timezone

@@ -7,12 +7,14 @@ import numpy as np
 from .. import _core
 from .._events.events import Events
 from .._events.remarks import count
+from .._limits import MOST_BINS, check_at_most
 from .._parts.context import FitContext
 from .._parts.layout import Layout, frozen
 from .._time.clock import Clock
 from ..errors import ParameterError
-from .base import Stepped, windows
+from .base import windows
 from .edges import core_edges, events_on_edges, place_edges, read_edges
+from .stepped import Stepped
 
 
 class Piecewise(Stepped):
@@ -34,6 +36,7 @@ class Piecewise(Stepped):
         if isinstance(edges, int | np.integer):
             if edges < 1 or edges is True:
                 raise ParameterError(f"edges is {edges}; give times, or a number of at least 1")
+            check_at_most(edges, "edges", MOST_BINS, "give fewer intervals, or a list of times")
             self._edges: Any = int(edges)
             self._count = int(edges)
         else:
@@ -75,7 +78,7 @@ class Piecewise(Stepped):
 
     def _for_events(self, events: Events) -> Self:
         if not isinstance(self._edges, int):
-            return self
+            return super()._for_events(events)
         starts, ends = windows(events)
         if not 0 < ends.max() - starts.min() < np.inf:
             raise ParameterError(
@@ -83,7 +86,7 @@ class Piecewise(Stepped):
                 "give the baseline's edges"
             )
         edges = np.linspace(starts.min(), ends.max(), self._count + 1)
-        return self._replaced(_edges=frozen(edges))
+        return self._replaced(_edges=frozen(edges))._for_events(events)
 
     def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
         if isinstance(self._edges, int):
@@ -109,4 +112,4 @@ class Piecewise(Stepped):
         return [("Baseline", f"piecewise: {count(self._count, 'interval')} {span}{beyond}")]
 
     def _cautions(self, fit: FitContext) -> list[str]:
-        return events_on_edges(self._edges, fit.events)
+        return [*super()._cautions(fit), *events_on_edges(self._edges, fit.events)]

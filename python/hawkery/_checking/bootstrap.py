@@ -11,6 +11,7 @@ from .._events.building import check_seed
 from .._events.remarks import count
 from .._fitting.estimates import columns, rows
 from .._fitting.result import Fit
+from .._limits import MOST_SAMPLES, check_at_most, ensure_memory
 from .._parts.layout import Floats, frozen
 from .._parts.parts import Immutable
 from .._simulating.simulation import check_count
@@ -39,6 +40,10 @@ class Bootstrap(Immutable):
     ) -> None:
         if (wanted := check_count(n_samples, "n_samples")) < 2:
             raise ParameterError("n_samples is 1; an interval needs at least 2, and better 200")
+        check_at_most(wanted, "n_samples", MOST_SAMPLES, "a few thousand settle any interval")
+        n_values = sum(map(len, fit._given.values()))
+        what = f"a bootstrap of {wanted:,} samples of {n_values:,} values"
+        ensure_memory(wanted * (24 * n_values + 1000), what, "give a smaller n_samples")
         replicas = Replicas(fit.model, loaded_for(fit.model, fit.events))
         self._fit, rows, n_short = fit, [], 0
         for _, own in replicas.many(wanted, check_seed(seed), fit, progress):

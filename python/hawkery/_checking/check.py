@@ -12,6 +12,7 @@ from .._events.building import check_seed
 from .._events.events import Events
 from .._events.remarks import count
 from .._fitting.result import Fit
+from .._limits import MOST_SAMPLES, check_at_most
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._parts.parts import Immutable
@@ -49,6 +50,8 @@ class Check(Immutable):
     windows and history, are rounded to their clock, and for a fit are fitted in the same way.
     """
 
+    _kernel_advice: str | None = None
+
     __module__ = "hawkery"
 
     def __init__(
@@ -63,6 +66,7 @@ class Check(Immutable):
         progress: bool | None = None,
     ) -> None:
         self._model, self._gain, self._is_fitted = model, gain, fit is not None
+        self._kernel_advice = fit._kernel_advice if fit else None
         model = prepared_for(model, events)
         seed, aligned = check_seed(seed), loaded_for(model, events)
         n_samples = sample_count(n_samples, len(aligned.times))
@@ -210,6 +214,7 @@ def sample_count(n_samples: Any, n_events: int) -> int:
             f"n_samples is {number}, with which nothing could be rejected; give at least "
             f"{FEWEST_SAMPLES}, or 0 for p-values from formulas"
         )
+    check_at_most(number, "n_samples", MOST_SAMPLES, "999 give p-values down to 0.001")
     return number
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._events.remarks import count
-from .._kernels import Exponential, SumExponential
+from .._baselines import Covariates, Periodic, Piecewise
+from .._events.remarks import can_merge, count
+from .._kernels import Basis, Exponential, Gamma, Kernel, LogNormal, PowerLaw, SumExponential
 from .._parts.parts import Constant
 from .._tables.summary import Summary, Table
 from .check import LEVEL
@@ -87,33 +88,69 @@ def _has_true_ties(check: "Check") -> bool:
     return ties > 0.5 * math.sqrt(len(check._events)) and not ties <= 3 * usual
 
 
+def _ties_step(check: "Check") -> str:
+    why = "more than rounding explains" if check.n_samples else "which count as gaps of 0"
+    remedy = 'If tied rows are one event, read them with ties="merge".'
+    if not can_merge(check._events._core):
+        remedy = (
+            "They are between different types, which the model never has at one time. Make each "
+            'such combination a type of its own, or read them with ties="jitter".'
+        )
+    return f"There are {count(check._events.n_ties, 'tie')}, {why}. {remedy}"
+
+
+def _finer_baseline(baseline: object, name: str, usual: str) -> str:
+    """What to try in place of a baseline that already varies."""
+    if isinstance(baseline, Covariates):
+        return "a covariate for that"
+    if isinstance(baseline, Piecewise) and name == "trend":
+        return f"more intervals, such as baseline=hawkery.Piecewise({max(8, 2 * baseline._count)})"
+    if isinstance(baseline, Periodic) and name in ("daily", "weekly"):
+        return 'more bins, over a week, as in baseline=hawkery.Periodic("week", bins)'
+    return f"{usual}, or Covariates(...) to keep what the baseline has as well"
+
+
 def _baseline_step(check: "Check", name: str) -> str:
     drift, (how, remedy) = check._drifts[name], DRIFTS[name]
     effect = f"gains {drift.gain:,.1f} in log-likelihood"
     if drift.excitation < 0.8:
         effect += f" and leaves {drift.excitation:.0%} of the excitation"
     if not isinstance(check._model._blueprint.baseline, Constant):
-        remedy = f"more bins or covariates in the baseline, or {remedy}"
+        remedy = _finer_baseline(check._model.baseline, name, remedy)
     step = f"Let the baseline vary {how}, as a moving baseline passes for excitation: try {remedy}."
     return step if drift.is_sparse else f"{step} Even with the kernel as it is, that {effect}."
 
 
+def _others(kernel: Kernel, *kinds: type[Kernel]) -> str:
+    """Calls that make those of `kinds` that `kernel` is not."""
+    arguments = {
+        Basis: "...",
+        SumExponential: "terms=3" if type(kernel) is Exponential else "terms=4",
+    }
+    calls = [f"{k.__name__}({arguments.get(k, '')})" for k in kinds if not isinstance(kernel, k)]
+    return f"hawkery.{', '.join(calls[:-1])}{' or ' * (len(calls) > 1)}{calls[-1]}"
+
+
 def _kernel_step(check: "Check", failed: list[str]) -> str:
     kernel = check._model.kernel
+    if check._kernel_advice:
+        return check._kernel_advice
     if "gaps" in failed and _short_gaps(check) < -0.25 * check.residuals.ks.statistic:
         return (
             "Events follow each other at once less often than the model expects. Try a kernel that "
-            "rises before it falls: hawkery.Gamma(), LogNormal() or Basis(...). If events "
+            f"rises before it falls: {_others(kernel, Gamma, LogNormal, Basis)}. If events "
             "suppress each other, no Hawkes process here will fit."
         )
     if failed == ["worst_type"] and kernel.per != "pair":
-        return f'Give type {_worst_type(check)} its own delays, with per="child" or per="pair".'
+        wider = 'per="child" or ' * (kernel.per == "all")
+        return f'Give type {_worst_type(check)} its own delays, with {wider}per="pair".'
     if isinstance(kernel, Exponential):
-        others = "hawkery.PowerLaw() or SumExponential(terms=3)"
+        others = _others(kernel, PowerLaw, SumExponential)
     elif isinstance(kernel, SumExponential):
-        others = "more terms, hawkery.PowerLaw() or Basis(...)"
+        others = f"more terms, {_others(kernel, PowerLaw, Basis)}"
     else:
-        others = "hawkery.SumExponential(terms=4) or Basis(...)"
+        longer = "more bases, a longer support or " * isinstance(kernel, Basis)
+        others = longer + _others(kernel, SumExponential, Basis)
     return (
         f"Try a kernel with more time scales or a freer shape, such as {others}, and rank the fits "
         "with hawkery.compare."
@@ -126,11 +163,7 @@ def next_steps(check: "Check") -> tuple[str, ...]:
     if math.isnan(check.p_value):
         return ("Gather more events: a longer window, or more sequences.",)
     if failed and _has_true_ties(check):
-        why = "more than rounding explains" if check.n_samples else "which count as gaps of 0"
-        steps.append(
-            f"There are {count(check._events.n_ties, 'tie')}, {why}. If tied rows are one event, "
-            'read them with ties="merge".'
-        )
+        steps.append(_ties_step(check))
     if failed:
         steps += check._window_cautions
         expected, seen = float(check.residuals.expected.sum()), len(check.residuals)

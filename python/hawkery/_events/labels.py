@@ -1,7 +1,7 @@
 """Labels of types and sequences, and the codes that stand for them."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._limits import MOST_LABELS, check_at_most, ensure_memory
 from .._time.times import as_column, is_missing
 from ..errors import DataError, warn
 
@@ -58,6 +59,9 @@ def check_names(names: Iterable[Any], what: str) -> tuple[Label, ...]:
     """Labels in the order given, which must be distinct."""
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise DataError(f"{what} is {names!r}; it must be a list of labels")
+    if isinstance(names, Sized):
+        check_at_most(len(names), f"the length of {what}", MOST_LABELS, "list only those in use")
+        ensure_memory(150 * len(names), f"so long a list of {what}", "list only those in use")
     labels = tuple(map(as_label, names))
     if len(set(labels)) < len(labels):
         raise DataError(f"{what} repeats a label in {listing(labels)}; give each once")

@@ -82,9 +82,10 @@ class Remarks:
         if self.jitter_step:
             remedy = "Delays within one step are the jitter's, not the data's; use finer times."
         elif core.n_ties:
+            merge = ', or ties="merge" if they are one event' if can_merge(core) else ""
             remedy = (
                 f"The {count(core.n_ties, 'tie')} hide the shortest delays. Use finer times, "
-                'ties="jitter" to spread them over the step, or ties="merge" if they are one event.'
+                f'{"" if merge else "or "}ties="jitter" to spread them over the step{merge}.'
             )
         else:
             remedy = "Delays within one step cannot be seen; use finer times."
@@ -107,6 +108,14 @@ class Remarks:
         steps = np.diff(sample)
         steps = steps[(steps > 0) & (steps < 1000 * gap)] / gap
         return gap if len(steps) >= 8 and np.abs(steps - np.rint(steps)).max() < 0.01 else None
+
+
+def can_merge(core: _core.Events) -> bool:
+    """Whether a fair share of the ties are within one type, as far as the first events show."""
+    times, types = core.times[: 1 << 18], core.types[: 1 << 18]
+    is_tied = times[1:] == times[:-1]
+    n_distinct = len(np.unique(np.append(0, np.cumsum(~is_tied)) * core.n_types + types))
+    return len(times) - n_distinct >= 0.1 * np.count_nonzero(is_tied)
 
 
 def _extremes(core: _core.Events) -> tuple[float, float]:

@@ -20,6 +20,7 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     """The cautions that are also given as warnings."""
     window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
     window += fit.model._blueprint.baseline._cautions(fit._context)
+    window += fit.model.mark_law._cautions() if fit.model.mark_law else []
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
@@ -98,9 +99,11 @@ def _collapse(fit: "Fit") -> list[str]:
     remedy = "Fix the parameter that sets its width, or use Exponential or PowerLaw."
     if step := events.resolution:
         unit = f" {events.unit}" if events.unit else ""
+        can_jitter = events.n_ties and not events._remarks.jitter_step
+        jitter = ', or ties="jitter" to spread the events over it' if can_jitter else ""
         remedy = (
-            f'The step is {step:.3g}{unit}. Use finer times, or ties="jitter" to spread the events '
-            f"over it; or {remedy[0].lower()}{remedy[1:]}"
+            f"The step is {step:.3g}{unit}. Use finer times{jitter}; "
+            f"or {remedy[0].lower()}{remedy[1:]}"
         )
     return [
         f"The fit is degenerate: the kernel{which} collapsed on one delay and is narrower than "

@@ -75,6 +75,8 @@ class Fit(Immutable):
     """Each source's values as they were given, with NaN for those that were estimated."""
     _steps: dict[str, Floats]
     """Each source's values at each iteration."""
+    _kernel_advice: str | None = None
+    """What a check that blames the kernel should say, if the function that fitted takes none."""
 
     def __init__(self) -> None:
         raise TypeError("a Fit comes from hawkery.fit(events)")

@@ -1,5 +1,6 @@
 """The types and edges of a model, and arrays that run over them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._events.labels import Label, as_label, positions
+from .._limits import ensure_memory
 from ..errors import ParameterError
 from .edges import edge_keys, is_edge_table
 
@@ -204,6 +206,8 @@ class Layout:
         shape = (self.n_types, self.n_types, *values.shape[1:])
         if self.keys is None:
             return frozen(values.reshape(shape))
+        what = f"a dense array for {self.n_types:,} types"
+        ensure_memory(8 * math.prod(shape), what, "use edges(), table() or branching_sparse")
         matrix = np.zeros(shape) if missing == 0 else np.full(shape, missing)
         matrix[self.pairs] = values
         return frozen(matrix)

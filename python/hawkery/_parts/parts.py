@@ -13,6 +13,7 @@ import numpy as np
 from .. import _core
 from .._events.events import Events
 from .._events.labels import Label
+from .._limits import BYTES_FOR_A_VALUE, ensure_memory
 from .._time.clock import Clock
 from ..errors import ParameterError
 from .context import FitContext
@@ -68,6 +69,14 @@ class Part(Immutable):
         """The inverse of `_saved_settings`."""
         return cls(**settings)
 
+    def _saved_values(self) -> Mapping[str, Floats]:
+        """The parameters as they are saved."""
+        return self._values
+
+    def _from_saved_values(self, values: Mapping[str, Floats], layout: Layout) -> Self:
+        """The inverse of `_saved_values`."""
+        return self._bound(values, layout)
+
     def _for_events(self, events: Events) -> Self:
         """This part with whatever it takes from the events, before a fit to them."""
         return self
@@ -112,7 +121,10 @@ class Part(Immutable):
     def _flat(self, source: str, layout: Layout) -> Floats:
         """The values of one source in the core's order, with NaN where they are not set."""
         slots = [slot for slot in self._slots() if slot.source == source]
-        flat = np.full(layout.count(slots[0].per) * slots[0].width if slots else 0, np.nan)
+        size = layout.count(slots[0].per) * slots[0].width if slots else 0
+        what = f"a {self._role} of {size:,} values"
+        ensure_memory(BYTES_FOR_A_VALUE * size, what, "use fewer bins or terms, or share them")
+        flat = np.full(size, np.nan)
         for slot in slots:
             if (value := self._values.get(slot.name)) is None:
                 continue
@@ -205,6 +217,9 @@ class Baseline(Part):
         """A label for each place on the last axis of its parameters."""
         return []
 
+    def _warn_of_unseen(self, starts: Floats, ends: Floats) -> None:
+        """Warn if the fit never saw a part of these windows, or of these times if both are one."""
+
     def _notes(self, fit: FitContext) -> list[str]:
         """Notes for a fit's summary."""
         return []
@@ -259,6 +274,10 @@ class MarkLaw(Part):
     def _mean(self, productivity: Productivity) -> float:
         """The mean of `productivity` under this law, which may be infinite."""
         raise NotImplementedError
+
+    def _cautions(self) -> list[str]:
+        """What the marks that it was fitted to give reason to doubt."""
+        return []
 
     def _estimates(self) -> dict[str, tuple[float, float | None]]:
         """Each parameter by name, with its standard error, or None if it was given."""

@@ -23,7 +23,8 @@ def restored(data: Any, slot: Slot, layout: Layout) -> Floats:
 
 def part_data(part: Part, layout: Layout) -> dict[str, Any]:
     """One part of a model, with its kind, settings and parameters."""
-    values = {s.name: stored(part._values[s.name], s, layout) for s in part._slots()}
+    saved = part._saved_values()
+    values = {s.name: stored(saved[s.name], s, layout) for s in part._slots()}
     return {"kind": part._kind, **part._saved_settings(), "parameters": values}
 
 
@@ -41,4 +42,6 @@ def part_from(role: str, data: Mapping[str, Any], layout: Layout) -> Any:
     settings = dict(data)
     values = settings.pop("parameters")
     part = unset_part(role, settings)
-    return part._bound({s.name: restored(values[s.name], s, layout) for s in part._slots()}, layout)
+    return part._from_saved_values(
+        {s.name: restored(values[s.name], s, layout) for s in part._slots()}, layout
+    )

@@ -95,6 +95,7 @@ def at_times(
     times = times * scale + shift
     model = extend_horizon(model, aligned, float(times.max())) if len(times) else model
     start = aligned._core.starts[index]
-    model = extend_baseline(model, times.min(initial=start), times.max(initial=start))
+    points = times if function == "intensity" else None
+    model = extend_baseline(model, times.min(initial=start), times.max(initial=start), at=points)
     values = getattr(_evaluator(model, aligned, solver), function)(index, times)
     return np.reshape(values, (len(times), model.n_types))

@@ -155,7 +155,7 @@ def simulate(
         else:
             model = with_longest_delay(model, ends.max() - (starts.min() if len(starts) else 0))
     firsts = starts if len(starts) else np.zeros(1) if history is None else history._core.ends
-    model = extend_baseline(model, firsts.min(), ends.max() if len(ends) else np.inf)
+    model = extend_baseline(model, firsts, ends if len(ends) else np.inf)
     core, parents, length, uncovered = _core.simulate(
         model._core,
         starts=starts,

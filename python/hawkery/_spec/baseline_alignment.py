@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._baselines.base import Varying, windows
 from .._events.labels import Label, listing
 from .._parts.parts import Baseline
@@ -32,12 +34,26 @@ def align_baseline(model: AnyProcess, events: Any, *, scored: bool = True) -> An
     if scored:
         (starts, ends), scale = windows(events), own.conversion(clock)[0]
         baseline = baseline._extended_to(starts.min() * scale, ends.max() * scale)
+        baseline._warn_of_unseen(starts * scale, ends * scale)
     return _with(model, baseline, clock)
 
 
-def extend_baseline(model: AnyProcess, start: float, end: float) -> AnyProcess:
-    """`model`, ready for the times from `start` to `end`."""
-    return _with(model, model._blueprint.baseline._extended_to(start, end))
+def extend_baseline(model: AnyProcess, start: Any, end: Any, *, at: Any = None) -> AnyProcess:
+    """`model`, ready for the times from `start` to `end`, which may be one for each sequence.
+
+    `at` holds the only times at which its rate matters, if it is not integrated.
+    """
+    baseline = model._blueprint.baseline
+    if not isinstance(baseline, Varying):
+        return model
+    starts, ends = np.array(start, np.float64, ndmin=1), np.array(end, np.float64, ndmin=1)
+    if at is not None:
+        baseline._warn_of_unseen(at, at)
+    elif len(starts) == len(ends):
+        baseline._warn_of_unseen(starts, ends)
+    else:
+        baseline._warn_of_unseen(starts.min(keepdims=True), ends.max(keepdims=True))
+    return _with(model, baseline._extended_to(float(starts.min()), float(ends.max())))
 
 
 def for_simulation(

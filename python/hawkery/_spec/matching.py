@@ -3,9 +3,9 @@
 from typing import TypeVar
 
 from .._events.events import Events, check_events
-from .._events.labels import listing
+from .._events.labels import is_placeholder, listing
 from .._parts.marking import with_unnamed_mark
-from ..errors import DataError
+from ..errors import DataError, warn
 from .process import Process
 
 _Events = TypeVar("_Events", bound=Events)
@@ -21,12 +21,19 @@ def matched(model: Process, events: _Events) -> _Events:
             f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
         )
     events = with_unnamed_mark(events, model._blueprint.parts)
-    if model.n_types == events.n_types == 1 and (0,) in (model.type_names, events.type_names):
+    ours, theirs = model.type_names, events.type_names
+    is_lacking = is_placeholder(theirs, "type" in events._remarks.lacks, ours)
+    if len(ours) == len(theirs) == 1 and (0,) in (ours, theirs):
+        if not (is_lacking or is_placeholder(ours, False, theirs) or str(*ours) == str(*theirs)):
+            warn(
+                f"The model's type is {ours[0]!r} and the events' is {theirs[0]!r}, and they are "
+                "taken as one. If they are, label them alike; if not, this is the wrong model."
+            )
         events = events._derive(events._core, _type_names=model.type_names)
     try:
         events = events._with_types(model.type_names)
     except DataError as error:
-        if events.type_names == (0,):
+        if is_lacking:
             raise DataError(
                 f"the model has the types {listing(model.type_names)}, but the events have "
                 "none; give their types as you read them"

@@ -17,7 +17,8 @@ from .._parts.layout import Floats, Integers, frozen
 from .._parts.marking import finite_setting, scored_column
 from .._tables.summary import Table
 from .._time.clock import Clock
-from ..errors import DataError, ParameterError
+from ..errors import DataError, ParameterError, warn
+from ..marks._doubts import Doubt, placeholder_doubt, placeholders
 from ..marks._grid import find_grid
 from ._threshold import magnitude_name
 
@@ -50,6 +51,7 @@ class Completeness:
     n_events: Integers
     _least: float = field(default=math.nan)
     _clock: Clock = field(default_factory=Clock)
+    _placeholder: tuple[str, float | None] | None = None
 
     def __repr__(self) -> str:
         rows = tuple(
@@ -69,6 +71,8 @@ class Completeness:
 
     def _caution(self, threshold: float) -> str | None:
         """What to say of a fit from `threshold` up, if events are missing there."""
+        if self._placeholder and (cut := self._placeholder[1]) is not None:
+            threshold = cut
         short = self.magnitude > self._least
         if short.any():
             # The worst come first: they would need the highest threshold.
@@ -103,6 +107,14 @@ def completeness(
         mark: The name of the magnitudes, if it is not plain which mark they are.
         magnitude_step: The step to which they are rounded. By default it is found from them.
     """
+    found = periods_of(events, mark, magnitude_step)
+    if found._placeholder:
+        warn(f"{found._placeholder[0]} They are left out here; leave them out of a fit too.")
+    return found
+
+
+def periods_of(events: Events, mark: str | None, magnitude_step: float | None) -> Completeness:
+    """`completeness`, with no warning."""
     magnitudes = scored_column(events, magnitude_name(events, mark))
     if not len(magnitudes):
         raise DataError("no event is inside the window; check start and end")
@@ -112,6 +124,11 @@ def completeness(
     if events.n_sequences > 1:
         order = np.argsort(times, kind="stable")
         times, magnitudes = times[order], magnitudes[order]
+    doubt: Doubt | None = None
+    if unknown := placeholders(magnitudes):
+        doubt = placeholder_doubt(magnitudes, unknown, "magnitudes")
+        is_real = ~np.isin(magnitudes, unknown)
+        times, magnitudes = times[is_real], magnitudes[is_real]
     least, step = find_grid(magnitudes, None, magnitude_step)
     # Bins hold a whole number of steps, and are about a tenth of a unit wide.
     width = step * max(1, round(0.1 / step)) if step else 0.1
@@ -130,6 +147,7 @@ def completeness(
         n_events=frozen(np.diff(cuts)),
         _least=float(np.round(least, 6)),
         _clock=events._clock,
+        _placeholder=doubt and (doubt.finding, doubt.cut),
     )
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from .. import productivity
 from .._fitting import cautions, result
 from .._fitting.summarising import estimates_table
+from .._kernels.omori import Omori
 from .._model.model import Model
 from .._tables.summary import Summary
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
-from ._completeness import Completeness, completeness
+from ._completeness import Completeness, periods_of
 from ._parameters import all_parameters, height
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
@@ -40,7 +41,7 @@ class Fit(result.Fit):
     def completeness(self) -> Completeness:
         """The magnitude from which the fitted events seem complete, over time."""
         law = self._model.mark_law
-        return completeness(self._events, mark=law.columns[0], magnitude_step=law.step)
+        return periods_of(self._events, law.columns[0], law.step)
 
     @classmethod
     def _of(cls, fit: result.Fit) -> Self:
@@ -51,17 +52,37 @@ class Fit(result.Fit):
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
         words = {name: word for word, name in NAMES.items()}
-        found = []
+        law, found = self._model.mark_law, []
+        # A horizon makes the kernel a plain power law, whose advice names other kernels.
+        reworded = {text: Omori._advice[key] for key, text in self._model.kernel._advice.items()}
         for message, category in cautions.warnings(self):
+            if message in law._cautions():
+                continue
+            for general, particular in reworded.items():
+                message = message.replace(general, particular)
+            message = message.replace(", share the kernel's more widely,", ",")
+            message = message.replace(", or use Exponential or PowerLaw", "")
             if category is StabilityWarning and self._model.spectral_radius == math.inf:
                 message = endless(self._model)
             message = message.replace("The spectral radius is", "The branching ratio is")
             message = re.sub(r"(?<=estimate of )\w+", lambda m: words.get(m[0], m[0]), message)
             message = message.replace("fix growth", "fix alpha")
             found.append((message, category))
-        if gaps := self.completeness._caution(self._model.mark_law.minimum):
+        placeholder = self.completeness._placeholder
+        for finding, cut in [placeholder] if placeholder else law._doubts:
+            remedy = "leave them out" if cut is None else f"give threshold={cut:g}"
+            biased = "every estimate" if placeholder else "b"
+            found.append((f"{finding} That biases {biased}: {remedy}.", DataWarning))
+        if gaps := self.completeness._caution(law.minimum):
             found.append((gaps, DataWarning))
         return found
+
+    _kernel_advice = (
+        "The kernel of ETAS has one form, and events that the catalogue misses just after large "
+        "ones often pass for a fault in it: look at completeness, and try a higher threshold. "
+        "For a freer shape, use hawkery.fit with SumExponential(terms=4) and "
+        "productivity=hawkery.productivity.Exponential()."
+    )
 
     def _derived(self) -> dict[str, tuple[float, float | None]]:
         return super()._derived() | self._estimates

@@ -10,7 +10,7 @@ from .._parts import parts
 from .._parts.context import FitContext
 from .._parts.layout import Floats, Layout, as_numbers
 from .._parts.marking import UNNAMED, only_mark, scored_column
-from ..errors import DataError, ParameterError
+from ..errors import DataError, ParameterError, warn
 
 
 class MarkLaw(parts.MarkLaw):
@@ -19,6 +19,8 @@ class MarkLaw(parts.MarkLaw):
     __module__ = "hawkery.marks"
     _errors: Mapping[str, float] = {}
     """The standard error of each parameter that the last fit estimated."""
+    _doubts: tuple[tuple[str, float | None], ...] = ()
+    """What was amiss in the marks of the last fit, as `Doubt`s in plain tuples."""
     _built: _core.MarkLaw | None = None
 
     @property
@@ -28,7 +30,10 @@ class MarkLaw(parts.MarkLaw):
 
     def fit(self, events: Events) -> Self:
         """This law, with what was left out estimated from the marks inside the windows."""
-        return self._named(events)._for_events(events)
+        law = self._named(events)._for_events(events)
+        for message in law._cautions():
+            warn(message)
+        return law
 
     def log_likelihood(self, events: Events) -> float:
         """That of the marks inside the windows; NaN for an empirical law, which has no density."""
@@ -74,11 +79,18 @@ class MarkLaw(parts.MarkLaw):
     def _with_mark(self, name: str) -> Self:
         return self._but(mark=name) if None in self._marks() else self
 
+    def _cautions(self) -> list[str]:
+        return [
+            f"{finding} That biases the mark law: "
+            + ("leave those events out." if cut is None else f"keep the marks from {cut:g} up.")
+            for finding, cut in self._doubts
+        ]
+
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         return [("Mark law", self._describe())]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (*super().__reduce__(), {"_errors": dict(self._errors)})
+        return (*super().__reduce__(), {"_errors": dict(self._errors), "_doubts": self._doubts})
 
 
 def sample(events: Events, name: str | None) -> Floats:

@@ -7,6 +7,7 @@ from .. import _core
 from .._events.events import Events
 from .._parts.marking import check_mark, finite_setting
 from ._base import MarkLaw, check_maximum, sample, show_range, unset
+from ._doubts import doubts_of
 from ._grid import find_grid
 
 
@@ -90,7 +91,9 @@ class Exponential(MarkLaw):
         if self._rate is not None:
             return self._but(minimum=minimum, step=step)
         rate, error = _core.law_estimate(self._with_rate(1.0, minimum, step), marks)
-        return self._but(rate=rate, minimum=minimum, step=step)._replaced(_errors={"rate": error})
+        doubts = doubts_of(marks, minimum, step, f"values of {self.columns[0]!r}")
+        law = self._but(rate=rate, minimum=minimum, step=step)
+        return law._replaced(_errors={"rate": error}, _doubts=tuple(map(tuple, doubts)))
 
     def _after_fit(self, core: _core.Model) -> Self:
         return self._replaced(_minimum=self._minimum or 0.0, _step=self._step or 0.0)

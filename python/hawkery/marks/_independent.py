@@ -65,6 +65,9 @@ class Independent(MarkLaw):
     def _from_saved_settings(cls, settings: dict[str, Any]) -> Self:
         return cls(part_from("mark_law", law, Layout((0,))) for law in settings["laws"])
 
+    def _cautions(self) -> list[str]:
+        return [message for law in self._laws for message in law._cautions()]
+
     def _estimates(self) -> dict[str, tuple[float, float | None]]:
         return {name: pair for law in self._laws for name, pair in law._estimates().items()}
 
