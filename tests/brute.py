@@ -48,6 +48,32 @@ def _distribution(kernel, t, **values):
     return tuple(function(t, loc=kernel.loc, **values) for function in functions)
 
 
+def _uniform(kernel, t):
+    return (t <= kernel.support * (1 + 1e-9)) / kernel.support, np.minimum(t / kernel.support, 1)
+
+
+def _basis(kernel, t, weights):
+    """For base functions that are given, and that all pairs share."""
+    grid, pdf, cdf = kernel.grid, 0.0, 0.0
+    inside = np.minimum(t, grid[-1])
+    left = np.minimum(np.searchsorted(grid, inside, "right"), kernel.bins) - 1
+    for k, heights in enumerate(kernel.bases):
+        areas = np.append(0, np.cumsum(np.diff(grid) * (heights[1:] + heights[:-1]) / 2))
+        height = np.interp(inside, grid, heights)
+        pdf += weights[..., k] * height * (t <= grid[-1] * (1 + 1e-9))
+        cdf += weights[..., k] * (
+            areas[left] + (inside - grid[left]) * (heights[left] + height) / 2
+        )
+    return pdf, cdf
+
+
+def _omori(kernel, t, exponent, scale):
+    """It is a density up to its horizon, and goes on beyond."""
+    total = scale * special.boxcox1p(kernel.horizon / scale, 1 - exponent)
+    area = scale * special.boxcox1p(t / scale, 1 - exponent)
+    return (1 + t / scale) ** -exponent / total, area / total
+
+
 # For each kind of kernel, its parameters and its density and distribution function at t > 0.
 FORMULAS = {
     hk.Exponential: (("decay",), _exponential),
@@ -57,13 +83,17 @@ FORMULAS = {
     hk.LogNormal: (("mu", "sigma"), _log_normal),
     hk.Gamma: (("shape", "scale"), _gamma),
     hk.Distribution: (None, _distribution),
+    hk.Uniform: ((), _uniform),
+    hk.Basis: (("weights",), _basis),
+    hk.etas.Omori: (("exponent", "scale"), _omori),
 }
 
 
 def kernel_values(kernel):
     """A kernel's parameters by name."""
-    names = FORMULAS[type(kernel)][0]
-    names = names or [*(kernel.distribution.shapes or "").replace(",", " ").split(), "scale"]
+    kernel = kernel.kernel if isinstance(kernel, hk.Stretched) else kernel
+    if (names := FORMULAS[type(kernel)][0]) is None:
+        names = [*(kernel.distribution.shapes or "").replace(",", " ").split(), "scale"]
     return {name: getattr(kernel, name) for name in names}
 
 
@@ -72,14 +102,18 @@ def values(model):
     return {"baseline": model.baseline, "branching": model.branching} | kernel_values(model.kernel)
 
 
-def pdf_and_cdf(kernel, t, child, parent, **changes):
-    """Both functions at any delays, for arrays of type codes that broadcast with them."""
+def pdf_and_cdf(kernel, t, child, parent, mark=1.0, **changes):
+    """Both functions at any delays, for arrays of type codes and marks that broadcast with them."""
+    if isinstance(kernel, hk.Stretched):
+        stretch = np.asarray(mark) ** kernel.by.power
+        pdf, cdf = pdf_and_cdf(kernel.kernel, t / stretch, child, parent, **changes)
+        return pdf / stretch, cdf
     t, child, parent = np.broadcast_arrays(np.asarray(t, float), child, parent)
     inside = (t > 0) & np.isfinite(t)
     picked = {}
     for name, value in kernel_values(kernel).items():
         value = np.asarray(changes.get(name, value))
-        axes = value.ndim - isinstance(kernel, hk.SumExponential)
+        axes = value.ndim - isinstance(kernel, hk.SumExponential | hk.Basis)
         picked[name] = value[(child[inside], parent[inside])[:axes]]
     pdf, cdf = np.zeros(t.shape), np.array(t == np.inf, float)
     with np.errstate(all="ignore"):
@@ -96,6 +130,17 @@ def _sequence(model, events, index):
     return events.times[own], codes[events.types[own]], events.scored[own], window
 
 
+def _mark(events, index):
+    """The argument of `pdf_and_cdf` for the parents in one sequence, if they have sizes."""
+    has_sizes = "size" in events.marks
+    return {"mark": events.marks["size"][events.sequences == index]} if has_sizes else {}
+
+
+def sizes(times):
+    """Marks from 0.5 to 2 that are as good as random, though they follow from the times."""
+    return 1.25 + 0.75 * np.sin(1e6 * times)
+
+
 def _excitation(model, times, types, at, child, changes):
     """Sums over the events of branching times each function, at `at` for the types `child`."""
     at, child = np.asarray(at, float)[..., None], np.asarray(child)[..., None]
@@ -107,14 +152,14 @@ def _excitation(model, times, types, at, child, changes):
 def intensity(model, events, at, sequence=0):
     """The intensities, of shape (len(at), D)."""
     times, types, _, _ = _sequence(model, events, sequence)
-    at = np.asarray(at, float)[:, None]
-    return model.baseline + _excitation(model, times, types, at, np.arange(model.n_types), {})[0]
+    at, mark = np.asarray(at, float)[:, None], _mark(events, sequence)
+    return model.baseline + _excitation(model, times, types, at, np.arange(model.n_types), mark)[0]
 
 
 def compensator(model, events, at, sequence=0, **changes):
     """The integrals of the intensities from the window's start, of shape (len(at), D)."""
     times, types, _, (start, _) = _sequence(model, events, sequence)
-    at = np.append(at, start)[:, None]
+    at, changes = np.append(at, start)[:, None], changes | _mark(events, sequence)
     mass = _excitation(model, times, types, at, np.arange(model.n_types), changes)[1]
     baseline = changes.get("baseline", model.baseline)
     return baseline * np.where(baseline == 0, 0.0, at[:-1] - start) + mass[:-1] - mass[-1]
@@ -127,7 +172,8 @@ def log_likelihood(model, events, **changes):
         times, types, scored, (_, end) = _sequence(model, events, index)
         if not baseline.any() and scored.all() and len(times):
             scored = times > times[0]
-        rates = _excitation(model, times, types, times[scored], types[scored], changes)[0]
+        marked = changes | _mark(events, index)
+        rates = _excitation(model, times, types, times[scored], types[scored], marked)[0]
         with np.errstate(divide="ignore"):
             total += np.log(baseline[types[scored]] + rates).sum()
         total -= compensator(model, events, [end], index, **changes).sum()
@@ -143,11 +189,11 @@ def simulate(model, end, seed):
         times, types = generations[-1]
         counts = random.poisson(model.branching[:, types])
         child, source = (np.repeat(k.ravel(), counts.ravel()) for k in np.indices(counts.shape))
-        chances = random.random(len(child))
+        chances, parents = random.random(len(child)), (types[source], sizes(times[source]))
         low, high = np.full(len(child), -40.0), np.full(len(child), 40.0)
         for _ in range(40):
             middle = (low + high) / 2
-            short = pdf_and_cdf(model.kernel, np.exp(middle), child, types[source])[1] < chances
+            short = pdf_and_cdf(model.kernel, np.exp(middle), child, *parents)[1] < chances
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         times = times[source] + np.exp(high)
         generations.append((times[times <= end], child[times <= end]))
@@ -158,6 +204,8 @@ def sample(model, end, seed, **options):
     """`simulate` as events."""
     times, types = simulate(model, end, seed)
     options = {"start": 0.0, "end": end, "type_names": model.type_names} | options
+    if isinstance(model.kernel, hk.Stretched):
+        options["marks"] = {"size": sizes(times)}
     return hk.Events(times, np.array(model.type_names)[types], **options)
 
 
@@ -165,10 +213,10 @@ def derivatives(function, size, step=1e-3):
     """The gradient and Hessian at 0, by central differences."""
     moves, centre = np.eye(size) * step, function(np.zeros(size))
     up, down = (np.array([function(sign * move) for move in moves]) for sign in (1, -1))
-    bends = up + down - 2 * centre
-    hessian = np.diag(bends)
+    seconds = up + down - 2 * centre
+    hessian = np.diag(seconds)
     for a in range(size):
         for b in range(a):
             both = function(moves[a] + moves[b]) + function(-moves[a] - moves[b]) - 2 * centre
-            hessian[a, b] = hessian[b, a] = (both - bends[a] - bends[b]) / 2
+            hessian[a, b] = hessian[b, a] = (both - seconds[a] - seconds[b]) / 2
     return (up - down) / (2 * step), hessian / step**2

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ._checking.gain import Gain
     from ._events.events import Events
     from ._fitting.comparison import compare
+    from ._fitting.each import fit_each
+    from ._fitting.fits import Fits
     from ._fitting.fitting import fit
     from ._fitting.penalties import GammaPrior, Penalty
     from ._fitting.result import Fit
@@ -62,6 +64,7 @@ __all__ = [
     "Events",
     "Exponential",
     "Fit",
+    "Fits",
     "Forecast",
     "Gain",
     "Gamma",
@@ -95,6 +98,7 @@ __all__ = [
     "errors",
     "etas",
     "fit",
+    "fit_each",
     "load",
     "marks",
     "plot",
@@ -122,6 +126,8 @@ _HOMES = {
         "StabilityWarning",
     ),
     "_events.events": ("Events",),
+    "_fitting.each": ("fit_each",),
+    "_fitting.fits": ("Fits",),
     "_fitting.fitting": ("fit",),
     "_simulating.forecasting": ("Forecast",),
     "_kernels": (

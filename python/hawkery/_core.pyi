@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "BLOCKS",
     "MAX_TYPES",
     "MOST_BINS",
     "MOST_TERMS",
+    "OPERATIONS",
+    "RESTRICTIONS",
     "VERSION",
     "Baseline",
     "Checker",
@@ -43,6 +46,7 @@ __all__ = [
     "exponential_law",
     "find_open_record",
     "fit",
+    "fit_each",
     "function_baseline",
     "generations",
     "independent_law",
@@ -58,6 +62,7 @@ __all__ = [
     "periodic_baseline",
     "piecewise_baseline",
     "polygon_law",
+    "require",
     "simulate",
     "stretched_kernel",
     "tabulated_family",
@@ -73,6 +78,8 @@ _Cells: TypeAlias = tuple[NDArray[np.int32], NDArray[np.uint8]]
 _Stamps: TypeAlias = tuple[_Integers, NDArray[np.uint32], NDArray[np.uint8]]
 
 BLOCKS: tuple[str, ...]
+OPERATIONS: list[str]
+RESTRICTIONS: list[tuple[str, list[str], str]]
 VERSION: str
 MAX_TYPES: int
 
@@ -131,6 +138,7 @@ class Events:
     @property
     def smallest_gap(self) -> float | None: ...
     def __len__(self) -> int: ...
+    def slice(self, start: float, end: float) -> Events: ...
     def split(self, at: Sequence[float]) -> tuple[Events, Events]: ...
     def select(self, indices: Sequence[int]) -> Events: ...
     def recode(self, codes: Sequence[int], n_types: int) -> Events: ...
@@ -336,6 +344,14 @@ class Penalty:
     def choosing(self, names: list[str]) -> Penalty: ...
     def holding_out(self, share: float, sequences: list[int] | None) -> Penalty: ...
 
+def require(operation: str, parts: Sequence[str], template: Template | None = None) -> None: ...
+def fit_each(
+    events: Events,
+    jobs: Sequence[tuple[Template, Template | None, Penalty | None] | None],
+    solver: Solver,
+    *,
+    report: Callable[[tuple[int, float, float, bool] | None], object] | None = None,
+) -> tuple[list[Fit | Exception | None], list[float], BaseException | None]: ...
 def fit(
     events: Events | Store | Remote,
     template: Template,

@@ -11,6 +11,20 @@ from scipy import stats
 
 import hawkery as hk
 
+
+def uniform(support, per="all"):
+    return hk.Uniform(support)
+
+
+def basis(support, per="all", **values):
+    shapes = [[9.0, 2.0, 0.3, 0.1, 0.0], [0.5, 1.0, 2.0, 1.0, 0.3]]
+    return hk.Basis(support, bases=shapes, weights_per=per, **values)
+
+
+def stretched(**values):
+    return hk.Stretched(hk.LogNormal(**values), hk.productivity.Power(1.5), mark="size")
+
+
 # A function that makes the kernel, given the length of a unit of time; and true values.
 KERNELS = {
     "exponential": (lambda k: hk.Exponential, {"decay": 3.0}),
@@ -21,13 +35,25 @@ KERNELS = {
     "log-normal": (lambda k: hk.LogNormal, {"mu": -1.5, "sigma": 0.8}),
     "gamma": (lambda k: hk.Gamma, {"shape": 2.0, "scale": 0.15}),
     "weibull": (lambda k: partial(hk.Distribution, stats.weibull_min), {"c": 0.7, "scale": 0.2}),
+    "uniform": (lambda k: partial(uniform, 0.4 * k), {}),
+    "basis": (lambda k: partial(basis, 1.5 * k), {"weights": [0.4, 0.6]}),
+    "stretched": (lambda k: stretched, {"mu": -1.5, "sigma": 0.8}),
+    "omori": (lambda k: partial(hk.etas.Omori, horizon=600 * k), {"exponent": 1.8, "scale": 0.03}),
 }
+SHARED_BY_ALL = ("uniform", "omori")
 BASELINE, BRANCHING = np.array([0.2, 0.15]), np.array([[0.35, 0.2], [0.25, 0.3]])
 SHAPES = {"all": (), "child": (2,), "pair": (2, 2)}
 
-pytestmark = pytest.mark.parametrize("name", KERNELS)
-each_sharing = pytest.mark.parametrize("per", SHAPES)
+each_sharing = pytest.mark.parametrize(
+    ("name", "per"),
+    [(name, per) for name in KERNELS for per in (["all"] if name in SHARED_BY_ALL else SHAPES)],
+)
 each_e_step = pytest.mark.parametrize("e_step", ["auto", "exact", "truncated"])
+
+
+@pytest.fixture(params=KERNELS)
+def name(request):
+    return request.param
 
 
 def unset(name, unit=1.0, **options):
@@ -37,9 +63,11 @@ def unset(name, unit=1.0, **options):
 def truth(name, per="all"):
     """The true model, whose first kernel parameter differs from group to group."""
     values = dict(KERNELS[name][1])
-    first = next(iter(values))
     factors = 1 + 0.1 * np.arange(np.prod(SHAPES[per])).reshape(SHAPES[per])
-    values[first] = np.multiply.outer(factors, values[first])
+    for first in list(values)[:1]:
+        values[first] = np.multiply.outer(factors, values[first])
+        if first == "weights":
+            values[first][..., 1] = 1 - values[first][..., 0]
     return hk.Model(BASELINE, BRANCHING, unset(name, per=per, **values), type_names=["a", "b"])
 
 
@@ -61,6 +89,7 @@ def awkward(name):
     return hk.Events(
         times,
         np.array(["a", "b"])[types],
+        marks={"size": brute.sizes(times)},
         sequences=np.repeat([0, 2], [len(t) + 9, len(u)]),
         start={0: 20.0, 1: 0.0, 2: 0.0},
         end={0: 250.0, 1: 7.0, 2: 231.5},
@@ -70,9 +99,9 @@ def awkward(name):
 @each_sharing
 def test_density_and_distribution_function(name, per):
     kernel, t = truth(name, per).kernel, np.array([[-1, 1e-4, 0.05], [0.3, 9, np.inf]])
-    pdf, cdf = brute.pdf_and_cdf(kernel, t, 1, 0)
-    assert_allclose(kernel.pdf(t, child="b", parent="a"), pdf, rtol=1e-11)
-    assert_allclose(kernel.cdf(t, child="b", parent="a"), cdf, rtol=1e-11)
+    pdf, cdf = brute.pdf_and_cdf(kernel, t, 1, 0, mark=1.3)
+    assert_allclose(kernel.pdf(t, child="b", parent="a", mark=1.3), pdf, rtol=1e-11)
+    assert_allclose(kernel.cdf(t, child="b", parent="a", mark=1.3), cdf, rtol=1e-11)
 
 
 @each_sharing
@@ -96,7 +125,7 @@ def test_fit_is_an_optimum_with_the_observed_information(name):
     assert fit.converged
     assert fit.log_likelihood == pytest.approx(brute.log_likelihood(fit.model, events), abs=1e-3)
     assert fit.log_likelihood > brute.log_likelihood(truth(name), events)
-    assert set(errors) == set(values)
+    assert set(errors) - {"bases"} == set(values)
     # A mixture's last weight is 1 less the first.
     places = [
         (key, index)
@@ -122,6 +151,7 @@ def test_fit_is_an_optimum_with_the_observed_information(name):
 
 
 @pytest.mark.filterwarnings("ignore:The estimate of .* ran to its")
+@pytest.mark.parametrize("name", [name for name in KERNELS if name not in SHARED_BY_ALL])
 def test_sharing_less_fits_no_worse(name):
     events, last = sample(name), fitted(name)
     for per in ("child", "pair"):
@@ -153,8 +183,15 @@ def test_e_steps_agree_with_sequences_history_and_ties(name, e_step):
 def test_truncation_is_reported_and_left_out_of_the_likelihood(name):
     events, solver = sample(name), hk.Solver(e_step="truncated", tail=0.05)
     fit = hk.fit(events, truth(name).kernel, solver=solver)
-    left_out = 1 - fit.model.kernel.cdf(fit.truncation.width)
-    assert fit.truncation.mass == pytest.approx(left_out, abs=1e-9) or name == "sum"
+    # It is the most that any term leaves out, at the longest stretch.
+    terms = [kernel := fit.model.kernel]
+    if name == "sum":
+        terms = [hk.Exponential(decay) for decay in kernel.decays]
+    if name == "basis":
+        terms = [hk.Basis(kernel.support, bases=[each], weights=[1.0]) for each in kernel.bases]
+    largest = events.marks["size"].max() if events.marks else None
+    left_out = max(1 - term.cdf(fit.truncation.width, mark=largest) for term in terms)
+    assert fit.truncation.mass == pytest.approx(left_out, abs=1e-9)
     assert left_out <= 0.05 + 1e-9
     assert fit.log_likelihood == pytest.approx(brute.log_likelihood(fit.model, events), abs=1e-3)
 
@@ -195,7 +232,11 @@ def test_a_mask_is_the_same_as_fixed_zeros(name):
 def test_unit_and_origin_do_not_matter(name):
     events, fit = sample(name), fitted(name)
     moved = hk.Events(
-        1e6 + 1000 * events.times, events.types, start=1e6, end=1e6 + 1000 * events.end
+        1e6 + 1000 * events.times,
+        events.types,
+        marks=events.marks,
+        start=1e6,
+        end=1e6 + 1000 * events.end,
     )
     other = hk.fit(moved, unset(name, 1000.0))
     shift = len(events) * np.log(1000)
@@ -216,9 +257,18 @@ def test_summary_and_table_name_every_parameter(name):
     fit = pickle.loads(pickle.dumps(fitted(name)))
     table, text = fit.table("pandas"), str(fit)
     assert text == str(fitted(name))
-    assert "half-life" in text
+    assert "half-li" in text.lower()
     for key, value in brute.values(fit.model).items():
         rows = table[table.parameter == key]
         assert_allclose(rows.estimate, np.ravel(value))
         assert_allclose(rows.standard_error, np.ravel(fit.standard_errors[key]))
         assert f"{np.ravel(value)[0]:.6g}" in text
+
+
+def test_omori_goes_on_past_its_horizon_and_a_fit_says_that_it_does_not():
+    kernel = hk.etas.Omori(1.8, 0.03, horizon=2.0)
+    model, events = hk.Model(BASELINE, BRANCHING, kernel, type_names=["a", "b"]), awkward("omori")
+    expected = brute.log_likelihood(model, events)
+    assert model.log_likelihood(events) == pytest.approx(expected, rel=1e-6)
+    with pytest.warns(hk.DataWarning, match="Give a horizon of at least 250"):
+        hk.fit(events, kernel)

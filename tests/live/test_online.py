@@ -170,9 +170,9 @@ def test_an_event_that_nothing_explains_is_refused_whole():
         ({"half_life": "1h"}, "no unit"),
         ({"warm_up": -1}, "warm_up"),
         ({"init": 3}, "init is a int"),
-        ({"baseline": hk.Decaying()}, "cannot be estimated online"),
-        ({"baseline": hk.Scaled(np.cosh)}, "cannot be fitted online"),
-        ({"kernel": hk.etas.Omori()}, "cannot be fitted online"),
+        ({"baseline": hk.Decaying()}, r"\(its rate\) rules out online"),
+        ({"baseline": hk.Scaled(np.cosh)}, "function rules out online"),
+        ({"kernel": hk.etas.Omori()}, "Omori kernel rules out online"),
         ({"mark_law": hk.marks.Exponential()}, "not estimated online"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Mapping
 
 import pytest
 from interface import NOT_MADE, attributes, exported
@@ -33,7 +34,9 @@ def interface():
             continue
         yield name + ("" if value.__name__ in NOT_MADE else arguments(value)), value
         if value in classes:
-            inherited = [attributes(base) for base in value.__mro__[1:] if base in classes]
+            inherited = [
+                attributes(base) for base in value.__mro__[1:] if base in [*classes, Mapping]
+            ]
             for attribute in sorted(attributes(value).difference(*inherited)):
                 member = getattr(value, attribute, None)
                 called = inspect.isfunction(member) or inspect.ismethod(member)

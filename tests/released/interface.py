@@ -17,7 +17,7 @@ from hawkery._command import _parser
 # Users get these from calls, so their constructors are not public.
 NOT_MADE = {
     *("Bootstrap", "Check", "Fit", "Forecast", "Gain", "Observation", "Parents", "Residuals"),
-    *("Completeness", "Kernel", "MarkLaw", "Productivity", "Store", "Tracker"),
+    *("Completeness", "Kernel", "MarkLaw", "Productivity", "Store", "Tracker", "Fits"),
 }
 PROTOCOLS = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__", "_repr_html_")
 

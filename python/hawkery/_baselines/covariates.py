@@ -12,6 +12,7 @@ from .._events.labels import Label, as_label, check_names, listing, positions
 from .._parts.context import FitContext
 from .._parts.layout import Floats, Layout, Slot, as_numbers, frozen
 from .._parts.parts import brief
+from .._tables.foreign import frame_columns
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
@@ -23,10 +24,9 @@ _UNBOUNDED = (
 
 
 def _by_name(values: Any) -> dict[str, Any]:
-    names = getattr(values, "column_names", None) or getattr(values, "columns", None)
-    names = list(values if isinstance(values, Mapping) else () if names is None else names)
-    columns = {str(name): values[name] for name in names}
-    if not columns or len(columns) < len(names):
+    given = values if isinstance(values, Mapping) else frame_columns(values, "values") or {}
+    columns = {str(name): column for name, column in given.items()}
+    if not columns or len(columns) < len(given):
         raise ParameterError(
             f"values is {repr(values)[:80]}; give a data frame, or a mapping with one entry for "
             "each covariate, such as {'temperature': [12.0, 15.5]}"

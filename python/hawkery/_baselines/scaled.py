@@ -78,6 +78,9 @@ class Scaled(Varying):
         span = (float(min(start, end)), float(max(start, end)))
         return self if span == self._span else self._replaced(_span=span)
 
+    def _restricted_as(self) -> tuple[str, ...]:
+        return ("a baseline that is a Python function",)
+
     def _for_events(self, events: Events) -> Self:
         starts, ends = windows(events)
         return self._extended_to(starts.min(), ends.max())

@@ -11,6 +11,7 @@ from .._model.edge_table import edge_columns
 from .._spec.solver import Solver
 from .._tables.frames import write_csv
 from .baseline_options import add_baseline_arguments, make_baseline
+from .each import check_each, run_each
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
@@ -27,6 +28,7 @@ EXAMPLES = [
     "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
     "hawkery fit messages.csv --type sender --l1 auto --save-edges edges.csv",
     "hawkery fit calls.csv --time time --timezone Europe/Paris --baseline daily",
+    "hawkery fit visits.csv --sequence user --start 0 --end 365 --each",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
 
@@ -36,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--save", metavar="PATH", help="write the model as JSON")
+    add("--each", action="store_true", help="fit each sequence alone, and print a row for each")
     add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
     add_report_arguments(parser)
     add_reading_arguments(parser)
@@ -64,6 +67,7 @@ def fit_data(result: Fit) -> dict[str, Any]:
         "objective": result.objective,
         "penalty": penalty_data(result.penalty),
         "iterations": result.iterations,
+        "passes": result.passes,
         "n_sequences": events.n_sequences,
         "n_ties": events.n_ties,
         "notes": events.notes,
@@ -91,6 +95,8 @@ def _present(result: Fit, arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.each:
+        check_each(arguments)
     inputs = [*arguments.files, *filter(None, [arguments.mask, arguments.covariates])]
     check_output(arguments.save, "--save", inputs)
     check_report(arguments)
@@ -102,18 +108,19 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     events = read_events(arguments)
+    options = {
+        **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
+        "baseline": make_baseline(arguments, events),
+        "branching": arguments.branching,
+        "mask": read_mask(arguments.mask, events),
+        "penalty": penalty,
+        "solver": solver,
+        "progress": arguments.progress,
+    }
+    if arguments.each:
+        return run_each(arguments, events, options, fit_data)
     try:
-        result = fit(
-            events,
-            **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
-            baseline=make_baseline(arguments, events),
-            branching=arguments.branching,
-            mask=read_mask(arguments.mask, events),
-            penalty=penalty,
-            solver=solver,
-            progress=arguments.progress,
-            checkpoint=arguments.checkpoint,
-        )
+        result = fit(events, **options, checkpoint=arguments.checkpoint)
     except KeyboardInterrupt as interruption:
         # Show the last estimate, but never let it replace a saved model.
         if (unfinished := getattr(interruption, "fit", None)) is not None:

@@ -18,6 +18,7 @@ from . import building, splitting
 from .columns import event_columns
 from .labels import Label, as_label, listing, positions
 from .remarks import Remarks, count, remarks_on
+from .slicing import sliced
 from .windows import read_bound
 
 __all__ = ["Events"]
@@ -301,6 +302,16 @@ class Events:
             self._derive(before, _remarks=replace(self._remarks, end=None)),
             self._derive(after, _remarks=replace(self._remarks, start=None)),
         )
+
+    def slice(
+        self, start: Any = None, end: Any = None, *, sequences: Iterable[Any] | None = None
+    ) -> Self:
+        """The part from `start` to `end`, both included, of all `sequences` or of those named.
+
+        Earlier events stay as history. Each bound is a time or a date, and one may be a length
+        such as ``"7d"``, which counts from the other or from the window's own bound.
+        """
+        return sliced(self, start, end, sequences)
 
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each event, in the first installed of pandas, Polars and Arrow.

@@ -8,6 +8,7 @@ import numpy as np
 from .._events.remarks import count
 from .._model.model import Model
 from .._parts.layout import Floats, Layout, Per
+from .._spec.horizon import short_horizon
 from ..errors import ConvergenceWarning, DataWarning, HawkeryWarning, StabilityWarning
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
     window += fit.model._blueprint.baseline._cautions(fit._context)
     window += fit.model.mark_law._cautions() if fit.model.mark_law else []
+    window += short_horizon(fit.model, fit.events)
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))

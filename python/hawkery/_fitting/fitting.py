@@ -39,36 +39,45 @@ class Job:
 
     def run(self, penalty: "Regulariser | None" = None) -> Fit:
         """The fit, with no warnings given."""
-        from .shapes import Smoothing
-
-        if self.blueprint.kernel._is_learned() and not isinstance(penalty, Smoothing):
-            penalty = Smoothing(beside=penalty)
-        template = self.blueprint.template()
-        init = None if self.init is None else starting_template(self.init, self.blueprint, template)
+        template, init, terms = self.arguments(penalty)
         session = Session(self.events, self.blueprint, self.solver)
         with session, ProgressLine(self.progress) as line:
             try:
+                solver = self.solver._to_core()
                 core, raised = _core.fit(
-                    session.core,
-                    template,
-                    self.solver._to_core(),
-                    init=init,
-                    penalty=penalty._for_job(self, template) if penalty else None,
-                    report=line,
+                    session.core, template, solver, init=init, penalty=terms, report=line
                 )
             except DataError as error:
                 if "index" not in vars(error):
                     raise
                 raise DataError(impossible_event(self.events, vars(error)["index"])) from None
-        if penalty is None:
-            result = Fit._wrap(core, self.blueprint, self.events, self.solver, None)
-        else:
-            result = penalty._result(core, self)
+        result = self.result(core, penalty)
         if (raised := raised or session.error) is not None:
             vars(raised)["fit"] = result
             raised.add_note("The last estimate is this exception's attribute `fit`.")
             raise raised
         return result
+
+    def arguments(
+        self, penalty: "Regulariser | None"
+    ) -> tuple[_core.Template, _core.Template | None, _core.Penalty | None]:
+        """The template, the start and the penalty, as the core takes them."""
+        template, penalty = self.blueprint.template(), self._with_smoothing(penalty)
+        init = None if self.init is None else starting_template(self.init, self.blueprint, template)
+        return template, init, penalty._for_job(self, template) if penalty else None
+
+    def result(self, core: _core.Fit, penalty: "Regulariser | None") -> Fit:
+        """The fit that the core made from `arguments`."""
+        if penalty := self._with_smoothing(penalty):
+            return penalty._result(core, self)
+        return Fit._wrap(core, self.blueprint, self.events, self.solver, None)
+
+    def _with_smoothing(self, penalty: "Regulariser | None") -> "Regulariser | None":
+        if not self.blueprint.kernel._is_learned():
+            return penalty
+        from .shapes import Smoothing
+
+        return penalty if isinstance(penalty, Smoothing) else Smoothing(beside=penalty)
 
 
 class Regulariser(Part):

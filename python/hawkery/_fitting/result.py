@@ -131,6 +131,11 @@ class Fit(Immutable):
         return self._outcome.iterations
 
     @property
+    def passes(self) -> float:
+        """All the work, the search included, in passes over the events. A sample counts in part."""
+        return self._outcome.passes
+
+    @property
     def history(self) -> Floats:
         """The objective at the start and after each iteration."""
         return frozen(self._outcome.history)

@@ -44,7 +44,7 @@ def summarise(fit: "Fit") -> Summary:
         slots = [slot for slot in model._blueprint.slots.values() if slot.source in sources]
         lines: list[dict[str, str]] = []
         hidden = 0
-        for slot in filter(_is_listed, slots):
+        for slot in filter(is_listed, slots):
             shown, more = _lines(fit, slot.name, slot, rows(fit, slot, errors=errors))
             lines, hidden = lines + shown, hidden + more
         lines += _delay_lines(fit) if title == "Kernel" else []
@@ -74,7 +74,7 @@ def estimates_table(title: str, estimates: dict[str, tuple[float, float | None]]
     return Table(title, ("parameter", "estimate", "std. error"), cells, 1)
 
 
-def _is_listed(slot: Slot) -> bool:
+def is_listed(slot: Slot) -> bool:
     """Whole curves are not, nor is the weight of a lone term."""
     return len(slot.tail) < 2 and (slot.source, slot.width) != ("weight", 1)
 

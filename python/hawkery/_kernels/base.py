@@ -37,6 +37,9 @@ class Kernel(Part):
         """Whether a fit learns its shape, or penalises it."""
         return False
 
+    def _restricted_as(self) -> tuple[str, ...]:
+        return ("a Basis that is to be learned",) if self._is_learned() else ()
+
     def _set_up(self, per: str | None, **values: Any) -> None:
         """For constructors: check and keep the family's parameters."""
         self._give(**values)

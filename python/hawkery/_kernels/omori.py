@@ -40,6 +40,9 @@ class Omori(PowerLaw):
         if self._per != "all":
             raise ParameterError("Omori takes one exponent and one scale; use PowerLaw for more")
 
+    def _restricted_as(self) -> tuple[str, ...]:
+        return ("an Omori kernel",)
+
     def _extended(self, longest: float) -> "Omori":
         if not longest > self._horizon:
             return self

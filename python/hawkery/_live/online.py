@@ -19,6 +19,7 @@ from .._parts.marking import acting_marks
 from .._parts.parts import Part
 from .._simulating.simulation import optional_count
 from .._spec.blueprint import Blueprint
+from .._spec.capabilities import require
 from .._spec.fitted_parts import parts_for_events
 from .._time.clock import Clock, check_unit
 from ..errors import ConvergenceWarning, DataError, ParameterError, warn
@@ -209,20 +210,7 @@ class Online(Stream):
         if isinstance(init, Model) and init.n_types > len(names):
             names = init.type_names
         blueprint = Blueprint.of(names, clock, **self._parts)
-        if blueprint.kernel._extends:
-            raise ParameterError(
-                "an Omori kernel takes its horizon from all the events, so it cannot be fitted "
-                "online; give PowerLaw(horizon=...)"
-            )
-        if blueprint.kernel._is_learned():
-            raise ParameterError(
-                "base functions cannot be learnt online, nor take a smoothness or a ridge; give "
-                "a fitted kernel, or its bases alone"
-            )
-        if blueprint.baseline._extended_to(-1.0, 1.0) is not blueprint.baseline:
-            raise ParameterError(
-                "a baseline that is a function cannot be fitted online; give Piecewise or Periodic"
-            )
+        require("online fitting", blueprint)
         acting = replace(blueprint, mark_law=None)
         parts = parts_for_events(acting, events._in_clock(clock, keep_origin=True))
         # A law of the first batch's marks would pass for one of the whole stream's.

@@ -6,30 +6,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._events.labels import Label, as_label, positions
+from .._tables.foreign import frame_columns
 from ..errors import ParameterError
 
 if TYPE_CHECKING:
     from .layout import Integers
 
 
-def _column_names(table: Any) -> list[Any]:
-    return list(getattr(table, "column_names", getattr(table, "columns", table)))
+def edge_table(mask: Any, names: Sequence[Label]) -> Mapping[Any, Any] | None:
+    """The columns of a mapping, or of a data frame that is not the matrix itself; or None."""
+    if isinstance(mask, Mapping):
+        return mask
+    if (table := frame_columns(mask, "mask")) is None:
+        return None
+    is_foreign = all(isinstance(k, str) for k in table) and set(table) != set(map(str, names))
+    is_square = [len(column) for column in table.values()] == [len(names)] * len(names)
+    return table if is_foreign or not is_square else None
 
 
-def is_edge_table(mask: Any, names: Sequence[Label]) -> bool:
-    """Whether `mask` is a mapping, or a data frame that is not the matrix itself."""
-    if hasattr(mask, "columns"):
-        columns = _column_names(mask)
-        is_worded = all(isinstance(column, str) for column in columns)
-        is_foreign = is_worded and set(columns) != set(map(str, names))
-        return is_foreign or mask.shape != (len(names),) * 2
-    return isinstance(mask, Mapping)
-
-
-def edge_keys(table: Any, names: Sequence[Label]) -> "Integers":
+def edge_keys(table: Mapping[Any, Any], names: Sequence[Label]) -> "Integers":
     """The rising ``child * n_types + parent`` of the rows of `table`."""
-    columns = _column_names(table)
-    if "parent" not in columns or "child" not in columns:
+    if "parent" not in table or "child" not in table:
         raise ParameterError(
             "mask is a table without the columns 'parent' and 'child'; give those, with one row "
             "for each allowed edge, or give an array indexed [child, parent]"

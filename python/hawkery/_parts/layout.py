@@ -13,7 +13,7 @@ from .. import _core
 from .._events.labels import Label, as_label, positions
 from .._limits import ensure_memory
 from ..errors import ParameterError
-from .edges import edge_keys, is_edge_table
+from .edges import edge_keys, edge_table
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -114,8 +114,8 @@ class Layout:
         """The layout of a table of edges, or of the non-zero entries of a [child, parent] array."""
         n = len(names)
         # A sparse array of the DOK format is a mapping too.
-        if not is_sparse(mask) and is_edge_table(mask, names):
-            return cls(names, edge_keys(mask, names))
+        if not is_sparse(mask) and (table := edge_table(mask, names)) is not None:
+            return cls(names, edge_keys(table, names))
         mask = mask if is_sparse(mask) else as_numbers(in_order(mask, names), name)
         if mask.shape != (n, n):
             raise ParameterError(

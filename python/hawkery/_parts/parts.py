@@ -93,6 +93,10 @@ class Part(Immutable):
         """The marks that this part reads or draws. None stands for the events' only one."""
         return ()
 
+    def _restricted_as(self) -> tuple[str, ...]:
+        """The parts in ``_core.RESTRICTIONS`` that this is, where the core cannot tell."""
+        return ()
+
     def _with_mark(self, name: str) -> Self:
         """This part with `name` for the mark that it does not name."""
         return self

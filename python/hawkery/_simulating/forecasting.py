@@ -20,11 +20,11 @@ from .._spec.matching import matched
 from .._spec.preparing import prepared_for
 from .._spec.process import Process
 from .._time.clock import Clock
+from .._time.durations import is_duration
 from ..errors import HawkeryWarning, ParameterError, StabilityWarning, warn
 from .simulation import (
     check_count,
     doubt_unit,
-    is_duration,
     optional_count,
     pick_seed,
     shared_clock,

@@ -1,8 +1,6 @@
 """From what users pass to `Model.simulate` to simulated events with their family trees."""
 
-import datetime as dt
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -22,6 +20,7 @@ from .._spec.horizon import extend_horizon, with_longest_delay
 from .._spec.preparing import loaded_for, prepared_for
 from .._spec.process import Process
 from .._time.clock import Clock
+from .._time.durations import is_duration
 from ..errors import HawkeryWarning, ParameterError, warn
 
 # A stationary start warns when more than this share of the delays outlast its burn-in.
@@ -73,13 +72,6 @@ def check_count(value: Any, name: str) -> int:
 def optional_count(value: Any, name: str) -> int | None:
     """Like `check_count`, or None."""
     return None if value is None else check_count(value, name)
-
-
-def is_duration(value: Any) -> bool:
-    """Whether a value is a length of time, such as ``"7d"``, and so not a time."""
-    if isinstance(value, str):
-        return re.fullmatch(r"(\s*[\d.]+(e[+-]?\d+)?\s*[a-zµ]+)+\s*", value) is not None
-    return isinstance(value, dt.timedelta | np.timedelta64)
 
 
 def shared_clock(model: Process, events: Events) -> Clock:

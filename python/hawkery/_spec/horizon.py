@@ -49,6 +49,18 @@ def with_longest_delay(model: AnyProcess, longest: float) -> AnyProcess:
     return model._wrap(replace(blueprint, kernel=kernel, branching=branching))
 
 
+def short_horizon(model: Process, events: Events) -> list[str]:
+    """A caution if a fit stopped at a horizon that the model's other uses go past."""
+    kernel = model.kernel
+    if not kernel._extends or (longest := longest_delay(events)) <= kernel.horizon * (1 + 1e-9):
+        return []
+    return [
+        f"The fit left out the delays beyond the horizon, {kernel.horizon:.6g}, but the model's "
+        "scores and forecasts include them, so it is not their optimum. Give a horizon of at "
+        f"least {longest:.6g}, or use PowerLaw, which always stops at its own."
+    ]
+
+
 def _check_threshold(model: Process, events: Events) -> None:
     """Warn of a catalogue that was not cut where the model's was."""
     law = model.mark_law

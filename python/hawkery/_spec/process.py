@@ -13,6 +13,7 @@ from .._parts.parts import Constant, Immutable
 from .._time.clock import Clock
 from ..errors import ParameterError
 from .blueprint import Blueprint
+from .capabilities import require
 
 AnyProcess = TypeVar("AnyProcess", bound="Process")
 
@@ -93,10 +94,7 @@ class Process(Immutable):
     @cached_property
     def stationary_rates(self) -> Floats:
         """The long-run rate of each type. An unstable model has none, and this is an error."""
-        if not isinstance(self._blueprint.baseline, Constant):
-            raise ParameterError("the baseline varies in time, so there are no stationary rates")
-        if math.isnan(self.spectral_radius):
-            raise ParameterError("the rates depend on the marks' distribution; give a mark_law")
+        require("stationary rates", self._blueprint, self._blueprint.template())
         rates = None
         if self.spectral_radius < 1:
             rates = self._layout.core.stationary_rates(

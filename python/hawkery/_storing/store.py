@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._events.events import Events
-from .._events.labels import Label, check_names, positions
+from .._events.labels import Label, positions
 from .._events.remarks import Remarks
 from .._spec.process import Process
 from .._time.clock import Clock
@@ -114,33 +113,6 @@ class Store(Events):
     def scored(self) -> NDArray[np.bool_]:
         """Whether each event is inside its window, and so not history."""
         return self._column("scored")
-
-    def slice(
-        self, start: Any = None, end: Any = None, *, sequences: Iterable[Any] | None = None
-    ) -> Self:
-        """The part from `start` to `end`, both included, of all `sequences` or of those named.
-
-        Earlier events stay as history. It reads two blocks of each sequence at most.
-        """
-        part = self._derive(self._core)
-        if sequences is not None:
-            labels = check_names(sequences, "sequences")
-            part = part._select(positions(labels, self._sequence_names, "sequence"))
-        if start is None and end is None:
-            return part
-        low = -math.inf if start is None else self._clock.time(start, "start")
-        high = math.inf if end is None else self._clock.time(end, "end")
-        core = part._core.slice(low, high)
-        if low > part._core.ends.max() or high < part._core.starts.min():
-            raise DataError(
-                f"the slice lies outside the window, {part._show_window()}; choose times in it"
-            )
-        remarks = replace(
-            self._remarks,
-            start=None if low > part._core.starts.min() else self._remarks.start,
-            end=None if high < part._core.ends.max() else self._remarks.end,
-        )
-        return part._derive(core, _remarks=remarks)
 
     def load(self, *, history: bool = True) -> Events:
         """These events in memory. Without `history`, the earlier events are not even read."""

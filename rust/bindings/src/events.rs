@@ -267,6 +267,11 @@ impl PyEvents {
         self.inner.len()
     }
 
+    fn slice(&self, py: Python<'_>, start: f64, end: f64) -> PyResult<Self> {
+        let window = hawkery_events::Window::new(start, end);
+        detached(py, || self.inner.slice(window).map(Self::from).map_err(data_error))
+    }
+
     fn split(&self, py: Python<'_>, at: Vec<f64>) -> PyResult<(Self, Self)> {
         let (before, after) = self.derived(py, move |events| events.split(&at))?;
         Ok((before.into(), after.into()))

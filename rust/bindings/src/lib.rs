@@ -4,9 +4,11 @@
 mod allocator;
 mod baselines;
 mod basis;
+mod capabilities;
 mod check;
 mod cluster;
 mod codes;
+mod each;
 mod errors;
 mod evaluator;
 mod events;
@@ -37,6 +39,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     check::register(module)?;
     basis::register(module)?;
     cluster::register(module)?;
+    capabilities::register(module)?;
+    each::register(module)?;
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;

@@ -3,7 +3,7 @@
 use crate::builder::{check_codes, check_length, without_late_events};
 use crate::columns::Columns;
 use crate::gaps::Gaps;
-use crate::{Events, EventsError, MAX_TYPES, Window};
+use crate::{Events, EventsError, MAX_TYPES, Sequence, Window};
 
 impl Events {
     fn with_columns(&self, columns: Columns, windows: Vec<Window>, n_history: Vec<usize>) -> Self {
@@ -38,6 +38,25 @@ impl Events {
             self.with_columns(early, before, history_before),
             self.with_columns(self.columns.clone(), after, history_after),
         ))
+    }
+
+    /// The part of each window that lies within `window`, both ends included. Earlier events
+    /// become history.
+    pub fn slice(&self, window: Window) -> Result<Self, EventsError> {
+        let Window { start, end } = window;
+        if !(start <= end && start < f64::INFINITY && end > f64::NEG_INFINITY) {
+            return Err(EventsError::Window { sequence: 0, start, end });
+        }
+        let part = |sequence: Sequence<'_>| {
+            let (times, last) = (sequence.times(), sequence.window().end.min(end));
+            let n_early = times.partition_point(|&time| time < start).max(sequence.n_history());
+            let n_history = n_early.min(times.partition_point(|&time| time <= last));
+            (Window::new(sequence.window().start.max(start).min(last), last), n_history)
+        };
+        let (windows, n_history): (Vec<_>, _) = self.sequences().map(part).unzip();
+        let columns = without_late_events(&self.columns, &windows)?;
+        self.columns.ensure_copies(usize::from(columns.is_none()))?;
+        Ok(self.with_columns(columns.unwrap_or_else(|| self.columns.clone()), windows, n_history))
     }
 
     /// The sequences at `indices`, in that order; one may be taken several times.

@@ -3,6 +3,7 @@
 //! Data flows one way: events in batches, the E-step, statistics that add, the optimiser, a model.
 
 mod basis;
+mod each;
 mod fitter;
 mod information;
 mod memory;
@@ -16,6 +17,7 @@ pub mod regulariser;
 mod tuning;
 
 pub use basis::{BasisFit, BasisFitter};
+pub use each::{EachFitter, map_sequences};
 pub use fitter::Fitter;
 use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,

@@ -7,8 +7,8 @@ pub use hawkery_events::{
     Bound, Events, EventsBuilder, EventsError, MergeRule, Sequence, Ties, Window,
 };
 pub use hawkery_fit::{
-    BasisFit, BasisFitter, Bounded, Candidate, Ending, Fit, Fitter, GammaPrior, Information,
-    Penalty, Quantity, Split, Strength, Truncation, Tuning,
+    BasisFit, BasisFitter, Bounded, Candidate, EachFitter, Ending, Fit, Fitter, GammaPrior,
+    Information, Penalty, Quantity, Split, Strength, Truncation, Tuning,
 };
 pub use hawkery_likelihood::{
     Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,

@@ -128,6 +128,7 @@ impl Source for Streamed {
     }
 
     fn statistics(&self, pass: &Pass) -> std::result::Result<Statistics, FitError> {
+        hawkery_model::Operation::Streaming.check(pass.template())?;
         let run = || {
             self.store
                 .statistics_after(BatchCarry::new(pass, Past::default()), 0..self.store.n_stored())

@@ -1,0 +1,166 @@
+"""One fit for each sequence."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .. import _core
+from .._events.events import Events, check_events
+from .._events.labels import listing
+from .._kernels import Exponential, Kernel
+from .._model.model import Model
+from .._parts.parts import Part, check_part
+from .._spec.blueprint import Blueprint
+from .._spec.fitted_parts import parts_for_events
+from .._spec.solver import Solver, check_solver
+from ..errors import (
+    ConvergenceWarning,
+    DataWarning,
+    HawkeryError,
+    ParameterError,
+    StabilityWarning,
+    warn,
+)
+from .fits import Fits, Sequences
+from .fitting import Job, Regulariser
+from .progress import ProgressLine
+from .result import Fit
+
+__all__ = ["fit_each"]
+
+_EXPONENTIAL = Exponential()
+
+
+def fit_each(
+    events: Events,
+    kernel: Kernel = _EXPONENTIAL,
+    *,
+    baseline: Any = None,
+    branching: Any = None,
+    mask: Any = None,
+    productivity: Any = None,
+    mark_law: Any = None,
+    penalty: Any = None,
+    init: Fits | Fit | Model | Mapping[str, Any] | None = None,
+    solver: Solver | None = None,
+    progress: bool | None = None,
+) -> Fits:
+    """Fit a model of its own to each sequence, on all cores.
+
+    Each result is what `fit` gives for that sequence alone, with the same arguments. `init` may
+    also be an earlier `Fits`, from which each sequence takes its own start if it has one there.
+
+    A sequence that cannot be fitted is listed in `Fits.failures`, and stops no other. Ctrl-C
+    raises `KeyboardInterrupt` with the finished fits as its ``fits``.
+    """
+    check_events(events)
+    if (solver := check_solver(solver)).client is not None:
+        raise ParameterError("fit_each runs on this machine's cores; leave out the solver's client")
+    if penalty is not None:
+        penalty = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")
+    events = events._in_memory()
+    blueprint = Blueprint.of(
+        events.type_names,
+        events._clock,
+        baseline=baseline,
+        branching=branching,
+        kernel=kernel,
+        mask=mask,
+        productivity=productivity,
+        mark_law=mark_law,
+    )
+    whole = Job(events, blueprint, init, solver, False)
+    with ProgressLine(progress) as line:
+        jobs, arguments = _prepare(whole, penalty, line)
+
+        def report(latest: tuple[int, float, float, bool] | None) -> None:
+            line(f"{latest[0] if latest else 0:,} of {events.n_sequences:,} sequences")
+
+        results, radii, raised = _core.fit_each(
+            events._core, arguments, solver._to_core(), report=report
+        )
+    fits = Fits._of(events, penalty, jobs, results)
+    if raised is not None:
+        vars(raised)["fits"] = fits
+        raised.add_note("The finished fits are this exception's attribute `fits`.")
+        raise raised
+    errors = [job if result is None else result for job, result in zip(jobs, results, strict=True)]
+    # One fault that all share is in the arguments, and not in any sequence.
+    is_general = isinstance(first := errors[0], ParameterError) or isinstance(jobs[0], HawkeryError)
+    if is_general and isinstance(first, Exception) and all(str(e) == str(first) for e in errors):
+        raise first
+    _warn(fits, whole, results, radii)
+    return fits
+
+
+def _prepare(
+    whole: Job, penalty: Regulariser | None, line: ProgressLine
+) -> tuple[list[Job | HawkeryError], list[Any]]:
+    """For each sequence, its job and the core's arguments; or why there is no job, and None."""
+    events, blueprint, init = whole.events, whole.blueprint, whole.init
+    parts = blueprint.parts.values()
+    if not (penalty or isinstance(init, Fits) or any(map(_reads_events, parts))):
+        return [whole] * events.n_sequences, [whole.arguments(None)] * events.n_sequences
+    jobs: list[Job | HawkeryError] = []
+    arguments: list[Any] = []
+    sequences = Sequences(events)
+    for index, label in enumerate(events.sequence_names):
+        line(f"preparing sequence {index + 1:,} of {events.n_sequences:,}")
+        sequence = sequences[index]
+        try:
+            job = replace(
+                whole,
+                events=sequence,
+                blueprint=replace(blueprint, **parts_for_events(blueprint, sequence)),
+                init=init.get(label) if isinstance(init, Fits) else init,
+            )
+            arguments.append(job.arguments(penalty))
+            jobs.append(job)
+        except HawkeryError as error:
+            arguments.append(None)
+            jobs.append(error.with_traceback(None))
+    return jobs, arguments
+
+
+def _reads_events(part: Part) -> bool:
+    """Whether a part may take anything from the events before a fit."""
+    return type(part)._for_events is not Part._for_events or bool(part._marks())
+
+
+def _warn(fits: Fits, whole: Job, results: list[Any], radii: list[float]) -> None:
+    """One warning of each kind, however many sequences it concerns."""
+    labels = whole.events.sequence_names
+
+    def some(chosen: list[Any]) -> str:
+        return f"{len(chosen):,} of {len(labels):,} sequences ({listing(chosen, 3)})"
+
+    if fits.failures:
+        label, reason = next(iter(fits.failures.items()))
+        warn(
+            f"No fit was made of {some(list(fits.failures))}. For {label!r}: {reason}",
+            DataWarning,
+        )
+    pairs = zip(labels, results, strict=True)
+    if doubtful := [k for k, fit in pairs if isinstance(fit, _core.Fit) and _is_doubtful(fit)]:
+        warn(
+            f"The fits of {some(doubtful)} did not converge, ran to a bound, or may have missed "
+            "the best. The table's cautions give each remedy. Short sequences cannot pin down a "
+            "kernel: give it, from one fit of them all.",
+            ConvergenceWarning,
+        )
+    if unstable := [k for k, radius in zip(labels, radii, strict=True) if radius >= 1]:
+        warn(
+            f"The spectral radius is 1 or more in the fits of {some(unstable)}, so their long "
+            "simulations and forecasts explode. A trend or too few events can cause this.",
+            StabilityWarning,
+        )
+    if fits:
+        has_no_baseline = next(iter(fits.values())).model._core.has_zero_baseline
+        for caution in whole.events._cautions(zero_baseline=has_no_baseline):
+            warn(caution, DataWarning)
+
+
+def _is_doubtful(fit: _core.Fit) -> bool:
+    outcome = fit.outcome()
+    reasons = ("bounds", "collapsed", "unconfirmed_gain")
+    return not outcome["converged"] or any(map(outcome.get, reasons))

@@ -1,0 +1,133 @@
+"""The core's table of what a model can do is what happens, and what the manual says."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hawkery as hk
+from hawkery import _core, productivity
+
+pytestmark = pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
+
+PAGE = Path(__file__).parents[1] / "docs" / "combinations.md"
+SIZES = hk.marks.Uniform((0.5, 1.5), mark="size")
+PLAIN = {"baseline": 1.0, "kernel": hk.Exponential(2.0), "mark_law": SIZES}
+EVENTS = hk.Model(branching=0.4, **PLAIN).simulate(60.0, seed=1)
+STRETCHED = hk.Stretched(hk.Exponential(2.0), mark="size")
+
+# For each part in the table, the arguments of a model that has it.
+EXAMPLES = {
+    "a baseline that varies in time": {"baseline": hk.Periodic(10.0, 2, [[0.5, 1.5]])},
+    "an estimated parameter of the baseline that is not a rate": {"baseline": hk.Decaying()},
+    "a baseline that is a Python function": {"baseline": hk.Scaled(lambda t: 2 + np.sin(t), 0.5)},
+    "a kernel that is not made of exponentials": {"kernel": hk.LogNormal(-1.0, 1.0)},
+    "a kernel that is unbounded or gives no bound": {"kernel": hk.Gamma(0.5, 1.0)},
+    "a stretched kernel": {"kernel": STRETCHED},
+    "a Basis that is to be learned": {"kernel": hk.Basis(2.0, bins=4, smoothness=0.1)},
+    "an Omori kernel": {"kernel": hk.etas.Omori(1.5, 0.1, horizon=10.0)},
+    "a productivity whose mark has no law": {
+        "productivity": productivity.Power(0.5, mark="size"),
+        "mark_law": None,
+    },
+    "a stretch whose mark has no law": {"kernel": STRETCHED, "mark_law": None},
+}
+# Parts that cannot be had without another.
+IMPLIED = {
+    "an estimated parameter of the baseline that is not a rate": "a baseline that varies in time",
+    "a baseline that is a Python function": "a baseline that varies in time",
+    "a kernel that is unbounded or gives no bound": "a kernel that is not made of exponentials",
+    "a Basis that is to be learned": "a kernel that is not made of exponentials",
+    "an Omori kernel": "a kernel that is not made of exponentials",
+    "a stretch whose mark has no law": "a stretched kernel",
+}
+
+
+def model(parts):
+    try:
+        return hk.Model(branching=0.4, **parts)
+    except hk.ParameterError:
+        return hk.fit(EVENTS, **parts, branching=0.4).model
+
+
+def expected_count(parts, _):
+    forecast = model(parts).forecast(EVENTS, 2.0, n_paths=20, seed=1)
+    if forecast.mean_error.any():
+        raise hk.ParameterError("this model rules out an exact mean of a forecast")
+    return forecast.mean
+
+
+def online(parts, _):
+    estimator = hk.Online(**parts, warm_up=50)
+    estimator.update(EVENTS)
+    return estimator.model.branching
+
+
+def learn(parts, _):
+    kernel = EXAMPLES["a Basis that is to be learned"]["kernel"]
+    kernel = hk.Stretched(kernel, mark="size") if parts["kernel"] is STRETCHED else kernel
+    return hk.fit(EVENTS, **parts | {"kernel": kernel}).model.kernel.bases
+
+
+def simulating(**options):
+    return lambda parts, _: model(parts).simulate(20.0, seed=1, **options).times
+
+
+# Each gives some numbers. The tests of the cluster cover its operation.
+OPERATIONS = {
+    "textbook EM": lambda parts, _: (
+        hk.fit(EVENTS, **parts, solver=hk.Solver(accelerate=False, max_iter=3)).history
+    ),
+    "learning base functions": learn,
+    "streaming from a store": lambda parts, folder: (
+        hk.fit(hk.Store.create(folder, EVENTS), **parts).log_likelihood
+    ),
+    "online fitting": online,
+    "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
+    "finding parents": lambda parts, _: model(parts).parents(EVENTS).background,
+    "simulation": simulating(method="inversion"),
+    "simulation by clusters": simulating(method="cluster"),
+    "thinning": simulating(method="thinning"),
+    "a stationary start": simulating(stationary=True),
+    "stationary rates": lambda parts, _: model(parts).stationary_rates,
+    "an exact mean of a forecast": expected_count,
+}
+SIMULATIONS = {
+    *("simulation by clusters", "thinning", "a stationary start", "an exact mean of a forecast"),
+}
+
+
+def ruled_out(part):
+    rows = (row for row in _core.RESTRICTIONS if row[0] in (part, IMPLIED.get(part)))
+    operations = {operation for _, some, _ in rows for operation in some}
+    return operations | SIMULATIONS if "simulation" in operations else operations
+
+
+def test_every_part_and_operation_is_tried():
+    assert {part for part, _, _ in _core.RESTRICTIONS} == set(EXAMPLES)
+    assert set(_core.OPERATIONS) == {*OPERATIONS, "fitting on a cluster"}
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+@pytest.mark.parametrize("part", EXAMPLES)
+def test_an_operation_works_unless_the_table_rules_it_out(part, operation, tmp_path):
+    parts, refused = PLAIN | EXAMPLES[part], ruled_out(part)
+    if operation not in refused:
+        found = OPERATIONS[operation](parts, tmp_path)
+        assert np.size(found) and np.isfinite(found).all()
+        return
+    with pytest.raises(hk.ParameterError, match=f"rules out ({'|'.join(refused)})"):
+        OPERATIONS[operation](parts, tmp_path)
+
+
+def test_the_manual_has_the_table():
+    def sentence(text):
+        return text[0].upper() + text[1:]
+
+    rows = [(part, ", ".join(names), remedy) for part, names, remedy in _core.RESTRICTIONS]
+    table = "".join(f"| {' | '.join(map(sentence, row))} |\n" for row in rows)
+    text = PAGE.read_text(encoding="utf-8")
+    [listed] = re.findall(r"^\|---\|---\|---\|\n((?:\|.*\n)*)", text, re.MULTILINE)
+    assert listed == table, f"the rows of {PAGE.name} should be:\n{table}"
+    assert re.findall(r"^- (.*)", text, re.MULTILINE) == list(map(sentence, _core.OPERATIONS))
