@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._events.remarks import count
+from .._kernels import SumExponential
 from .._model.model import Model
 from .._parts.layout import Floats, Layout, Per
 from .._spec.horizon import short_horizon
@@ -26,6 +27,7 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
+    search += _unconfirmed(fit)
     choice = fit._penalty._cautions() if fit._penalty else []
     return [
         *((message, ConvergenceWarning) for message in search),
@@ -51,6 +53,47 @@ def _unconverged(fit: "Fit") -> str:
         f"The fit did not converge: it stopped making progress after {steps}{gain}. The data may "
         "not pin down so many parameters; fix some, share the kernel's more widely, or give init."
     )
+
+
+def _unconfirmed(fit: "Fit") -> list[str]:
+    if not (gain := fit._outcome.unconfirmed_gain) > 0:
+        return []
+    restarts = max(20, 4 * (fit._solver.restarts or 0))
+    simpler = "fix some of the kernel's parameters"
+    if fit.model.kernel.per == "pair" and fit.model.n_types > 1:
+        simpler = "use SumExponential, which gives each pair its own delays with far fewer maxima"
+    return [
+        f"The search may have missed the best of several maxima: it gained {gain:.3g} of "
+        "log-likelihood by luck, from a start that no other confirmed. To search longer, give "
+        f"solver=Solver(restarts={restarts}); or {simpler}."
+    ]
+
+
+def dead_terms(fit: "Fit") -> list[str]:
+    """A caution if a shared mixture has an estimated term with no children, or two alike."""
+    model = fit.model
+    is_shared = model.kernel.per == "all" or model.n_types == 1
+    terms = model._core.kernel.terms
+    if terms == 1 or not is_shared or not isinstance(model.kernel, SumExponential):
+        return []
+    if not fit.converged or not model._blueprint.branching.any():
+        return []
+    decays = model._core.values("kernel")
+    children = offspring(model, fit.events.counts.astype(float))[0]
+    dead = []
+    for term in np.flatnonzero(np.isnan(fit._given["kernel"])):
+        if children[term] == 0:
+            dead.append(f"term {term} has no weight")
+        elif (twins := np.isclose(decays, decays[term], rtol=0.02, atol=0) & (children > 0))[
+            :term
+        ].any():
+            dead.append(f"term {term} repeats the decay of term {twins.argmax()}")
+    if not dead:
+        return []
+    return [
+        f"Of the {terms} terms, counted from 0, {' and '.join(dead)}, so the fit is that of a "
+        f"mixture of {terms - len(dead)}. Use fewer terms, which lowers AIC."
+    ]
 
 
 def group_name(layout: Layout, per: Per, group: int) -> str:

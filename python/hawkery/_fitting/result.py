@@ -52,6 +52,7 @@ class Outcome:
     bounds: list[tuple[str, int, bool]]
     collapsed: list[int]
     truncation: tuple[float, float] | None
+    unconfirmed_gain: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +186,8 @@ class Fit(Immutable):
     @property
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
-        return (*(message for message, _ in self._warnings), *cautions.coarse_clock(self))
+        warned = (message for message, _ in self._warnings)
+        return (*warned, *cautions.dead_terms(self), *cautions.coarse_clock(self))
 
     def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each value, in the first installed of pandas, Polars and Arrow.

@@ -26,7 +26,8 @@ class Solver:
         accelerate: If false, the fit is textbook EM.
         tol: The fit stops when the log-likelihood still to gain is estimated to be below this.
         max_iter: The most iterations.
-        restarts: The number of random starts, besides those from the data's time scales.
+        restarts: The number of random starts on all the events, after the search. With `init`,
+            any number above 0 also brings the search back.
         seed: The seed of the restarts.
         threads: The most threads to use. The result does not depend on it.
         client: A Dask client, whose workers then make the passes over the events. A pickled

@@ -10,11 +10,11 @@ use hawkery_model::{Block, Model, Template};
 use crate::data::{self, Data, Source};
 use crate::e_step::Method;
 use crate::optimise::ascent::{Rule, Run, ascend, default_tol};
-use crate::optimise::diagnosis::{Diagnosis, rank};
-use crate::optimise::search::{self, Start};
+use crate::optimise::diagnosis::Diagnosis;
 use crate::optimise::space::Space;
 use crate::optimise::{Context, Problem};
 use crate::regulariser::Regulariser;
+use crate::search::{self, Found, Start, start};
 use crate::{EStep, Ending, Fit, FitError, Monitor, Penalty, Settings, Solver};
 
 /// Estimates the values that a [`Template`] leaves unset.
@@ -50,6 +50,8 @@ impl<'a> Fitter<'a> {
     }
 
     /// Starts from the values that `init` sets, in place of a search. It has the template's shape.
+    ///
+    /// With [`Solver::restarts`] above 0 the search is made too, and the best of all is kept.
     #[must_use]
     pub fn init(self, init: &'a Template) -> Self {
         Self { init: Some(init), ..self }
@@ -204,20 +206,21 @@ impl<'a> Fitter<'a> {
     }
 
     fn maximise(&self, auto: &Problem) -> Result<Fit, FitError> {
-        let mut starts = search::starts(auto, &self.given(auto.space)?)?;
+        let Found { mut starts, unconfirmed } = search::search(auto, &self.given(auto.space)?)?;
         let (rule, mut problem) = (self.rule(auto), *auto);
         if self.init.is_none() && (!rule.accelerate || self.solver.e_step != EStep::Auto) {
             // The slower methods get the one start that leads to the best maximum.
             let quick =
                 Rule { tol: 1e-3, accelerate: true, searching: true, max_iter: 200, ..rule };
             let best = self.best(auto, starts.clone(), quick)?.0.state.x;
-            starts = vec![(
-                if rule.accelerate { best.clone() } else { search::textbook_start(auto, &best)? },
-                false,
-            )];
+            starts = vec![if rule.accelerate {
+                Start::near(best.clone())
+            } else {
+                start::textbook(auto, &best)?
+            }];
             problem.method = self.method(auto.space, &best)?;
         } else {
-            problem.method = self.method(auto.space, &starts[0].0)?;
+            problem.method = self.method(auto.space, &starts[0].x)?;
         }
         let (mut run, mut diagnosis) = self.best(&problem, starts, rule)?;
         // The window only ever widens, which can only raise the objective.
@@ -230,10 +233,11 @@ impl<'a> Fitter<'a> {
             problem.method = Method::Window(1.05 * needed);
             (run, diagnosis) = continued(&problem, run.state.x.clone(), run, rule)?;
         }
-        self.conclude(&problem, run, diagnosis)
+        let unconfirmed_gain = unconfirmed.iter().fold(0.0, |sum, gain| sum + gain);
+        Ok(Fit { unconfirmed_gain, ..self.conclude(&problem, run, diagnosis)? })
     }
 
-    /// The best of the climbs from `starts`, improved by moves that no climb can make.
+    /// The best of the climbs from `starts`. One from `init` goes on if it has wasted a term.
     fn best(
         &self,
         problem: &Problem,
@@ -242,7 +246,7 @@ impl<'a> Fitter<'a> {
     ) -> Result<(Run, Diagnosis), FitError> {
         let mut runs = search::climb_all(problem, starts, rule)?;
         if !runs[0].0.state.objective().is_finite() {
-            runs = search::climb_all(problem, vec![search::last_resort(problem)], rule)?;
+            runs = search::climb_all(problem, vec![start::last_resort(problem)], rule)?;
         }
         if let Some(index) = runs[0].0.state.impossible {
             return Err(FitError::impossible(index));
@@ -253,28 +257,18 @@ impl<'a> Fitter<'a> {
                     .into(),
             ));
         }
-        if let Some(x) = search::crossover(problem, &runs) {
-            runs.extend(search::climb_all(problem, vec![(x, false)], rule)?);
-            rank(&mut runs);
+        let best = runs.swap_remove(0);
+        if self.init.is_none() || !rule.accelerate || best.0.ending != Ending::Converged {
+            return Ok(best);
         }
-        let mut best = runs.swap_remove(0);
-        for _ in 0..if rule.accelerate && self.init.is_none() { 3 } else { 0 } {
-            let woken = if best.0.ending == Ending::Converged {
-                search::reawaken(problem, &best.0.state.x)?
-            } else {
-                None
-            };
-            let Some(x) = woken else { break };
-            let mut next = search::climb_all(problem, vec![(x, false)], rule)?.swap_remove(0);
-            let sound = next.0.ending == Ending::Converged
-                && next.1.collapsed.len() <= best.1.collapsed.len();
-            if !sound || next.0.state.objective() <= best.0.state.objective() + 1e-6 {
-                break;
-            }
-            prepend(&mut next.0, best.0);
-            best = next;
+        let auto = Problem { method: Method::Auto, ..*problem };
+        let Some(x) = search::revive_terms(&auto, &best.0.state.x)? else { return Ok(best) };
+        let mut next = search::climb_all(problem, vec![Start::near(x)], rule)?.swap_remove(0);
+        if next.0.history.first() <= best.0.history.last() {
+            return Ok(best);
         }
-        Ok(best)
+        prepend(&mut next.0, best.0);
+        Ok(next)
     }
 
     /// How to make rows at `x`. A truncated window covers all but the tail of every kernel in use.

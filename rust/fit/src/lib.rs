@@ -14,6 +14,7 @@ mod outcome;
 mod penalty;
 #[doc(hidden)]
 pub mod regulariser;
+mod search;
 mod tuning;
 
 pub use basis::{BasisFit, BasisFitter};

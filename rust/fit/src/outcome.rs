@@ -77,6 +77,9 @@ pub struct Fit {
     pub collapsed: Vec<usize>,
     /// What a truncated E-step left out.
     pub truncation: Option<Truncation>,
+    /// What the search gained by luck, from a random start or move that no other confirmed, or
+    /// was still gaining when it stopped. Above 0, a better maximum may well have been missed.
+    pub unconfirmed_gain: f64,
     /// The strengths that were used, if any was chosen or base functions were learned.
     pub tuning: Option<Tuning>,
 }
@@ -100,6 +103,7 @@ impl Fit {
             bounds: Vec::new(),
             collapsed: Vec::new(),
             truncation: None,
+            unconfirmed_gain: 0.0,
             tuning: None,
         }
     }

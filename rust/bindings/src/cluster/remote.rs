@@ -6,7 +6,7 @@
 //! depend on where or when each was made.
 
 use hawkery_likelihood::data::{Batch, BatchCarry, Source, Summary};
-use hawkery_likelihood::e_step::{Pass, Past, Statistics, Wanted};
+use hawkery_likelihood::e_step::{Pass, Past, Statistics};
 use hawkery_likelihood::{Data, Evaluator, FitError, Monitor};
 use hawkery_store::Streamed;
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -144,7 +144,7 @@ impl Remote<'_> {
         let openers = &self.shards.openers;
         let mut pasts = vec![Past::default(); openers.len()];
         let cut: Vec<usize> = (1..openers.len()).filter(|&k| openers[k] < k).collect();
-        if cut.is_empty() || pass.request().wanted == Wanted::Exposure {
+        if cut.is_empty() || !pass.request().wanted.needs_past() {
             return Ok(pasts);
         }
         let asked = cut.iter().map(|k| (k - 1, Past::default())).collect();

@@ -50,6 +50,7 @@ pub fn write_request(pass: &Pass) -> Vec<f64> {
     match wanted {
         Wanted::Exposure => out.push(0.0),
         Wanted::Gradient => out.push(1.0),
+        Wanted::Gaps => out.push(3.0),
         Wanted::Curvature(active) => {
             out.push(2.0);
             put_rows(&mut out, active);
@@ -87,6 +88,7 @@ pub fn read_request(message: &[f64], template: &Template) -> Result<(Request, Te
         wanted: match reader.one() as u8 {
             0 => Wanted::Exposure,
             1 => Wanted::Gradient,
+            3 => Wanted::Gaps,
             _ => Wanted::Curvature(reader.rows(Reader::codes)),
         },
         method: Some(reader.one()).filter(|own| !own.is_nan()).map_or(Method::Auto, Method::Window),

@@ -56,6 +56,7 @@ impl Fitter<'_> {
             bounds: diagnosis.bounds,
             collapsed: diagnosis.collapsed,
             truncation,
+            unconfirmed_gain: 0.0,
             tuning: None,
         })
     }
@@ -83,6 +84,7 @@ impl Fitter<'_> {
             bounds: Vec::new(),
             collapsed: Vec::new(),
             truncation: None,
+            unconfirmed_gain: 0.0,
             tuning: None,
         })
     }

@@ -77,6 +77,7 @@ impl Fitter<'_> {
             next.history.splice(..0, fit.history.drain(..fit.iterations));
             next.iterations += fit.iterations;
             next.passes += fit.passes;
+            next.unconfirmed_gain = fit.unconfirmed_gain;
             (fit, list) = (next, longer);
         }
         fit.converged = fit.ending == Ending::Converged;

@@ -1,6 +1,6 @@
 //! Finding the maximum.
 //!
-//! [`search`] picks starts, and [`driver`] climbs from each by the steps that [`ascent`] chooses.
+//! [`driver`] climbs from each start by the steps that [`ascent`] chooses.
 //! Steps see the events only through [`Problem::evaluate`], which makes one pass and returns each
 //! child's share of the objective and its derivatives.
 
@@ -9,22 +9,18 @@ mod chain;
 pub mod diagnosis;
 pub mod driver;
 mod em;
-mod escape;
 mod kernel_step;
 pub mod local;
 mod low_rank;
 mod m_step;
 pub mod newton;
 mod problem;
-mod scan;
-pub mod search;
 pub mod shortlist;
 pub mod space;
-mod start;
 mod trust_region;
 mod working_set;
 
 pub use chain::derivatives;
 pub(crate) use low_rank::{clipped, nuclear_norm};
 pub use problem::{Context, Problem, State};
-pub use working_set::supporting;
+pub use working_set::{NARROW, supporting};

@@ -56,6 +56,11 @@ impl<'a> Context<'a> {
         self.events_scored.load(Relaxed) as f64 / self.whole.summary().n_events().max(1) as f64
     }
 
+    /// Counts the work that was done under `other`.
+    pub fn add_work(&self, other: &Context) {
+        self.events_scored.fetch_add(other.events_scored.load(Relaxed), Relaxed);
+    }
+
     pub fn take_latest(&self) -> Option<Latest> {
         self.latest.lock().ok()?.take()
     }
@@ -120,7 +125,7 @@ impl<'a> Problem<'a> {
         wanted: Wanted,
     ) -> Result<(Pass<'a>, Statistics), FitError> {
         let (space, context) = (&**self.space, self.context);
-        if wanted != Wanted::Exposure {
+        if wanted.needs_past() {
             context.passes.fetch_add(1, Relaxed);
             context.events_scored.fetch_add(self.n_events(), Relaxed);
         }
@@ -140,9 +145,7 @@ impl<'a> Problem<'a> {
         };
         let mut pass = Pass::new(&space.template, request, context.solver, context.monitor)?;
         let statistics = match self.row_cache {
-            Some(row_cache) if pass.request.wanted != Wanted::Exposure => {
-                row_cache.run(&mut pass)?
-            }
+            Some(row_cache) if pass.request.wanted.needs_past() => row_cache.run(&mut pass)?,
             _ => self.source.statistics(&pass)?,
         };
         Ok((pass, statistics))

@@ -1,9 +1,11 @@
 //! The edges worth fitting, out of very many. Lists of edges rise.
 
 use super::space::Space;
-use super::{Problem, scan, start, working_set};
+use super::{Problem, working_set};
 use crate::FitError;
 use crate::e_step::Wanted;
+use crate::search::survey::Gaps;
+use crate::search::{scan, start};
 
 /// The parents that each child takes from each time scale.
 const PER_SCALE: usize = 2;
@@ -22,9 +24,7 @@ pub fn first(problem: &Problem, whole: &Space, given: &[f64]) -> Result<Vec<usiz
         let mut x = given.to_vec();
         x[whole.columns.clone()].fill(0.0);
         start::fill_linear(problem, &mut x);
-        let shortest = problem.source.sample(8192)?.short_gap();
-        let longest = problem.source.summary().scales.span.max(2.0 * shortest);
-        for scale in scan::ladder(problem, (shortest, longest))?.into_iter().step_by(2) {
+        for scale in scan::ladder(problem, Gaps::of(problem)?.range())?.into_iter().step_by(2) {
             (0..whole.n_members()).for_each(|member| start::place(whole, &mut x, member, scale));
             list.extend(promising(problem, x.clone())?);
         }

@@ -103,14 +103,13 @@ impl Space {
 
     /// The same space with the kernel's values, and all further ones, held where they are.
     pub fn linear_part(&self) -> Self {
+        self.holding(|id| id >= self.kernel.start)
+    }
+
+    /// The same space with some variables held where they are.
+    pub fn holding(&self, is_held: impl Fn(usize) -> bool) -> Self {
         let mut space = self.clone();
-        space.set_free(
-            self.free
-                .iter()
-                .enumerate()
-                .map(|(id, &free)| free && id < self.kernel.start)
-                .collect(),
-        );
+        space.set_free((0..self.free.len()).map(|id| self.free[id] && !is_held(id)).collect());
         space
     }
 

@@ -149,18 +149,6 @@ impl<'a> Batch<'a> {
         let times = &self.times[range.clone()];
         range.start + times.partition_point(|&time| time == times[0])..range.end
     }
-
-    /// A gap that few are shorter than: the shortest delay worth a start.
-    pub fn short_gap(&self) -> f64 {
-        let pairs = self.pieces.iter().flat_map(|piece| self.times[piece.scored()].windows(2));
-        let mut gaps: Vec<f64> =
-            pairs.map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();
-        if gaps.is_empty() {
-            return self.summary.scales.smallest_gap;
-        }
-        let rank = (gaps.len() / 500).min(8);
-        *gaps.select_nth_unstable_by(rank, f64::total_cmp).1
-    }
 }
 
 fn summarise(

@@ -7,7 +7,7 @@ use hawkery_events::Window;
 
 use super::{Batch, Piece};
 use crate::FitError;
-use crate::e_step::{Condenser, Pass, Past, Statistics, Wanted};
+use crate::e_step::{Condenser, Pass, Past, Statistics};
 
 /// Hands the [`Past`] on from each batch to the next: as levels where the pass has a recursion,
 /// and otherwise as weighted events.
@@ -80,7 +80,7 @@ impl<'a> BatchCarry<'a> {
     /// When the pass fails.
     pub fn run(&mut self, batch: &Batch, is_cut: bool) -> Result<Statistics, FitError> {
         let pass = self.pass;
-        if pass.request().wanted == Wanted::Exposure {
+        if !pass.request().wanted.needs_past() {
             return pass.run(batch, None);
         }
         let earlier = std::mem::take(&mut self.past);

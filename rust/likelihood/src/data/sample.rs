@@ -99,3 +99,35 @@ impl SamplePlan {
         batch
     }
 }
+
+impl Batch<'_> {
+    /// The events of the types that have a new code in `codes`. Those count from 0.
+    pub fn of_types(&self, codes: &[Option<u32>]) -> Batch<'static> {
+        let code = |index: usize| codes[self.types[index] as usize];
+        let kept: Vec<usize> =
+            (0..self.times.len()).filter(|&index| code(index).is_some()).collect();
+        let place = |index: usize| kept.partition_point(|&other| other < index);
+        let piece = |piece: &Piece| {
+            let start = place(piece.range.start);
+            Piece {
+                range: start..place(piece.range.end),
+                n_context: place(piece.range.start + piece.n_context) - start,
+                n_unscored: place(piece.scored().start) - start,
+                ..piece.clone()
+            }
+        };
+        let gather = |column: &[f64]| kept.iter().map(|&index| column[index]).collect::<Vec<_>>();
+        let mut batch = Batch::new(
+            gather(&self.times).into(),
+            kept.iter().filter_map(|&index| code(index)).collect(),
+            self.marks.iter().map(|(name, column)| (name.clone(), gather(column).into())).collect(),
+            self.pieces.iter().map(piece).collect(),
+            codes.iter().flatten().count(),
+            None,
+        );
+        batch.summary.scales = self.summary.scales;
+        batch.summary.resolution = self.summary.resolution;
+        batch.multiplicity = self.multiplicity.as_deref().map(gather);
+        batch
+    }
+}

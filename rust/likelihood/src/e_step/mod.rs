@@ -17,6 +17,7 @@ mod bins;
 mod expected;
 mod exposure;
 mod few_columns;
+mod gaps;
 mod gram;
 mod layout;
 mod objective;
@@ -29,6 +30,7 @@ mod tiles;
 mod weights;
 
 pub use expected::Expected;
+pub use gaps::gap_of_bin;
 use hawkery_numeric::Buffer;
 pub use hawkery_past::{Past, WeightedEvents};
 pub use layout::Layout;

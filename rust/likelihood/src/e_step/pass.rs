@@ -82,6 +82,15 @@ pub enum Wanted {
         /// Whether to visit every pair, and never sum a bin at once.
         by_pair: bool,
     },
+    /// As the sums, the number of gaps in each [bin](super::gap_of_bin), whatever the model.
+    Gaps,
+}
+
+impl Wanted {
+    /// Whether it sums over the events before each one.
+    pub fn needs_past(&self) -> bool {
+        !matches!(self, Self::Exposure | Self::Gaps)
+    }
 }
 
 /// Everything that defines a pass besides the template. It is plain data, to send to a worker.
@@ -184,7 +193,7 @@ impl<'a> Pass<'a> {
             monitor,
             stopped: AtomicBool::new(false),
         };
-        if pass.request.method == Method::Auto && pass.request.wanted != Wanted::Exposure {
+        if pass.request.method == Method::Auto && pass.request.wanted.needs_past() {
             pass.recursion = recursive::choose(&pass);
         }
         Ok(pass)
@@ -209,6 +218,9 @@ impl<'a> Pass<'a> {
         self.check_stop()?;
         if matches!(self.request.wanted, Wanted::Shapes { .. }) {
             return super::shapes::run(self, batch);
+        }
+        if self.request.wanted == Wanted::Gaps {
+            return Ok(super::gaps::count(batch, self.request.scales));
         }
         if self.records() {
             ensure_memory(batch.times.len(), 16, "a value for each event", FEWER_EVENTS)?;

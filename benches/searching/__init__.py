@@ -1,0 +1,1 @@
+"""Problems on which a fit's search can miss the best maximum."""
