@@ -51,6 +51,7 @@ check-wheel: wheel
 
 check-release: wheel
 	$(BIN)/python scripts/check_install.py wheel sdist git
+	$(BIN)/python scripts/check_least_versions.py
 	$(BIN)/python scripts/check_crate.py
 	cargo package --locked --workspace --exclude hawkery-bindings
 

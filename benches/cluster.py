@@ -49,13 +49,13 @@ class Passes:
                     log.seconds.append(-time.perf_counter())
                     log.sent.append(0)
                     log.received.append(0)
-                log.sent[-1] += sum(request.nbytes + past.nbytes for past in pasts.values())
+                log.sent[-1] += sum(len(request) + len(past) for past in pasts.values())
                 log.is_open, self.task = True, task
                 super().__init__(own, task, request, pasts)
 
             def wait(self) -> Any:
                 if (answers := super().wait()) is not None:
-                    log.received[-1] += sum(answer.nbytes for answer in answers)
+                    log.received[-1] += sum(len(answer) for answer in answers)
                     if self.task == "statistics":
                         log.seconds[-1] += time.perf_counter()
                         log.is_open = False

@@ -20,7 +20,7 @@ jobs:
           - { runner: macos-15-intel, target: x86_64-apple-darwin }
           - { runner: macos-15, target: aarch64-apple-darwin }
           - { runner: windows-2025, target: x86_64-pc-windows-msvc }
-          - { runner: windows-11-arm, target: aarch64-pc-windows-msvc }
+          # Windows on arm64 is left out, as pyarrow has no wheel for it.
     name: ${{ matrix.target }}
     runs-on: ${{ matrix.runner }}
     steps:

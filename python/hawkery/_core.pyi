@@ -21,6 +21,7 @@ __all__ = [
     "Family",
     "Fit",
     "Forecast",
+    "Groups",
     "Information",
     "Kernel",
     "MarkLaw",
@@ -35,15 +36,15 @@ __all__ = [
     "StoreWriter",
     "Template",
     "Tracker",
+    "Worker",
     "baseline_rates",
     "basis_family",
-    "box_law",
     "code_cells",
     "code_integers",
     "cut_store",
-    "decaying_baseline",
+    "described_baseline",
+    "described_law",
     "empirical_law",
-    "exponential_law",
     "find_open_record",
     "fit",
     "fit_each",
@@ -53,22 +54,17 @@ __all__ = [
     "law_estimate",
     "law_exceedance",
     "law_log_likelihood",
-    "log_linear_baseline",
     "mark_function",
-    "pareto_law",
+    "model_from_json",
+    "model_to_json",
     "parse_numbers",
     "parse_stamps",
     "parse_unix",
-    "periodic_baseline",
-    "piecewise_baseline",
-    "polygon_law",
     "require",
     "simulate",
     "stretched_kernel",
     "tabulated_family",
-    "uniform_family",
     "unobserved_bins",
-    "work_on_shard",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -155,7 +151,7 @@ MOST_TERMS: int
 
 @final
 class Family:
-    def __new__(cls, name: str, setting: float | None = None) -> Family: ...
+    def __new__(cls, kind: str, **settings: Any) -> Family: ...
     @property
     def settings(self) -> list[tuple[str, float]]: ...
     @property
@@ -193,18 +189,13 @@ class Baseline:
     @staticmethod
     def constant(rates: _Floats) -> Baseline: ...
 
-def piecewise_baseline(edges: _Floats, rates: _Floats) -> Baseline: ...
-def periodic_baseline(
-    period: float,
-    bins: int,
-    changes: Sequence[float],
-    shifts: Sequence[float],
-    known: tuple[float, float],
-    rates: _Floats,
-) -> Baseline: ...
-def decaying_baseline(start: float, values: _Floats) -> Baseline: ...
-def log_linear_baseline(
-    edges: _Floats, columns: Sequence[tuple[_Floats, bool, bool]], values: _Floats
+def described_baseline(
+    kind: str,
+    parameters: _Floats,
+    dates: tuple[int, int, str | None, tuple[list[int], list[int], tuple[float, float]]]
+    | None = None,
+    /,
+    **settings: Any,
 ) -> Baseline: ...
 def function_baseline(
     function: Callable[[_Floats], _Floats], span: tuple[float, float] | None, factors: _Floats
@@ -221,16 +212,10 @@ class Productivity:
 class MarkLaw:
     def mean(self, productivity: Productivity) -> float: ...
 
-def mark_function(
-    kind: str, mark: str, value: float, reference: float, offset: float
-) -> Productivity: ...
-def uniform_family(support: float) -> Family: ...
+def mark_function(kind: str, name: str, value: float, **settings: Any) -> Productivity: ...
 def stretched_kernel(kernel: Kernel, by: Productivity) -> Kernel: ...
-def exponential_law(mark: str, rate: float, range: tuple[float, float], step: float) -> MarkLaw: ...
-def pareto_law(mark: str, shape: float, range: tuple[float, float], offset: float) -> MarkLaw: ...
+def described_law(kind: str, **settings: Any) -> MarkLaw: ...
 def empirical_law(columns: Sequence[tuple[str, _Floats]], weights: _Floats | None) -> MarkLaw: ...
-def box_law(bounds: Sequence[tuple[str, tuple[float, float]]]) -> MarkLaw: ...
-def polygon_law(marks: tuple[str, str], corners: Sequence[Sequence[float]]) -> MarkLaw: ...
 def independent_law(laws: Sequence[MarkLaw]) -> MarkLaw: ...
 def law_estimate(law: MarkLaw, marks: _Floats) -> tuple[float, float]: ...
 def law_exceedance(law: MarkLaw, mark: float) -> float: ...
@@ -427,21 +412,32 @@ class Online:
 
 @final
 class Remote:
-    def __new__(cls, events: Events | Store, driver: Any, openers: Sequence[int]) -> Remote: ...
+    def __new__(
+        cls, events: Events | Store, template: Template, driver: Any, openers: Sequence[int]
+    ) -> Remote: ...
+    @property
+    def baseline(self) -> bytes: ...
+    @property
+    def needs_family(self) -> bool: ...
     def log_likelihood(self, model: Model, solver: Solver) -> tuple[float, int | None]: ...
 
 def cut_store(store: Store, index: int) -> int: ...
-def work_on_shard(
-    task: str,
-    request: _Floats,
-    past: _Floats,
-    *,
-    template: Template,
-    events: Store | dict[str, Any],
-    start: int,
-    stop: int,
-    threads: int,
-) -> _Floats: ...
+
+@final
+class Worker:
+    def __new__(cls, start: int, stop: int, baseline: bytes, family: Family | None) -> Worker: ...
+    def run(
+        self, events: Store | dict[str, Any], task: str, order: bytes, past: bytes, threads: int
+    ) -> bytes: ...
+
+@final
+class Groups:
+    def __new__(cls, edges: Edges, is_masked: bool) -> Groups: ...
+    def shaped(self, per: str, values: _Floats) -> Any: ...
+    def by_group(self, name: str, saved: Any, per: str, tail: Sequence[int]) -> _Floats: ...
+
+def model_to_json(groups: Groups, model: dict[str, Any]) -> str: ...
+def model_from_json(text: str) -> tuple[dict[str, Any], _Integers | None]: ...
 
 @final
 class Information:

@@ -11,8 +11,8 @@ from typing import Any
 from . import plot
 from ._checking.check import Check
 from ._core import VERSION
+from ._files import write_text
 from ._fitting.result import Fit
-from ._spec.saving import write_atomically
 from ._tables import html
 from .errors import HawkeryError, HawkeryWarning, ParameterError, warn
 from .plot._axes import MISSING, SQUARE, has_matplotlib
@@ -71,7 +71,7 @@ def write(fit: Fit, path: str | os.PathLike[str], check: Check | bool, **options
         sections.append(("The search", _figures(_searches(fit))))
     if fit.cautions:
         verdict += " Read the cautions under Estimates before you rely on the fit."
-    write_atomically(
+    write_text(
         path,
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'

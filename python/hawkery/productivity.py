@@ -74,8 +74,7 @@ class Productivity(parts.Productivity):
 
     def _to_core(self, layout: Layout | None = None) -> _core.Productivity:
         value = self._values.get(self._name, np.array(np.nan)).item()
-        mark = UNNAMED if self._mark is None else self._mark
-        return _core.mark_function(self._kind, mark, value, self.reference, self._offset or 0.0)
+        return _core.mark_function(self._kind, self._name, value, **self._settings())
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         return [("Productivity", self._formula(self._name))]

@@ -54,7 +54,7 @@ def each_round(monkeypatch, visit):
 
     def init(self, own, task, request, pasts):
         begin(self, own, task, request, pasts)
-        rounds.append((task, request.nbytes + sum(past.nbytes for past in pasts.values())))
+        rounds.append((task, len(request) + sum(map(len, pasts.values()))))
         visit(len(rounds))
 
     monkeypatch.setattr(placement.Round, "__init__", init)

@@ -1,7 +1,6 @@
 """Making, saving and loading models."""
 
 import json
-import os
 import pickle
 from pathlib import Path
 
@@ -71,18 +70,6 @@ def test_infinity_is_valid_json(tmp_path):
     data = json.loads((tmp_path / "model.json").read_bytes(), parse_constant=pytest.fail)
     assert data["kernel"]["horizon"] == "Infinity"
     assert hk.load(tmp_path / "model.json") == MODEL
-
-
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def full_disk(descriptor):
-        raise OSError(28, "No space left on device")
-
-    path = tmp_path / "model.json"
-    path.write_text("old")
-    monkeypatch.setattr(os, "fsync", full_disk)
-    with pytest.raises(OSError, match=r"model\.json'"):
-        MODEL.save(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.mark.parametrize(

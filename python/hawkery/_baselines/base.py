@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._events.labels import as_label, listing
-from .._parts.layout import Floats
+from .._parts.layout import Floats, Layout
 from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
@@ -63,6 +63,10 @@ class Varying(Baseline):
     def _shifted(self, shift: float) -> Self:
         """This baseline in a frame in which every time is greater by `shift`."""
         return self
+
+    def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
+        values = self._flat("baseline", layout)
+        return _core.described_baseline(self._kind, values, **self._settings())
 
     def _show(self, time: float) -> str:
         return (self._clock or Clock()).show(time)

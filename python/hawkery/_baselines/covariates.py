@@ -6,17 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _core
 from .._events.events import Events
 from .._events.labels import Label, as_label, check_names, listing, positions
 from .._parts.context import FitContext
-from .._parts.layout import Floats, Layout, Slot, as_numbers, frozen
+from .._parts.layout import Floats, Slot, as_numbers, frozen
 from .._parts.parts import brief
 from .._tables.foreign import frame_columns
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
-from .edges import core_edges, events_on_edges, place_edges, read_edges
+from .edges import events_on_edges, place_edges, read_edges
 
 _UNBOUNDED = (
     "Perhaps no background event has some values of the covariate; if not, subtract its mean."
@@ -247,17 +246,6 @@ class Covariates(Varying):
                     "those before it, so its coefficient cannot be estimated; leave it out, or fix "
                     "the coefficient"
                 )
-
-    def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
-        edges = np.array([-np.inf, np.inf]) if self._edges is None else self._edges
-        columns = []
-        for table in self._tables.values():
-            by_sequence = len(table) > 1
-            # The core needs a value for each interval unless there is one for each sequence.
-            full = table if by_sequence else np.broadcast_to(table, (1, len(edges) - 1)).copy()
-            columns.append((full.ravel(), by_sequence, full.shape[1] > 1))
-        values = self._flat("baseline", layout)
-        return _core.log_linear_baseline(core_edges(edges, self._extend), columns, values)
 
     def _terms(self) -> list[str]:
         return list(self._tables)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._events.events import Events
 from .._parts.context import FitContext
-from .._parts.layout import Layout, Slot
+from .._parts.layout import Slot
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
@@ -92,9 +92,6 @@ class Decaying(Varying):
 
     def _after_fit(self, core: _core.Model) -> Self:
         return self._replaced(_start=self._start or 0.0)
-
-    def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
-        return _core.decaying_baseline(self._start or 0.0, self._flat("baseline", layout))
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         shared = " in every sequence" if fit.events.n_sequences > 1 else ""

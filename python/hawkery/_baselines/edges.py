@@ -1,4 +1,4 @@
-"""The edges of intervals of time, as users give them and as the core takes them."""
+"""The edges of intervals of time, as users give them."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -44,11 +44,6 @@ def place_edges(edges: Any, clock: Clock) -> Floats:
         return _rising(np.array(clock.times(edges, "an edge of the baseline")), clock)
     except DataError as error:
         raise ParameterError(str(error)) from None
-
-
-def core_edges(edges: Floats, extend: bool) -> Floats:
-    """The edges, with the outer ones infinite if `extend`."""
-    return np.concatenate([[-np.inf], edges[1:-1], [np.inf]]) if extend else edges
 
 
 def events_on_edges(edges: Floats, events: Any) -> list[str]:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 
 _DAY, _WEEK = NANOSECONDS["day"], NANOSECONDS["week"]
-_FIRST_MONDAY = 4 * _DAY
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -121,20 +120,14 @@ class Periodic(Stepped):
         return part
 
     def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
-        changes, shifts, known = [], [0.0], (-math.inf, math.inf)
-        if (origin := clock.origin) is not None:
-            length = self._nanoseconds(clock)
-            phase = origin - (_FIRST_MONDAY if length % _WEEK == 0 else 0)
-            instants, offsets, span = changes_around(origin // BILLION, self._timezone or "UTC")
-            changes = [(second * BILLION - origin) / clock._step for second in instants]
-            by_offset = {
-                s: float((phase + s * BILLION) % length / clock._step) for s in set(offsets)
-            }
-            shifts = [by_offset[offset] for offset in offsets]
-            first, last = ((second * BILLION - origin) / clock._step for second in span)
-            known = (first, last)
-        rates = self._flat("baseline", layout)
-        return _core.periodic_baseline(self._period, self._count, changes, shifts, known, rates)
+        if (origin := clock.origin) is None:
+            return super()._to_core(layout, clock)
+        offsets = changes_around(origin // BILLION, self._timezone or "UTC")
+        rates, dates = (
+            self._flat("baseline", layout),
+            (clock._step, origin, self._timezone, offsets),
+        )
+        return _core.described_baseline(self._kind, rates, dates, **self._settings())
 
     def _terms(self) -> list[str]:
         clock = self._clock or Clock()

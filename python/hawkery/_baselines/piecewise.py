@@ -13,7 +13,7 @@ from .._parts.layout import Layout, frozen
 from .._time.clock import Clock
 from ..errors import ParameterError
 from .base import windows
-from .edges import core_edges, events_on_edges, place_edges, read_edges
+from .edges import events_on_edges, place_edges, read_edges
 from .stepped import Stepped
 
 
@@ -93,8 +93,7 @@ class Piecewise(Stepped):
             raise ParameterError(
                 f"edges is {self._edges}, but with no events there is no window to cut; give times"
             )
-        edges = core_edges(self._edges, self._extend)
-        return _core.piecewise_baseline(edges, self._flat("baseline", layout))
+        return super()._to_core(layout, clock)
 
     def _terms(self) -> list[str]:
         clock = self._clock or Clock()

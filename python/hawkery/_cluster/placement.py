@@ -8,29 +8,49 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
-import numpy as np
-
-from .._parts.layout import Floats
 from ..errors import ClusterError
 from .shards import Shard, work
 
 PATIENCE = 60.0
-"""The seconds to wait for a cluster that has no workers."""
+"""The seconds to wait for a cluster that has no running workers."""
 MOST_LOSSES = 3
 """The times that one shard may be lost in one round."""
 _TICK = 0.25
 
 
 def workers(client: Any) -> dict[str, int]:
-    """The threads of each worker, by its address."""
+    """The threads of each worker that is running, and not paused or retiring, by its address."""
     if client.status != "running":
         raise ClusterError("the Dask client is closed, or has lost its scheduler; make a new one")
-    return dict(sorted(client.nthreads().items()))
+    return dict(sorted(client.sync(client.scheduler.ncores_running).items()))
 
 
-def no_workers() -> ClusterError:
-    """The error for a cluster that stayed empty."""
-    return ClusterError(f"the cluster has had no workers for {PATIENCE:g} seconds; start some")
+class Vacancy:
+    """A time in which the cluster has no running worker."""
+
+    def __init__(self, client: Any) -> None:
+        self._deadline = time.monotonic() + PATIENCE
+        # An adaptive cluster starts a worker only for a task that waits.
+        self._task = client.submit(int, key=f"hawkery-wake-{uuid.uuid4().hex}")
+
+    def wait(self) -> None:
+        """Wait a moment, unless it has lasted too long."""
+        if time.monotonic() > self._deadline:
+            self._task.release()
+            raise ClusterError(
+                f"the cluster has had no running workers for {PATIENCE:g} seconds; start some, "
+                "or give more memory to those that have paused"
+            )
+        time.sleep(_TICK)
+
+
+def first_workers(client: Any) -> tuple[dict[str, int], bool]:
+    """The `workers`, once there are any, and whether they had to be waited for."""
+    vacancy = None
+    while not (alive := workers(client)):
+        vacancy = vacancy or Vacancy(client)
+        vacancy.wait()
+    return alive, vacancy is not None
 
 
 class Placement:
@@ -67,16 +87,16 @@ class Placement:
         return lost
 
     def spread(self) -> None:
-        """Give the shards that share a worker to any workers that have none."""
+        """Give the shards that share a worker to any workers that have fewer."""
         if len({home for home, _ in self._homes.values()}) == len(self._homes):
             return
         self._alive = workers(self.client)
         for index, (home, _) in list(self._homes.items()):
             load = Counter(home for home, _ in self._homes.values())
-            if load[home] > 1 and self._alive.keys() - load.keys():
+            if any(load[other] + 1 < load[home] for other in self._alive):
                 self.place(index)
 
-    def submit(self, index: int, task: str, request: Floats, past: Floats) -> Any:
+    def submit(self, index: int, task: str, order: bytes, past: bytes) -> Any:
         """The future of a task, or None if its shard is lost."""
         if not self._is_held(index):
             return None
@@ -85,7 +105,7 @@ class Placement:
         key = f"hawkery-{task}-{uuid.uuid4().hex}"
         try:
             return self.client.submit(
-                work, shard, task, request, past, threads, key=key, workers=[home]
+                work, shard, task, order, past, threads, key=key, workers=[home]
             )
         except CancelledError:
             return None
@@ -107,18 +127,18 @@ class Round:
     """One task on each of some shards."""
 
     def __init__(
-        self, placement: Placement, task: str, request: Floats, pasts: Mapping[int, Floats]
+        self, placement: Placement, task: str, order: bytes, pasts: Mapping[int, bytes]
     ) -> None:
         self._placement, self._indices = placement, list(pasts)
-        self._submit: Callable[[int], Any] = lambda k: placement.submit(k, task, request, pasts[k])
-        self._answers: dict[int, Floats] = {}
+        self._submit: Callable[[int], Any] = lambda k: placement.submit(k, task, order, pasts[k])
+        self._answers: dict[int, bytes] = {}
         self._losses: Counter[int] = Counter()
-        self._last_alive = time.monotonic()
+        self._vacancy: Vacancy | None = None
         self._limit = 2.0
         placement.spread()
         self._futures = {index: self._submit(index) for index in pasts}
 
-    def wait(self) -> list[Floats] | None:
+    def wait(self) -> list[bytes] | None:
         """The answers in order, or None if they have not all come after a moment."""
         import distributed
 
@@ -158,17 +178,16 @@ class Round:
             return
         for index, answer in answers.items():
             if answer is not None:
-                self._answers[index] = np.require(answer, np.float64, ["C", "A"])
+                self._answers[index] = bytes(answer)
                 self._futures.pop(index).release()
 
     def _recover(self, broken: list[int]) -> None:
         lost = self._placement.mend(self._futures)
         if lost is None:
-            if time.monotonic() - self._last_alive > PATIENCE:
-                raise no_workers()
-            time.sleep(_TICK)
+            self._vacancy = self._vacancy or Vacancy(self._placement.client)
+            self._vacancy.wait()
             return
-        self._last_alive = time.monotonic()
+        self._vacancy = None
         for index in {*lost, *broken}:
             self._losses[index] += index in lost
             if self._losses[index] > MOST_LOSSES:

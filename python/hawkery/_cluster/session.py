@@ -1,14 +1,13 @@
 """The shards of one set of events, on a cluster for the length of one call."""
 
 import threading
-import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .. import _core
 from .._events.events import Events
-from .._parts.layout import Floats
 from .._spec.blueprint import Blueprint
 from .._spec.solver import Solver
 from ..errors import ClusterError, HawkeryError
@@ -18,6 +17,10 @@ if TYPE_CHECKING:
     from . import placement
 
 _T = TypeVar("_T")
+
+GROWTH_SHARD = 1 << 24
+"""The events in a shard on a cluster that had no workers at first."""
+MOST_SHARDS = 256
 
 
 class Session:
@@ -42,17 +45,21 @@ class Session:
 
         from . import placement
 
-        deadline = time.monotonic() + placement.PATIENCE
-        while not (alive := placement.workers(client)):
-            if time.monotonic() > deadline:
-                raise placement.no_workers()
-            time.sleep(0.1)
-        events, most = self._events, self._solver.threads
-        bounds = shards.cuts(events, [min(count, most or count) for count in alive.values()])
-        form = cloudpickle.dumps(_Form(self._blueprint))
+        events, most, blueprint = self._events, self._solver.threads, self._blueprint
+        alive, was_empty = placement.first_workers(client)
+        shares = [min(count, most or count) for count in alive.values()]
+        if was_empty:
+            # It may be adaptive. Shards that wait their turn are what makes it grow.
+            shares += shares[:1] * (min(len(events) // GROWTH_SHARD, MOST_SHARDS) - len(shares))
+        bounds = shards.cuts(events, shares)
+        template = replace(blueprint, mark_law=None).template()
+        remote = _core.Remote(events._core, template, self, shards.openers(events, bounds))
+        baseline, kernel = remote.baseline, None
+        if remote.needs_family:
+            kernel = cloudpickle.dumps((blueprint.kernel, blueprint.layout))
 
         def shard(index: int) -> shards.Shard:
-            return shards.Shard(events, bounds[index], bounds[index + 1], form)
+            return shards.Shard(events, bounds[index], bounds[index + 1], baseline, kernel)
 
         self._placement = placement.Placement(client, shard, alive, most)
         try:
@@ -60,7 +67,7 @@ class Session:
         except BaseException:
             self._placement.release()
             raise
-        self.core = _core.Remote(events._core, self, shards.openers(events, bounds))
+        self.core = remote
         return self
 
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
@@ -70,13 +77,13 @@ class Session:
         if isinstance(error, Exception) and self.error is not None:
             raise self.error from self.error.__cause__
 
-    def start(self, task: str, request: Floats, pasts: list[tuple[int, Floats]]) -> "_Waiting":
+    def start(self, task: str, order: bytes, pasts: list[tuple[int, bytes]]) -> "_Waiting":
         """For the core: begin a round."""
         from . import placement
 
-        own = self._placement
-        assert own is not None
-        return _Waiting(self, self.guard(lambda: placement.Round(own, task, request, dict(pasts))))
+        assert self._placement is not None
+        begin = partial(placement.Round, self._placement, task, order, dict(pasts))
+        return _Waiting(self, self.guard(begin))
 
     def guard(self, action: Callable[[], _T]) -> _T:
         """Run `action`, and keep its exception, which the core cannot carry."""
@@ -98,16 +105,3 @@ class Session:
 class _Waiting:
     def __init__(self, session: Session, work: "placement.Round") -> None:
         self.wait = lambda: session.guard(work.wait)
-
-
-class _Form:
-    """A blueprint as far as a worker needs it."""
-
-    def __init__(self, blueprint: Blueprint) -> None:
-        parts = {role: part for role, part in blueprint.parts.items() if role != "mark_law"}
-        self._arguments = (blueprint.layout, blueprint.clock)
-        self._type = type(blueprint)
-        self._parts: dict[str, Any] = {"branching": blueprint.branching, **parts}
-
-    def template(self) -> _core.Template:
-        return self._type(*self._arguments, **self._parts).template()

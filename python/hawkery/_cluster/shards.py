@@ -1,6 +1,7 @@
 """Cutting events into shards, and the work that a shard does on its worker."""
 
 import itertools
+import os
 import pickle
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._events.events import Events
-from .._parts.layout import Floats
 from .._storing.store import Store
-from ..errors import ClusterError
+from ..errors import ClusterError, HawkeryError
 
 
 def cuts(events: Events, shares: Sequence[int]) -> list[int]:
@@ -42,55 +42,79 @@ def openers(events: Events, bounds: Sequence[int]) -> list[int]:
 
 
 class Shard:
-    """What stays on a worker: events or their place in a store, and the model's form."""
+    """What stays on a worker: events or their place in a store, and what no pass sends.
 
-    def __init__(self, events: Events, start: int, stop: int, form: bytes) -> None:
-        self._sent: dict[str, Any] = {
-            "version": _core.VERSION,
-            "range": {"start": start, "stop": stop},
-            "form": form,
-            "events": _describe(events, start, stop),
-        }
-        self._opened: dict[str, Any] | None = None
+    That is the core's bytes of the baseline, and the pickle of a kernel whose formulas are
+    Python's. They are opened in a task, where an error is reported as one.
+    """
+
+    def __init__(
+        self, events: Events, start: int, stop: int, baseline: bytes, kernel: bytes | None
+    ) -> None:
+        self._version, self._range = _core.VERSION, (start, stop)
+        self._baseline, self._kernel = baseline, kernel
+        self._path = os.fspath(events.path) if isinstance(events, Store) else None
+        self._events = _describe(events, start, stop)
+        self._opened: tuple[_core.Worker, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_sent": self._sent, "_opened": None}
+        return vars(self) | {"_opened": None}
 
     def __sizeof__(self) -> int:
-        events = self._sent["events"]
-        if isinstance(events, bytes):
-            return len(events) + len(self._sent["form"])
+        if isinstance(events := self._events, bytes):
+            return len(self._baseline) + len(events)
         columns = [events["times"], events["types"], *(values for _, values in events["marks"])]
-        return len(self._sent["form"]) + sum(int(column.nbytes) for column in columns)
+        return len(self._baseline) + sum(int(column.nbytes) for column in columns)
 
-    def open(self) -> dict[str, Any]:
-        """The arguments of the core's work."""
+    def open(self) -> tuple[_core.Worker, Any]:
+        """The core's worker, and the events that it runs on."""
         if self._opened is None:
-            sent = self._sent
-            if sent["version"] != _core.VERSION:
+            if vars(self).get("_version") != _core.VERSION:
                 raise ClusterError(
-                    f"a worker has hawkery {_core.VERSION}, but the client has {sent['version']}; "
-                    "install the same release everywhere"
+                    f"the worker {_address()} has hawkery {_core.VERSION}, but the client has "
+                    "another release; install the same one everywhere"
                 )
-            if isinstance(sent["events"], bytes):
-                events = pickle.loads(sent["events"])
-            else:
-                events = sent["events"] = _aligned(sent["events"])
-            template = pickle.loads(sent["form"]).template()
-            self._opened = {"template": template, "events": events, **sent["range"]}
+            family = None
+            if self._kernel is not None:
+                kernel, layout = pickle.loads(self._kernel)
+                family = kernel._to_core(layout).family
+            if self._path is None:
+                self._events = _aligned(self._events)
+            events = self._events if self._path is None else self._open_store(self._path)
+            self._opened = _core.Worker(*self._range, self._baseline, family), events
         return self._opened
 
+    def _open_store(self, path: str) -> Any:
+        try:
+            return pickle.loads(self._events)
+        except (HawkeryError, OSError) as error:
+            reason = (
+                f"cannot read the store at {path} ({error})"
+                if os.path.isdir(path)
+                else f"cannot see the store at {path}"
+            )
+            raise ClusterError(
+                f"the worker {_address()} {reason}. Every worker must see the client's store at "
+                "that path; share the folder, or fit events in memory"
+            ) from None
 
-def work(shard: Shard, task: str, request: Floats, past: Floats, threads: int) -> Floats:
+
+def work(shard: Shard, task: str, order: bytes, past: bytes, threads: int) -> bytes:
     """One task on a worker."""
-    request, past = _aligned(request), _aligned(past)
-    return _core.work_on_shard(task, request, past, threads=threads, **shard.open())
+    worker, events = shard.open()
+    return worker.run(events, task, order, past, threads)
+
+
+def _address() -> str:
+    import distributed
+
+    return str(distributed.get_worker().address)
 
 
 def _aligned(value: Any) -> Any:
-    """Arrays that came through a socket may start at any byte."""
+    """Arrays that came through a socket may start at any byte, and every pass would copy them."""
     if isinstance(value, dict):
-        return {name: _aligned(own) for name, own in value.items()}
+        return {name: _aligned(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(map(_aligned, value))
     return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value
@@ -99,7 +123,6 @@ def _aligned(value: Any) -> Any:
 def _describe(events: Events, start: int, stop: int) -> Any:
     core = events._core
     if isinstance(events, Store):
-        # It is opened in a task, where an error is reported as one.
         return pickle.dumps(core)
     offsets = core.offsets
     # An empty sequence goes with the events that follow it.

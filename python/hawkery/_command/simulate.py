@@ -1,6 +1,7 @@
 """``hawkery simulate``."""
 
 import argparse
+import io
 import sys
 from typing import Any
 
@@ -83,6 +84,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     if history is None and model._core.has_zero_baseline:
         tell("warning", "The model has no baseline, so nothing starts a cascade; give --history.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # This is a file's content, which is UTF-8 whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     events.to_csv(arguments.output or sys.stdout)
     n_earlier = len(events.times) - len(events)
     earlier = f", after {n_earlier:,} of history in which scored is False" if n_earlier else ""

@@ -26,7 +26,8 @@ class Distribution(Kernel):
         distribution: The distribution, from `scipy.stats` or a subclass of ``rv_continuous``.
         per: Which edges share the parameters.
         loc: The shift of an unfrozen distribution. It is a setting, 0 by default.
-        parameters: Shapes and ``scale`` to fix, under SciPy's names.
+        parameters: Shapes and ``scale`` to fix, under SciPy's names. An infinite shape is a
+            setting.
     """
 
     __module__ = "hawkery"
@@ -39,7 +40,7 @@ class Distribution(Kernel):
                 f"distribution is {repr(distribution)[:80]}; give a continuous one from "
                 "scipy.stats, such as weibull_min or weibull_min(0.7, scale=2)"
             )
-        self._names = names = Formulas(family, 0.0).names
+        names = Formulas(family, 0.0).names
         if family is not distribution:
             if parameters:
                 raise ParameterError(
@@ -48,13 +49,18 @@ class Distribution(Kernel):
             order = (*names[:-1], "loc", "scale")
             parameters = {"scale": 1.0, **dict(zip(order, distribution.args, strict=False))}
             parameters |= distribution.kwds
-        self._formulas = Formulas(family, as_setting(parameters.pop("loc", 0.0), "loc"))
+        loc = as_setting(parameters.pop("loc", 0.0), "loc")
         self._title = str(family.name)
         if unknown := [name for name in parameters if name not in names]:
             raise ParameterError(
                 f"{self._title} has no parameter {listing(unknown)}; it has {listing(names)}"
             )
         self._give(**parameters)
+        shapes = {name: value for name, value in self._values.items() if name != "scale"}
+        infinite = {k: float(v) for k, v in shapes.items() if v.ndim == 0 and np.isinf(v)}
+        self._values = {k: v for k, v in self._values.items() if k not in infinite}
+        self._formulas = Formulas(family, loc, **infinite)
+        self._names = names = self._formulas.names
         self._per = check_sharing("per", per, self._values.items())
         for name, value in self._values.items():
             check_range(name, value, 0.0 if name == "scale" else -np.inf)
@@ -72,12 +78,15 @@ class Distribution(Kernel):
         return self._formulas.loc
 
     def __getattr__(self, name: str) -> Any:
+        if "_formulas" in vars(self) and name in self._formulas.infinite:
+            return self._formulas.infinite[name]
         if name not in vars(self).get("_names", ()):
             raise AttributeError(f"this Distribution has no attribute {name!r}")
         return self._get(name)
 
     def __repr__(self) -> str:
         shown = {name: self._get(name) for name in self._names if name in self._values}
+        shown |= self._formulas.infinite
         shown |= {"loc": self.loc} if self.loc else {}
         shown |= {"per": self._per} if self._per != "all" else {}
         return (
@@ -115,7 +124,8 @@ class Distribution(Kernel):
         return np.asarray(self._formulas.call(function, values, t))
 
     def _settings(self) -> dict[str, Any]:
-        return {"distribution": self.distribution, "loc": self.loc, "per": self._per}
+        settings = {"distribution": self.distribution, "loc": self.loc, "per": self._per}
+        return settings | self._formulas.infinite
 
     def _compared(self) -> dict[str, Any]:
         own = self.distribution

@@ -46,7 +46,7 @@ class Pareto(Kernel):
         return self._lengths.get("cutoff", self._cutoff)
 
     def _family(self) -> _core.Family:
-        return _core.Family(self._kind, self._cutoff)
+        return _core.Family(self._kind, cutoff=self._cutoff)
 
     def _settings(self) -> dict[str, Any]:
         return {"cutoff": self.cutoff, "per": self._per}

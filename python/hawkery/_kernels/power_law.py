@@ -64,7 +64,7 @@ class PowerLaw(Kernel):
         return self._lengths.get("horizon", self._horizon)
 
     def _family(self) -> _core.Family:
-        return _core.Family(PowerLaw._kind, self._horizon)
+        return _core.Family(self._kind, horizon=self._horizon)
 
     def _settings(self) -> dict[str, Any]:
         return {"horizon": self.horizon, "per": self._per}

@@ -21,17 +21,23 @@ class Axis:
 
 
 class Formulas:
-    """The functions of an unfrozen distribution. Values are its shapes and then its scale."""
+    """The functions of an unfrozen distribution. Values are its shapes and then its scale.
 
-    def __init__(self, distribution: Any, loc: float) -> None:
-        self.distribution, self.loc = distribution, loc
-        self.names = (*(distribution.shapes or "").replace(",", " ").split(), "scale")
+    Shapes that are `infinite`, as the end of ``truncnorm(0, inf)`` is, are not among the values.
+    """
+
+    def __init__(self, distribution: Any, loc: float, **infinite: float) -> None:
+        self.distribution, self.loc, self.infinite = distribution, loc, infinite
+        self._shapes = (distribution.shapes or "").replace(",", " ").split()
+        self.names = (*(name for name in self._shapes if name not in infinite), "scale")
 
     def call(self, function: str, values: Any, *points: Any) -> Any:
         # The tables reach delays at which SciPy's formulas overflow, harmlessly.
         with np.errstate(all="ignore"):
             method = getattr(self.distribution, function)
-            return method(*points, *values[:-1], loc=self.loc, scale=values[-1])
+            given = dict(zip(self.names, values, strict=True)) | self.infinite
+            shapes = (given[name] for name in self._shapes)
+            return method(*points, *shapes, loc=self.loc, scale=values[-1])
 
     def landmarks(self, values: Sequence[float]) -> list[float]:
         low, high = self.call("support", values)
@@ -51,6 +57,7 @@ class Formulas:
             shapes = [
                 _shape_axis(info.name, *info.domain, whole=info.integrality)
                 for info in self.distribution._shape_info()
+                if info.name not in self.infinite
             ]
         except (AttributeError, NotImplementedError):
             shapes = [_shape_axis(name, 0.0, math.inf) for name in self.names[:-1]]

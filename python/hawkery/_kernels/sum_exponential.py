@@ -85,9 +85,6 @@ class SumExponential(Kernel):
         """Which edges share the weights."""
         return self._weights_per
 
-    def _family(self) -> _core.Family:
-        return _core.Family("exponential")
-
     def _slots(self) -> list[Slot]:
         terms = range(self._terms)
         # The core holds the one weight of a single term once.

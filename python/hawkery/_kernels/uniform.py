@@ -28,7 +28,7 @@ class Uniform(Kernel):
         return self._lengths.get("support", self._support)
 
     def _family(self) -> _core.Family:
-        return _core.uniform_family(self._support)
+        return _core.Family(self._kind, support=self._support)
 
     def _settings(self) -> dict[str, Any]:
         return {"support": self.support}

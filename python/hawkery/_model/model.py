@@ -9,6 +9,7 @@ import numpy as np
 
 from .._events.events import Events, check_events
 from .._events.labels import check_names, listing
+from .._files import write_text
 from .._parts.layout import Floats
 from .._parts.parts import brief
 from .._scoring import likelihood
@@ -272,7 +273,7 @@ class Model(Process):
         """Write the model as JSON for `load`. An old file is replaced only by a complete one."""
         from .._spec import saving
 
-        saving.write(path, self._to_data())
+        write_text(path, saving.to_json(self._blueprint))
 
     def __repr__(self) -> str:
         blueprint = self._blueprint
@@ -310,18 +311,20 @@ class Model(Process):
 
     def _to_data(self) -> dict[str, Any]:
         """What `save` writes, as plain data."""
+        import json
+
         from .._spec import saving
 
-        return saving.to_data(self._blueprint)
+        return dict(json.loads(saving.to_json(self._blueprint)))
 
 
 def load(path: str | os.PathLike[str]) -> Model:
     """The model that `Model.save` wrote, in this release or any earlier one."""
     from .._spec import saving
 
-    data = saving.read(path)
+    content = saving.read(path)
     try:
-        return Model._wrap(saving.from_data(data))
+        return Model._wrap(saving.from_json(content))
     except (ValueError, TypeError, OverflowError) as error:
         # A part may keep a setting of the wrong kind until the core is built from it.
         raise ReadError(f"{os.fspath(path)} cannot be loaded as a model: {error}") from None

@@ -3,22 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .. import _core
 from ..errors import ParameterError
-from .layout import Floats, Layout, Slot, as_numbers, frozen
+from .layout import Floats, Layout, Slot, frozen
 from .parts import KINDS, Part
 
 
+def groups(layout: Layout) -> _core.Groups:
+    """What gives each parameter its shape in a file."""
+    return _core.Groups(layout.core, layout.keys is not None)
+
+
 def stored(values: Floats, slot: Slot, layout: Layout) -> Any:
-    """A parameter in its usual shape, except that a masked model's run over its edges."""
-    by_edge = slot.per == "pair" and layout.keys is not None
-    return values if by_edge else layout.shaped(values, slot.per)
+    """A parameter as it is saved, from its values by group."""
+    return groups(layout).shaped(slot.per, values)
 
 
 def restored(data: Any, slot: Slot, layout: Layout) -> Floats:
-    values = as_numbers(data, slot.name)
-    if slot.per == "pair" and layout.keys is not None:
-        return values.reshape(layout.count("pair"), *slot.tail)
-    return frozen(layout.spread(values, slot))
+    """The inverse of `stored`."""
+    values = groups(layout).by_group(slot.name, data, slot.per, slot.tail)
+    return frozen(values.reshape(layout.count(slot.per), *slot.tail))
 
 
 def part_data(part: Part, layout: Layout) -> dict[str, Any]:

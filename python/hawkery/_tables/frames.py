@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._files import replacing
 from ..errors import ParameterError
 
 _BACKENDS = ("pandas", "polars", "pyarrow")
@@ -75,19 +76,8 @@ def write_csv(
 ) -> None:
     """Write UTF-8 CSV whose floats read back exactly. A file is replaced only once complete."""
     if isinstance(target, str | os.PathLike):
-        path = os.path.realpath(target)
-        is_device = os.path.exists(target) and not os.path.isfile(target)
-        draft = os.fspath(target) if is_device else f"{path}.{os.urandom(4).hex()}.part"
-        try:
-            with open(draft, "w", encoding="utf-8", newline="") as file:
-                write_csv(file, columns, zone=zone)
-            if not is_device:
-                os.replace(draft, path)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, os.fspath(target)) from None
-        finally:
-            if not is_device and os.path.exists(draft):
-                os.remove(draft)
+        with replacing(target) as file:
+            write_csv(file, columns, zone=zone)
         return
     arrays = [np.asarray(values) for values in columns.values()]
     # A spreadsheet may split at a semicolon or a tab, so text is always quoted.

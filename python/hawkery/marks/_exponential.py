@@ -69,7 +69,8 @@ class Exponential(MarkLaw):
         return self._step
 
     def _with_rate(self, rate: float, minimum: float, step: float) -> _core.MarkLaw:
-        return _core.exponential_law(self.columns[0], rate, (minimum, self._maximum), step)
+        changes = {"rate": rate, "minimum": minimum, "step": step}
+        return _core.described_law(self._kind, **self._settings() | changes)
 
     def _build(self) -> _core.MarkLaw:
         if self._rate is None:

@@ -66,7 +66,8 @@ class Pareto(MarkLaw):
         return 1.0 - self.offset if self._minimum is None else self._minimum
 
     def _with_shape(self, shape: float, maximum: float) -> _core.MarkLaw:
-        return _core.pareto_law(self.columns[0], shape, (self._least(), maximum), self.offset)
+        changes = {"shape": shape, "maximum": maximum}
+        return _core.described_law(self._kind, **self._settings() | changes)
 
     def _build(self) -> _core.MarkLaw:
         if self._shape is None:

@@ -63,12 +63,9 @@ class Uniform(MarkLaw):
         return self._polygon
 
     def _build(self) -> _core.MarkLaw:
-        if self._polygon is not None:
-            return _core.polygon_law((self.columns[0], self.columns[1]), self._polygon.tolist())
-        if self._bounds is None:
+        if self._polygon is None and self._bounds is None:
             raise unset("region")
-        pairs = zip(self.columns, self._bounds.tolist(), strict=True)
-        return _core.box_law([(name, (low, high)) for name, (low, high) in pairs])
+        return _core.described_law(self._kind, **self._settings())
 
     def _marks(self) -> tuple[str | None, ...]:
         return self._names

@@ -2,61 +2,43 @@
 
 use hawkery_events::Window;
 use hawkery_likelihood::{Monitor, ensure_memory};
-use hawkery_model::{Baseline, Covariate, Cycle, Error, Intervals};
+use hawkery_model::description::{Calendar, baseline_form};
+use hawkery_model::{Baseline, Error};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
+use crate::description::part;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::model::PyBaseline;
 use crate::watch::interruptible;
 use crate::{Array, Floats};
 
-fn wrap(baseline: Result<Baseline, Error>) -> PyResult<PyBaseline> {
-    baseline.map(|inner| PyBaseline { inner }).map_err(parameter_error)
-}
+/// The nanoseconds in the unit, the origin, the zone, and then its changes, offsets and their span.
+type Dates = (i128, i128, Option<String>, (Vec<i64>, Vec<i64>, (f64, f64)));
 
+/// The baseline of a kind, with the settings that it is saved with.
 #[pyfunction]
-fn piecewise_baseline(edges: Floats<'_>, rates: Floats<'_>) -> PyResult<PyBaseline> {
-    let rates = rates.as_slice()?;
-    wrap(Intervals::new(edges.as_slice()?).map(|edges| Baseline::piecewise(edges, rates)))
-}
-
-#[pyfunction]
-fn periodic_baseline(
-    period: f64,
-    bins: usize,
-    changes: Vec<f64>,
-    shifts: Vec<f64>,
-    known: (f64, f64),
-    rates: Floats<'_>,
+#[pyo3(signature = (kind, parameters, dates=None, /, **settings))]
+fn described_baseline(
+    kind: &str,
+    parameters: Floats<'_>,
+    dates: Option<Dates>,
+    settings: Option<&Bound<'_, PyDict>>,
 ) -> PyResult<PyBaseline> {
-    let (known, rates) = (Window::new(known.0, known.1), rates.as_slice()?);
-    let cycle = Cycle::new(period, bins).and_then(|cycle| cycle.on_clock(changes, shifts, known));
-    wrap(cycle.map(|cycle| Baseline::periodic(cycle, rates)))
-}
-
-#[pyfunction]
-fn decaying_baseline(start: f64, values: Floats<'_>) -> PyResult<PyBaseline> {
-    wrap(Baseline::decaying(start, values.as_slice()?))
-}
-
-/// Each column comes with whether it varies by sequence, and whether over time.
-#[pyfunction]
-fn log_linear_baseline(
-    edges: Floats<'_>,
-    columns: Vec<(Floats<'_>, bool, bool)>,
-    values: Floats<'_>,
-) -> PyResult<PyBaseline> {
-    let covariate = |(column, by_sequence, over_time): &(Floats<'_>, bool, bool)| {
-        Ok(match (by_sequence, over_time) {
-            (true, true) => Covariate::Both(column.to_vec()?),
-            (true, false) => Covariate::BySequence(column.to_vec()?),
-            _ => Covariate::OverTime(column.to_vec()?),
-        })
-    };
-    let covariates = columns.iter().map(covariate).collect::<PyResult<_>>()?;
-    let (intervals, values) = (Intervals::new(edges.as_slice()?), values.as_slice()?);
-    wrap(intervals.and_then(|intervals| Baseline::log_linear(intervals, covariates, values)))
+    let calendar = dates.map(|(unit, origin, timezone, (changes, offsets, known))| Calendar {
+        unit,
+        origin,
+        timezone,
+        changes,
+        offsets,
+        known,
+    });
+    guarded(|| {
+        let form =
+            baseline_form(&part(kind, settings)?, calendar.as_ref()).map_err(parameter_error)?;
+        Ok(PyBaseline { inner: Baseline::new(form, parameters.as_slice()?.into()) })
+    })
 }
 
 /// What the user's function raised, or what is wrong with its values.
@@ -132,10 +114,7 @@ fn unobserved_bins<'py>(
 
 /// Adds this file's functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(piecewise_baseline, module)?)?;
-    module.add_function(wrap_pyfunction!(periodic_baseline, module)?)?;
-    module.add_function(wrap_pyfunction!(decaying_baseline, module)?)?;
-    module.add_function(wrap_pyfunction!(log_linear_baseline, module)?)?;
+    module.add_function(wrap_pyfunction!(described_baseline, module)?)?;
     module.add_function(wrap_pyfunction!(function_baseline, module)?)?;
     module.add_function(wrap_pyfunction!(baseline_rates, module)?)?;
     module.add_function(wrap_pyfunction!(unobserved_bins, module)?)

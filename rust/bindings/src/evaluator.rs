@@ -5,10 +5,11 @@ use std::sync::Arc;
 use hawkery_events::Events;
 use hawkery_likelihood::{Evaluator, FitError, Solver};
 use hawkery_model::Model;
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::Array;
+use crate::aligned::Aligned;
 use crate::events::PyEvents;
 use crate::fit::{PySolver, fit_error};
 use crate::model::PyModel;
@@ -62,11 +63,7 @@ impl PyEvaluator {
         Ok((terms.events.into_pyarray(py), terms.quiet.into_pyarray(py)))
     }
 
-    fn intensity<'py>(
-        &self,
-        sequence: usize,
-        times: PyReadonlyArray1<'py, f64>,
-    ) -> PyResult<Array<'py>> {
+    fn intensity<'py>(&self, sequence: usize, times: Aligned<'py, f64>) -> PyResult<Array<'py>> {
         let (py, times) = (times.py(), times.as_slice()?);
         let values = self.run(py, times.len(), |evaluator, events| {
             evaluator.intensity(events, sequence, times)
@@ -74,11 +71,7 @@ impl PyEvaluator {
         Ok(values.into_pyarray(py))
     }
 
-    fn compensator<'py>(
-        &self,
-        sequence: usize,
-        times: PyReadonlyArray1<'py, f64>,
-    ) -> PyResult<Array<'py>> {
+    fn compensator<'py>(&self, sequence: usize, times: Aligned<'py, f64>) -> PyResult<Array<'py>> {
         let (py, times) = (times.py(), times.as_slice()?);
         let values = self.run(py, times.len(), |evaluator, events| {
             evaluator.compensator(events, sequence, times)

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use hawkery_events::{Bound as WindowBound, Events, EventsError, MergeRule, Ties};
 use hawkery_likelihood::ensure_memory;
 use numpy::ndarray::ArrayView1;
-use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{Element, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::Array;
+use crate::aligned::Aligned;
 use crate::codes::{Codes, code_integers};
 use crate::errors::{data_error, detached, parameter_error};
 use crate::watch::abandonable;
@@ -43,7 +44,7 @@ impl PyEvents {
 #[derive(FromPyObject)]
 enum BoundArgument<'py> {
     Rule(String),
-    Each(PyReadonlyArray1<'py, f64>),
+    Each(Aligned<'py, f64>),
     At(f64),
 }
 
@@ -115,11 +116,11 @@ impl PyEvents {
         open_starts=None, ties="keep", merge_marks=Vec::new(), seed=0, resolution=None))]
     #[allow(clippy::too_many_arguments)]
     fn build<'py>(
-        times: PyReadonlyArray1<'py, f64>,
+        times: Aligned<'py, f64>,
         types: Option<(Codes<'py>, usize)>,
         sequences: Option<(Codes<'py>, usize)>,
-        marks: Vec<(String, PyReadonlyArray1<'py, f64>)>,
-        rows: Option<PyReadonlyArray1<'py, i64>>,
+        marks: Vec<(String, Aligned<'py, f64>)>,
+        rows: Option<Aligned<'py, i64>>,
         start: Option<BoundArgument<'py>>,
         end: Option<BoundArgument<'py>>,
         open_starts: Option<Vec<bool>>,

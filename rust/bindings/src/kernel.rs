@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use hawkery_model::families::{Exponential, Gamma, LogNormal, Pareto, PowerLaw};
+use hawkery_model::description::{family, sharing_named};
 use hawkery_model::{Delay, Family, Kernel, Sharing, Template};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
+use crate::aligned::Aligned;
+use crate::description::part;
 use crate::errors::{detached, guarded, parameter_error};
 use crate::model::PyProductivity;
 
@@ -37,24 +40,11 @@ fn mass(member: &dyn Delay, delay: f64) -> f64 {
 
 #[pymethods]
 impl PyFamily {
-    /// A built-in family, with its cutoff or horizon if it has one.
+    /// The built-in family of a kind, with the settings that it is saved with.
     #[new]
-    #[pyo3(signature = (name, setting=None))]
-    fn new(name: &str, setting: Option<f64>) -> PyResult<Self> {
-        let inner: Arc<dyn Family> = match (name, setting) {
-            ("exponential", None) => Arc::new(Exponential::new()),
-            ("gamma", None) => Arc::new(Gamma::new()),
-            ("log_normal", None) => Arc::new(LogNormal::new()),
-            ("pareto", None) => Arc::new(Pareto::new()),
-            ("pareto", Some(cutoff)) => {
-                Arc::new(Pareto::with_cutoff(cutoff).map_err(parameter_error)?)
-            }
-            ("power_law", Some(horizon)) => {
-                Arc::new(PowerLaw::with_horizon(horizon).map_err(parameter_error)?)
-            }
-            _ => return Err(parameter_error(format!("no family is called {name:?}"))),
-        };
-        Ok(Self { inner })
+    #[pyo3(signature = (kind, **settings))]
+    fn new(kind: &str, settings: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
+        guarded(|| Ok(Self { inner: family(&part(kind, settings)?).map_err(parameter_error)? }))
     }
 
     #[getter]
@@ -73,8 +63,8 @@ impl PyFamily {
     fn evaluate<'py>(
         &self,
         function: &str,
-        values: PyReadonlyArray1<'py, f64>,
-        points: PyReadonlyArray1<'py, f64>,
+        values: Aligned<'py, f64>,
+        points: Aligned<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let (py, values, points) = (points.py(), values.as_slice()?, points.as_slice()?);
         let function: fn(&dyn Delay, f64) -> f64 = match function {
@@ -100,12 +90,7 @@ impl PyFamily {
 }
 
 fn sharing(name: &str) -> PyResult<Sharing> {
-    match name {
-        "all" => Ok(Sharing::All),
-        "child" => Ok(Sharing::Child),
-        "pair" => Ok(Sharing::Pair),
-        _ => Err(parameter_error(format!("{name:?} is not a way to share values"))),
-    }
+    sharing_named(name).map_err(parameter_error)
 }
 
 /// A family with its values by group, term and parameter.
@@ -128,10 +113,10 @@ impl PyKernel {
     fn new(
         family: &PyFamily,
         per: &str,
-        values: PyReadonlyArray1<'_, f64>,
+        values: Aligned<'_, f64>,
         terms: usize,
         weights_per: &str,
-        weights: Option<PyReadonlyArray1<'_, f64>>,
+        weights: Option<Aligned<'_, f64>>,
         stretch: Option<&PyProductivity>,
     ) -> PyResult<Self> {
         guarded(|| {

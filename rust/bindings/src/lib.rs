@@ -1,5 +1,6 @@
 //! The private extension module of the hawkery Python package.
 
+mod aligned;
 #[cfg(target_os = "linux")]
 mod allocator;
 mod baselines;
@@ -8,6 +9,7 @@ mod capabilities;
 mod check;
 mod cluster;
 mod codes;
+mod description;
 mod each;
 mod errors;
 mod evaluator;
@@ -26,10 +28,11 @@ mod tabulated;
 mod text;
 mod watch;
 
+use aligned::Aligned;
 use pyo3::prelude::*;
 
 type Array<'py, T = f64> = Bound<'py, numpy::PyArray1<T>>;
-type Floats<'py> = numpy::PyReadonlyArray1<'py, f64>;
+type Floats<'py> = Aligned<'py, f64>;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -41,6 +44,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cluster::register(module)?;
     capabilities::register(module)?;
     each::register(module)?;
+    description::register(module)?;
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;

@@ -4,11 +4,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 use hawkery_simulate::Forecaster;
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyBytes;
 
+use crate::aligned::Aligned;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::fit::fit_error;
 use crate::model::{PyModel, PyTemplate};
@@ -29,7 +30,7 @@ fn live_error(error: LiveError) -> PyErr {
 
 /// Times, types and named marks.
 #[derive(FromPyObject)]
-struct Columns<'py>(Floats<'py>, PyReadonlyArray1<'py, u32>, Vec<(String, Floats<'py>)>);
+struct Columns<'py>(Floats<'py>, Aligned<'py, u32>, Vec<(String, Floats<'py>)>);
 
 impl Columns<'_> {
     fn arrivals(&self) -> PyResult<Arrivals<'_>> {

@@ -3,14 +3,16 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use hawkery_model::families;
-use hawkery_model::marks::{Empirical, Exponential, Independent, Pareto, Uniform};
-use hawkery_model::{Error, MarkLaw, Productivity};
+use hawkery_model::description::{Value, entries, mark_law, productivity};
+use hawkery_model::marks::{Empirical, Exponential, Independent, Pareto};
+use hawkery_model::{Error, MarkLaw};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::Floats;
+use crate::description::part;
 use crate::errors::{detached, guarded, parameter_error};
-use crate::kernel::{PyFamily, PyKernel};
+use crate::kernel::PyKernel;
 use crate::model::{PyMarkLaw, PyProductivity};
 
 fn wrapped(law: Result<impl MarkLaw, Error>) -> PyResult<PyMarkLaw> {
@@ -21,27 +23,20 @@ fn downcast<T: Any>(law: &PyMarkLaw) -> Option<&T> {
     (&*law.inner as &dyn Any).downcast_ref()
 }
 
-/// The `"exponential"`, `"power"` or `"linear"` function of a mark.
+/// The function of a mark of a kind, with its one parameter and the settings that it is saved with.
 #[pyfunction]
+#[pyo3(signature = (kind, name, value, **settings))]
 fn mark_function(
     kind: &str,
-    mark: &str,
+    name: &str,
     value: f64,
-    reference: f64,
-    offset: f64,
+    settings: Option<&Bound<'_, PyDict>>,
 ) -> PyResult<PyProductivity> {
-    let function = match kind {
-        "exponential" => Productivity::exponential(mark, value, reference),
-        "power" => Productivity::power(mark, value, reference, offset),
-        "linear" => Productivity::linear(mark, value, reference),
-        _ => return Err(parameter_error(format!("no productivity is called {kind:?}"))),
-    };
-    function.map(|inner| PyProductivity { inner }).map_err(parameter_error)
-}
-
-#[pyfunction]
-fn uniform_family(support: f64) -> PyResult<PyFamily> {
-    Ok(PyFamily { inner: Arc::new(families::Uniform::new(support).map_err(parameter_error)?) })
+    guarded(|| {
+        let mut part = part(kind, settings)?;
+        part.parameters = entries([(name, Value::from(value))]);
+        productivity(&part).map(|inner| PyProductivity { inner }).map_err(parameter_error)
+    })
 }
 
 #[pyfunction]
@@ -49,17 +44,14 @@ fn stretched_kernel(kernel: &PyKernel, by: &PyProductivity) -> PyKernel {
     PyKernel { inner: kernel.inner.clone().with_stretch(by.inner.clone()) }
 }
 
+/// The law of a kind, with the settings that it is saved with.
 #[pyfunction]
-fn exponential_law(mark: &str, rate: f64, range: (f64, f64), step: f64) -> PyResult<PyMarkLaw> {
-    let law = Exponential::new(mark, rate, range.0);
-    wrapped(law.and_then(|law| law.with_maximum(range.1)?.with_step(step)))
+#[pyo3(signature = (kind, **settings))]
+fn described_law(kind: &str, settings: Option<&Bound<'_, PyDict>>) -> PyResult<PyMarkLaw> {
+    guarded(|| Ok(PyMarkLaw { inner: mark_law(&part(kind, settings)?).map_err(parameter_error)? }))
 }
 
-#[pyfunction]
-fn pareto_law(mark: &str, shape: f64, range: (f64, f64), offset: f64) -> PyResult<PyMarkLaw> {
-    wrapped(Pareto::new(mark, shape, range.0, offset).and_then(|law| law.with_maximum(range.1)))
-}
-
+/// Its columns can hold every event, so they are copied only once.
 #[pyfunction]
 fn empirical_law(
     columns: Vec<(String, Floats<'_>)>,
@@ -74,16 +66,6 @@ fn empirical_law(
             None => law,
         })
     })
-}
-
-#[pyfunction]
-fn box_law(bounds: Vec<(String, (f64, f64))>) -> PyResult<PyMarkLaw> {
-    guarded(|| wrapped(Uniform::within(bounds)))
-}
-
-#[pyfunction]
-fn polygon_law(marks: (String, String), corners: Vec<[f64; 2]>) -> PyResult<PyMarkLaw> {
-    guarded(|| wrapped(Uniform::polygon([&marks.0, &marks.1], &corners)))
 }
 
 #[pyfunction]
@@ -123,13 +105,9 @@ fn law_log_likelihood(py: Python<'_>, law: &PyMarkLaw, columns: Vec<Floats<'_>>)
 /// Adds this file's functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(mark_function, module)?)?;
-    module.add_function(wrap_pyfunction!(uniform_family, module)?)?;
     module.add_function(wrap_pyfunction!(stretched_kernel, module)?)?;
-    module.add_function(wrap_pyfunction!(exponential_law, module)?)?;
-    module.add_function(wrap_pyfunction!(pareto_law, module)?)?;
+    module.add_function(wrap_pyfunction!(described_law, module)?)?;
     module.add_function(wrap_pyfunction!(empirical_law, module)?)?;
-    module.add_function(wrap_pyfunction!(box_law, module)?)?;
-    module.add_function(wrap_pyfunction!(polygon_law, module)?)?;
     module.add_function(wrap_pyfunction!(independent_law, module)?)?;
     module.add_function(wrap_pyfunction!(law_estimate, module)?)?;
     module.add_function(wrap_pyfunction!(law_exceedance, module)?)?;

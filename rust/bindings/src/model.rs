@@ -5,10 +5,11 @@ use std::sync::Arc;
 use hawkery_model::{
     Baseline, Block, Branching, Edges, MarkLaw, Model, Productivity, Template, Values,
 };
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
+use crate::aligned::Aligned;
 use crate::errors::{guarded, parameter_error};
 use crate::kernel::PyKernel;
 use crate::watch::abandonable;
@@ -36,7 +37,7 @@ impl PyEdges {
     /// All pairs, or those whose `child * n_types + parent` is among `keys`.
     #[new]
     #[pyo3(signature = (n_types, keys=None))]
-    fn new(n_types: usize, keys: Option<PyReadonlyArray1<'_, i64>>) -> PyResult<Self> {
+    fn new(n_types: usize, keys: Option<Aligned<'_, i64>>) -> PyResult<Self> {
         guarded(|| {
             let edges = match keys {
                 None => Edges::all(n_types),

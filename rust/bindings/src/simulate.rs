@@ -5,9 +5,10 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use hawkery_simulate::{Forecast, Forecaster, Method, SimulationError, Simulator};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
+use crate::aligned::Aligned;
 use crate::errors::{data_error, detached, guarded, parameter_error};
 use crate::events::PyEvents;
 use crate::model::PyModel;
@@ -108,7 +109,7 @@ fn simulate<'py>(
 
 /// The number of each event's ancestors.
 #[pyfunction]
-fn generations(parents: PyReadonlyArray1<'_, i64>) -> PyResult<Array<'_, i64>> {
+fn generations(parents: Aligned<'_, i64>) -> PyResult<Array<'_, i64>> {
     let (py, parents) = (parents.py(), parents.as_slice()?);
     Ok(detached(py, || Ok(hawkery_simulate::generations(parents)))?.into_pyarray(py))
 }
@@ -135,9 +136,9 @@ impl PyForecast {
         max_events: Option<usize>,
         seed: u64,
         threads: Option<usize>,
-        weights: Option<PyReadonlyArray1<'_, f64>>,
+        weights: Option<Aligned<'_, f64>>,
     ) -> PyResult<Self> {
-        let weights = weights.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
+        let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         let mut forecaster = Forecaster::new(&model.inner, &events.inner, horizon)
             .sequence(sequence)
             .start(start)

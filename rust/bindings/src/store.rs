@@ -6,11 +6,12 @@ use std::sync::Arc;
 use hawkery_events::Window;
 use hawkery_likelihood::{Evaluator, FitError};
 use hawkery_store::{Columns, Store, StoreError, Survey, View};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 
 use crate::Array;
+use crate::aligned::Aligned;
 use crate::errors::{data_error, detached};
 use crate::events::PyEvents;
 use crate::fit::{PySolver, fit_error};
@@ -40,9 +41,18 @@ pub fn store_error(error: StoreError) -> PyErr {
     }
 }
 
-/// The exception for [`FitError::Storage`].
+/// The exception for [`FitError::Storage`], which has only its message. A checkpoint that cannot
+/// be written is no fault of the events, and gives the `OSError` of any other write.
 pub fn storage_error(error: FitError) -> PyErr {
-    ReadError::new_err(error.to_string())
+    let text = error.to_string();
+    let parts = || {
+        let (rest, code) =
+            text.strip_prefix("the checkpoint cannot be written: ")?.rsplit_once(" (os error ")?;
+        let ((path, reason), code) =
+            (rest.rsplit_once(": ")?, code.strip_suffix(')')?.parse::<i32>().ok()?);
+        Some((code, reason.to_owned(), path.to_owned()))
+    };
+    parts().map_or_else(|| ReadError::new_err(text.clone()), PyOSError::new_err)
 }
 
 /// Events on disk. It never changes; an append gives a new one.
@@ -231,12 +241,12 @@ impl PyStore {
         Ok(values(py, self.run(py, |store| store.read(first..stop))?))
     }
 
-    fn take<'py>(&self, places: PyReadonlyArray1<'py, usize>) -> PyResult<Values<'py>> {
+    fn take<'py>(&self, places: Aligned<'py, usize>) -> PyResult<Values<'py>> {
         let (py, places) = (places.py(), places.as_slice()?);
         Ok(values(py, self.run(py, |store| store.take(places))?))
     }
 
-    fn take_rows<'py>(&self, places: PyReadonlyArray1<'py, usize>) -> PyResult<Array<'py, i64>> {
+    fn take_rows<'py>(&self, places: Aligned<'py, usize>) -> PyResult<Array<'py, i64>> {
         let (py, places) = (places.py(), places.as_slice()?);
         Ok(indices(py, self.run(py, |store| store.rows(places))?.into_iter()))
     }

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use hawkery_model::tabulated::{Axis, Source, Tabulated};
 use hawkery_model::{Error, Parameter};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 
+use crate::aligned::Aligned;
 use crate::kernel::PyFamily;
 
 /// An object with the methods of [`Source`].
@@ -42,7 +43,7 @@ impl Source for Formulas {
             let arguments =
                 [rows, delays].map(|values| PyArray1::from_slice(formulas.py(), values));
             let results = formulas.call_method1("evaluate", <(_, _)>::from(arguments))?;
-            let [logs, masses]: [PyReadonlyArray1<'_, f64>; 2] = results.extract()?;
+            let [logs, masses]: [Aligned<'_, f64>; 2] = results.extract()?;
             Ok([logs.to_vec()?, masses.to_vec()?])
         })
     }

@@ -1,18 +1,19 @@
 //! Columns of text, in Arrow's layout of offsets and bytes, parsed into NumPy arrays.
 
 use hawkery_text::{DateOrder, DecimalMark, Pattern, PatternError, Stamp};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::Array;
+use crate::aligned::Aligned;
 use crate::errors::{data_error, detached, parameter_error};
 
 /// Seconds, nanoseconds and flags; the flags of an unreadable cell are 0.
 type Stamps<'py> = (Array<'py, i64>, Array<'py, u32>, Array<'py, u8>);
 
 #[derive(FromPyObject)]
-struct Cells<'py>(PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, u8>);
+struct Cells<'py>(Aligned<'py, i32>, Aligned<'py, u8>);
 
 impl<'py> Cells<'py> {
     /// Visits each cell in order, with the GIL released.

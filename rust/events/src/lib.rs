@@ -18,6 +18,7 @@
 //! ```
 
 mod builder;
+mod codes;
 mod columns;
 mod derive;
 mod error;
@@ -29,6 +30,7 @@ mod ties;
 mod window;
 
 pub use builder::{EventsBuilder, MAX_SEQUENCES, MAX_TYPES};
+pub use codes::{IntegerCodes, code_integers};
 pub use error::EventsError;
 #[doc(hidden)]
 pub use events::tally;

@@ -33,6 +33,9 @@ pub enum StoreError {
     #[error("{path} is being written by another writer; try again when that has finished")]
     #[non_exhaustive]
     Busy { path: PathBuf },
+    #[error("the checkpoint cannot be written: {path}: {source}")]
+    #[non_exhaustive]
+    Checkpoint { path: PathBuf, source: io::Error },
     /// The events or the settings do not suit the store.
     #[error("{0}")]
     Input(String),

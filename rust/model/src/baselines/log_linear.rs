@@ -7,7 +7,7 @@ use hawkery_events::Window;
 use super::stepped::Bins;
 use super::{Intervals, times};
 use crate::baseline::ALWAYS;
-use crate::description::{Array, Part, Settings, Value, entries, labels};
+use crate::description::{Array, Part, Settings, Value, entries};
 use crate::{Baseline, BaselineForm, Error, Parameter, TimeScales};
 
 /// The most that a fit lets one covariate add to the logarithm of the rate. Its square is finite.
@@ -97,8 +97,12 @@ pub(super) fn from_settings(settings: &Settings) -> Result<Baseline, Error> {
         Some(_) => Intervals::from_settings(settings)?,
         None => settings.flag("extend").map(|_| Intervals::whole())?,
     };
-    let sequences = settings.get("sequences").map(|list| labels("sequences", list)).transpose()?;
-    let (rows, count) = (sequences.map_or(1, |labels| labels.len()), intervals.count());
+    let rows = settings.get("sequences").map_or(Ok(1), |list| {
+        list.to_list()
+            .map(|labels| labels.len())
+            .ok_or_else(|| list.refusal("sequences", "a list of labels"))
+    });
+    let (rows, count) = (rows?, intervals.count());
     let covariate = |(name, table): (&String, &Value)| {
         let name = format!("the covariate '{name}'");
         let Array { shape, values } = table.to_array(&name)?;

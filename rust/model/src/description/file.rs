@@ -58,14 +58,6 @@ impl Description {
         if let Value::Object(printed) = &mut value {
             value = printed.shift_remove("model").unwrap_or(value);
         }
-        Self::from_value(value)
-    }
-
-    /// Like [`from_json`](Self::from_json), for the data of the file.
-    ///
-    /// # Errors
-    /// Likewise.
-    pub fn from_value(value: Value) -> Result<Self, Error> {
         let mut file = if let Value::Object(file) = value { file } else { Entries::new() };
         if file.shift_remove("format") != Some(FORMAT.into()) {
             return Err(Error::Other(format!(
@@ -79,6 +71,16 @@ impl Description {
                 json::write(&version, None)
             )));
         }
+        let description = Self::from_entries(file)?;
+        let type_names = labels("type_names", &Value::List(description.type_names))?;
+        Ok(Self { type_names, ..description })
+    }
+
+    /// The description from the entries of a file, other than its format and version.
+    ///
+    /// # Errors
+    /// When one is missing, unknown, or of the wrong kind.
+    pub fn from_entries(mut file: Entries) -> Result<Self, Error> {
         let [type_names, clock, edges, branching, baseline, kernel, productivity, mark_law] = [
             "type_names",
             "clock",
@@ -97,8 +99,11 @@ impl Description {
         let part = |(role, value): (&str, Option<Value>)| {
             value.map(|value| Part::from_value(role, value)).transpose()
         };
+        let names = required(type_names)?;
         Ok(Self {
-            type_names: labels("type_names", &required(type_names)?)?,
+            type_names: names
+                .to_list()
+                .ok_or_else(|| names.refusal("type_names", "a list of labels"))?,
             clock: clock_entries(clock.1)?,
             edges: edges.1,
             branching: required(branching)?,
@@ -109,12 +114,10 @@ impl Description {
         })
     }
 
-    /// The text of the file, with a line for each entry and each row of a matrix.
-    pub fn to_json(self) -> String {
+    /// The inverse of [`from_entries`](Self::from_entries).
+    pub fn into_entries(self) -> Entries {
         let clock = CLOCK.map(|name| (name, self.clock.get(name).cloned().into()));
         let mut file = entries([
-            ("format", FORMAT.into()),
-            ("version", VERSION.into()),
             ("type_names", Value::List(self.type_names)),
             ("clock", Value::Object(entries(clock))),
         ]);
@@ -127,6 +130,13 @@ impl Description {
             ("mark_law", self.mark_law.map(Value::from)),
         ];
         file.extend(rest.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        file
+    }
+
+    /// The text of the file, with a line for each entry and each row of a matrix.
+    pub fn to_json(self) -> String {
+        let mut file = entries([("format", FORMAT.into()), ("version", VERSION.into())]);
+        file.extend(self.into_entries());
         json::write(&Value::Object(file), Some(0)) + "\n"
     }
 }

@@ -157,7 +157,7 @@ pub(super) fn check_savable(kernel: &Kernel) -> Result<(), Error> {
 }
 
 /// Whether `family` is not built in.
-pub(super) fn is_foreign(family: &Arc<dyn Family>) -> bool {
+pub fn is_foreign(family: &Arc<dyn Family>) -> bool {
     describe_family(family).kind == FOREIGN
 }
 

@@ -22,7 +22,7 @@ pub use file::labels;
 pub use fingerprint::fingerprint;
 pub(crate) use groups::Field;
 pub use groups::{Groups, sharing_named};
-pub use kernel::family;
+pub use kernel::{family, is_foreign};
 pub use part::Part;
 pub(crate) use part::{Settings, mark_names};
 use serde::{Deserialize, Serialize};
@@ -72,15 +72,18 @@ pub struct Supplied {
 impl Description {
     /// That of `template`, with the codes as the labels and no clock.
     pub fn of(template: &Template) -> Self {
-        let baseline = template.baseline().form().describe();
         let law = template.mark_law();
         let law =
             law.map(|law| law.describe().unwrap_or_else(|| foreign(&law.columns().join(" "))));
-        Self { mark_law: law, ..Self::around(template, baseline) }
+        Self { mark_law: law, ..Self::of_intensity(template) }
     }
 
-    /// Like [`of`](Self::of), for a reader that needs no mark law and will supply the form of the
-    /// baseline. Both can be large.
+    /// Like [`of`](Self::of), without the mark law, which can be large and enters no pass.
+    pub fn of_intensity(template: &Template) -> Self {
+        Self::around(template, template.baseline().form().describe())
+    }
+
+    /// Like [`of_intensity`](Self::of_intensity), for a reader that will supply the baseline's form.
     pub fn brief(template: &Template) -> Self {
         Self::around(template, foreign(template.baseline().form().name()))
     }
