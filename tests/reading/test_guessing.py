@@ -120,6 +120,9 @@ def table(header, row, moments=MOMENTS):
         ("CRASH_DATE,CRASH_TIME,REPORT_DATE", "%Y-%m-%dT00:00:00.000,%H:%M,2020-01-01", "min"),
         ("date,created_at,n", "%Y-%m-%d,%Y-%m-%d %H:%M:@,1", "ms"),
         ("created_at,updated_at", "%Y-%m-%d %H:%M:@,2020-01-01 10:00", "ms"),
+        ("timestamp,micros,n", "%Y-%m-%d %H:%M:%S,%f,1", "ms"),
+        ("Date       Time          Mag   Event ID", "%Y/%m/%d %H:%M:@  3.10   21200001", "ms"),
+        ("", "%Y %m %d %H:%M @ 37.5", "ms"),
         ("OriginDateTime,n", "%G-W%V-%uT%H:%M:@,1", "ms"),
         ("", "%Y %m %d %H %M @ 14607652 32.1 -115.3", "ms"),
         ("", "%Y %m %d %H:%M:@ 32.1 -115.3", "ms"),
@@ -183,6 +186,9 @@ def test_elapsed_times_beside_their_date_are_kept():
         "FR_DT,FR_TM,TO_DT,TO_TM\n01/13/2020,10:00:00,01/14/2020,11:00:00\n",
         "date,start_time,end_time\n2020-01-13,10:00,11:00\n",
         "date,seconds\n2020-01-13,5\n2020-01-13,70\n2020-01-13,900\n2020-01-14,7\n",
+        "day,time\n1,10:00:00\n2,11:00:00\n",
+        "day,time\n1,36000.5\n1,54000.1\n2,34200.2\n2,39600.9\n",
+        "05-06 10:00:01.120 I Tag: a b\n05-07 09:00:01.870 E Tag: c\n",
         "opened,closed,time\n2020-01-13,2020-01-15,10:00\n",
     ],
 )
@@ -202,10 +208,33 @@ def test_impossible_parts_are_bad_rows(row):
 
 
 def test_what_was_assumed_of_parts_is_noted():
-    assert any("60 or more" in note for note in hk.read(CASES / "overflowing_clock.txt").notes)
+    assert any("carried over" in note for note in hk.read(CASES / "overflowing_clock.txt").notes)
     assert any("two digits" in note for note in read("yy,mm,dd\n99,12,31\n0,1,2\n").notes)
     old = read("year,month,day\n79,8,24\n1631,12,16\n")
     assert old.origin == np.datetime64("0079-08-24")
+
+
+def test_a_clock_is_whole_where_each_sequence_has_one_day():
+    text, hours = (
+        "TradeDate,Time\n20240311,09:41:22\n2024031{},09:31:22\n",
+        {"start": "09:30", "end": "16:00"},
+    )
+    assert read(text.format(1), **hours).times.tolist() == [34_282, 34_882]
+    assert read(text.format(2), sequence="TradeDate", **hours).times.tolist() == [34_882, 34_282]
+
+
+def test_a_count_of_days_with_a_clock():
+    events = read("day,time\n0,10:00\n2,09:30\n", time=["day", "time"], unit="h")
+    assert events.times.tolist() == [10, 57.5]
+
+
+def test_milliseconds_after_a_comma_among_commas():
+    text = "".join(f"2024-05-06 10:00:{it},INFO\n" for it in ("01,120", "01,870", "02,015"))
+    assert read(text).times.tolist() == [0, 0.75, 0.895]
+    with pytest.warns(hk.DataWarning, match="have no fraction"):
+        read(text, time=0)
+    latencies = "time,ms\n2024-05-06 10:00:01,870\n2024-05-06 10:00:01,120\n"
+    assert read(latencies).times.tolist() == [0, 0]
 
 
 def test_iso_weeks():

@@ -19,7 +19,7 @@ from .table import Table, as_text
 Parts = dict[str, int]
 """The position of each part. "date" and "clock" are text, and "packed" is a clock like 93059."""
 
-ROLLED_OVER = "With a minute or second of 60 or more, which runs on into the next: {}."
+ROLLED_OVER = "With a minute or second of 60 or more, or below 0, which was carried over: {}."
 SHORT_YEARS = "With a year of two digits, taken to be from 1969 to 2068: {}."
 FRACTIONS = {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}
 NANOSECONDS = {"hour": 3600 * BILLION, "minute": 60 * BILLION, "second": BILLION, **FRACTIONS}
@@ -95,7 +95,14 @@ def named_parts(table: Table) -> dict[str, Parts]:
             part = "minute" if "mm" in words(name) and group.get("hour") == at - 1 else part
             # "Ms" is a magnitude too, and "ms" a latency.
             is_placed = part not in FRACTIONS or group.get("second") == at - 1
-            if is_placed and name.strip() not in ("Ms", "MS") and fits(table, at, part):
+            # Where it follows the part before it, a fault in a part must not pass it over.
+            before = dict(zip(_IN_ORDER[3:], _IN_ORDER[2:], strict=False)).get(part, "")
+            is_sure = group.get(before) == at - 1 and holds(table, at) == "number"
+            if (
+                is_placed
+                and name.strip() not in ("Ms", "MS")
+                and (is_sure or fits(table, at, part))
+            ):
                 group.setdefault(part, at)
     return groups
 
@@ -168,9 +175,11 @@ def assign_parts(table: Table, positions: Sequence[int], *, has_format: bool) ->
             return None
         parts[part] = at
     calendar = parts.keys() - {"date", "clock", "packed", *NANOSECONDS}
-    is_whole = calendar == ({"year"} if calendar == {"year"} else date_of(parts).keys())
+    # Days with no month are counted, unless they are dates like 240311.
+    is_count = calendar == {"day"} and known_numbers(table, parts["day"]).max(initial=0) < 10**5
+    is_whole = is_count or calendar in ({"year"}, date_of(parts).keys())
     has_two_clocks = len(parts.keys() & {"clock", "packed", "hour"}) > 1
-    is_dated = "date" in parts or "year" in parts
+    is_dated = "date" in parts or bool(calendar)
     if not is_whole or has_two_clocks or (calendar and "date" in parts):
         return None
     return parts if is_dated or parts.keys() & {"clock", "hour"} else None
@@ -250,6 +259,8 @@ def add_up(
         if has_clock:  # The date may be written as its midnight, but not as another time.
             good &= (parsed.seconds % DAY == 0) & (parsed.nanos == 0)
     if "year" in numbers:
+        if "month" in numbers:  # ZMAP's year has a fraction, beside the month and the day.
+            numbers["year"] = np.floor(numbers["year"])
         if (short := numbers["year"] < 100).any() and has_short_years():
             numbers["year"] = np.where(short, (numbers["year"] + 31) % 100 + 1969, numbers["year"])
             changes[SHORT_YEARS] = short
@@ -257,6 +268,9 @@ def add_up(
             {k: it for k, it in numbers.items() if k not in {"packed", *NANOSECONDS}}
         )
         seconds, good, flags = seconds + days * DAY, good & is_real, flags | np.uint8(HAS_DATE)
+    elif "day" in numbers:
+        good &= (np.abs(numbers["day"]) < 10**6) & (numbers["day"] % 1 == 0)
+        seconds = seconds + np.where(good, numbers["day"], 0).astype(np.int64) * DAY
     if "packed" in numbers:
         scale = 10.0 ** (packed_digits - 6)
         numbers["hour"], rest = np.divmod(numbers["packed"], np.round(10_000 * scale))
@@ -268,12 +282,12 @@ def add_up(
     )
     for part in (part for part in NANOSECONDS if part in numbers):
         values = numbers[part]
-        good &= (values >= 0) & (
-            values <= (DAY * BILLION / NANOSECONDS[part] if is_first else _MOST[part])
-        )
+        # A second that was corrected after the minute was written may be negative.
+        good &= values > -60 if part == "second" and not is_first else values >= 0
+        good &= values <= (DAY * BILLION / NANOSECONDS[part] if is_first else _MOST[part])
         nanos = nanos + np.rint(np.where(good, values, 0) * NANOSECONDS[part]).astype(np.int64)
         if part in ("minute", "second") and not is_first:
-            changes[ROLLED_OVER] = changes.get(ROLLED_OVER, False) | (values >= 60)
+            changes[ROLLED_OVER] = changes.get(ROLLED_OVER, False) | (values // 60 != 0)
         flags, is_first = flags | np.uint8(HAS_CLOCK), False
     carried, nanos = np.divmod(nanos, BILLION)
     return Parsed(seconds + carried, nanos.astype(np.uint32), flags * good), changes

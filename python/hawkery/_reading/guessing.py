@@ -20,12 +20,14 @@ from .halves import (
     completed,
     find_clocks,
     find_dates,
+    find_day_labels,
     is_in_order,
     pair_up,
     starts_anew_each_day,
+    varies,
 )
 from .lists import rises_along_rows
-from .names import has_time_word, is_aside, is_bookkeeping, is_time_name, label, words
+from .names import find_columns, has_time_word, is_aside, is_bookkeeping, is_time_name, label, words
 from .options import Options
 from .table import Table, as_cells, as_text
 
@@ -78,7 +80,7 @@ def _counts_within_days(table: Table, date: int, position: int) -> bool:
     return bool(np.count_nonzero(steps > 0) > 1 and not (steps < 0).any())
 
 
-def _singles(table: Table) -> list[int]:
+def _singles(table: Table, options: Options) -> list[int]:
     """The columns with the best claim to be the time by themselves."""
     names, everything = table.columns, range(len(table.columns))
     usable = [at for at in everything if holds(table, at) not in ("text", "nothing")]
@@ -92,6 +94,9 @@ def _singles(table: Table) -> list[int]:
     varied = [at for at in usable if _may_be_times(values[at])]
     if table.has_header:  # Its name is no help, so only a lone column in order is obvious.
         return [at for at in varied if usable == [at] and (np.diff(values[at]) >= 0).all()]
+    stated = [at for at in varied if unix_format_of(values[at]) == options.time_format]
+    if options.time_format and len(stated) == 1:
+        return stated
     rising = [at for at in varied if is_in_order(values[at])]
     unix = [
         at for at in rising if unix_format_of(values[at] / 10) and unix_format_of(values[at] * 2)
@@ -132,6 +137,10 @@ def _vetted(
         dates = [date for date in dates if not is_aside(date.qualifier)]
         anew = (date for date in dates if starts_anew_each_day(table, date, chosen))
         halves = [[*date.positions, chosen] for date in anew]
+    if found in ("clock", "number") and not (
+        halves or options.sequence or _instants(table, chosen)
+    ):
+        halves = [[*day, chosen] for day in find_day_labels(table, chosen)]
     timed = (
         at for at in others if holds(table, at) != "number" or has_time_word(table.columns[at])
     )
@@ -145,16 +154,43 @@ def _vetted(
     return finer or [chosen]
 
 
-def guess_time(table: Table, options: Options) -> list[int]:
-    """The one obvious time: a column, or several that make one."""
+def _needs_no_date(table: Table, dates: list[Half], options: Options, is_alone: bool) -> bool:
+    """Whether clock times are whole by themselves, each sequence being of one day."""
+    sequences = set(find_columns(table, options.sequence, "sequence"))
+    return all(
+        set(date.positions) <= sequences
+        or ((is_alone or options.per_file) and not varies(table, date.positions))
+        for date in dates
+    )
+
+
+def _refuse_nothing(table: Table) -> ReadError:
+    batch = next(table.batches([0]), None)
+    if batch is None or not batch.broken:
+        return ReadError(f"{table.name} has no rows; it must have one for each event")
+    row, reason = next(iter(batch.broken.items()))
+    return ReadError(f"{table.name}, {batch.locate(row, 0)}: the row {reason}")
+
+
+def guess_time(table: Table, options: Options, *, is_alone: bool) -> list[int]:
+    """The one obvious time: a column, or several that make one. There may be other sources."""
     names = table.columns
     if table.time_column is not None or len(names) == 1:
         return [table.time_column or 0]
     if all(holds(table, at) == "nothing" for at in range(len(names))):
-        raise ReadError(f"{table.name} has no rows; it must have one for each event")
-    dates, singles = find_dates(table), _singles(table)
+        raise _refuse_nothing(table)
+    dates, singles = find_dates(table), _singles(table, options)
     clocks = find_clocks(table, dates, options)
     pairs = pair_up(dates, clocks)
+    is_clock = [it.positions for it in clocks] == [singles] and holds(table, singles[0]) == "clock"
+    has_plain_date = any(holds(table, it.positions[0]) == "date" for it in dates)
+    if (
+        is_clock
+        and dates
+        and not has_plain_date
+        and _needs_no_date(table, dates, options, is_alone)
+    ):
+        return completed(table, singles)
     in_halves = {at for half in (*dates, *clocks) for at in half.positions}
     # A number that nothing but its variety speaks for, or a time of upload, yields to a real date.
     whole = [

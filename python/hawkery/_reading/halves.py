@@ -1,5 +1,6 @@
 """Finds a table's dates that lack a clock time and clock times that lack a date, and pairs them."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,11 +13,12 @@ from .._time.doubts import packed_clock_format, share_packed, unix_format_of
 from .._time.spelling import parse_cells
 from . import date_parts
 from .contents import holds, holds_dates_alone, known_numbers, numbers_of, padded_width
-from .names import is_bookkeeping, words
+from .names import is_aside, is_bookkeeping, words
 from .options import Options
 from .table import Table, as_cells, as_text
 
 _OF_A_CLOCK = frozenset(["time", "tm", "clock", "hhmm", "hhmmss", "hrmn", "ora", "hora", "zeit"])
+_OF_A_DAY = frozenset(["day", "date", "doy", "session"])
 _OFFSET = re.compile(r"\s*[+-](0\d|1[0-4]):?(00|30|45)\s*")
 
 
@@ -44,13 +46,21 @@ def varies(table: Table, positions: Sequence[int]) -> bool:
     return False
 
 
+def _clock_seconds(array: pa.Array) -> NDArray[np.float64]:
+    parsed = parse_cells(as_cells(array), "day_first")
+    return np.where(parsed.flags, parsed.seconds, np.nan)
+
+
 def starts_anew_each_day(table: Table, date: Half, position: int) -> bool:
-    """Whether numbers are times of day: the ranges that they have on different days overlap."""
+    """Whether a column has times of day: the ranges that they have on different days overlap."""
     days: dict[tuple[str, ...], list[float]] = {}
-    last, is_sorted, keys = -np.inf, True, [str(at) for at in date.positions]
+    last, is_sorted, keys = np.nan, True, [str(at) for at in date.positions]
+    is_clock = holds(table, position) == "clock"
     for batch in table.batches([*date.positions, position]):
-        values = numbers_of(batch.columns[position])
-        is_sorted = is_sorted and is_in_order(np.append(last, values))
+        array = batch.columns[position]
+        values = _clock_seconds(array) if is_clock else numbers_of(array)
+        is_rising = not (np.diff(values, prepend=last) < 0).any()
+        is_sorted &= is_rising or (len(values) > 4 and is_in_order(np.append(last, values)))
         last = values[-1] if len(values) else last
         columns = {str(at): as_text(batch.columns[at]) for at in date.positions}
         rows = pa.table({**columns, "value": values}).filter(np.isfinite(values))
@@ -70,11 +80,13 @@ def starts_anew_each_day(table: Table, date: Half, position: int) -> bool:
 
 
 def _falls_as_days_rise(days: list[tuple[str, ...]], firsts: NDArray[np.float64]) -> bool:
-    """Whether a quarter of the days begin lower than the day before, in every order of dates."""
-    cells = as_cells(pa.array([re.sub(r"\.0+\b", "", "-".join(day)) for day in days]))
-    readings = [parse_cells(cells, order) for order in ("day_first", "month_first")]
-    orders = [np.argsort(parsed.seconds) for parsed in readings if parsed.flags.all()]
-    return bool(orders) and all((np.diff(firsts[order]) < 0).mean() > 0.25 for order in orders)
+    """Whether a quarter of the days begin lower than the day before, however days are ordered."""
+    labels = pa.array([re.sub(r"\.0+\b", "", "-".join(day)) for day in days])
+    readings = [parse_cells(as_cells(labels), order) for order in ("day_first", "month_first")]
+    ranks = [parsed.seconds for parsed in readings if parsed.flags.all()] or [numbers_of(labels)]
+    # Labels that are neither dates nor numbers stay in the order of the file.
+    falls = (np.diff(firsts[np.argsort(rank, kind="stable")]) < 0 for rank in ranks)
+    return all(fall.mean() > 0.25 for fall in falls)
 
 
 def _unnamed_parts(table: Table) -> date_parts.Parts:
@@ -113,6 +125,26 @@ def find_dates(table: Table) -> list[Half]:
     return dates
 
 
+def find_day_labels(table: Table, position: int) -> list[list[int]]:
+    """Columns that are no dates, such as counts of days, but tell the day of a time of day."""
+    is_clock, found = holds(table, position) == "clock", []
+    for at, name in enumerate(table.columns):
+        is_named = at != position and _OF_A_DAY.intersection(words(name)) and not is_aside(name)
+        is_beside = is_clock and at == position - 1 and not table.has_header
+        texts = as_text(table.sample(at)).to_pylist() if is_named or is_beside else []
+        runs = [text for text, _ in itertools.groupby(texts)]
+        if not runs or not all(re.search(r"\d", text) for text in runs if text):
+            continue
+        if is_named and is_clock:
+            is_day = varies(table, [at])
+        else:
+            is_in_runs = len(runs) == len(set(runs)) and (is_clock or len(runs) < len(texts))
+            is_day = is_in_runs and starts_anew_each_day(table, Half([at], ""), position)
+        has_month = at > 0 and date_parts.part_named(table.columns[at - 1]) == ("month", "")
+        found += [[at - 1, at] if has_month else [at]] if is_day else []
+    return found
+
+
 def _is_packed_clock(table: Table, position: int, dates: list[Half], options: Options) -> bool:
     values, name = known_numbers(table, position), table.columns[position]
     is_named = bool(_OF_A_CLOCK.intersection(words(name)))
@@ -131,6 +163,11 @@ def _is_packed_clock(table: Table, position: int, dates: list[Half], options: Op
     )
 
 
+def _are_seconds(table: Table, position: int) -> bool:
+    values = known_numbers(table, position)
+    return len(values) > 0 and 0 <= values.min() < 15 and 40 < values.max() <= 60
+
+
 def find_clocks(table: Table, dates: list[Half], options: Options) -> list[Half]:
     """The clock times of a table that lack a date. Numbers count only beside one of `dates`."""
     groups, clocks = _part_groups(table), []
@@ -141,6 +178,8 @@ def find_clocks(table: Table, dates: list[Half], options: Options) -> list[Half]
             continue
         if found == "clock":
             has_seconds = groups.get(qualifier, {}).get("second") == at + 1
+            if dates and len(dates[0].positions) > 1 and not table.has_header:
+                has_seconds = at + 1 < len(table.columns) and _are_seconds(table, at + 1)
             has_seconds = has_seconds and date_parts.lacks_seconds(table, at)
             clocks.append(Half([at, at + 1] if has_seconds else [at], qualifier))
         elif found == "number" and dates and _is_packed_clock(table, at, dates, options):
@@ -160,13 +199,39 @@ def pair_up(dates: list[Half], clocks: list[Half]) -> list[list[int]]:
     ]
 
 
+def _is_fraction(table: Table, time: int, position: int) -> bool:
+    """Whether a column of whole numbers holds the fractions of the seconds in the one before."""
+    values, named = known_numbers(table, position), date_parts.part_named(table.columns[position])
+    if not len(values) or (values % 1).any():
+        return False
+    stamps = np.array(as_text(table.sample(time)).to_pylist())
+    if not table.has_header:  # A comma before the milliseconds, in a file that commas part too.
+        is_cut = table.separator == "," and all(re.search(r":\d\d:\d\d$", it) for it in stamps)
+        return is_cut and padded_width(table, position) in (3, 6) and len(np.unique(values)) > 2
+    if (
+        not named
+        or named[0] not in date_parts.FRACTIONS
+        or not date_parts.fits(table, position, named[0])
+    ):
+        return False
+    if named[1] not in ("", date_parts.qualifier(table.columns[time])):
+        return False
+    # "ms" may be a latency, unless it rises within each second.
+    steps = np.diff(numbers_of(table.sample(position)))[stamps[1:] == stamps[:-1]]
+    return "ms" not in words(table.columns[position]) or bool(
+        (steps > 0).any() and not (steps < 0).any()
+    )
+
+
 def completed(table: Table, positions: list[int]) -> list[int]:
-    """The columns, and the next one too if it says AM or PM, or has offsets that differ."""
+    """The columns, and the next if it has their fractions, AM or PM, or offsets that differ."""
     after = positions[-1] + 1
     if after == len(table.columns) or holds(table, positions[-1]) not in ("clock", "datetime"):
         return positions
     texts = set(as_text(table.sample(after)).to_pylist()) - {""}
-    is_half = all(text.strip().upper() in ("AM", "PM") for text in texts)
-    if texts and (is_half or (all(map(_OFFSET.fullmatch, texts)) and varies(table, [after]))):
-        return [*positions, after]
-    return positions
+    is_part = texts and (
+        all(text.strip().upper() in ("AM", "PM") for text in texts)
+        or (all(map(_OFFSET.fullmatch, texts)) and varies(table, [after]))
+        or _is_fraction(table, positions[-1], after)
+    )
+    return [*positions, after] if is_part else positions

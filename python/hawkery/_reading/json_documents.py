@@ -87,6 +87,8 @@ def _choose(document: Any, name: str, options: Options) -> tuple[str, Any]:
             return paths[0], found[paths[0]]
     if found:
         raise ReadError(f"{name} holds several tables; give sheet as one of {listing(found)}")
+    if isinstance(document, dict) and [] in document.values() and not _is_timed(document, options):
+        return "", []
     return "", document if isinstance(document, list) else [document]
 
 

@@ -129,6 +129,12 @@ class _Trial:
         if text.lstrip().startswith("#") or COMMENT.match(text):
             bare = [cell.strip() for cell in split_line(text.lstrip("#%/ "), self.separator)]
             cells, is_plain = (bare, False) if len(bare) == self.width else (cells, is_plain)
+        if (
+            self.separator == SPACES
+            and len(cells) > self.width
+            and TIME_NAMES & {*map(fold, cells)}
+        ):
+            cells = self._aligned_names(line) or cells
         words = [cell for cell in cells if cell not in MISSING and cell not in self.values]
         n_values = sum(cell in self.values for cell in cells)
         folded = set(map(fold, words))
@@ -162,6 +168,16 @@ class _Trial:
         is_title = self.width == 1 and not header.has_time and re.search(r"[\s,;]", header.cells[0])
         is_sure = header.fits and header.is_plain and not is_title
         return score + header.n_wanted + (1 if is_sure else 0.02 * header.fits)
+
+    def _aligned_names(self, line: int) -> list[str] | None:
+        """Names of several words, such as "Event ID", each from the words above its column."""
+        cells = [found.span() for found in re.finditer(r"\S+", self.lines[max(self.rows)])]
+        names: list[list[str]] = [[] for _ in cells]
+        for word in re.finditer(r"[^\s#]+", self.lines[line]):
+            gaps = [max(start - word.end(), word.start() - end) for start, end in cells]
+            names[gaps.index(min(gaps))].append(word[0])
+        is_whole = all(names) and len(names) == self.width and self.regularity == 1
+        return list(map(" ".join, names)) if is_whole else None
 
     def _names(self, header: "_Header") -> list[str]:
         names, body = header.cells, self.body

@@ -1,10 +1,8 @@
 """Warns where the columns that were read as the time leave a part of it out."""
 
-import numpy as np
-
 from ..errors import warn
-from .contents import holds, known_numbers, padded_width
-from .halves import completed, find_dates, varies
+from .contents import holds
+from .halves import completed, find_dates, find_day_labels, varies
 from .names import is_aside, label
 from .rows import RowReader
 
@@ -23,16 +21,10 @@ def _left_out(reader: RowReader) -> tuple[str, list[int]] | None:
         for date in dates:
             if set(date.positions) <= set(others) and varies(table, date.positions):
                 return "date", date.positions
-    if len(whole := completed(table, positions)) > len(positions):
-        return "AM, PM or offset", whole[-1:]
-    # A comma before the milliseconds, in a file that commas part too.
-    after = positions[-1] + 1
-    is_cut = table.separator == "," and not table.has_header and after in others
-    if is_cut and holds(table, positions[-1]) in ("clock", "datetime"):
-        is_whole = not any("." in text for text in table.sample(positions[-1]).to_pylist())
-        is_varied = len(np.unique(known_numbers(table, after))) > 2
-        if is_whole and is_varied and padded_width(table, after) in (3, 6):
-            return "fraction of a second", [after]
+        if time.holds == "clock" and (days := find_day_labels(table, positions[0])):
+            return "date", days[0]
+    if len(whole := completed(table, positions)) > len(positions) and whole[-1] in others:
+        return "fraction, offset, AM or PM", whole[-1:]
     return None
 
 

@@ -4,6 +4,7 @@ The stamp is one column whatever it holds, and each other word, or phrase in quo
 brackets, is another. Lines with no stamp, such as those of a traceback, are not events.
 """
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from . import opening
+from .contents import holds
 from .layout import Layout, are_values
 from .names import is_message, is_time_name
 from .options import Options
@@ -34,11 +36,11 @@ _STAMP = (
     rf"{_DAY}{_MONTH} +\d\d? {_CLOCK} \d{{4}}\b|(?:(?:{_DAY})?(?:{_DATE})(?: +|[T:_-]))?{_CLOCK}"
 )
 _PHRASE = r'"([^"]*)"|\[([^\]]*)\]'
-_WORDS = re.compile(rf"({_STAMP})(?![\w.:]?\d):?|{_PHRASE}|(\S+)")
+_WORDS = re.compile(rf"({_STAMP})(?![\w.:]?\d):?|{_PHRASE}|([^\s|]+)")
 _PLAIN_WORDS = re.compile(rf"{_PHRASE}|(\S+)")
-_IS_STAMP = re.compile(rf"(?:{_STAMP})|1\d{{9}}(?:\d{{3}})*(?:\.\d+)?")
+_IS_STAMP = re.compile(rf"(?:{_STAMP})|1\d{{9}}(?:\d{{3}})*(?:\.\d+)?|\d+\.\d{{6}}")
 _CUT_AT_COMMA = re.compile(r"[^,]*\d:\d\d:\d\d,\d{3}(?:\d{3})?[]\s:]")
-_BEGINS_AS_STAMP = re.compile(rf"(?:{_DAY})?(?:{_DATE})|\d\d?:\d\d|\d{{4}}-")
+_BEGINS_AS_STAMP = re.compile(rf"(?:{_DAY})?(?:{_DATE})|\d\d?:\d\d|\d{{4}}-|\d+\.\d{{6}}")
 
 
 class LogLayout(NamedTuple):
@@ -63,6 +65,9 @@ def _stamp_position(row: list[str], options: Options) -> int | None:
         found = are_values(row[:8], options.time_format, only=True)
     else:
         found = [bool(_IS_STAMP.fullmatch(word)) for word in row[:8]]
+        # A bare number is a stamp only as the first word, and before words that are not numbers.
+        is_prose = 2 * sum(word[:1].isalpha() for word in row[1:]) >= len(row) - 1
+        found = [it and (":" in row[at] or (at == 0 and is_prose)) for at, it in enumerate(found)]
     return found.index(True) if any(found) else None
 
 
@@ -130,10 +135,12 @@ class LogTable(Table):
         self, blocks: Callable[[], Iterator[bytes]], name: str, layout: LogLayout, options: Options
     ) -> None:
         self.name, self._blocks, self._layout = name, blocks, layout
-        self._n_skipped, self._format = options.skip_rows, options.time_format
+        self._options = options
         self.columns = layout.names or [str(at) for at in range(layout.width)]
         self.has_header = layout.names is not None
-        self.time_column = None if layout.words is _PLAIN_WORDS else layout.position
+        # A clock time alone may have its date in the words before it.
+        if layout.words is not _PLAIN_WORDS and holds(self, layout.position) != "clock":
+            self.time_column = layout.position
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         first_line = 1
@@ -148,20 +155,19 @@ class LogTable(Table):
         rows = {
             number: _split(line, pattern)
             for number, line in enumerate(split_lines(text))
-            if first_line + number > self._n_skipped and line.strip() and not COMMENT.match(line)
+            if first_line + number > self._options.skip_rows
+            and line.strip()
+            and not COMMENT.match(line)
         }
-        span = 2 if pattern is _PLAIN_WORDS else 1
-        stamps = [" ".join(row[position : position + span]) for row in rows.values()]
-        is_stamp = (
-            are_values(stamps, self._format, only=True) if self._format else [False] * len(rows)
-        )
-        kept = {
-            number: row
-            for (number, row), stamp, is_known in zip(rows.items(), stamps, is_stamp, strict=True)
-            if is_known
-            or _BEGINS_AS_STAMP.match(stamp)
-            or (span == 2 and re.match(r"\d{6}", stamp))
-        }
+        if pattern is _PLAIN_WORDS:
+            is_event = [_stamp_position(row, self._options) is not None for row in rows.values()]
+        else:
+            stamps = ["".join(row[position : position + 1]) for row in rows.values()]
+            known = zip(
+                stamps, are_values(stamps, self._options.time_format, only=True), strict=True
+            )
+            is_event = [is_time or bool(_BEGINS_AS_STAMP.match(it)) for it, is_time in known]
+        kept = dict(itertools.compress(rows.items(), is_event))
         if names:
             for row in kept.values():
                 row[len(names) - 1 :] = [" ".join(row[len(names) - 1 :])]

@@ -61,7 +61,9 @@ class RowReader:
         self.table = table
         self._missing = MISSING if options.missing is None else options.missing
         named = find_columns(table, options.time, "time")
-        self.time = TimeColumn(table, named or guess_time(table, options), options, order)
+        self.time = TimeColumn(
+            table, named or guess_time(table, options, is_alone=is_alone), options, order
+        )
         self.types = find_columns(table, options.type, "type")
         self.sequences = find_columns(table, options.sequence, "sequence")
         is_implied = not self.sequences and table.sequence_column not in (None, *self.types)

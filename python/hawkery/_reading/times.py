@@ -245,7 +245,18 @@ class TimeColumn:
             return " ".join(cells)
 
         read = column.from_parsed(parsed, self._usual_kind(parsed), self.rules, text)
-        return read._replace(changes={**read.changes, **changes})
+
+        def fault(row: int) -> str:
+            if (
+                parsed.flags[row]
+                or not text(row).strip()
+                or ("date" in texts and not texts["date"].flags[row])
+            ):
+                return read.fault(row)
+            shown = text(row).strip()[:60]
+            return f"is {shown!r}, in which a part is missing or impossible; correct it"
+
+        return TimesRead(read.times, read.bad, fault, {**read.changes, **changes})
 
     def _from_temporal(self, array: pa.Array) -> TimesRead:
         kind, dated = array.type, pa.types.is_timestamp(array.type) or pa.types.is_date(array.type)
