@@ -76,6 +76,7 @@ def test_lines_of_a_log_that_are_not_events():
     traceback = 'Traceback (most recent call last):\n  File "a.py", line 3, in <module>\n'
     events = read("".join([*lines[:2], traceback, *lines[2:]]), type=1)
     assert len(events) == 5 and "Passed over, as having no time stamp: 2 lines." in events.notes
+    assert read("Started, version two\n" + "".join(lines)).times[1] == 0.75
     assert read("time level message\n" + "".join(lines), type="level").n_types == 3
     with pytest.raises(hk.ReadError, match=r"line 6: .*'2024-05-36 10:00:08,000'"):
         read("".join([*lines, "2024-05-36 10:00:08,000 INFO late\n"]))
@@ -121,7 +122,12 @@ def test_a_cell_that_holds_tags_is_text():
 
 def test_geojson():
     text = (CASES / "quakes.geojson").read_text()
-    for form in (text, json.dumps(json.loads(text), indent=1), f"eqfeed_callback({text});"):
+    for form in (
+        text,
+        json.dumps(json.loads(text), indent=1),
+        f"call({text});",
+        f"```\n{text}\n```",
+    ):
         events = read(form, mark="mag", time_format="unix_ms", where="latitude == 40")
         assert events.times.tolist() == [0, 600, 3600]
         assert events.marks["properties.mag"].tolist() == [3.1, 2.6, 2.9]

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._events.labels import listing
 from ..errors import ReadError
-from .json_lines import decoder_for, flatten, text_columns
+from .json_lines import decoder_for, flatten, text_columns, without_heading
 from .lists import table_of_lists
 from .names import fold, has_time_word, is_time_name
 from .options import Options
@@ -107,6 +107,7 @@ def _lists_times(rows: list[Any]) -> bool:
 
 def open_document(text: str, name: str, options: Options) -> Table:
     """The table in a JSON document."""
+    text = without_heading(text).rstrip().removesuffix("```")
     if call := CALLBACK.match(text):
         text = text[call.end() :].rstrip().removesuffix(";").removesuffix(")")
     try:

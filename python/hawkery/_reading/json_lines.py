@@ -16,6 +16,7 @@ from .splitting import split_lines
 from .table import SAMPLE_ROWS, Batch, Table
 
 _NOISE = re.compile(r"\s*(#|//|```)")
+_HEADING = re.compile(r"(?:\s*(?:#|//|```)[^\r\n]*+)*+\s*")
 
 
 def decoder_for(options: Options, hook: Callable[[Any], Any] | None = None) -> json.JSONDecoder:
@@ -129,7 +130,5 @@ def is_json_lines(text: str, name: str) -> bool:
 
 def without_heading(text: str) -> str:
     """The text from its first line that is not blank, a comment or a code fence."""
-    lines = split_lines(text)
-    return "".join(
-        itertools.dropwhile(lambda line: not line.strip() or _NOISE.match(line), lines)
-    ).lstrip()
+    heading = _HEADING.match(text)
+    return text[heading.end() if heading else 0 :]

@@ -19,7 +19,7 @@ from .layout import Layout, are_values
 from .names import is_message, is_time_name
 from .options import Options
 from .splitting import COMMENT, SPACED, split_line, split_lines
-from .table import Batch, Table
+from .table import SAMPLE_ROWS, Batch, Table
 
 _MOST_COLUMNS = 40
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}"
@@ -111,16 +111,18 @@ def _is_aligned_table(stamped: list[str], table: Layout, log: LogLayout, options
 def find_log(lines: list[str], table: Layout, options: Options) -> LogLayout | None:
     """The layout of a log, unless the lines make the `table` that fits them best."""
     is_named = table.names is not None and not table.is_commented
-    if options.separator not in (None, " ") or (is_named and table.is_regular and table.typed):
-        return None
+    has_time_name = is_named and any(map(is_time_name, table.names or ()))
     lines = [line for line in lines if line.strip() and not COMMENT.match(line)]
     n_cut = sum(table.separator == "," and bool(_CUT_AT_COMMA.match(line)) for line in lines)
-    if table.separator not in SPACED and table.typed and 2 * n_cut <= len(lines):
+    # A comma before the milliseconds makes two columns, and then a title may pass for a header.
+    is_cut = 2 * n_cut > len(lines) and not {*options.wanted_names()} & {*(table.names or ())}
+    is_sure = table.separator not in SPACED or (is_named and table.is_regular)
+    if options.separator not in (None, " ") or (is_sure and table.typed and not is_cut):
         return None
     if (found := _find_stamps(lines, options)) is None:
         return None
     log, stamped = found
-    if log.width < 2 or (is_named and not log.names and any(map(is_time_name, table.names or ()))):
+    if log.width < 2 or (has_time_name and not log.names):
         return None
     is_table = table.separator in SPACED and _is_aligned_table(stamped, table, log, options)
     return None if is_table else log
@@ -138,6 +140,7 @@ class LogTable(Table):
         self._options = options
         self.columns = layout.names or [str(at) for at in range(layout.width)]
         self.has_header = layout.names is not None
+        self._samples = self.top(range(len(self.columns)), SAMPLE_ROWS)
         # A clock time alone may have its date in the words before it.
         if layout.words is not _PLAIN_WORDS and holds(self, layout.position) != "clock":
             self.time_column = layout.position

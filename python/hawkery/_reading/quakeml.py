@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import ReadError
 from .opening import Opener
-from .table import Batch, Table
+from .table import SAMPLE_ROWS, Batch, Table
 
 _CHUNK_BYTES = 1 << 20
 _MOST_DEPTH = 64
@@ -107,6 +107,7 @@ class QuakeMLTable(Table):
 
     def __init__(self, opener: Opener, name: str) -> None:
         self.name, self._opener, self.columns = name, opener, list(_COLUMNS)
+        self._samples = self.top(range(len(self.columns)), SAMPLE_ROWS)
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         events, paths = _Events(self.name), list(_COLUMNS.values())

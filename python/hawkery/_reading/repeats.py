@@ -26,6 +26,8 @@ def warn_of_repeated_rows(table: Table, times: list[int]) -> None:
 
     It cannot if they share an id, or if most rows come the same number of times.
     """
+    if table.sequence_column is not None:
+        return
     positions = [
         at for at in range(len(table.columns)) if not pa.types.is_nested(table.sample(at).type)
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Table:
     has_guarded_labels = False
     notes: tuple[str, ...] = ()
     _is_stopped = False
-    _samples: Mapping[int, pa.Array] | None = None
+    _samples: Mapping[int, pa.Array] = MappingProxyType({})
 
     def parts(self, positions: Sequence[int]) -> Iterator[Callable[[], Batch]]:
         """For each batch in turn, a function that makes it and may run on another thread."""
@@ -106,8 +107,8 @@ class Table:
 
     def sample(self, position: int) -> pa.Array:
         """The first values of one column, enough to tell what it holds."""
-        if self._samples is None:
-            self._samples = self.top(range(len(self.columns)), SAMPLE_ROWS)
+        if position not in self._samples:
+            self._samples = {**self._samples, **self.top([position], SAMPLE_ROWS)}
         return self._samples[position]
 
 
