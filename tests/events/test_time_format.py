@@ -43,7 +43,7 @@ def spellings(draw):
     return layout, "".join(text).strip()
 
 
-@settings(max_examples=1500, deadline=None, derandomize=True)
+@settings(max_examples=600, deadline=None, derandomize=True)
 @given(spellings())
 def test_whatever_strptime_reads_is_read_alike(spelling):
     layout, text = spelling

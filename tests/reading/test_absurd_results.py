@@ -31,6 +31,7 @@ def read(text, **options):
         (CASES / "day1_ms.csv", {"time": 4, "time_format": "unix_us"}, "time_format='unix_ms'"),
         ({"time": [0, 1.7e9, 1.71e9]}, {"time_format": "unix_s"}, "missing time"),
         ({"time": ["2020-01-01", "2020-03-01", "9999-12-01"]}, {}, "span 2,914,"),
+        ({"time": ["0001-01-01", "2020-03-01", "2020-12-01"]}, {}, "stand for a missing one"),
         ({"time": [-9e11, 2e11, 1.7e12]}, {"unit": "day"}, "time_format='unix_ms'"),
         ({"time": ["2020-01-01"] * 30 + ["2020-01-05"] * 30}, {}, "nearly all .* tied"),
         ({"month": pd.date_range("2001", periods=30, freq="MS")}, {}, "evenly spaced"),

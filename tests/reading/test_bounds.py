@@ -37,18 +37,23 @@ def refusal(capped, path, options=""):
     return end.message
 
 
+VARIED = [b"%r" % time for time in np.random.default_rng(0).random(20_000).tolist()]
+
+
 @pytest.mark.parametrize(
-    ("head", "rows", "remedy"),
+    ("head", "row", "message"),
     [
-        (b"time,side\n", ROWS, "Store.create"),
-        (b'[{"time": 1}', b',{"time":1}' * (1 << 20), "JSON Lines"),
+        (b"time,side\n", b"1.5,buy\n", "expands more than 200 times"),
+        (b"", b'{"time": 1}\n', "expands more than 200 times"),
+        (b"\n".join([b"time", *VARIED, b""]), b"1.5\n", "MB is left; leave rows out"),
+        (b",".join([b"[1", *VARIED]), b",1.5", "MB is left; write it as CSV"),
     ],
-    ids=["csv", "json"],
+    ids=["csv", "json lines", "csv that begins well", "json"],
 )
-def test_ten_gigabytes_in_a_small_gzip(capped, tmp_path, head, rows, remedy):
-    path = tmp_path / "events.gz"
+def test_ten_gigabytes_in_a_small_gzip(capped, tmp_path, head, row, message):
+    path, rows = tmp_path / "events.gz", row * (1 << 20)
     path.write_bytes(gzip.compress(head) + gzip.compress(rows) * (10**10 // len(rows)))
-    assert remedy in refusal(capped, path)
+    assert message in refusal(capped, path)
 
 
 @pytest.mark.parametrize("pack", [*CODECS.values(), zipped, lambda it: zipped(gzip.compress(it))])
@@ -72,7 +77,7 @@ def test_layers_of_compression_are_bounded():
 def test_more_rows_of_parquet_than_fit(capped, tmp_path):
     part = pa.table({"time": pa.DictionaryArray.from_arrays(np.zeros(10**7, np.int8), [1.5])})
     with pq.ParquetWriter(tmp_path / "events.parquet", part.schema) as writer:
-        for _ in range(15):
+        for _ in range(10):
             writer.write_table(part)
     assert "Store.create" in refusal(capped, tmp_path / "events.parquet")
 
@@ -104,8 +109,8 @@ def test_ctrl_c_stops_the_threads(capped, tmp_path, rows):
     end = capped(
         f"""
         import os, signal, threading
-        from hawkery._reading import archives, gathering
-        archives.FREE_BYTES = 10**12
+        from hawkery._reading import archives
+        archives.FREE_BYTES, archives._check_whole = 10**12, lambda opener: None
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:

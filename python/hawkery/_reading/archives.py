@@ -7,6 +7,7 @@ import io
 import lzma
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
@@ -14,7 +15,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ..errors import ReadError
-from .opening import Opener, on_disk, peek, spool
+from .opening import BLOCK_BYTES, Opener, on_disk, peek, spool
 
 FREE_BYTES = 1 << 28
 MOST_RATIO = 200
@@ -79,7 +80,7 @@ def open_member(member: zipfile.ZipInfo, file: str | IO[bytes]) -> IO[bytes]:
     """One file of a zip archive."""
     # Python unpacks a whole read of these at once, whatever it expands to.
     if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
-        check_expansion(member.file_size, 0, member.filename)
+        check_expansion(member.file_size, member.compress_size, member.filename)
     try:
         with zipfile.ZipFile(file) as archive:
             return archive.open(member)
@@ -110,6 +111,13 @@ def _member_codec(path: str, name: str) -> _Codec | None:
     return partial(open_member, members[0])
 
 
+def _check_whole(opener: Opener) -> None:
+    """Unpack a stream and keep none of it, which meets the limit long before parsing would."""
+    with opener() as stream:
+        while stream.read(BLOCK_BYTES):
+            pass
+
+
 def unpacked(path: str, name: str, cleanup: contextlib.ExitStack) -> tuple[Opener, str]:
     """Opens a file through gzip, bzip2, xz, Zstandard or zip, as its first bytes call for.
 
@@ -123,8 +131,10 @@ def unpacked(path: str, name: str, cleanup: contextlib.ExitStack) -> tuple[Opene
         if codec is None:
             return on_disk(path), path
         opener: Any = partial(_Unpacked, path, codec, name, n_before)
-        head = peek(opener, 10)
+        head = peek(opener, 1 << 17)
         if not (head.startswith(_NEEDS_SEEKING) or _codec(head)):
+            if len(head) > 50 * len(zlib.compress(head, 1)):
+                _check_whole(opener)
             return opener, path
         with opener() as stream:
             path, n_before = spool(stream, cleanup), n_before or size

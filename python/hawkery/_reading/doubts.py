@@ -10,7 +10,7 @@ from .._time import doubts
 from .._time.clock import NANOSECONDS, check_unit
 from .._time.column import Times
 from .._time.stamps import BILLION, Stamps, join_times
-from .._time.zones import DAY
+from .._time.zones import DAY, FIRST_SECOND
 from ..errors import ReadError, warn
 from .contents import are_packed_dates
 from .options import Options
@@ -111,7 +111,8 @@ class Survey:
             return
         seconds = _seconds(times)
         days = (float(seconds.max()) - float(seconds.min())) * NANOSECONDS[unit] / (DAY * BILLION)
-        if days > _MOST_DAYS * (1 if is_exact else 2):
+        is_year_one = is_exact and seconds.min() < FIRST_SECOND and days > 1000
+        if days > _MOST_DAYS or is_year_one:
             unix = None if is_exact else doubts.unix_format_of(np.abs(seconds).max(keepdims=True))
             cause = (
                 "a date such as 0001-01-01 or 9999-12-31 may stand for a missing one; leave it out "

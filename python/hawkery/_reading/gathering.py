@@ -22,7 +22,7 @@ from . import read, sessions
 from .labels import Registry
 from .memory import check_room
 from .options import Options
-from .sources import TOO_LARGE
+from .sources import TOO_LARGE, explaining
 from .stream import EventBatch, EventStream
 
 _OF_EVENTS = ("start", "end", "ties", "resolution", "merge_marks", "seed", "type_names")
@@ -116,7 +116,8 @@ def gather(source: Any, settings: Mapping[str, Any], default_zone: str | None = 
     with EventStream(source, options) as stream:
         batches = _collect(stream)
         notes = stream.finish()
-    columns = _join(batches, stream)
+    with explaining(stream.name):
+        columns = _join(batches, stream)
     del batches
     labels = [coded.names for coded in (columns.types, columns.sequences) if coded]
     stream.warn_of_encoding(tuple(itertools.chain(*labels)))

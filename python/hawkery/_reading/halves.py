@@ -83,7 +83,7 @@ def _falls_as_days_rise(days: list[tuple[str, ...]], firsts: NDArray[np.float64]
     """Whether a quarter of the days begin lower than the day before, however days are ordered."""
     labels = pa.array([re.sub(r"\.0+\b", "", "-".join(day)) for day in days])
     readings = [parse_cells(as_cells(labels), order) for order in ("day_first", "month_first")]
-    ranks = [parsed.seconds for parsed in readings if parsed.flags.all()] or [numbers_of(labels)]
+    ranks = [1.0 * it.seconds for it in readings if it.flags.all()] or [numbers_of(labels)]
     # Labels that are neither dates nor numbers stay in the order of the file.
     falls = (np.diff(firsts[np.argsort(rank, kind="stable")]) < 0 for rank in ranks)
     return all(fall.mean() > 0.25 for fall in falls)

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
+
 from .._events.labels import listing
 from ..errors import ReadError
 from .json_lines import decoder_for, flatten, text_columns, without_heading
@@ -121,27 +123,36 @@ def open_document(text: str, name: str, options: Options) -> Table:
     return table
 
 
+def _column(values: list[Any]) -> pa.Array:
+    is_plain = (isinstance(value, str) and value.isascii() for value in values)
+    cells = (
+        it if plain else flatten([it]).get("0", "")
+        for it, plain in zip(values, is_plain, strict=True)
+    )
+    return pa.array(cells, pa.string(), size=len(values))
+
+
 def _table(found: Any, name: str, options: Options) -> Table:
+    if found and _is_flat(found):
+        found = {"0": found}
     if isinstance(found, dict):
         timed = [key for key in found if _is_timed([key], options)]
         lengths = {len(found[key]) for key in timed or found}
         if options.per_row or len(lengths) > 1:
             return table_of_lists(found, name)
-        columns = {key: values for key, values in found.items() if len(values) in lengths}
-        found = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
+        columns = {key.strip(): _column(it) for key, it in found.items() if len(it) in lengths}
     elif (
         found
         and all(map(_is_flat, found))
         and (options.per_row or (not options.time and _lists_times(found)))
     ):
         return table_of_lists(dict(enumerate(found)), name)
-    rows = [flatten(record) for record in found]
-    names = list(dict.fromkeys(itertools.chain.from_iterable(rows)))
-    if not names:
+    else:
+        rows = [flatten(record) for record in found]
+        names = list(dict.fromkeys(itertools.chain.from_iterable(rows)))
+        columns = dict(zip(names, text_columns(rows, dict(enumerate(names))).values(), strict=True))
+    if not columns:
         raise ReadError(f"{name} has no rows; it must have one for each event")
-    columns = text_columns(rows, dict(enumerate(names)))
-    table = FrameTable(dict(zip(names, columns.values(), strict=True)), name)
-    table.has_header = not all(map(str.isdecimal, names))
+    table = FrameTable(columns, name)
+    table.has_header = not all(map(str.isdecimal, columns))
     return table
