@@ -20,7 +20,7 @@ import hawkery as hk
 
 ending, started = {"how": "finished"}, time.process_time()
 try:
-    exec(snippet, {"np": np, "hk": hk, "__name__": "__main__"})
+    exec(compile(snippet, "<snippet>", "exec"), {"np": np, "hk": hk, "__name__": "__main__"})
 except BaseException as error:
     kinds = [kind.__name__ for kind in type(error).__mro__]
     ending = {"how": "raised", "error": kinds[0], "kinds": kinds, "message": str(error)}

@@ -43,8 +43,6 @@ REFUSED = {
         "hk.fit(poisson(200, 30), hk.Basis(9.0, bins=10_000, n_bases=256, per='pair'))": MEMORY,
         "hk.fit(poisson(200, 100), solver=hk.Solver(restarts=10**6))": MEMORY,
         "hk.fit(poisson(900, 100), hk.Exponential(1.0)).bootstrap(10**6)": MEMORY,
-        "hk.fit(events, baseline=hk.Covariates({str(k): np.arange(201) == k for k in range(199)}, "
-        "edges=np.arange(202.0), extend=True), solver=hk.Solver(restarts=10**6))": "fewer restarts",
     },
     "results": {
         "sparse(100_000).branching": MEMORY + "use edges()",

@@ -57,7 +57,7 @@ class Stepped(Varying):
         if not len(self._unseen) or "rates" not in self._values:
             return self._unseen[:0]
         rates = self._values["rates"].reshape(-1, self._count)
-        return self._unseen[(rates[:, self._unseen] == 0).any(axis=0)]
+        return np.asarray(self._unseen[(rates[:, self._unseen] == 0).any(axis=0)])
 
     def _name_bins(self, bins: Integers) -> str:
         labels = self._terms()

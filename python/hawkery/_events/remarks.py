@@ -115,7 +115,7 @@ def can_merge(core: _core.Events) -> bool:
     times, types = core.times[: 1 << 18], core.types[: 1 << 18]
     is_tied = times[1:] == times[:-1]
     n_distinct = len(np.unique(np.append(0, np.cumsum(~is_tied)) * core.n_types + types))
-    return len(times) - n_distinct >= 0.1 * np.count_nonzero(is_tied)
+    return bool(len(times) - n_distinct >= 0.1 * np.count_nonzero(is_tied))
 
 
 def _extremes(core: _core.Events) -> tuple[float, float]:
