@@ -29,8 +29,8 @@ impl Display for Shortage {
 /// Whether `count` more values of `size` bytes each can be allocated now.
 ///
 /// # Errors
-/// When the allocator refuses them, as under a cap on the address space or beyond the machine's
-/// memory and swap, or when they exceed what a Linux container is allowed in all.
+/// When the allocator refuses them, as under a cap on the address space, or when Linux says that
+/// the machine or the container has less left.
 pub fn ensure(count: usize, size: usize) -> Result<(), Shortage> {
     // Unlike integers, these cannot overflow, and the conversion back saturates.
     let bytes = count as f64 * size as f64;
@@ -41,18 +41,31 @@ pub fn ensure(count: usize, size: usize) -> Result<(), Shortage> {
     let granted = trial.try_reserve_exact(bytes as usize).is_ok();
     // The optimiser would remove an allocation that nothing uses.
     std::hint::black_box(&trial);
-    if granted && bytes <= container_limit() { Ok(()) } else { Err(Shortage { bytes }) }
+    if granted && bytes <= left() { Ok(()) } else { Err(Shortage { bytes }) }
 }
 
-/// The memory and swap of this control group. Past them the allocator still says yes, and the
-/// kernel kills the process.
-fn container_limit() -> f64 {
-    static LIMIT: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-    let read = |name: &str| {
-        let text = std::fs::read_to_string(format!("/sys/fs/cgroup/memory.{name}")).ok()?;
-        Some(text.trim().parse().unwrap_or(f64::INFINITY))
+/// What Linux has left of the machine's memory, and of a container's, with the swap. Past that the
+/// allocator still says yes, and the kernel kills the process. Elsewhere it is infinite.
+fn left() -> f64 {
+    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
+    let machine = read("/proc/meminfo");
+    let kilobytes = |name: &str| figure(&machine, name).map(|count| 1024.0 * count);
+    let in_group = |(folder, limit, used): (&str, &str, &str)| {
+        let limit: f64 = read(&format!("{folder}/{limit}")).trim().parse().ok()?;
+        Some(limit - figure(&read(&format!("{folder}/memory.stat")), used).unwrap_or(0.0))
     };
-    *LIMIT.get_or_init(|| read("max").unwrap_or(f64::INFINITY) + read("swap.max").unwrap_or(0.0))
+    let groups = [
+        ("/sys/fs/cgroup", "memory.max", "anon"),
+        ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
+    ];
+    let allowances = groups.into_iter().filter_map(in_group).chain(kilobytes("MemAvailable:"));
+    allowances.fold(f64::INFINITY, f64::min) + kilobytes("SwapFree:").unwrap_or(0.0)
+}
+
+/// The number that follows `name` at the start of a line.
+fn figure(text: &str, name: &str) -> Option<f64> {
+    let mut lines = text.lines().map(str::split_whitespace);
+    lines.find_map(|mut words| (words.next()? == name).then(|| words.next()?.parse().ok())?)
 }
 
 #[cfg(test)]
@@ -65,5 +78,12 @@ mod tests {
         assert!(ensure(usize::MAX, usize::MAX).is_err());
         let shortage = ensure(10_usize.pow(17), 8).unwrap_err();
         assert!(shortage.to_string().starts_with("needs about 800000 TB of memory"));
+    }
+
+    #[test]
+    fn figures_are_found_by_their_whole_name() {
+        let text = "anon_thp 7\n\nanon 4096\nMemAvailable:   12 kB\n";
+        let found = ["anon", "MemAvailable:", "file"].map(|name| figure(text, name));
+        assert_eq!(found, [Some(4096.0), Some(12.0), None]);
     }
 }

@@ -46,6 +46,23 @@ fn band<S: Cpu, const R: usize>(
     R
 }
 
+/// Asks for `value` ahead of its use. The matrices of many children do not stay in the cache.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+fn prefetch<S: Cpu>(cpu: S, value: &f64) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use hawkery_numeric::pulp::x86::{V3, V4};
+        let any: &dyn std::any::Any = &cpu;
+        let sse = any.downcast_ref::<V3>().map(|cpu| cpu.sse);
+        if let Some(sse) = sse.or(any.downcast_ref::<V4>().map(|cpu| cpu.sse)) {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
+                std::ptr::from_ref(value).cast(),
+            );
+        }
+    }
+}
+
 /// `R` rows by `N` vectors, with separate sums for `K` rows of `z` at a time. Returns `N`.
 #[inline(always)]
 fn block<S: Cpu, const R: usize, const N: usize, const K: usize>(
@@ -56,6 +73,11 @@ fn block<S: Cpu, const R: usize, const N: usize, const K: usize>(
     gram: &mut [f64],
 ) -> usize {
     assert!(row + R <= stride && column + N * S::WIDTH <= stride);
+    for r in 0..R {
+        let out = &gram[(row + r) * stride + column..][..N * S::WIDTH];
+        prefetch(cpu, &out[0]);
+        prefetch(cpu, &out[out.len() - 1]);
+    }
     let (mut sums, mut rest) = ([[[cpu.splat(0.0); N]; R]; K], z);
     'rows: loop {
         for sums in &mut sums {

@@ -98,8 +98,13 @@ impl Shared {
     ) {
         let (width, floor, zero) = (self.width, cpu.splat(self.floor), cpu.splat(0.0));
         let vectors = width / S::WIDTH;
-        let (decays, newborn) =
-            (&cpu.registers(&self.decays)[..vectors], &cpu.registers(&self.newborn)[..vectors]);
+        let newborn = &cpu.registers(&self.newborn)[..vectors];
+        // The terms repeat along a row, so each vector's factors lie within those of its first few.
+        let overhang = if self.terms.is_multiple_of(S::WIDTH) { 0 } else { S::WIDTH - 1 };
+        let period = (self.terms + overhang).next_multiple_of(S::WIDTH).min(width);
+        let mut by_term =
+            Buffer::zeros(if MIXED { STRIDE.min(run.times.len()) * period } else { 0 });
+        let step = S::WIDTH % self.terms;
         let (mut gaps, mut factors) = ([0.0; STRIDE], [0.0; STRIDE]);
         // Events from `waiting` on share the latest time, and are not yet in the state.
         let mut waiting = 0;
@@ -114,6 +119,13 @@ impl Shared {
                 &mut gaps,
                 &mut factors,
             );
+            for (out, &gap) in by_term.chunks_exact_mut(period).zip(&gaps[..count]) {
+                for (out, &decay) in
+                    cpu.registers_mut(out).iter_mut().zip(cpu.registers(&self.decays))
+                {
+                    *out = (cpu.wrap(decay) * -gap).exp().raw;
+                }
+            }
             for k in 0..count {
                 let (place, gap) = (start + k, gaps[k]);
                 let last = place.saturating_sub(1);
@@ -135,8 +147,11 @@ impl Shared {
                     (&mut row[..size], &mut state[..size], &selector[..vectors]);
                 let (weight, gap, common) =
                     (cpu.splat(weight), cpu.splat(gap), cpu.splat(factors[k]));
+                let (by_term, mut term) = (if MIXED { &by_term[k * period..] } else { &[] }, 0);
                 for v in 0..vectors {
-                    let factor = if MIXED { (cpu.wrap(decays[v]) * -gap).exp() } else { common };
+                    let factor = if MIXED { cpu.load(by_term, term) } else { common };
+                    term += step;
+                    term -= if term >= self.terms { self.terms } else { 0 };
                     let added = cpu.wrap(selector[v]) * weight;
                     let mut jet =
                         [added.mul_add(cpu.wrap(newborn[v]), cpu.wrap(state[v])), zero, zero];

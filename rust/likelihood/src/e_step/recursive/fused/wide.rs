@@ -13,7 +13,7 @@ use crate::e_step::Pass;
 use crate::e_step::tiles::Partial;
 
 /// The rows that wait for each child. Their Gram matrices are too large to stay in the cache.
-const DEPTH: usize = 64;
+const DEPTH: usize = 48;
 
 /// In several sums, since each addition would wait for the one before.
 #[inline(always)]
@@ -39,7 +39,8 @@ struct Type<'a> {
     active: &'a [u32],
     /// The same, padded to whole vectors.
     picks: Vec<u32>,
-    /// The same, as a bit for each column.
+    active_amplitudes: Buffer,
+    /// A bit for each column that is active.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     masks: Vec<u8>,
     /// Where its moments lie in the sums.
@@ -52,8 +53,32 @@ struct Type<'a> {
 }
 
 impl Type<'_> {
-    /// Writes the active columns of `row`, times `factor`. It may spoil a vector's worth after them.
+    /// Whether the active columns are picked one by one. AVX-512 has an instruction to pack them.
     #[inline(always)]
+    fn gathers<S: Cpu>(&self) -> bool {
+        self.z.1 > 0 && S::WIDTH < LANES
+    }
+
+    /// Writes the active columns of `row`, and returns the excitation, to which no others add.
+    #[inline(always)]
+    fn gather<S: Cpu>(&self, cpu: S, row: &[f64], out: &mut [f64]) -> f64 {
+        let (mut sum, amplitudes) = (cpu.splat(0.0), cpu.registers(&self.active_amplitudes));
+        let picks = self.picks.chunks_exact(S::WIDTH).zip(amplitudes);
+        for (out, (columns, &amplitudes)) in cpu.registers_mut(out).iter_mut().zip(picks) {
+            let mut lanes = [0.0; LANES];
+            for lane in 0..S::WIDTH {
+                lanes[lane] = row[columns[lane] as usize];
+            }
+            let values = cpu.load(&lanes, 0);
+            (*out, sum) = (values.raw, values.mul_add(cpu.wrap(amplitudes), sum));
+        }
+        sum.sum()
+    }
+
+    /// Leaves the active columns of `row` in `out`, times `factor`, after [`Self::gather`] if it
+    /// gathers. It may spoil a vector's worth after them.
+    #[inline(always)]
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
     fn select<S: Cpu>(&self, cpu: S, row: &[f64], factor: f64, out: &mut [f64]) {
         #[cfg(target_arch = "x86_64")]
         if let Some(&wide) = (&cpu as &dyn std::any::Any).downcast_ref::<pulp::x86::V4>() {
@@ -65,14 +90,8 @@ impl Type<'_> {
             }
             return;
         }
-        for (out, columns) in
-            cpu.registers_mut(out).iter_mut().zip(self.picks.chunks_exact(S::WIDTH))
-        {
-            let mut lanes = [0.0; LANES];
-            for lane in 0..S::WIDTH {
-                lanes[lane] = row[columns[lane] as usize];
-            }
-            *out = (cpu.load(&lanes, 0) * factor).raw;
+        for out in cpu.registers_mut(&mut out[..self.picks.len()]) {
+            *out = (cpu.wrap(*out) * factor).raw;
         }
     }
 }
@@ -97,11 +116,15 @@ impl<'a> Wide<'a> {
                 .for_each(|&column| masks[column as usize / LANES] |= 1 << (column % 8));
             let mut picks = child.active.clone();
             picks.resize(picks.len().next_multiple_of(fused.level.width()), 0);
+            let amplitudes = &pass.amplitudes[pass.amplitudes_at[code]..][..child.width];
+            let of_active: Vec<f64> =
+                child.active.iter().map(|&k| amplitudes[k as usize]).collect();
             types.push(Type {
+                active_amplitudes: Buffer::padding(&of_active),
                 picks,
                 masks,
                 baseline: pass.request.point[Block::Baseline][code],
-                amplitudes: &pass.amplitudes[pass.amplitudes_at[code]..][..child.width],
+                amplitudes,
                 active: &child.active,
                 moments: child.sums.start + child.moments,
                 z: (size, padded(child.order)),
@@ -143,16 +166,20 @@ impl<'a> Wide<'a> {
                 } else {
                     age = Age { elapsed: age.elapsed + gap, factor: age.factor * later.factor };
                 }
-                let excitation = dot(cpu, own.amplitudes, state);
+                let (first, stride) = own.z;
+                let z = &mut all_z[first + own.count * stride..][..stride + LANES];
+                let excitation = if own.gathers::<S>() {
+                    own.gather(cpu, state, z)
+                } else {
+                    dot(cpu, own.amplitudes, state)
+                };
                 let intensity = own.baseline + age.factor * excitation;
                 let inverse = intensity.recip();
                 own.inverses += inverse;
                 let scale = age.factor * inverse;
                 let moments = &mut self.result.sums[own.moments..][..channels * width];
                 age.add_row::<S, JET>(cpu, state, scale, moments);
-                let (first, stride) = own.z;
                 if stride > 0 {
-                    let z = &mut all_z[first + own.count * stride..][..stride + LANES];
                     own.select(cpu, &state[..width], scale, z);
                     z[own.active.len()] = inverse;
                     if JET {
