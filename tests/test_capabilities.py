@@ -1,17 +1,20 @@
 """The core's table of what a model can do is what happens, and what the manual says."""
 
+import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client
 
 import hawkery as hk
 from hawkery import _core, productivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
 
-PAGE = Path(__file__).parents[1] / "docs" / "combinations.md"
+ROOT = Path(__file__).parents[1]
+PAGE = ROOT / "docs" / "combinations.md"
 SIZES = hk.marks.Uniform((0.5, 1.5), mark="size")
 PLAIN = {"baseline": 1.0, "kernel": hk.Exponential(2.0), "mark_law": SIZES}
 EVENTS = hk.Model(branching=0.4, **PLAIN).simulate(60.0, seed=1)
@@ -32,6 +35,7 @@ EXAMPLES = {
         "mark_law": None,
     },
     "a stretch whose mark has no law": {"kernel": STRETCHED, "mark_law": None},
+    "a nuclear norm": {"penalty": hk.Penalty(nuclear=0.1)},
 }
 # Parts that cannot be had without another.
 IMPLIED = {
@@ -45,10 +49,10 @@ IMPLIED = {
 
 
 def model(parts):
-    try:
-        return hk.Model(branching=0.4, **parts)
-    except hk.ParameterError:
-        return hk.fit(EVENTS, **parts, branching=0.4).model
+    if "penalty" not in parts:
+        with contextlib.suppress(hk.ParameterError):
+            return hk.Model(branching=0.4, **parts)
+    return hk.fit(EVENTS, **parts).model
 
 
 def expected_count(parts, _):
@@ -59,7 +63,7 @@ def expected_count(parts, _):
 
 
 def online(parts, _):
-    estimator = hk.Online(**parts, warm_up=50)
+    estimator = hk.Online(**{k: v for k, v in parts.items() if k != "penalty"}, warm_up=50)
     estimator.update(EVENTS)
     return estimator.model.branching
 
@@ -70,11 +74,22 @@ def learn(parts, _):
     return hk.fit(EVENTS, **parts | {"kernel": kernel}).model.kernel.bases
 
 
+def stretch(parts, _):
+    kernel = getattr(parts["kernel"], "kernel", parts["kernel"])
+    return hk.fit(EVENTS, **parts | {"kernel": hk.Stretched(kernel, mark="size")}).log_likelihood
+
+
+def distribute(parts, _):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with Client(processes=False, n_workers=1, set_as_default=False, **options) as client:
+        return hk.fit(EVENTS, **parts, solver=hk.Solver(client=client)).log_likelihood
+
+
 def simulating(**options):
     return lambda parts, _: model(parts).simulate(20.0, seed=1, **options).times
 
 
-# Each gives some numbers. The tests of the cluster cover its operation.
+# Each gives some numbers.
 OPERATIONS = {
     "textbook EM": lambda parts, _: (
         hk.fit(EVENTS, **parts, solver=hk.Solver(accelerate=False, max_iter=3)).history
@@ -83,6 +98,8 @@ OPERATIONS = {
     "streaming from a store": lambda parts, folder: (
         hk.fit(hk.Store.create(folder, EVENTS), **parts).log_likelihood
     ),
+    "stretching by a mark": stretch,
+    "fitting on a cluster": distribute,
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "finding parents": lambda parts, _: model(parts).parents(EVENTS).background,
@@ -106,7 +123,7 @@ def ruled_out(part):
 
 def test_every_part_and_operation_is_tried():
     assert {part for part, _, _ in _core.RESTRICTIONS} == set(EXAMPLES)
-    assert set(_core.OPERATIONS) == {*OPERATIONS, "fitting on a cluster"}
+    assert set(_core.OPERATIONS) == set(OPERATIONS)
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
@@ -117,8 +134,19 @@ def test_an_operation_works_unless_the_table_rules_it_out(part, operation, tmp_p
         found = OPERATIONS[operation](parts, tmp_path)
         assert np.size(found) and np.isfinite(found).all()
         return
-    with pytest.raises(hk.ParameterError, match=f"rules out ({'|'.join(refused)})"):
+    with pytest.raises(hk.HawkeryError, match=f"rules out ({'|'.join(refused)})"):
         OPERATIONS[operation](parts, tmp_path)
+
+
+def test_every_operation_asks_the_table():
+    """Else the first row to rule one out would be ignored."""
+    table = ROOT / "rust" / "model" / "src" / "capabilities.rs"
+    variants = re.findall(r'^    (\w+): "(.*)",$', table.read_text(encoding="utf-8"), re.MULTILINE)
+    assert [name for _, name in variants] == _core.OPERATIONS
+    sources = {*ROOT.glob("rust/*/src/**/*.rs"), *ROOT.glob("python/**/*.py")} - {table}
+    code = "".join(path.read_text(encoding="utf-8") for path in sources)
+    for variant, name in variants:
+        assert re.search(rf'Operation::{variant}\b(?!\.check_part)|require\("{name}"', code), name
 
 
 def test_the_manual_has_the_table():

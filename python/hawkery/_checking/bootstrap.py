@@ -46,14 +46,14 @@ class Bootstrap(Immutable):
         ensure_memory(wanted * (24 * n_values + 1000), what, "give a smaller n_samples")
         replicas = Replicas(fit.model, loaded_for(fit.model, fit.events))
         self._fit, rows, n_short = fit, [], 0
-        for _, own in replicas.many(wanted, check_seed(seed), fit, progress):
-            assert own is not None
+        for _, refitted in replicas.many(wanted, check_seed(seed), fit, progress):
+            assert refitted is not None
             try:
-                rows.append(_values(fit, own))
+                rows.append(_values(fit, refitted))
             except HawkeryError as error:
                 replicas.failures.append(str(error))
                 continue
-            n_short += not own.converged
+            n_short += not refitted.converged
         if 2 * len(replicas.failures) >= wanted:
             raise ParameterError(
                 f"too many of the simulations failed, the first because {replicas.failures[0]}"
@@ -96,9 +96,9 @@ class Bootstrap(Immutable):
     @property
     def bias(self) -> Mapping[str, Any]:
         """The median of the samples less the estimate from which they were simulated."""
-        own, medians = _values(self._fit), self._quantile(0.5)
+        estimates, medians = _values(self._fit), self._quantile(0.5)
         with np.errstate(invalid="ignore"):
-            return self._by_name({k: medians[k] - own[k] for k in own})
+            return self._by_name({k: medians[k] - estimates[k] for k in estimates})
 
     def intervals(self, level: float = 0.95) -> Mapping[str, tuple[Any, Any]]:
         """The lower and upper bounds between which the share `level` of the samples lie."""
@@ -121,7 +121,7 @@ class Bootstrap(Immutable):
     def __repr__(self) -> str:
         fit, (low, high) = self._fit, self._bounds(0.95)
         labels = [*map(str, fit.model.type_names), ""] if fit.model.n_types > 1 else ["", ""]
-        radius = (own["spectral_radius"][0] for own in (_values(fit), low, high))
+        radius = (values["spectral_radius"][0] for values in (_values(fit), low, high))
         lines, hidden = [("spectral_radius", "", "", *map("{:.4g}".format, radius))], 0
         for name, slot in fit.model._blueprint.slots.items():
             found = rows(fit, slot, errors=False)
@@ -164,10 +164,10 @@ class Bootstrap(Immutable):
         """Percentile intervals double a bias, so say when there is one for a whole parameter."""
         if self.n_samples < 20:
             return
-        own, (low, high) = _values(self._fit), self._bounds(0.8)
+        estimates, (low, high) = _values(self._fit), self._bounds(0.8)
         names = []
         for name, slot in self._fit.model._blueprint.slots.items():
-            values, a, b = (slot.pick(each[slot.source]) for each in (own, low, high))
+            values, a, b = (slot.pick(each[slot.source]) for each in (estimates, low, high))
             outside = (values < a) | (values > b)
             if outside.sum() > 0.5 * np.count_nonzero(outside | (b > a)):
                 names.append(name)

@@ -112,9 +112,9 @@ class Check(Immutable):
     ) -> None:
         chances = plotting_chances(max(len(self._residuals), 1))
         rows, gaps, ties = [[test.statistic for test in self._tests.values()]], [], []
-        for events, own in replicas.many(wanted, seed, fit, progress):
+        for events, refitted in replicas.many(wanted, seed, fit, progress):
             residuals, _, tests = _measure(
-                own.model if own else replicas.model, events, self._parts
+                refitted.model if refitted else replicas.model, events, self._parts
             )
             rows.append([tests[name].statistic for name in self._tests])
             gaps.append(quantiles(residuals._sorted, chances))

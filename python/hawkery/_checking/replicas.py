@@ -99,10 +99,10 @@ class Replicas:
         """Up to `count` simulations, each fitted as `fit` was. It gives up if half of them fail."""
         seeds = np.random.default_rng(seed).integers(2**63, size=count).tolist()
         with ProgressLine(progress, "Simulating") as line:
-            for number, own in enumerate(seeds):
+            for number, sample_seed in enumerate(seeds):
                 line(f"sample {number + 1:,} of {count:,}")
                 try:
-                    events = self.draw(own)
+                    events = self.draw(sample_seed)
                     yield events, None if fit is None else refit(fit, events)
                 except HawkeryError as error:
                     radius = self.model.spectral_radius

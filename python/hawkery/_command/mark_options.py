@@ -44,8 +44,8 @@ def _part(
     option: str, kinds: dict[str, tuple[Any, tuple[str, ...]]], given: dict[str, Any], mark: Any
 ) -> Any:
     kind, names = kinds.get(given[option], (None, ()))
-    for other, (_, own) in kinds.items():
-        if stray := [name for name in own if name not in names and given[name] is not None]:
+    for other, (_, accepted) in kinds.items():
+        if stray := [name for name in accepted if name not in names and given[name] is not None]:
             flags = [f"--{name.replace('_', '-')}" for name in (stray[0], option)]
             raise ParameterError(f"{flags[0]} goes with {flags[1]} {other}; add that, or drop it")
     values = {name.removeprefix("mark_"): given[name] for name in names if given[name] is not None}

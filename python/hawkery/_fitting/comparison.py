@@ -71,7 +71,9 @@ def _named(given: tuple[Any, ...]) -> tuple[list[str], list[Fit]]:
     kinds = [fit.model.kernel._title for fit in fits]
     baselines = [fit.model._blueprint.baseline._title for fit in fits]
     if len(set(baselines)) > 1:
-        kinds = [f"{kind}, {own} baseline" for kind, own in zip(kinds, baselines, strict=True)]
+        kinds = [
+            f"{kind}, {baseline} baseline" for kind, baseline in zip(kinds, baselines, strict=True)
+        ]
     names = [f"{k} ({n + 1})" if kinds.count(k) > 1 else k for n, k in enumerate(kinds)]
     return names, fits
 

@@ -62,7 +62,9 @@ class Kernel(Part):
                 f"the kernel comes from a model in {self._unit!r}, but is now used in "
                 f"{clock.unit!r}; give unit={self._unit!r}, or make a kernel of converted values"
             )
-        numbers = {f"_{name}": clock.duration(own, name) for name, own in self._lengths.items()}
+        numbers = {
+            f"_{name}": clock.duration(length, name) for name, length in self._lengths.items()
+        }
         return self._replaced(**numbers, _lengths={}, _unit=clock.unit)
 
     def _check_lengths(self) -> None:

@@ -186,7 +186,7 @@ class Basis(Kernel):
         bases = [bases] if callable(bases) else bases
         if isinstance(bases, list | tuple) and bases and all(map(callable, bases)):
             bases = [function(self.grid) for function in bases]
-            bases = [np.full(self.bins + 1, own) if np.ndim(own) == 0 else own for own in bases]
+            bases = [np.full(self.bins + 1, base) if np.ndim(base) == 0 else base for base in bases]
             self._bins = self.bins
         heights = np.atleast_2d(as_numbers(bases, "bases"))
         self._bins = self._bins or max(heights.shape[-1] - 1, 1)

@@ -38,8 +38,7 @@ class Stretched(Kernel):
         by = Power(1.0, mark=mark) if by is None else by
         if isinstance(inner, Stretched):
             raise ParameterError("the kernel is already stretched; stretch it by one function")
-        if inner._extends:
-            raise ParameterError("an Omori kernel cannot be stretched; stretch a PowerLaw")
+        _core.require("stretching by a mark", inner._restricted_as())
         if not (isinstance(by, Productivity) and by._values):
             raise ParameterError(
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "

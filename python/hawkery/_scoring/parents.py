@@ -84,13 +84,13 @@ class Parents(Immutable):
 
     def _columns(self) -> dict[str, Any]:
         columns = dict(event_columns(self._events))
-        own = {
+        origins = {
             "background": self.background,
             "likely_parent": self.likely,
             "probability": self.probability,
         }
         # A mark may have one of these names.
-        return {f"mark_{k}" if k in own else k: v for k, v in columns.items()} | own
+        return {f"mark_{k}" if k in origins else k: v for k, v in columns.items()} | origins
 
     def _checker(self) -> _core.Checker:
         return _core.Checker(self._model._core, loaded_for(self._model, self._events)._core)

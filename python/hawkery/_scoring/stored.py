@@ -150,9 +150,11 @@ class StoredResiduals(Residuals):
         if name not in ("_by_event", "_types"):
             raise AttributeError(f"residuals have no attribute {name!r}")
         check_size(self._store._core.n_stored)
-        parts = [(own.gaps, own.events.types) for own in evaluate(self._model, self._store, None)]
+        parts = [
+            (part.gaps, part.events.types) for part in evaluate(self._model, self._store, None)
+        ]
         self._by_event, self._types = (
-            frozen(np.concatenate(own)) for own in zip(*parts, strict=True)
+            frozen(np.concatenate(part)) for part in zip(*parts, strict=True)
         )
         return getattr(self, name)
 

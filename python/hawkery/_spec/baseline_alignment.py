@@ -25,14 +25,17 @@ def align_baseline(model: AnyProcess, events: Any, *, scored: bool = True) -> An
 
     The baseline moves and the events do not, so that results stay in the events' frame.
     """
-    baseline, clock, own = model._blueprint.baseline, model._clock, events._clock
+    baseline, clock, events_clock = model._blueprint.baseline, model._clock, events._clock
     if not isinstance(baseline, Varying):
         return model
-    if own.origin is not None and (own.origin, own.zone) != (clock.origin, clock.zone):
-        clock = replace(own, unit=clock.unit or own.unit)
+    if events_clock.origin is not None and (events_clock.origin, events_clock.zone) != (
+        clock.origin,
+        clock.zone,
+    ):
+        clock = replace(events_clock, unit=clock.unit or events_clock.unit)
     baseline = baseline._in_frame(clock)._for_sequences(events.sequence_names)
     if scored:
-        (starts, ends), scale = windows(events), own.conversion(clock)[0]
+        (starts, ends), scale = windows(events), events_clock.conversion(clock)[0]
         baseline = baseline._extended_to(starts.min() * scale, ends.max() * scale)
         baseline._warn_of_unseen(starts * scale, ends * scale)
     return _with(model, baseline, clock)

@@ -50,7 +50,7 @@ class Catalogue:
 
 
 def _names(names: Any, count: int, what: str) -> tuple[Label, ...]:
-    is_plain = isinstance(names, list) and all(isinstance(own, Label) for own in names)
+    is_plain = isinstance(names, list) and all(isinstance(label, Label) for label in names)
     if not is_plain or len(names) > count:
         raise DataError(f"{what} must be a list of at most {count:,} labels")
     return check_names([*names, *range(len(names), count)], what)

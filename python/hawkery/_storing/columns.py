@@ -78,7 +78,9 @@ class Column(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if any(isinstance(out, Column) for out in options.get("out", ())):
             return NotImplemented
-        arrays = (np.asarray(own) if isinstance(own, Column) else own for own in inputs)
+        arrays = (
+            np.asarray(operand) if isinstance(operand, Column) else operand for operand in inputs
+        )
         return getattr(ufunc, method)(*arrays, **options)
 
     def __getattr__(self, name: str) -> Any:

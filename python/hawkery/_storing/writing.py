@@ -165,31 +165,33 @@ def _take_lock(path: Path, create: bool, wait: float) -> _core.StoreWriter:
 
 def _on_clock(events: Events, clock: Clock) -> _core.Events:
     """The core of `events`, in the frame of `clock`."""
-    own = events._clock
-    if (own.origin is None) != (clock.origin is None):
+    new_clock = events._clock
+    if (new_clock.origin is None) != (clock.origin is None):
         unix = clock.time_format if clock.time_format in UNIX_DIGITS else None
-        kinds = ("plain numbers", "dates") if own.origin is None else ("dates", "plain numbers")
+        kinds = (
+            ("plain numbers", "dates") if new_clock.origin is None else ("dates", "plain numbers")
+        )
         raise DataError(
             f"the new times are {kinds[0]}, but the store's are {kinds[1]}; write them alike"
-            + (f", or give time_format={unix!r}" if unix and own.origin is None else "")
+            + (f", or give time_format={unix!r}" if unix and new_clock.origin is None else "")
         )
-    if own.zone and not clock.zone:
+    if new_clock.zone and not clock.zone:
         raise DataError("the new times have a time zone, but the store's have none; leave it out")
-    if own.unit and not clock.unit:
+    if new_clock.unit and not clock.unit:
         raise DataError(
-            f"the new times are in {own.unit!r}, but the store's have no unit; leave it out"
+            f"the new times are in {new_clock.unit!r}, but the store's have no unit; leave it out"
         )
-    scale, shift = own.conversion(clock)
+    scale, shift = new_clock.conversion(clock)
     if (scale, shift) == (1.0, 0.0):
         return events._core
     moved = events._core.rescale(scale, shift)
-    if own.origin is None or events._remarks.jitter_step:
+    if new_clock.origin is None or events._remarks.jitter_step:
         return moved
 
     # Going through the dates makes one instant the same number in every batch.
     def place(times: Any) -> Any:
         finite = np.isfinite(times)
-        stamps = Stamps.from_numpy(own.dates(np.where(finite, times, 0.0)), own.zone)
+        stamps = Stamps.from_numpy(new_clock.dates(np.where(finite, times, 0.0)), new_clock.zone)
         return np.where(finite, clock.place(stamps, "the time"), times)
 
     core = events._core

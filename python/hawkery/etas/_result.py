@@ -45,9 +45,9 @@ class Fit(result.Fit):
 
     @classmethod
     def _of(cls, fit: result.Fit) -> Self:
-        own = object.__new__(cls)
-        vars(own).update(vars(fit))
-        return own
+        converted = object.__new__(cls)
+        vars(converted).update(vars(fit))
+        return converted
 
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
@@ -109,11 +109,11 @@ class Fit(result.Fit):
             steps = 1e-6 * np.diag(np.where(np.arange(5) == 3, 1.0, point))[places]
             if not (steps.any(axis=1).all() and math.isfinite(function(*point))):
                 return math.nan
-            slopes = np.array(
+            gradient = np.array(
                 [(function(*(point + s)) - function(*(point - s))) / (2 * s.sum()) for s in steps]
             )
             with np.errstate(invalid="ignore"):
-                return float(np.sqrt(slopes @ covariance[np.ix_(places, places)] @ slopes))
+                return float(np.sqrt(gradient @ covariance[np.ix_(places, places)] @ gradient))
 
         def ratio(branching: float, c: float, p: float, alpha: float, rate: float) -> float:
             reference, mark = model.productivity.reference, law.columns[0]

@@ -178,7 +178,7 @@ class _Surface:
 
     def at(self, changes: dict[_Value, float]) -> float:
         """The change from the fit's, or NaN where there is no model or no likelihood."""
-        values = {source: own.copy() for source, own in self.values.items()}
+        values = {source: block.copy() for source, block in self.values.items()}
         for value, number in changes.items():
             values[value.source][value.index] = number
         fit = self._fit

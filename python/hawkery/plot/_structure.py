@@ -44,8 +44,8 @@ def kernel(
     longest = 1e30
     if isinstance(model, Fit):
         longest = float(model.events._core.ends.max() - model.events._core.starts.min())
-    own: Any = model if isinstance(model, Kernel) else model_of(model).kernel
-    own = getattr(own, "kernel", own) if mark is None else own
+    shown: Any = model if isinstance(model, Kernel) else model_of(model).kernel
+    shown = getattr(shown, "kernel", shown) if mark is None else shown
     title = None
     if pairs is not None:
         title = "parent → child"
@@ -57,7 +57,7 @@ def kernel(
     if not curves:
         raise ParameterError("pairs is empty; name at least one, or leave it out")
     grid = np.geomspace(1e-15, 1e20, 1401)
-    chances = [own.cdf(grid, child=a, parent=b, mark=mark) for _, a, b in curves]
+    chances = [shown.cdf(grid, child=a, parent=b, mark=mark) for _, a, b in curves]
     places = np.array([np.searchsorted(each, [0.01, 0.5, 0.99]) for each in chances])
     low, middle, high = grid[places.clip(max=len(grid) - 1)].T
     if log is None:
@@ -67,7 +67,7 @@ def kernel(
 
     ax = axes(ax)
     for k, (name, child, parent) in enumerate(curves):
-        density = own.pdf(delays, child=child, parent=parent, mark=mark)
+        density = shown.pdf(delays, child=child, parent=parent, mark=mark)
         # The far tail of a light kernel would stretch a logarithmic scale without end.
         density = np.where(density * delays > 1e-6, density, np.nan) if log else density
         ax.plot(delays, density, color=COLOURS[k % len(COLOURS)], label=name or None)
@@ -215,8 +215,8 @@ def _heights(above: Integers) -> Any:
     leaves, rows = np.ones(len(children), int), np.zeros(len(children), int)
     for node in reversed(range(len(children))):
         leaves[node] = max(1, leaves[children[node]].sum())
-    for node, own in enumerate(children):
+    for node, offspring in enumerate(children):
         row = rows[node]
-        for child in reversed(own):
+        for child in reversed(offspring):
             rows[child], row = row, row + leaves[child]
     return rows

@@ -131,27 +131,27 @@ def intensity(
     model, events = model_of(model), expect(events, Events, "events beside a model")
     index = int(np.diff(events._core.offsets).argmax())
     index = index if sequence is None else events._sequence_index(sequence)
-    own = events._select([index]) if events.n_sequences > 1 else events
-    model = prepared_for(model, own, scored=False)
-    own = loaded_for(model, own)
-    first, last = _span(events, own, start, end)
+    drawn = events._select([index]) if events.n_sequences > 1 else events
+    model = prepared_for(model, drawn, scored=False)
+    drawn = loaded_for(model, drawn)
+    first, last = _span(events, drawn, start, end)
     curves = _curves(model, types)
-    inside = slice(np.searchsorted(own.times, first), np.searchsorted(own.times, last, "right"))
+    inside = slice(np.searchsorted(drawn.times, first), np.searchsorted(drawn.times, last, "right"))
     codes = np.concatenate(list(curves.values()))
-    shown = np.isin(own.types[inside], codes)
-    times, kinds = own.times[inside][shown], own.types[inside][shown]
+    shown = np.isin(drawn.types[inside], codes)
+    times, kinds = drawn.times[inside][shown], drawn.types[inside][shown]
     if is_binned := len(times) > MOST_TICKS:
         n_bins = min(BINS, max(50, len(times) // (25 * len(curves))))
-        at = np.linspace(max(first, own.start), last, n_bins + 1)
-        rates = np.diff(model.compensator(own, at), axis=0) / (at[1] - at[0])
+        at = np.linspace(max(first, drawn.start), last, n_bins + 1)
+        rates = np.diff(model.compensator(drawn, at), axis=0) / (at[1] - at[0])
     else:
         # Each jump needs a point on either side, and its fall a few close after.
         after = (last - first) * np.array([0, 1e-7, 2e-4, 6e-4])
         at = np.union1d(np.linspace(first, last, 1500), (times[:, None] + after).ravel())
         at = at[at <= last]
-        rates = model.intensity(own, at)
-    quiet = own._derive(subset(own._core, np.zeros(len(own.times), bool)), _lineage={})
-    grid = np.linspace(max(first, own.start), last, 1000)
+        rates = model.intensity(drawn, at)
+    quiet = drawn._derive(subset(drawn._core, np.zeros(len(drawn.times), bool)), _lineage={})
+    grid = np.linspace(max(first, drawn.start), last, 1000)
     floors = model.intensity(quiet, grid)
     heights = np.column_stack([rates[:, group].sum(axis=1) for group in curves.values()])
     positive = heights[(heights > 0) & np.isfinite(heights)]
@@ -160,7 +160,7 @@ def intensity(
         log = bool(0 < 200 * usual < positive.max(initial=0))
 
     ax = axes(ax, WIDE)
-    x = TimeAxis(ax, own._clock, first, last)
+    x = TimeAxis(ax, drawn._clock, first, last)
     row = min(0.05, 0.2 / len(curves))
     for k, (name, group) in enumerate(curves.items()):
         colour, mine = COLOURS[k % len(COLOURS)], times[np.isin(kinds, group)]
@@ -182,7 +182,7 @@ def intensity(
         ax.plot([], [], "--", color=GREY, linewidth=0.8, label="baseline")
     room = 0.0 if is_binned else (0.03 + row * len(curves)) / (0.97 - row * len(curves))
     _scale(ax, positive, log, room)
-    rate = f"events per {model.unit or own.unit or 'unit of time'}"
+    rate = f"events per {model.unit or drawn.unit or 'unit of time'}"
     ax.set_ylabel(f"{'mean ' * is_binned}intensity\n({rate})")
     if events.n_sequences > 1:
         ax.set_xlabel(f"{ax.get_xlabel()}, in sequence {label(events.sequence_names[index])}")

@@ -270,7 +270,7 @@ impl PyEvents {
 
     fn slice(&self, py: Python<'_>, start: f64, end: f64) -> PyResult<Self> {
         let window = hawkery_events::Window::new(start, end);
-        detached(py, || self.inner.slice(window).map(Self::from).map_err(data_error))
+        self.derived(py, move |events| events.slice(window)).map(Self::from)
     }
 
     fn split(&self, py: Python<'_>, at: Vec<f64>) -> PyResult<(Self, Self)> {

@@ -5,7 +5,7 @@ mod screening;
 
 use std::sync::Arc;
 
-use hawkery_model::{Block, Model, Template};
+use hawkery_model::{Block, Model, Operation, Template};
 
 use crate::data::{self, Data, Source};
 use crate::e_step::Method;
@@ -142,6 +142,9 @@ impl<'a> Fitter<'a> {
     fn settled(&self, source: &dyn Source) -> Result<Template, FitError> {
         let (template, summary) = (self.template, source.summary());
         data::check(source, template)?;
+        if !self.solver.accelerate {
+            Operation::Em.check(template)?;
+        }
         crate::memory::ensure_room(template, self.solver.restarts.unwrap_or(0))?;
         self.penalty.map_or(Ok(()), |penalty| penalty.check(template, &self.solver))?;
         if summary.n_events() == 0 {

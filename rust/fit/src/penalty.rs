@@ -1,6 +1,6 @@
 //! Penalties and priors.
 
-use hawkery_model::{Error, Parameter, Template};
+use hawkery_model::{Error, Operation, Parameter, Template};
 
 use crate::regulariser::{Cost, Regulariser, Separable};
 use crate::tuning::Choices;
@@ -148,8 +148,11 @@ impl Penalty {
         {
             "this baseline has no rates for a prior to act on; leave the baseline's prior out"
                 .into()
-        } else if self.nuclear > 0.0 && !solver.accelerate {
-            "textbook EM cannot take a nuclear norm; leave accelerate on".into()
+        } else if let Err(refusal) = Operation::Em.check_part("a nuclear norm")
+            && self.nuclear > 0.0
+            && !solver.accelerate
+        {
+            refusal.to_string()
         } else if self.nuclear > 0.0 && template.n_types() > MOST_NUCLEAR_TYPES {
             format!(
                 "there are {} types, and a nuclear norm is limited to {MOST_NUCLEAR_TYPES}, since \

@@ -34,6 +34,7 @@ macro_rules! operations {
 operations! {
     Em: "textbook EM",
     LearningShapes: "learning base functions",
+    Stretching: "stretching by a mark",
     Streaming: "streaming from a store",
     Distributed: "fitting on a cluster",
     Online: "online fitting",
@@ -82,7 +83,7 @@ pub const RESTRICTIONS: &[Restriction] = {
         Restriction {
             part: "a baseline that is a Python function",
             rules_out: &[(&[Online], "give its values as Piecewise or Periodic")],
-            find: known_to_python,
+            find: named_by_caller,
         },
         Restriction {
             part: "a kernel that is not made of exponentials",
@@ -121,8 +122,11 @@ pub const RESTRICTIONS: &[Restriction] = {
         },
         Restriction {
             part: "an Omori kernel",
-            rules_out: &[(&[Online], "give PowerLaw(horizon=...), whose horizon does not grow")],
-            find: known_to_python,
+            rules_out: &[(
+                &[Stretching, Online],
+                "give PowerLaw(horizon=...), whose horizon does not grow",
+            )],
+            find: named_by_caller,
         },
         Restriction {
             part: "a productivity whose mark has no law",
@@ -142,11 +146,16 @@ pub const RESTRICTIONS: &[Restriction] = {
             rules_out: &[(&[Simulation], GIVE_A_LAW)],
             find: |model| lawless(model, model.kernel().stretch()?.mark()),
         },
+        Restriction {
+            part: "a nuclear norm",
+            rules_out: &[(&[Em], "leave accelerate on")],
+            find: named_by_caller,
+        },
     ]
 };
 
-/// For parts that reach the core as others do. Python names them to [`Operation::check_part`].
-fn known_to_python(_: &Template) -> Option<String> {
+/// For parts that a template does not show. The caller names them to [`Operation::check_part`].
+fn named_by_caller(_: &Template) -> Option<String> {
     None
 }
 
