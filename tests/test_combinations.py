@@ -130,7 +130,7 @@ def case(request, tmp_path_factory):
 
 def test_the_likelihood_is_the_plain_one_in_every_form(case):
     fit, model, events = case.fit, case.model, case.events
-    assert fit.ending in ("converged", "boundary", "degenerate")
+    assert fit.converged or (fit.ending == "boundary" and "ran to its" in fit.cautions[0])
     expected = approx(sum(own.log_likelihood() for own in case.plain), abs=1e-3)
     assert fit.log_likelihood == expected
     assert model.log_likelihood(events) == expected
@@ -208,7 +208,12 @@ def test_the_summary_table_and_check_describe_the_fit(case):
     if case.names["penalty"] != "free" or case.names["kernel"] == "learned":
         assert np.isnan(fit.aic)
     assert f"{len(case.events):,}" in str(fit) and "<table" in fit._repr_html_()
-    assert 0 <= fit.check(n_samples=0).p_value <= 1
+    check = fit.check(n_samples=0)
+    plain_test = stats.kstest(np.concatenate(check.residuals.gaps), "expon")
+    assert check.residuals.ks.statistic == approx(plain_test.statistic)
+    expected = sum(plain.compensator(plain.start, plain.end) for plain in case.plain)
+    assert_allclose(check.residuals.expected, expected, rtol=1e-5)
+    assert check.p_value >= min(test.p_value for test in check.tests.values())
 
 
 @pytest.mark.parametrize("name", ["basis", "stretched basis"])

@@ -93,6 +93,15 @@ def test_a_failure_is_reported_and_stops_no_other():
     assert list(table.index[table.decay.notna()]) == list(table.index[table.converged]) == ["good"]
 
 
+@quietly
+def test_a_short_sequence_has_the_clock_of_all_and_no_kernel_without_excitation():
+    times = [1, 1, 2, 3, 4, 500, 100, 140, 175, 300]
+    events = hk.Events(times, sequences=[0] * 6 + [1] * 3 + [2], start=0, end=1000)
+    fits = hk.fit_each(events)
+    assert fits[1].events.resolution == 1 and not fits[1].cautions
+    assert fits.table("pandas").decay.isna().tolist() == [False, False, True]
+
+
 def test_doubtful_fits_are_warned_of_once():
     with pytest.warns(hk.ConvergenceWarning, match="3 of 3 sequences") as caught:
         fits = hk.fit_each(EVENTS, init={"decay": 90.0}, solver=hk.Solver(max_iter=1))

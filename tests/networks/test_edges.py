@@ -111,3 +111,11 @@ def test_the_command_matches_python_and_reads_back_its_edges(tmp_path, capsys):
     ]:
         assert main([*command, *bad]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_a_mask_may_be_a_lazy_frame_or_a_record_batch():
+    events = network()[0]
+    edges = hk.fit(events, hk.Exponential(DECAY), penalty=hk.Penalty(l1=50.0)).edges("polars")
+    expected = hk.fit(events, hk.Exponential(DECAY), mask=edges).model
+    for mask in (edges.lazy(), edges.to_arrow().to_batches()[0]):
+        assert hk.fit(events, hk.Exponential(DECAY), mask=mask).model == expected

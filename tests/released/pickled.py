@@ -239,7 +239,7 @@ def _(events, _):
 @use.register(hk.Fit)
 def _(fit, _):
     assert f"{len(fit.events):,}" in str(fit) and "<table" in fit._repr_html_()
-    assert isinstance(fit.cautions, tuple) and 0 <= fit.check(n_samples=0).p_value <= 1
+    assert len(fit.check(n_samples=0).residuals) == len(fit.events)
     table = fit.table("pyarrow").to_pydict()
     return {
         "model": use(fit.model, fit.events),

@@ -31,7 +31,9 @@ def unrounded(fit: Fit, seed: int) -> Model:
     seeds = np.random.default_rng([seed, 1]).integers(2**63, size=len(GAINS)).tolist()
     for gain, sample_seed in zip(GAINS, seeds, strict=True):
         try:
-            found = _values(refit(fit, Replicas(model, fit.events).draw(sample_seed)).model)
+            found = _values(
+                refit(fit, Replicas(model, fit.events._in_memory()).draw(sample_seed)).model
+            )
             moved = {k: _moved(v, found[k], wanted[k], gain) for k, v in _values(model).items()}
             weights = moved["weight"].reshape(-1, model._core.kernel.terms)
             weights /= weights.sum(axis=1, keepdims=True)

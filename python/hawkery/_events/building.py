@@ -3,12 +3,13 @@
 import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._tables.foreign import frame_columns
 from .._time.clock import Clock
 from .._time.column import Rules
 from .._time.spelling import check_time_format
@@ -63,8 +64,8 @@ def read_marks(marks: Any) -> list[tuple[str, NDArray[np.float64]]]:
         return []
     if isinstance(marks, Mapping):
         columns = list(marks.items())
-    elif hasattr(marks, "columns"):
-        columns = [(name, marks[name]) for name in getattr(marks, "column_names", marks.columns)]
+    elif (table := frame_columns(marks, "marks")) is not None:
+        columns = list(table.items())
     else:
         columns = [("mark", marks)]
     return [(str(name), as_floats(values, f"the mark {name!r}")) for name, values in columns]
@@ -119,10 +120,6 @@ def join_streams(streams: Any, rules: Rules) -> tuple[Times, Coded]:
 
 def core_state(core: _core.Events) -> dict[str, Any]:
     """The arguments with which `_core.Events.build` makes these events again."""
-    if not isinstance(given := cast(Any, core), _core.Events):
-        from .._storing.columns import loaded
-
-        core = loaded(given)
     offsets, times, starts = core.offsets, core.times, core.starts
     has_history = core.n_history > 0
     open_starts = np.zeros(core.n_sequences, bool)

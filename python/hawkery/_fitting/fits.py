@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .. import _core
+from .._events.building import core_state
 from .._events.events import Events
 from .._events.labels import Label, listing
 from .._events.remarks import count
@@ -64,7 +65,8 @@ class Fits(Immutable, Mapping[Any, Fit]):
 
         The columns are ``sequence``, ``n_events``, ``converged``, ``log_likelihood``, ``aic``,
         ``spectral_radius``; one for each value, such as ``decay`` or ``branching[child, parent]``;
-        ``cautions``; and ``error``, which is empty unless the sequence has no fit.
+        ``cautions``; and ``error``, which is empty unless the sequence has no fit. Where a fit
+        finds no excitation, the estimates of its kernel mean nothing, and are NaN.
         """
         return make_frame(self._columns(), backend)
 
@@ -138,7 +140,11 @@ class Sequences:
     """Takes single sequences from events, each in a time that does not grow with their number."""
 
     def __init__(self, events: Events) -> None:
-        self._events = events._derive(events._core, _lineage={})
+        core = events._core
+        if core.resolution is None and (step := events.resolution):
+            # A few events alone would take their smallest gap for the step of the clock.
+            core = _core.Events.build(**core_state(core) | {"resolution": step})
+        self._events = events._derive(core, _lineage={})
         self._lineage, self._offsets = events._lineage, events._core.offsets
 
     def __getitem__(self, index: int) -> Events:
@@ -152,18 +158,22 @@ class Sequences:
 
 
 def _estimates(fits: Sequence[Fit | None]) -> dict[str, Floats]:
-    """A column for each value of any fit, with NaN where a fit lacks it."""
+    """A column for each value of any fit, with NaN where a fit lacks it or cannot tell it."""
     names: dict[Slot, list[str]] = {}
     blocks: dict[tuple[str, ...] | Slot, Floats] = {}
     for row, fit in enumerate(fits):
         if fit is None:
             continue
         model = fit.model
+        excites = model._blueprint.branching.any()
         for slot in filter(is_listed, model._blueprint.slots.values()):
             if slot not in names:
                 names[slot] = _value_names(slot, model._layout)
                 blocks[slot] = np.full((len(fits), len(names[slot])), np.nan)
-            blocks[slot][row] = slot.pick(model._core.values(slot.source)).ravel()
+            values = model._core.values(slot.source)
+            if slot.source not in ("baseline", "branching") and not excites:
+                values = fit._given[slot.source]
+            blocks[slot][row] = slot.pick(values).ravel()
         if derived := fit._derived():
             if (key := tuple(derived)) not in blocks:
                 blocks[key] = np.full((len(fits), len(key)), np.nan)

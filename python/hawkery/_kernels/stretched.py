@@ -38,7 +38,8 @@ class Stretched(Kernel):
         by = Power(1.0, mark=mark) if by is None else by
         if isinstance(inner, Stretched):
             raise ParameterError("the kernel is already stretched; stretch it by one function")
-        _core.require("stretching by a mark", inner._restricted_as())
+        if parts := inner._restricted_as():
+            _core.require("stretching by a mark", parts)
         if not (isinstance(by, Productivity) and by._values):
             raise ParameterError(
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "

@@ -68,7 +68,7 @@ class Parents(Immutable):
 
         The windows stay, history goes, and ``rows`` still leads to the source.
         """
-        events = self._events
+        events = self._events._in_memory()
         kept = np.random.default_rng(check_seed(seed)).random(len(events.times)) < self._background
         note = f"Declustering kept {kept.sum():,} of {count(len(events))}."
         core, remarks = subset(events._core, kept), events._remarks.adding(note)

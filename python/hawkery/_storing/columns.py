@@ -29,12 +29,6 @@ def check_size(count: int) -> None:
         )
 
 
-def loaded(core: _core.Store) -> _core.Events:
-    """All the events in memory, if they are few enough."""
-    check_size(core.n_stored)
-    return core.load(True)
-
-
 class Column(NDArrayOperatorsMixin):
     """One value for each event of a store. Index it as an array; other uses read all of it."""
 

@@ -19,7 +19,7 @@ def frame_columns(value: Any, name: str) -> dict[Any, Any] | None:
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     if isinstance(frame, nw.DataFrame):
-        return {column: frame.get_column(column).to_numpy() for column in frame.columns}
+        return {column: frame.get_column(column).to_native() for column in frame.columns}
     # Narwhals knows neither Arrow's record batches nor Astropy's tables.
     columns = getattr(value, "column_names", getattr(value, "columns", None))
     return None if columns is None else {column: value[column] for column in columns}
