@@ -143,7 +143,8 @@ class Sequences:
         core = events._core
         if core.resolution is None and (step := events.resolution):
             # A few events alone would take their smallest gap for the step of the clock.
-            core = _core.Events.build(**core_state(core) | {"resolution": step})
+            state: dict[str, Any] = core_state(core) | {"resolution": step}
+            core = _core.Events.build(**state)
         self._events = events._derive(core, _lineage={})
         self._lineage, self._offsets = events._lineage, events._core.offsets
 
