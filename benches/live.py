@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+from scipy import stats
 
 import hawkery as hk
 from harness.markdown import figure, machine, table
@@ -40,6 +41,37 @@ def tracking() -> str:
             single = min(single, (time.perf_counter() - start) / len(pairs))
         rows.append([name, figure(batch * 1e9), figure(single * 1e9)])
     return table(["Tracker, 10 types", "ns an event, in a batch", "ns an event, singly"], rows)
+
+
+def tracked(model: hk.Model, count: int) -> tuple[float, int]:
+    """The least processor time of three runs over `count` events, and the bytes of the state."""
+    events, seconds = model.simulate(n_events=count, seed=count), np.inf
+    for _ in range(3):
+        tracker, start = model.tracker(), time.process_time()
+        tracker.update(events)
+        seconds = min(seconds, time.process_time() - start)
+    return seconds, len(pickle.dumps(tracker))
+
+
+def growth(count: int) -> tuple[str, float]:
+    """The cost of ten times the events under each heavy tail, and the largest ratio."""
+    law = hk.marks.Exponential(1.0, minimum=0.2)
+    models = {
+        "Pareto": hk.Model(0.5, 0.5, hk.Pareto(0.5, cutoff=0.1)),
+        "Log-normal": hk.Model(0.5, 0.5, hk.LogNormal(1.0, 2.0)),
+        "Gamma": hk.Model(0.5, 0.5, hk.Gamma(0.5, 10_000.0)),
+        "Weibull, from SciPy": hk.Model(0.5, 0.5, hk.Distribution(stats.weibull_min(0.3))),
+        "Stretched power law": hk.Model(
+            0.5, 0.5, hk.Stretched(hk.PowerLaw(1.3, 0.5)), mark_law=law
+        ),
+    }
+    rows, ratios = [], []
+    for name, model in models.items():
+        (few, _), (many, size) = tracked(model, count), tracked(model, 10 * count)
+        ratios.append(many / few)
+        rows.append([name, *map(figure, [1e5 * many / count, ratios[-1], size / 1e3])])
+    header = [f"Tracker, {10 * count:,} events", "µs an event", "Time over that of a tenth"]
+    return table([*header, "Pickle, kB"], rows), max(ratios)
 
 
 def online_pass(
@@ -90,8 +122,9 @@ def main() -> int:
         "Log-likelihood short",
         "State, kB",
     ]
-    print(tracking(), table(header, rows), forgetting(), machine(), sep="\n\n")
-    return int(errors[0] > 0.01)
+    tails, ratio = growth(max(count // 500, 1000))
+    print(tracking(), tails, table(header, rows), forgetting(), machine(), sep="\n\n")
+    return int(errors[0] > 0.01 or ratio > 15)
 
 
 if __name__ == "__main__":

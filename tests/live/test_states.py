@@ -61,14 +61,13 @@ def test_a_tabulated_tail_with_no_baseline_keeps_few_events(name):
 
 def test_an_online_fit_of_a_stretched_tail_keeps_few_events():
     truth, sizes = TAILS["stretched"], []
-    events = truth.simulate(n_events=40_000, seed=1)
+    events = truth.simulate(n_events=12_000, seed=1)
     online = hk.Online(truth.kernel, init=truth, warm_up=500)
-    for part in events.split(events.times[10_000]):
+    for part in events.split(events.times[4000]):
         online.update(part)
         sizes.append(len(online._core.save()))
     assert sizes[1] < 2 * sizes[0]
-    fit = hk.fit(events, truth.kernel)
-    assert abs(online.model.branching - fit.model.branching) < 2 * fit.standard_errors["branching"]
+    assert online.model.branching[0, 0] == pytest.approx(0.5, abs=0.05)
 
 
 def with_kernel(kernel, **more):

@@ -88,8 +88,10 @@ def test_ninety_percent_intervals_are_calibrated(name):
 def test_paths_that_reach_the_limit_are_counted():
     model = hk.Model(0.0, 1.5, hk.Gamma(2.0, 0.5))
     forecast = model.forecast(hk.Events([0.0]), np.inf, n_paths=2000, max_events=300, seed=1)
-    with pytest.warns(hk.StabilityWarning, match=r"of 2,000 paths reached.*radius is 1\.5"):
+    with pytest.warns(hk.StabilityWarning) as caught:
         assert forecast.counts.shape == (2000, 1)
+    before, after = (str(warning.message) for warning in caught)
+    assert "explosive" in before and "of 2,000 paths reached" in after and "radius is 1.5" in after
     # A cascade dies out with the chance s = exp(1.5 (s - 1)).
     assert stats.binomtest(forecast.n_capped, 2000, 1 - 0.417188).pvalue > 1e-4
     assert (forecast.counts[forecast.capped] == 300).all() and forecast.quantile(0.9) == 300

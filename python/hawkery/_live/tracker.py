@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._baselines.scaled import Scaled
+from .._baselines.stepped import Stepped
 from .._events.events import Events
 from .._events.labels import are_positions, as_label, listing
 from .._model.model import Model
@@ -267,6 +268,8 @@ class Tracker(Stream):
         if isinstance(baseline := self._endless._blueprint.baseline, Scaled):
             blueprint = replace(self._endless._blueprint, baseline=baseline._replaced(_span=None))
             self._endless, self._single_times = Model._wrap(blueprint), None
+        elif isinstance(baseline, Stepped) and len(baseline._still_unseen()):
+            self._single_times = None  # Only the batches warn of a bin that the fit never saw.
         self._untabulated = self._endless
         self._core = _core.Tracker(self._endless._core)
 

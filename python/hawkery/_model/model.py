@@ -153,7 +153,7 @@ class Model(Process):
             n_paths: The number of sample paths.
             seed: The seed of the paths. By default it is fresh.
             max_events: The count at which a path stops; it is kept, and counted in `n_capped`.
-                By default 50 million are shared among the paths.
+                By default the paths share 50 million, or 10 million if the model is explosive.
             threads: The most threads to use.
         """
         return Forecast(

@@ -196,16 +196,24 @@ class Forecast(Immutable):
     @cached_property
     def paths(self) -> Events:
         """The sample paths, one sequence each, with their marks and without the history."""
-        core = self._core.paths()
-        if self._model._mean_productivity() == math.inf and self._model.spectral_radius:
+        radius = self._model.spectral_radius
+        if self._model._mean_productivity() == math.inf and radius:
             warn(
                 "The mean productivity under the mark law is infinite, so the expected count is "
                 "too, whatever the paths show. Give the law a maximum; for ETAS, give "
                 "hawkery.etas.forecast a max_magnitude",
                 StabilityWarning,
             )
+        elif radius >= 1:
+            warn(
+                f"The model is explosive: its spectral radius (branching ratio) is {radius:.4g}, "
+                "so cascades can grow without limit and a few paths may decide the mean. Each path "
+                f"stops at max_events, {self._core.max_events:,}. Prefer quantiles and a short "
+                "horizon, or lower the branching; for ETAS, lower max_magnitude",
+                StabilityWarning,
+            )
+        core = self._core.paths()
         if n_capped := np.count_nonzero(np.diff(core.offsets) >= self._core.max_events):
-            radius = self._model.spectral_radius
             warn(
                 f"{n_capped:,} of {self.n_paths:,} paths reached max_events, "
                 f"{self._core.max_events:,}, and are counted as far as they went, so what is taken "

@@ -111,6 +111,11 @@ fn simulate<'py>(
 #[pyfunction]
 fn generations(parents: Aligned<'_, i64>) -> PyResult<Array<'_, i64>> {
     let (py, parents) = (parents.py(), parents.as_slice()?);
+    hawkery_numeric::memory::ensure(parents.len(), size_of::<i64>()).map_err(|shortage| {
+        parameter_error(format!(
+            "counting the generations {shortage}; simulate fewer events at once"
+        ))
+    })?;
     Ok(detached(py, || Ok(hawkery_simulate::generations(parents)))?.into_pyarray(py))
 }
 
@@ -151,8 +156,8 @@ impl PyForecast {
     }
 
     #[getter]
-    fn max_events(&self) -> usize {
-        self.inner.max_events()
+    fn max_events(&self, py: Python<'_>) -> PyResult<usize> {
+        detached(py, || Ok(self.inner.max_events()))
     }
 
     fn p_none(&self, py: Python<'_>, length: f64) -> PyResult<f64> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hawkery_events::Events;
 use hawkery_likelihood::FitError;
-use hawkery_model::{Delay, Model, Productivity, columns_on};
+use hawkery_model::{Delay, Model, Operation, Productivity, columns_on};
 
 use crate::extremes::Greatest;
 
@@ -56,6 +56,7 @@ pub(crate) struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     pub fn new(model: &'a Model, events: &Events) -> Result<Self, FitError> {
+        Operation::Parents.check(model)?;
         let mut offsets = vec![0; model.n_types() + 1];
         events.types().iter().for_each(|&code| offsets[code as usize + 1] += 1);
         (0..model.n_types()).for_each(|code| offsets[code + 1] += offsets[code]);

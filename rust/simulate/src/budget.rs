@@ -7,9 +7,10 @@ use hawkery_model::Model;
 
 use crate::SimulationError;
 use crate::error::Result;
+use crate::memory::room_for_events;
 
 /// The default limits, which keep a run within a few gigabytes.
-const EXPLOSIVE_LIMIT: usize = 10_000_000;
+pub(crate) const EXPLOSIVE_LIMIT: usize = 10_000_000;
 const STABLE_LIMIT: usize = 200_000_000;
 
 pub(crate) struct Budget<'a> {
@@ -63,9 +64,14 @@ impl<'a> Budget<'a> {
         self.poll()
     }
 
-    /// Refuses, before any memory is taken, a Poisson count that has no chance of fitting.
-    pub fn foresee(&self, mean: f64) -> Result<()> {
+    /// Refuses, before any memory is taken, a Poisson count that has no chance of fitting:
+    /// within the limit, or in memory at `bytes` an event.
+    pub fn foresee(&self, mean: f64, bytes: usize) -> Result<()> {
         let least = (mean * (1.0 - 10.0 / mean.max(1.0).sqrt())) as usize;
-        if least > self.limit(least).min(1 << 40) { Err(self.exceeded()) } else { Ok(()) }
+        if least > self.limit(least).min(1 << 40) {
+            Err(self.exceeded())
+        } else {
+            room_for_events(least, bytes)
+        }
     }
 }

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use crate::block::{ClusterGroup, Inbox, flip};
 use crate::columns::Columns;
 use crate::error::Result;
+use crate::memory::Growth;
 use crate::plan::{Job, Plan};
 
 /// The expected events in a block.
@@ -50,6 +51,7 @@ pub(crate) fn simulate(
     // By ticket: the parent, as a row or a flipped ticket, and the event's own row.
     let (mut links, mut ticket_rows) = (Vec::new(), Vec::new());
     let (width, first_row) = (plan.marks.width(), out.len);
+    let mut handed_on = Growth::new(plan.pending_bytes() / 2);
 
     for first in (0..n_blocks).step_by(wave) {
         let blocks = &mut blocks[..wave.min(n_blocks - first)];
@@ -71,6 +73,7 @@ pub(crate) fn simulate(
 
         for (index, block) in (first..).zip(blocks.iter_mut()) {
             block.inbox = inboxes.remove(&index).unwrap_or_default();
+            handed_on.check(ticket_rows.len() + block.leaving.len())?;
             block.first_ticket = ticket_rows.len();
             for &place in &block.leaving {
                 let node = block.node(place);
@@ -94,8 +97,12 @@ pub(crate) fn simulate(
             (blocks.iter().map(ClusterGroup::n_rows).sum::<usize>(), first + blocks.len());
         let each_block = (out.len - first_row + count) / done;
         let to_come = (each_block + each_block / 8).saturating_mul(n_blocks - done);
-        out.reserve(count, to_come.min(plan.budget.limit(to_come)).min(1 << 28));
-        let mut rows = out.extend(count);
+        let reserved = out.reserve(count, to_come.min(plan.budget.limit(to_come)).min(1 << 28));
+        // Only under a constant baseline do the first blocks tell what is to come.
+        if plan.background.constant.is_some() {
+            reserved?;
+        }
+        let mut rows = out.extend(count)?;
         let tasks = blocks.iter_mut().map(|block| (rows.split_off(block.n_rows()), block));
         if parallel {
             tasks.collect::<Vec<_>>().into_par_iter().for_each(|(rows, block)| block.write(rows));

@@ -1,5 +1,9 @@
 //! The simulated events, column by column.
 
+use std::sync::{Mutex, PoisonError};
+
+use crate::error::Result;
+use crate::memory::room_for_events;
 use crate::offspring::Birth;
 
 /// Columns of zeros of which the first `len` rows are in use.
@@ -25,6 +29,13 @@ pub(crate) struct Shape {
     pub has_kinds: bool,
     pub has_parents: bool,
     pub n_marks: usize,
+}
+
+impl Shape {
+    /// The size of a row.
+    pub fn bytes(self) -> usize {
+        8 * (1 + usize::from(self.has_parents) + self.n_marks) + 4 * usize::from(self.has_kinds)
+    }
 }
 
 /// Some consecutive rows of [`Columns`].
@@ -78,35 +89,47 @@ impl Columns {
 
     /// Makes room for `count` more rows. If the columns must move, makes room for `spare` too.
     #[inline]
-    pub fn reserve(&mut self, count: usize, spare: usize) {
-        if self.len + count > self.times.len() {
-            let (used, room) =
-                (self.lengths(self.len), self.lengths(self.len + count + spare.max(self.len / 2)));
-            regrow(&mut self.times, used[0], room[0]);
-            regrow(&mut self.kinds, used[1], room[1]);
-            regrow(&mut self.parents, used[2], room[2]);
-            regrow(&mut self.marks, used[3], room[3]);
+    pub fn reserve(&mut self, count: usize, spare: usize) -> Result<()> {
+        if self.len + count <= self.times.len() {
+            return Ok(());
         }
+        self.grow(self.len + count + spare.max(self.len / 2))
+    }
+
+    #[cold]
+    fn grow(&mut self, rows: usize) -> Result<()> {
+        // No other thread takes the memory between the question and the allocation.
+        static TURN: Mutex<()> = Mutex::new(());
+        let (used, room) = (self.lengths(self.len), self.lengths(rows));
+        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        room_for_events(rows, self.shape.bytes() + 1)?;
+        let grown = (zeros(room[0]), zeros(room[1]), zeros(room[2]), zeros(room[3]));
+        drop(turn);
+        replace(&mut self.times, used[0], grown.0);
+        replace(&mut self.kinds, used[1], grown.1);
+        replace(&mut self.parents, used[2], grown.2);
+        replace(&mut self.marks, used[3], grown.3);
+        Ok(())
     }
 
     /// Adds `count` rows, to be filled in.
-    pub fn extend(&mut self, count: usize) -> Rows<'_> {
-        self.reserve(count, 0);
+    pub fn extend(&mut self, count: usize) -> Result<Rows<'_>> {
+        self.reserve(count, 0)?;
         let (from, to) = (self.lengths(self.len), self.lengths(self.len + count));
         self.len += count;
-        Rows {
+        Ok(Rows {
             first: from[0],
             times: &mut self.times[from[0]..to[0]],
             kinds: &mut self.kinds[from[1]..to[1]],
             parents: &mut self.parents[from[2]..to[2]],
             marks: &mut self.marks[from[3]..to[3]],
             shape: self.shape,
-        }
+        })
     }
 
     #[inline]
-    pub fn push(&mut self, birth: Birth, marks: &[f64]) {
-        self.reserve(1, self.len + 64);
+    pub fn push(&mut self, birth: Birth, marks: &[f64]) -> Result<()> {
+        self.reserve(1, self.len + 64)?;
         self.times[self.len] = birth.time;
         if self.shape.has_kinds {
             self.kinds[self.len] = birth.kind;
@@ -118,6 +141,7 @@ impl Columns {
             self.marks[self.len * marks.len()..][..marks.len()].copy_from_slice(marks);
         }
         self.len += 1;
+        Ok(())
     }
 
     /// Cuts the columns to the rows in use.
@@ -136,9 +160,13 @@ impl Columns {
     }
 }
 
-fn regrow<T: Copy + Default>(column: &mut Vec<T>, used: usize, length: usize) {
-    let mut grown = vec![T::default(); length];
-    prefer_huge_pages(&mut grown);
+fn zeros<T: Copy + Default>(length: usize) -> Vec<T> {
+    let mut column = vec![T::default(); length];
+    prefer_huge_pages(&mut column);
+    column
+}
+
+fn replace<T: Copy>(column: &mut Vec<T>, used: usize, mut grown: Vec<T>) {
     grown[..used].copy_from_slice(&column[..used]);
     *column = grown;
 }

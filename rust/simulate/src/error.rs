@@ -1,5 +1,7 @@
 //! Why a simulation or a forecast was not made.
 
+use hawkery_model::{Model, Operation};
+
 /// Why a simulation or a forecast was not made. The message gives the remedy.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -42,6 +44,11 @@ fn cause(radius: f64) -> String {
 }
 
 pub(crate) type Result<T> = std::result::Result<T, SimulationError>;
+
+/// Refuses a model that cannot do `operation`.
+pub(crate) fn require(operation: Operation, model: &Model) -> Result<()> {
+    operation.check(model).or_else(|error| refuse(error.to_string()))
+}
 
 pub(crate) fn refuse<T>(message: impl Into<String>) -> Result<T> {
     Err(SimulationError::Input(message.into()))

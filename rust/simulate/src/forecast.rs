@@ -1,6 +1,7 @@
 //! What comes after a history.
 
 use std::fmt;
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 
 use hawkery_events::{Events, MAX_SEQUENCES, Window};
@@ -9,16 +10,17 @@ use hawkery_past::Excitation;
 
 use crate::SimulationError;
 use crate::background::Background;
-use crate::budget::Budget;
+use crate::budget::{Budget, EXPLOSIVE_LIMIT};
 use crate::error::refuse;
 use crate::linear::Linear;
+use crate::memory::{room_for_events, room_for_sequences};
 use crate::offspring::Offspring;
 use crate::plan::{Job, Plan};
 use crate::remaining::RemainingOffspring;
 use crate::simulator::check_types;
 use crate::solve::invert;
 
-/// By default, all the paths together hold at most this many events.
+/// By default, all the paths together hold at most this many events, if the model is stable.
 const PATH_EVENTS: usize = 50_000_000;
 
 /// What a forecast continues.
@@ -92,7 +94,8 @@ impl<'a> Forecaster<'a> {
         Self { n_paths, ..self }
     }
 
-    /// The count at which a path stops: by default 50 million shared among the paths.
+    /// The count at which a path stops: by default 50 million shared among the paths, or 10
+    /// million if the spectral radius is 1 or more.
     pub fn max_events(self, count: usize) -> Self {
         Self { max_events: Some(count), ..self }
     }
@@ -147,8 +150,7 @@ impl<'a> Forecaster<'a> {
         if !(1..=MAX_SEQUENCES).contains(&n_paths) {
             return refuse(format!("n_paths is {n_paths}; it must be from 1 to {MAX_SEQUENCES}"));
         }
-        let max_events = self.max_events.unwrap_or((PATH_EVENTS / n_paths).max(100));
-        if max_events == 0 || self.threads == Some(0) {
+        if self.max_events == Some(0) || self.threads == Some(0) {
             return refuse("max_events and threads must each be at least 1");
         }
         model.baseline().form().check(sequence, window)?;
@@ -171,7 +173,7 @@ impl<'a> Forecaster<'a> {
                 RemainingOffspring::of_excitation(past, &plan.offspring, window)
             }
         };
-        plan.budget.foresee(past.listed_mass())?;
+        plan.budget.foresee(past.listed_mass(), 0)?;
         Ok(Forecast {
             linear: Linear::new(&plan, &past, start),
             offspring: plan.offspring,
@@ -180,7 +182,7 @@ impl<'a> Forecaster<'a> {
             sequence,
             window,
             n_paths,
-            max_events,
+            max_events: self.max_events.map_or_else(OnceLock::new, OnceLock::from),
             seed: self.seed,
             threads: self.threads,
         })
@@ -198,7 +200,8 @@ pub struct Forecast {
     sequence: usize,
     window: Window,
     n_paths: usize,
-    max_events: usize,
+    /// The default is found when first needed, as a spectral radius is not cheap.
+    max_events: OnceLock<usize>,
     seed: u64,
     threads: Option<usize>,
 }
@@ -211,7 +214,11 @@ impl Forecast {
 
     /// The count at which a path stops.
     pub fn max_events(&self) -> usize {
-        self.max_events
+        *self.max_events.get_or_init(|| {
+            let shared =
+                if self.model.spectral_radius() < 1.0 { PATH_EVENTS } else { EXPLOSIVE_LIMIT };
+            (shared / self.n_paths).max(100)
+        })
     }
 
     /// The compensator while no event comes.
@@ -260,12 +267,16 @@ impl Forecast {
     /// A path that reaches [`max_events`](Self::max_events) is kept, and its window ends there.
     ///
     /// # Errors
-    /// When `stop` is raised, or a drawn mark is one that the model cannot take.
+    /// When `stop` is raised, a drawn mark is one that the model cannot take, or the paths do not
+    /// fit in memory.
     pub fn paths(&self, stop: Option<&AtomicBool>) -> Result<Events, SimulationError> {
         let mut plan =
             Plan::new(&self.model, Budget::new(&self.model, Some(usize::MAX), stop), self.seed)?;
-        (plan.n_events, plan.has_parents) = (Some(self.max_events), false);
+        (plan.n_events, plan.has_parents) = (Some(self.max_events()), false);
         let roots = plan.background.mass(self.sequence, self.window) + self.past.listed_mass();
+        room_for_sequences(self.n_paths, "n_paths")?;
+        let least = roots.min(self.max_events() as f64) * self.n_paths as f64;
+        room_for_events(least as usize, plan.shape().bytes())?;
         let job = |index| Job {
             index,
             sequence: self.sequence,

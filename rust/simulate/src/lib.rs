@@ -26,6 +26,7 @@ mod error;
 mod forecast;
 mod linear;
 mod marks;
+mod memory;
 mod offspring;
 mod offspring_counts;
 mod ordered;

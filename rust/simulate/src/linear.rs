@@ -11,6 +11,8 @@
 
 use std::collections::HashMap;
 
+use hawkery_model::Operation;
+
 use crate::plan::Plan;
 use crate::remaining::RemainingOffspring;
 
@@ -36,10 +38,7 @@ impl Linear {
         let (model, offspring) = (plan.model, &plan.offspring);
         let productivity = model.mean_productivity();
         let decays = offspring.decays.as_ref()?;
-        if plan.mean_delays.is_none()
-            || !model.baseline().is_constant()
-            || !productivity.is_finite()
-        {
+        if !(Operation::ClosedFormMean.allows(model) && productivity.is_finite()) {
             return None;
         }
         let mut waiting = vec![0.0; offspring.lanes.len()];

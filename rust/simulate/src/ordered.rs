@@ -10,6 +10,7 @@ use hawkery_events::Window;
 
 use crate::columns::Columns;
 use crate::error::Result;
+use crate::memory::{Growth, PENDING_BYTES, room_for_events};
 use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Stream, later, poisson_at};
 use crate::plan::{Job, Plan};
 use crate::recorder::{Recorder, Stretches};
@@ -42,6 +43,7 @@ impl Eq for Waiting {}
 pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Result<()> {
     let (offspring, mut recorder) = (&plan.offspring, Recorder::new(plan, job, out));
     let (mut births, mut streams) = (Vec::new(), Vec::new());
+    room_for_events(job.past.listed_mass() as usize, PENDING_BYTES)?;
     job.past.draw(offspring, job.window, &mut recorder.random, &mut births, &mut streams);
     let adopt = |birth: Birth| Birth { parent: birth.parent + job.first_row as i64, ..birth };
     let mut heap: BinaryHeap<_> =
@@ -55,8 +57,10 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
     let mut roots = births;
     let mut stretches = Stretches::new(job.window);
     let mut end = job.window.end.min(f64::MAX);
+    let mut growth = Growth::new(PENDING_BYTES / 2);
 
     while recorder.wanted > 0 {
+        growth.check(heap.len())?;
         let next = heap.peek().map_or(f64::INFINITY, |waiting| waiting.0.time);
         if roots.is_empty() && stretches.reached() < next {
             plan.budget.poll()?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hawkery_events::{Bound, Events, Sequence, Window};
-use hawkery_model::{Model, Random};
+use hawkery_model::{Model, Operation, Random};
 use hawkery_numeric::pool;
 use rayon::prelude::*;
 
@@ -11,9 +11,10 @@ use crate::background::Background;
 use crate::budget::Budget;
 use crate::clusters::BLOCK_EVENTS;
 use crate::columns::{Columns, Shape};
-use crate::error::{Result, refuse};
+use crate::error::{Result, refuse, require};
 use crate::marks::{Marks, column};
-use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring};
+use crate::memory::{PENDING_BYTES, room_for_events};
+use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, chance_by};
 use crate::remaining::RemainingOffspring;
 use crate::stationary::Stationary;
 use crate::{clusters, ordered, stepwise};
@@ -76,6 +77,7 @@ type Extent = (usize, Window);
 
 impl<'a> Plan<'a> {
     pub fn new(model: &'a Model, budget: Budget<'a>, seed: u64) -> Result<Self> {
+        require(Operation::Simulation, model)?;
         let (offspring, marks) = (Offspring::new(model)?, Marks::new(model)?);
         let decays = offspring.decays.as_ref().filter(|_| model.kernel().stretch().is_none());
         Ok(Self {
@@ -138,12 +140,37 @@ impl<'a> Plan<'a> {
         self.assemble(columns, &extents, job(0).history.is_some())
     }
 
-    fn columns(&self) -> Columns {
-        Columns::new(Shape {
+    pub fn shape(&self) -> Shape {
+        Shape {
             has_kinds: self.model.n_types() > 1,
             has_parents: self.has_parents,
             n_marks: self.marks.width(),
-        })
+        }
+    }
+
+    /// The most that an event takes before it has its row.
+    pub fn pending_bytes(&self) -> usize {
+        PENDING_BYTES + 16 * self.marks.width()
+    }
+
+    /// A number that the mean size of the clusters within a window of `length` is not below.
+    ///
+    /// It counts 30 generations of children that each come within a 300th of the window, for the
+    /// roots of its first nine tenths. It is 1 where the total could stray far below its mean.
+    pub fn least_cluster_size(&self, length: f64) -> f64 {
+        let rate = self.background.constant.filter(|&rate| rate > 0.0 && self.is_plain);
+        // With many children each, a rare type could make the mean and yet not come at all.
+        let rate = rate.filter(|_| self.offspring.largest_mean <= 1.5);
+        let Some(rate) = rate.filter(|_| self.budget.radius() < 1.0) else { return 1.0 };
+        let prompt = self.offspring.delays.iter().map(|delay| chance_by(&**delay, length / 300.0));
+        let (prompt, mut generation) =
+            (prompt.fold(1.0, f64::min), self.model.baseline().values().to_vec());
+        let mut descendants = 0.0;
+        for _ in 0..30 {
+            generation = self.offspring.next_generation(&generation, prompt);
+            descendants += generation.iter().sum::<f64>() / rate;
+        }
+        1.0 + 0.9 * descendants
     }
 
     fn run_in_parts<'j>(
@@ -156,8 +183,8 @@ impl<'a> Plan<'a> {
         let parts: Vec<_> =
             (0..count.div_ceil(size)).into_par_iter().map(run).collect::<Result<_>>()?;
         let extents = parts.iter().flat_map(|part| part.1.iter().copied()).collect();
-        let mut columns = self.columns();
-        let mut rows = columns.extend(parts.iter().map(|part| part.0.len).sum());
+        let mut columns = Columns::new(self.shape());
+        let mut rows = columns.extend(parts.iter().map(|part| part.0.len).sum())?;
         let copies: Vec<_> =
             parts.into_iter().map(|(part, _)| (rows.split_off(part.len), part)).collect();
         copies.into_par_iter().for_each(|(mut rows, part)| rows.copy(&part));
@@ -169,7 +196,8 @@ impl<'a> Plan<'a> {
         range: Range<usize>,
         job: &impl Fn(usize) -> Job<'j>,
     ) -> Result<(Columns, Vec<Extent>)> {
-        let (mut out, mut extents, mut blocks) = (self.columns(), Vec::new(), Vec::new());
+        let (mut out, mut extents, mut blocks) =
+            (Columns::new(self.shape()), Vec::new(), Vec::new());
         for index in range {
             self.budget.poll()?;
             let job = Job { first_row: out.len, ..job(index) };
@@ -195,7 +223,7 @@ impl<'a> Plan<'a> {
 
     fn copy_history(&self, history: Sequence<'_>, out: &mut Columns) -> Result<()> {
         self.budget.spend(history.times().len())?;
-        let rows = out.extend(history.times().len());
+        let rows = out.extend(history.times().len())?;
         rows.times.copy_from_slice(history.times());
         rows.kinds.copy_from_slice(&history.types()[..rows.kinds.len()]);
         rows.parents.fill(NO_PARENT);
@@ -213,6 +241,8 @@ impl<'a> Plan<'a> {
         has_history: bool,
     ) -> Result<(Events, Vec<i64>)> {
         columns.trim();
+        // The types, the codes of the sequences, and the marks by column.
+        room_for_events(columns.len, 8 + 8 * self.marks.width())?;
         let bounds = |pick: fn(Window) -> f64| {
             Bound::Each(extents.iter().map(|extent| pick(extent.1)).collect())
         };

@@ -56,10 +56,10 @@ impl<'a> Recorder<'a> {
             }
             parent.factor = self.effects.factors[self.used];
             parent.stretch = self.effects.stretches[self.used].max(1e-300);
-            self.out.push(birth, &self.rows[self.used * width..][..width]);
+            self.out.push(birth, &self.rows[self.used * width..][..width])?;
             self.used += 1;
         } else {
-            self.out.push(birth, &[]);
+            self.out.push(birth, &[])?;
         }
         self.wanted -= usize::from(birth.time >= self.counted_from);
         self.unpaid += 1;

@@ -3,10 +3,11 @@
 use std::sync::atomic::AtomicBool;
 
 use hawkery_events::{Events, MAX_SEQUENCES, Sequence, Window};
-use hawkery_model::Model;
+use hawkery_model::{Model, Operation};
 
 use crate::budget::Budget;
-use crate::error::{Result, refuse};
+use crate::error::{Result, refuse, require};
+use crate::memory::room_for_sequences;
 use crate::plan::{Job, Plan};
 use crate::remaining::RemainingOffspring;
 use crate::stationary::Stationary;
@@ -134,7 +135,8 @@ impl<'a> Simulator<'a> {
         let mut plan =
             Plan::new(self.model, Budget::new(self.model, self.max_events, self.stop), self.seed)?;
         (plan.method, plan.n_events) = (self.method, self.n_events);
-        self.check(&plan)?;
+        self.check()?;
+        room_for_sequences(count, "n_sequences")?;
         if self.stationary {
             plan.stationary =
                 Some(Stationary::new(self.model, &plan.offspring, self.burn_in, count)?);
@@ -169,7 +171,13 @@ impl<'a> Simulator<'a> {
             roots += mass.min(self.n_events.map_or(f64::INFINITY, |count| count as f64 + unseen));
             windows.push(window);
         }
-        plan.budget.foresee(roots)?;
+        let mut least = roots;
+        if roots > 1e6 && self.n_events.is_none() && self.history.is_none() {
+            let shortest =
+                windows.iter().map(|window| window.length()).fold(f64::INFINITY, f64::min);
+            least *= plan.least_cluster_size(shortest);
+        }
+        plan.budget.foresee(least, plan.shape().bytes())?;
         plan.budget.poll()?;
 
         let nothing = RemainingOffspring::default();
@@ -204,7 +212,7 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    fn check(&self, plan: &Plan<'_>) -> Result<()> {
+    fn check(&self) -> Result<()> {
         if self.ends.is_empty() && self.n_events.is_none() {
             return refuse("a simulation needs somewhere to stop; give end, n_events or both");
         }
@@ -220,17 +228,11 @@ impl<'a> Simulator<'a> {
         if let Some(history) = self.history {
             check_types(self.model, history)?;
         }
-        let delays = &plan.offspring.delays;
-        if self.method == Method::Thinning
-            && delays.iter().any(|delay| !delay.max_pdf(0.0, f64::MAX).is_finite())
-        {
-            return refuse(format!(
-                "this {} kernel is unbounded, or gives no bound, so thinning cannot be used; \
-                 use the method \"cluster\" or \"inversion\"",
-                self.model.kernel().family().name()
-            ));
+        match self.method {
+            Method::Thinning => require(Operation::Thinning, self.model),
+            Method::Inversion => Ok(()),
+            Method::Auto | Method::Cluster => require(Operation::Clusters, self.model),
         }
-        Ok(())
     }
 
     fn window(&self, index: usize, history: Option<Sequence<'_>>) -> Result<Window> {

@@ -6,10 +6,10 @@
 //! however heavy the tail; only the fluctuations of that far past are missing.
 
 use hawkery_events::Window;
-use hawkery_model::{Model, Random};
+use hawkery_model::{Model, Operation, Random};
 
 use crate::background::within;
-use crate::error::{Result, refuse};
+use crate::error::{Result, refuse, require};
 use crate::offspring::{Birth, NO_PARENT, Offspring, chance_by};
 
 /// The share of the delays that the default burn-in may leave uncovered.
@@ -31,12 +31,7 @@ impl Stationary {
         burn_in: Option<f64>,
         n_sequences: usize,
     ) -> Result<Self> {
-        if !model.baseline().is_constant() || model.kernel().stretch().is_some() {
-            return refuse(
-                "a stationary start needs a constant baseline and delays that do not depend on \
-                 marks; start earlier instead, and split the events at the time that you want",
-            );
-        }
+        require(Operation::StationaryStart, model)?;
         let radius = model.spectral_radius();
         let Some(rates) = model.stationary_rates() else {
             return refuse(format!(

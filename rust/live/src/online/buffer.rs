@@ -126,3 +126,53 @@ fn bands(
     }
     classes
 }
+
+#[cfg(test)]
+mod tests {
+    use hawkery_model::families::{LogNormal, Pareto};
+    use hawkery_model::{Baseline, Branching, Kernel, Productivity, Random};
+
+    use super::*;
+
+    #[test]
+    fn a_shortened_past_excites_as_all_its_events_do() {
+        let size = Productivity::power("size", 1.0, 1.0, 0.0).unwrap();
+        let growth = Productivity::exponential("mass", 1.0, 0.0).unwrap();
+        let pareto = Kernel::new(Pareto::with_cutoff(1.0).unwrap()).with_values([0.5]);
+        let log_normal = Kernel::new(LogNormal::new()).with_values([1.0, 2.0]);
+        let mut random = Random::new(1, &[]);
+        let mut draw = || (0..20_000).map(|_| (0.4 * random.normal()).exp()).collect::<Vec<_>>();
+        let (times, sizes, masses) = (Vec::from_iter((0..20_000).map(f64::from)), draw(), draw());
+        let events = Arrivals::new(&times).mark("size", &sizes).mark("mass", &masses);
+        for (kernel, most) in [
+            (pareto.clone(), 300),
+            (pareto.with_stretch(size.clone()), 4000),
+            (log_normal.with_stretch(size), 4000),
+        ] {
+            let branching = Branching::dense(1, vec![0.5]).unwrap();
+            let template = Template::new(Baseline::constant([1.0]), branching, kernel).unwrap();
+            let model =
+                Model::try_from(template.with_productivity(growth.clone()).unwrap()).unwrap();
+            let (all, mut buffer) = (weighted(&events, &model).unwrap(), EventBuffer::default());
+            for end in (1000..=all.len()).step_by(1000) {
+                buffer.past.append(&all.part(end - 1000..end));
+                buffer.shortened = 0;
+                buffer.shorten(&model, end as f64).unwrap();
+            }
+            assert!(buffer.past.len() < most, "{}", buffer.past.len());
+            let delay = &model.kernel().delays(model.edges()).unwrap()[0];
+            let excitation = |past: &WeightedEvents, time: f64| {
+                let term = |k: usize| {
+                    let stretch = past.marks.get(1).map_or(1.0, |sizes| sizes[k]);
+                    let density = delay.pdf((time - past.times[k]) / stretch) / stretch;
+                    past.weights[k] * past.marks[0][k].exp() * density
+                };
+                (0..past.len()).map(term).sum::<f64>()
+            };
+            for time in [20_000.5, 20_100.0, 50_000.0] {
+                let ratio = excitation(&buffer.past, time) / excitation(&all, time);
+                assert!((ratio - 1.0).abs() < 2e-3, "{ratio} at {time}");
+            }
+        }
+    }
+}

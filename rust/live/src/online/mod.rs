@@ -11,7 +11,7 @@ use hawkery_events::Window;
 use hawkery_fit::{Fit, Fitter};
 use hawkery_likelihood::Data;
 use hawkery_likelihood::data::Source;
-use hawkery_model::{Block, Branching, Error, Model, Template, TimeScales, Values};
+use hawkery_model::{Block, Branching, Error, Model, Operation, Template, TimeScales, Values};
 use learner::{Learner, Setting};
 use state::State;
 
@@ -43,22 +43,8 @@ impl Online {
     /// # Errors
     /// When the template leaves unset a value that cannot be estimated online.
     pub fn new(template: Template) -> std::result::Result<Self, LiveError> {
+        Operation::Online.check(&template)?;
         let given = Values::of(&template);
-        let parameters = template.baseline().form().parameters();
-        let mut pairs = parameters.iter().cycle().zip(&given[Block::Baseline]);
-        if let Some((parameter, _)) =
-            pairs.find(|(axis, value)| value.is_nan() && !axis.is_linear())
-        {
-            let name = parameter.name();
-            let message = format!("the baseline's {name} cannot be estimated online; give it");
-            return Err(Error::Other(message).into());
-        }
-        if template.kernel().family().is_nonparametric()
-            && given[Block::Kernel].iter().any(|v| v.is_nan())
-        {
-            let message = "base functions cannot be learnt online; give those of a fitted kernel";
-            return Err(Error::Other(message.into()).into());
-        }
         let state = State::new();
         let warm_up = (50 * given.n_unset()).max(5000);
         Ok(Self { template, given, half_life: f64::INFINITY, warm_up, init: None, state })

@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use hawkery_events::Window;
-use hawkery_model::{Model, Productivity};
+use hawkery_model::{Model, Operation, Productivity};
 use hawkery_past::{Event, Excitation};
 use hawkery_simulate::Forecaster;
 use state::Tally;
@@ -53,6 +53,7 @@ impl Tracker {
     /// When the kernel has no distribution at its values.
     pub fn new(model: impl Into<Arc<Model>>) -> std::result::Result<Self, LiveError> {
         let model = model.into();
+        Operation::Tracking.check(&model)?;
         let (excitation, baseline) = (Excitation::new(&model)?, model.baseline());
         let is_plain = baseline.is_constant() && functions(&model).next().is_none();
         Ok(Self {

@@ -19,16 +19,19 @@ impl ClusterGroup {
         stretch: Window,
         random: &mut Random,
         draws: &mut Draws,
-    ) {
-        let background = &plan.background;
+    ) -> Result<()> {
+        let (background, mass) = (&plan.background, plan.background.mass(job.sequence, stretch));
+        plan.budget.foresee(mass, plan.pending_bytes())?;
         if background.constant.is_none() {
             let push = |time, kind| self.push(Node { time, kind, parent: 0 });
-            return background.draw(job.sequence, stretch, random, push);
+            background.draw(job.sequence, stretch, random, push);
+            return Ok(());
         }
-        let count = random.poisson(background.mass(job.sequence, stretch));
+        let count = random.poisson(mass);
         self.make_room(count);
         background.scatter(stretch, random, &mut draws.words, &mut self.nodes[self.len..][..count]);
         self.len += count;
+        Ok(())
     }
 
     pub(super) fn adopt(
@@ -38,6 +41,7 @@ impl ClusterGroup {
         random: &mut Random,
     ) -> Result<()> {
         let (mut births, mut streams) = (Vec::new(), Vec::new());
+        plan.budget.foresee(job.past.listed_mass(), plan.pending_bytes())?;
         job.past.draw(&plan.offspring, job.window, random, &mut births, &mut streams);
         for stream in streams {
             drain(plan, stream, random, |birth| births.push(birth))?;
@@ -91,7 +95,7 @@ impl ClusterGroup {
                     drain(plan, siblings, stream, |Birth { time, kind, .. }| {
                         self.push(Node { time, kind, parent: place as u32 + 1 })
                     })?;
-                    plan.budget.foresee(self.len as f64)?;
+                    plan.budget.foresee(self.len as f64, plan.pending_bytes())?;
                 }
             }
         }
@@ -185,7 +189,7 @@ fn drain(
     random: &mut Random,
     mut emit: impl FnMut(Birth),
 ) -> Result<()> {
-    plan.budget.foresee(stream.mass(&plan.offspring))?;
+    plan.budget.foresee(stream.mass(&plan.offspring), plan.pending_bytes())?;
     while let Some(birth) = stream.next(&plan.offspring, random) {
         plan.budget.poll()?;
         emit(birth);

@@ -11,6 +11,7 @@ use crate::columns::Rows;
 use crate::draws::Draws;
 use crate::error::Result;
 use crate::marks::Effects;
+use crate::memory::Growth;
 use crate::offspring::NO_PARENT;
 use crate::offspring_counts::OffspringCounts;
 use crate::plan::{Job, Plan};
@@ -117,12 +118,14 @@ impl ClusterGroup {
             self.adopt(plan, job, &mut random)?;
         }
         with_scratch(|scratch| {
-            self.plant(plan, job, stretch, &mut random, &mut scratch.draws);
+            self.plant(plan, job, stretch, &mut random, &mut scratch.draws)?;
+            let mut growth = Growth::new(plan.pending_bytes());
             let (mut done, mut paid) = (0, 0);
             while done < self.len {
                 let until = self.len.min(done + BATCH);
                 self.breed(plan, job, done..until, &mut random, scratch)?;
                 done = until;
+                growth.check(self.len)?;
                 if self.len >= paid + 16 * BATCH || done == self.len {
                     plan.budget.spend(self.len - paid)?;
                     paid = self.len;
