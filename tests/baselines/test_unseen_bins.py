@@ -52,7 +52,7 @@ USES = {
     "compensator": lambda model: model.compensator(MORNING, [24.0]),
     "rates": lambda model: model.baseline.at(AFTERNOON),
     "tracker": lambda model: model.tracker(MORNING).advance(24.0),
-    "tracker's single event": lambda model: model.tracker(MORNING).update(23.0),
+    "tracker's single event": lambda model: model.tracker(MORNING).update(24.0),
     "tracker's forecast": lambda model: model.tracker(MORNING).forecast(12.0, n_paths=10),
 }
 

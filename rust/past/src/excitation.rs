@@ -64,9 +64,13 @@ impl Excitation {
         let from = self.time;
         self.time = if time > from { time } else { from };
         match &mut self.held {
-            _ if time <= from || from == f64::NEG_INFINITY => 0.0,
-            Held::Levels(levels) => levels.advance(from, time),
-            Held::Parents(parents) => parents.integral(from, time),
+            _ if from == f64::NEG_INFINITY => 0.0,
+            Held::Levels(levels) if time > from => levels.advance(from, time),
+            Held::Levels(_) => 0.0,
+            Held::Parents(parents) => {
+                parents.prepare(self.time);
+                if time > from { parents.integral(from, time) } else { 0.0 }
+            }
         }
     }
 

@@ -178,6 +178,10 @@ fn every_kernel_matches_its_twin_with_either_sign() {
             for end in (500..=events.len()).step_by(500) {
                 feed(&mut excitation, &events[end - 500..end]);
                 twin.compare(name, &excitation, &events[..end]);
+                // Moving on makes a polynomial of the old events, which the sums then use.
+                let mut moved = excitation.clone();
+                moved.advance(excitation.time() + 1e-4);
+                twin.compare(name, &moved, &events[..end]);
             }
         }
     }
