@@ -1,6 +1,7 @@
 """What every kernel must do. A new kernel joins by a line in KERNELS and its formula in brute."""
 
 import pickle
+import re
 from functools import cache, partial
 
 import brute
@@ -270,5 +271,9 @@ def test_omori_goes_on_past_its_horizon_and_a_fit_says_that_it_does_not():
     model, events = hk.Model(BASELINE, BRANCHING, kernel, type_names=["a", "b"]), awkward("omori")
     expected = brute.log_likelihood(model, events)
     assert model.log_likelihood(events) == pytest.approx(expected, rel=1e-6)
-    with pytest.warns(hk.DataWarning, match="Give a horizon of at least 250"):
+    with pytest.warns(hk.DataWarning, match="Give a horizon of at least") as caught:
         hk.fit(events, kernel)
+    enough = float(re.findall(r"at least ([\d.]+)", str(caught[0].message))[0])
+    fit = hk.fit(events, hk.etas.Omori(1.8, 0.03, horizon=enough))
+    assert not fit.cautions
+    assert fit.log_likelihood == pytest.approx(brute.log_likelihood(fit.model, events), abs=1e-3)

@@ -57,7 +57,7 @@ def short_horizon(model: Process, events: Events) -> list[str]:
     return [
         f"The fit left out the delays beyond the horizon, {kernel.horizon:.6g}, but the model's "
         "scores and forecasts include them, so it is not their optimum. Give a horizon of at "
-        f"least {longest:.6g}, or use PowerLaw, which always stops at its own."
+        f"least {longest * (1 + 1e-5):.6g}, or use PowerLaw, which always stops at its own."
     ]
 
 
