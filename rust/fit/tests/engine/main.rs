@@ -4,5 +4,6 @@ mod brute;
 mod cases;
 mod derivatives;
 mod fits;
+mod many_types;
 mod passes;
 mod shapes;

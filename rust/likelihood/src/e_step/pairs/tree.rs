@@ -47,7 +47,7 @@ impl Node {
 
 /// The events of one type in one piece.
 #[derive(Clone, Debug)]
-pub(super) struct Segment {
+pub(crate) struct Segment {
     pub piece: usize,
     pub places: Range<usize>,
 }
@@ -55,16 +55,16 @@ pub(super) struct Segment {
 /// A batch's events by type, then piece, then time.
 #[derive(Debug)]
 pub(crate) struct ByType {
-    pub(super) times: Vec<f64>,
+    pub times: Vec<f64>,
     /// The index in the batch of the event at each place.
-    pub(super) events: Vec<usize>,
+    pub events: Vec<usize>,
     segments: Vec<Vec<Segment>>,
     /// The sources when marks play no part, and so the same in every pass.
     pub(super) plain: OnceLock<Sources>,
 }
 
 impl ByType {
-    pub(super) fn new(batch: &Batch) -> Self {
+    pub fn new(batch: &Batch) -> Self {
         let n_types = batch.summary.counts.len();
         let mut next = vec![0; n_types + 1];
         batch.types.iter().for_each(|&code| next[code as usize + 1] += 1);
@@ -86,11 +86,11 @@ impl ByType {
         Self { times, events, segments, plain: OnceLock::new() }
     }
 
-    pub(super) fn segments(&self, code: usize) -> &[Segment] {
+    pub fn segments(&self, code: usize) -> &[Segment] {
         &self.segments[code]
     }
 
-    pub(super) fn find(&self, code: usize, piece: usize) -> Option<&Segment> {
+    pub fn find(&self, code: usize, piece: usize) -> Option<&Segment> {
         let segments = &self.segments[code];
         segments
             .binary_search_by_key(&piece, |segment| segment.piece)

@@ -10,15 +10,15 @@ use crate::data::Batch;
 use crate::e_step::Pass;
 use crate::e_step::tiles::Tiles;
 
-pub(super) struct ByEdge {
+pub(in crate::e_step) struct ByEdge {
     level: Level,
     /// The padded number of columns. The state is one such stretch for each channel of the
     /// weights and, within that, of the kernel.
     length: usize,
-    kernel_channels: usize,
+    pub kernel_channels: usize,
     weight_channels: usize,
     /// For each stretch of the state, its channel in a row, if it has one.
-    outputs: Vec<Option<usize>>,
+    pub outputs: Vec<Option<usize>>,
     /// Each child's first column, and then the end.
     starts: Vec<usize>,
     parents: Vec<u32>,
@@ -85,6 +85,17 @@ impl ByEdge {
             floor: floor(pass),
             reach: member_decays.iter().map(|&decay| reach(pass, decay)).fold(0.0, f64::max),
         }
+    }
+
+    /// A `state` whose edges share their decays, by parent, term and stretch.
+    pub fn by_parent(&self, state: &[f64], terms: usize) -> Vec<f64> {
+        let columns = self.leaving.windows(2).flat_map(|pair| {
+            (pair[0]..pair[0] + terms).map(|k| (k < pair[1]).then(|| self.leaving_columns[k]))
+        });
+        let levels = |column: Option<usize>| {
+            state.chunks(self.length).map(move |stretch| column.map_or(0.0, |k| stretch[k]))
+        };
+        columns.flat_map(levels).collect()
     }
 
     /// Fills `factors` with `e^(-decay gap)` for the columns that leave `parent`, and returns them.
@@ -250,5 +261,9 @@ impl Recursion for ByEdge {
 
     fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a> {
         tiled(pass, batch, |run, state, tiles| self.scan(run, state, tiles))
+    }
+
+    fn by_edge(&self) -> Option<&Self> {
+        Some(self)
     }
 }

@@ -4,6 +4,7 @@
 //! blocks; each block's own contribution to the state is found in parallel; those are chained;
 //! and then the blocks are scanned in parallel, each from its exact state.
 
+mod by_child;
 mod by_edge;
 mod fused;
 mod mixture;
@@ -70,6 +71,11 @@ pub(super) trait Recursion: Send + Sync {
 
     /// Empty sums, for one task.
     fn scanner<'a>(&'a self, pass: &'a Pass, batch: &'a Batch) -> Box<dyn Scanner + 'a>;
+
+    /// Itself, if it keeps a state for each column.
+    fn by_edge(&self) -> Option<&by_edge::ByEdge> {
+        None
+    }
 }
 
 /// The sums of one task.
@@ -198,10 +204,13 @@ pub(super) fn run(
     weights: &Weights,
     carried: Option<&Past>,
 ) -> Result<Statistics, FitError> {
+    let carried = carried.filter(|_| batch.pieces.first().is_some_and(|piece| !piece.opens));
+    if let Some(by_edge) = recursion.by_edge().filter(|_| by_child::suits(pass)) {
+        return by_child::run(pass, by_edge, batch, weights, carried);
+    }
     let cuts = cuts(pass, recursion, batch);
     let piece_at = |index: usize| batch.pieces.partition_point(|piece| piece.range.end <= index);
     let start_of = |place: usize| batch.pieces[place].range.start + batch.pieces[place].n_context;
-    let carried = carried.filter(|_| batch.pieces.first().is_some_and(|piece| !piece.opens));
     let left_at = |pair: &[usize]| {
         let events = start_of(piece_at(pair[1])).max(pair[0])..pair[1];
         past_of(recursion, batch, weights, events.start.min(events.end)..events.end)
