@@ -176,6 +176,8 @@ def test_seconds_after_midnight_beside_a_date(monkeypatch):
 def test_elapsed_times_beside_their_date_are_kept():
     text = "time,year,month,day\n2.5,2003,7,28\n0.1,2003,7,26\n0.7,2003,7,26\n1.2,2003,7,27\n"
     assert read(text).times.tolist() == [0.1, 0.7, 1.2, 2.5]
+    text = "time,member_since\n2.5,2019-04-11\n0.1,2019-06-11\n0.7,2019-04-11\n1.2,2019-06-11\n"
+    assert read(text).times.tolist() == [0.1, 0.7, 1.2, 2.5]
 
 
 @pytest.mark.parametrize(
@@ -189,6 +191,8 @@ def test_elapsed_times_beside_their_date_are_kept():
         "day,time\n1,10:00:00\n2,11:00:00\n",
         "day,time\n1,36000.5\n1,54000.1\n2,34200.2\n2,39600.9\n",
         "05-06 10:00:01.120 I Tag: a b\n05-07 09:00:01.870 E Tag: c\n",
+        "0.5,2019-04-11\n2.25,2019-01-11\n7.5,2019-06-11\n8,2019-02-11\n9.5,2019-03-11\n",
+        "created_at,joined\n7.5,2019-04-11 10:00\n2.25,2019-05-11 10:00\n",
         "opened,closed,time\n2020-01-13,2020-01-15,10:00\n",
     ],
 )

@@ -4,6 +4,7 @@ A guess is made only where no other reading is plausible. It rests on the names 
 values of all the columns, and on the whole of a column where its first values cannot decide.
 """
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -89,6 +90,12 @@ def _singles(table: Table, options: Options) -> list[int]:
     named = [at for at in usable if holds(table, at) != "number" or has_time_word(names[at])]
     named = named or [at for at in usable if has_time_word(" ".join(words(names[at])))]
     if named:
+        if not any(
+            has_time_word(names[at]) or words(names[at])[-1:] == ["at"] for at in named
+        ) or all(
+            is_bookkeeping(names[at]) for at in named
+        ):  # Numbers such as "created_at" have as good a claim as dates with no telling name.
+            named = sorted({*named, *(at for at in usable if words(names[at])[-1:] == ["at"])})
         return [at for at in named if not is_bookkeeping(names[at])] or named
     values = {at: numbers_of(table.sample(at)) for at in usable}
     varied = [at for at in usable if _may_be_times(values[at])]
@@ -121,6 +128,27 @@ def _refusal(table: Table, choices: Iterable[list[int]]) -> ReadError:
     )
 
 
+def _may_be_the_day(table: Table, date: Half) -> bool:
+    """Whether a date is named as the event's, or the rows are grouped by it."""
+    is_named = not date.qualifier or bool(_OF_THE_EVENT.intersection(date.qualifier.split()))
+    is_whole_date = len(date.positions) != 2
+    rows = list(zip(*(as_text(table.sample(at)).to_pylist() for at in date.positions), strict=True))
+    runs = [day for day, _ in itertools.groupby(rows)]
+    is_grouped = len(runs) == len(set(runs)) and len(runs) < len(rows) - 1
+    return not is_aside(date.qualifier) and (is_grouped or (is_named and is_whole_date))
+
+
+def _orders_the_rows(table: Table, chosen: int, other: int) -> bool:
+    """Whether numbers that could be times are in order, and dates with no telling name not."""
+    name, values = table.columns[chosen], known_numbers(table, other)
+    if is_time_name(name) or has_time_word(name) or holds(table, other) != "number":
+        return False
+    is_timelike = len(values) > 4 and ((values % 1).any() or values.min() > 9e8)
+    readings = _instants(table, chosen)
+    is_unordered = bool(readings) and not any(map(is_in_order, readings))
+    return bool(is_timelike and is_unordered and _may_be_times(values) and is_in_order(values))
+
+
 def _vetted(
     table: Table, chosen: int, dates: list[Half], clocks: list[Half], options: Options
 ) -> list[int]:
@@ -134,7 +162,7 @@ def _vetted(
     elif found == "clock":
         halves = [[*date.positions, chosen] for date in dates]
     elif found == "number" and not (options.sequence or _instants(table, chosen)):
-        dates = [date for date in dates if not is_aside(date.qualifier)]
+        dates = [date for date in dates if _may_be_the_day(table, date)]
         anew = (date for date in dates if starts_anew_each_day(table, date, chosen))
         halves = [[*date.positions, chosen] for date in anew]
     if found in ("clock", "number") and not (
@@ -146,6 +174,9 @@ def _vetted(
     )
     verdicts = {at: _compare(table, chosen, at, options) for at in timed}
     rivals = [[at] for at, verdict in verdicts.items() if verdict == "rival"]
+    rivals += [
+        [at] for at in others if not options.sequence and _orders_the_rows(table, chosen, at)
+    ]
     finer = [at for at, verdict in verdicts.items() if verdict == "finer"]
     if halves or rivals or len(finer) > 1:
         raise _refusal(
