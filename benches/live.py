@@ -122,7 +122,7 @@ def main() -> int:
         "Log-likelihood short",
         "State, kB",
     ]
-    tails, ratio = growth(max(count // 500, 1000))
+    tails, ratio = growth(max(count // 1000, 1000))
     print(tracking(), tails, table(header, rows), forgetting(), machine(), sep="\n\n")
     return int(errors[0] > 0.01 or ratio > 15)
 

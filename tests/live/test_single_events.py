@@ -146,3 +146,26 @@ def test_times_in_a_frame_of_decades_are_not_taken_for_unix_seconds():
     tracker = model.tracker()
     tracker.update([5e8, 9e8])
     assert tracker.time == 9e8
+
+
+def unix_model(origin, unit):
+    window = {"start": origin, "end": origin + 10**6, "origin": origin, "unit": unit}
+    events = hk.Events([origin + 10, origin + 1000], time_format="unix_s", **window)
+    return hk.fit(events, hk.Exponential(1.0), branching=0.0).model, events
+
+
+@pytest.mark.parametrize("number", [-290_000_000, 1_000_000])
+def test_a_unix_time_from_before_1971_is_read_alike_alone_and_in_a_batch(number):
+    model, events = unix_model(-300_000_000 if number < 0 else -60_000_000, "day")
+    single, batch = model.tracker(events), model.tracker(events)
+    single.update(number)
+    batch.update([number])
+    assert single.time == batch.time == (number + (3e8 if number < 0 else 6e7)) / 86_400
+
+
+def test_a_unix_float_after_a_long_lull_is_read_as_one_with_a_warning():
+    model, events = unix_model(1_700_000_000, "s")
+    tracker = model.tracker(events)
+    with pytest.warns(hk.DataWarning, match="is read as 'unix_s'"):
+        tracker.update(1.7e9 + 3e7 + 0.5)
+    assert tracker.time == 3e7 + 0.5

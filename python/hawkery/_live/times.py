@@ -15,6 +15,7 @@ from .._time.spelling import UNIX_DIGITS
 from .._time.stamps import BILLION
 from .._time.times import read_times
 from .._time.zones import DAY, EPOCH, find_zone
+from ..errors import warn
 
 _NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 _NUMPY_NANOSECONDS = np.dtype("datetime64[ns]")
@@ -32,16 +33,19 @@ def is_single(times: Any) -> bool:
 def is_unix(clock: Clock, number: Any, now: float | None) -> bool:
     """Whether `number` counts from 1970 as the clock's source did, and not from its origin.
 
-    It does if that reading is a thousand times nearer to the stream's time. For an integer, which
-    a time in the frame seldom is, it need only be nearer, and not before the origin.
+    It does if that reading is far nearer to the stream's time, or with no time yet to the origin.
+    For an integer, which a time in the frame seldom is, it need only be nearer.
     """
     if clock.time_format not in UNIX_DIGITS or clock.origin is None:
         return False
     nanoseconds = float(number) * 10 ** UNIX_DIGITS[clock.time_format]
-    time, now = (nanoseconds - clock.origin) / clock._step, now or 0.0
-    margin = 1 if isinstance(number, int | np.integer) and time >= 0 else 1000
-    is_nearer = margin * abs(time - now) < abs(float(number) - now)
-    return bool(is_nearer and abs(nanoseconds) > NANOSECONDS["year"])
+    time, margin = (nanoseconds - clock.origin) / clock._step, 1000 if now is None else 10
+    if abs(nanoseconds) < NANOSECONDS["year"]:
+        margin = 1000  # Ordinary numbers in the frame are Unix times near 1970.
+    elif isinstance(number, int | np.integer) and time >= 0:
+        margin = 1
+    now = now or 0.0
+    return bool(margin * abs(time - now) < abs(float(number) - now))
 
 
 def stream_times(clock: Clock, values: Any, name: str, now: float | None) -> Floats:
@@ -50,6 +54,11 @@ def stream_times(clock: Clock, values: Any, name: str, now: float | None) -> Flo
         values = [values] if is_single(values) else values
         first = np.asarray(values)[:1]
         if first.shape == (1,) and first.dtype.kind in "iuf" and is_unix(clock, first[0], now):
+            if first.dtype.kind == "f":
+                warn(
+                    f"{name} looks like a Unix time, and is read as {clock.time_format!r}, as the "
+                    "events were; to leave no doubt, give dates or integers"
+                )
             return clock.place(read_times(values, name, clock.time_format, clock.zone)[0], name)
     return clock.times(values, name)
 
@@ -76,7 +85,7 @@ class SingleTimes:
         self.plain_below = clock.least_unix()
         """Numbers below this are in the frame."""
         if self._is_unix and self.plain_below == math.inf:
-            self.plain_below = NANOSECONDS["year"] / self._tick
+            self.plain_below = -math.inf  # From an origin before 1970, any number may be either.
         self._readers: dict[type, Callable[[Any], float | None]] = {}
         if clock.origin is not None:
             self._readers = {dt.datetime: self._datetime, np.datetime64: self._numpy}

@@ -104,17 +104,34 @@ impl Excitation {
     /// That of each type just before `time`, if no event comes until then.
     pub fn intensities(&self, time: f64) -> Vec<f64> {
         let children = 0..self.n_types;
-        if let Held::Parents(parents) = &self.held {
-            return children.map(|child| parents.intensity(child, time)).collect();
+        match &self.held {
+            Held::Parents(parents) => {
+                children.map(|child| parents.intensity(child, time)).collect()
+            }
+            Held::Levels(levels) => {
+                let later = self.moved(levels, time).0;
+                children.map(|child| later.intensity(child)).collect()
+            }
         }
-        let mut later = self.clone();
-        later.skip(time);
-        children.map(|child| later.intensity(child)).collect()
+    }
+
+    /// `levels` as they are at `time`, and their integral on the way.
+    fn moved(&self, levels: &Levels, time: f64) -> (Levels, f64) {
+        let mut later = levels.copy_until(time);
+        let moves = time > self.time && self.time.is_finite();
+        let integral = if moves { later.advance(self.time, time) } else { 0.0 };
+        (later, integral)
     }
 
     /// The integral of all types' together from now to `until`, if no event comes.
     pub fn integral(&self, until: f64) -> f64 {
-        self.clone().advance(until)
+        match &self.held {
+            Held::Levels(levels) => self.moved(levels, until).1,
+            Held::Parents(parents) if until > self.time && self.time.is_finite() => {
+                parents.integral(self.time, until)
+            }
+            Held::Parents(_) => 0.0,
+        }
     }
 
     /// For each type, a number that it does not exceed after now and up to `until`, if no event

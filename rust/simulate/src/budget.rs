@@ -67,7 +67,10 @@ impl<'a> Budget<'a> {
     /// Refuses, before any memory is taken, a Poisson count that has no chance of fitting:
     /// within the limit, or in memory at `bytes` an event.
     pub fn foresee(&self, mean: f64, bytes: usize) -> Result<()> {
-        let least = (mean * (1.0 - 10.0 / mean.max(1.0).sqrt())) as usize;
+        if mean <= 100.0 {
+            return Ok(());
+        }
+        let least = (mean * (1.0 - 10.0 / mean.sqrt())) as usize;
         if least > self.limit(least).min(1 << 40) {
             Err(self.exceeded())
         } else {

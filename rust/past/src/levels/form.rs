@@ -34,8 +34,8 @@ pub(super) struct Form {
     /// The weights of each distribution at the delay 0, and at the horizon.
     pub shapes: [Vec<f64>; 2],
     pub horizon: f64,
-    /// -1 if a level may be negative. Otherwise it is 1, and a negative one is only rounding.
-    pub least_sign: f64,
+    /// Whether a level may be negative. Otherwise a negative one is only rounding.
+    pub is_signed: bool,
     /// If few levels share one rate, that rate, and by parent what an event adds to each.
     pub one_rate: Option<(f64, Vec<f64>)>,
 }
@@ -94,11 +94,7 @@ impl Form {
             width,
             shapes: [shape, aged],
             horizon,
-            least_sign: if columns.iter().any(|column| column.amplitude < 0.0) {
-                -1.0
-            } else {
-                1.0
-            },
+            is_signed: columns.iter().any(|column| column.amplitude < 0.0),
             one_rate,
         })
     }

@@ -51,16 +51,15 @@ pub(crate) struct Levels {
 
 impl Clone for Levels {
     fn clone(&self) -> Self {
-        let (form, levels) = (self.form.clone(), Buffer::padding(&self.levels));
-        Self { form, levels, waiting: self.waiting.clone(), queue: self.queue.clone() }
+        Self { queue: self.queue.clone(), ..self.copy_until(f64::NEG_INFINITY) }
     }
 }
 
 /// Lets `gap` pass, and gives the integral of the levels over it.
 #[inline(always)]
-fn age<S: Cpu>(cpu: S, form: &Form, levels: &mut [f64], gap: f64) -> f64 {
+fn age<S: Cpu, const SIGNED: bool>(cpu: S, form: &Form, levels: &mut [f64], gap: f64) -> f64 {
     let (levels, rates) = (cpu.registers_mut(levels), cpu.registers(&form.rates));
-    let (zero, least, sign) = (cpu.splat(0.0), cpu.splat(LEAST_LEVEL), cpu.splat(form.least_sign));
+    let (zero, least) = (cpu.splat(0.0), cpu.splat(LEAST_LEVEL));
     let mut mass = zero;
     for (first, &rate) in rates.iter().enumerate() {
         let exponent = cpu.wrap(rate) * -gap;
@@ -69,7 +68,8 @@ fn age<S: Cpu>(cpu: S, form: &Form, levels: &mut [f64], gap: f64) -> f64 {
         while let Some(level) = levels.get_mut(at) {
             sum = sum + cpu.wrap(*level);
             let left = cpu.wrap(*level) * factor;
-            *level = left.max(left * sign).if_below(least, zero, left).raw;
+            let size = if SIGNED { left.abs() } else { left };
+            *level = size.if_below(least, zero, left).raw;
             at += rates.len();
         }
         mass = sum.mul_add(mean, mass);
@@ -86,6 +86,15 @@ impl Levels {
         let form = Arc::new(Form::new(model, columns, members)?);
         let levels = Buffer::zeros(padded(form.n_levels));
         Some(Self { form, levels, waiting: Vec::new(), queue: VecDeque::new() })
+    }
+
+    /// A copy that can be moved on as far as `until`, without the events that stay beyond it.
+    pub fn copy_until(&self, until: f64) -> Self {
+        let leaving = self.queue.partition_point(|old| until - old.time > self.form.horizon);
+        // One that stays keeps the levels from being cleared.
+        let queue = self.queue.iter().take(leaving + 1).copied().collect();
+        let (form, levels) = (self.form.clone(), Buffer::padding(&self.levels));
+        Self { form, levels, waiting: self.waiting.clone(), queue }
     }
 
     pub fn len(&self) -> usize {
@@ -145,7 +154,10 @@ impl Levels {
             let leaving =
                 queue.front().copied().filter(|old| to - old.time > last_delay(form.horizon));
             let until = leaving.map_or(to, |old| (old.time + form.horizon).max(from).min(to));
-            mass += age(cpu, form, levels, until - from);
+            mass += match form.is_signed {
+                true => age::<S, true>(cpu, form, levels, until - from),
+                false => age::<S, false>(cpu, form, levels, until - from),
+            };
             let Some(old) = leaving else { return mass };
             form.add(levels, &form.shapes[1], old.kind, -old.weight);
             from = until;
