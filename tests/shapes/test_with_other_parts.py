@@ -88,6 +88,18 @@ def test_the_defaults_recover_a_shape_a_productivity_and_a_baseline_together():
     assert_allclose(fit.model.kernel.cdf(t), hk.Gamma(2.0, 0.4).cdf(t), atol=0.06)
 
 
+@pytest.mark.parametrize("smoothness", [1.0, "auto"])
+def test_the_growth_does_not_depend_on_the_reference(smoothness):
+    events, kernel = marked(), hk.Basis(SUPPORT, bins=8, smoothness=smoothness)
+    near, *others = (
+        hk.fit(events, kernel, productivity=hk.productivity.Exponential(reference=own))
+        for own in (5.0, -10.0, 25.0)
+    )
+    for far in others:
+        assert far.objective == pytest.approx(near.objective, abs=1e-3)
+        assert far.model.productivity.growth == pytest.approx(near.model.productivity.growth, 1e-2)
+
+
 def test_a_productivity_with_no_maximum_is_reported():
     firsts = np.arange(0, 1000, 10.0)
     marks = np.tile([0.0, 1.0], 50)

@@ -3,11 +3,13 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use hawkery_likelihood::ensure_memory;
 use hawkery_model::families::PiecewiseLinear;
 use hawkery_model::{Block, Error, Grid, Model, Operation, Random, Template};
 
 use super::lbfgs::Lbfgs;
 use super::low_rank::Rounds;
+use super::mean_productivity::MeanProductivity;
 use super::objective::{Objective, State};
 use super::passes::Passes;
 use super::ridge;
@@ -22,6 +24,8 @@ use crate::{
 
 /// The least tolerance under a nuclear norm, unless one is given.
 const NUCLEAR_TOL: f64 = 1e-3;
+/// L-BFGS remembers 24 numbers for each value of a large model, and its states hold about as many.
+const BYTES_FOR_A_VALUE: usize = 400;
 
 /// How closely a trial on so many events is fitted.
 #[derive(Clone, Copy)]
@@ -54,6 +58,7 @@ pub struct Learner<'a> {
     pub grid: &'a Grid,
     /// The longest delay at which an event is felt.
     pub reach: f64,
+    mean_productivity: Option<MeanProductivity>,
     init: Option<&'a Template>,
     pub events_scored: AtomicUsize,
 }
@@ -101,11 +106,25 @@ impl<'a> Learner<'a> {
             whole.mark_range(stretch.mark()).map(|(low, high)| stretch.factors(&[low, high]))
         });
         let reach = grid.limit() * stretches.map_or(1.0, |ends| ends[0].max(ends[1]));
-        Ok(Self { whole, solver, monitor, grid, reach, init, events_scored: 0.into() })
+        let (mean_productivity, events_scored) =
+            (MeanProductivity::new(template, whole)?, 0.into());
+        Ok(Self { whole, solver, monitor, grid, reach, mean_productivity, init, events_scored })
     }
 
     pub fn space(&self, template: Template) -> Result<Space, FitError> {
+        let count =
+            template.edges().count() * template.kernel().terms() + template.kernel().values().len();
+        let (what, remedy) = ("learning these shapes", "use fewer bases or bins, or a mask");
+        ensure_memory(count, BYTES_FOR_A_VALUE, what, remedy)?;
         Space::new(template, self.grid, self.whole)
+    }
+
+    /// What multiplies the amplitudes in the penalties on shapes, and its logarithm's gradient in
+    /// the productivity.
+    pub fn scale(&self, space: &Space, x: &[f64]) -> (f64, Vec<f64>) {
+        let at =
+            |mean: &MeanProductivity| mean.at(self.solver.level, &x[space.productivity.clone()]);
+        self.mean_productivity.as_ref().map_or((1.0, Vec::new()), at)
     }
 
     /// The work so far, in passes over all the events.
@@ -117,7 +136,8 @@ impl<'a> Learner<'a> {
     pub fn typical(&self, passes: &Passes, space: &Space) -> Result<f64, FitError> {
         let x = start(&Objective::plain(passes, space, &Regulariser::default()), None, None, 0)?;
         let members = || ridge::members(space, &x);
-        Ok(members().map(|own| own.1).sum::<f64>() / members().count() as f64)
+        Ok(self.scale(space, &x).0 * members().map(|own| own.1).sum::<f64>()
+            / members().count() as f64)
     }
 
     /// The log-likelihood of `model` on the events of `passes`.
@@ -138,14 +158,23 @@ impl<'a> Learner<'a> {
         let regulariser = penalty.regulariser();
         let objective = penalised(passes, space, penalty, &regulariser);
         let x = near.map_or_else(|| self.start(&objective), |near| Ok(space.vector(near)))?;
-        let Run { state, record, .. } = self.climb(objective, x, effort.rule(space))?;
+        let last = passes.last.lock().ok().and_then(|mut last| last.take());
+        let state = match last.filter(|last| last.0 == x) {
+            Some((x, sums)) => objective.state(x, sums),
+            None => objective.at(x)?,
+        };
+        let Run { state, record, .. } = self.climb_on(objective, state, effort.rule(space))?;
         let mut fit = Fit::blank(space.model(&state.x)?, space.template.clone());
         fit.converged = record.ending == Ending::Converged;
         // A trial stops before the edges on their way to 0 are there.
         let children = |id: usize| state.x[id] * state.sums.gradient[id];
         let edges = space.amplitudes.clone().step_by(space.terms);
         let used = edges.filter(|&id| (id..id + space.terms).map(children).sum::<f64>() > 0.01);
-        Ok((fit, used.count()))
+        let n_edges = used.count();
+        if let Ok(mut last) = passes.last.lock() {
+            *last = Some((space.vector(&fit.model), state.sums));
+        }
+        Ok((fit, n_edges))
     }
 
     /// The fit of all the events: the best of the climbs from `near`, or from a start of its own,
@@ -223,9 +252,12 @@ impl<'a> Learner<'a> {
         Ok(best.x)
     }
 
-    /// Climbs from `x`. An interruption ends the run and is no error, unless that is a search.
     fn climb(&self, objective: Objective, x: Vec<f64>, rule: Rule) -> Result<Run, FitError> {
-        let state = objective.at(x)?;
+        self.climb_on(objective, objective.at(x)?, rule)
+    }
+
+    /// Climbs from `state`. An interruption ends the run and is no error, unless that is a search.
+    fn climb_on(&self, objective: Objective, state: State, rule: Rule) -> Result<Run, FitError> {
         if let Some(index) = state.sums.impossible {
             return Err(FitError::impossible(index));
         }

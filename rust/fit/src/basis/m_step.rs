@@ -1,14 +1,16 @@
 //! The M-step: the baseline and the amplitudes in closed form, and then each base function.
 
 use hawkery_numeric::dot;
+use rayon::prelude::*;
 
 use super::euler_lagrange::{peak, solve};
 use super::objective::{Objective, State, roughness};
-use super::space::Space;
 
 /// The penalty's quadratic bound holds a flat curve in place, so flatter ones also try the bound
 /// at this roughness.
 const NEARLY_FLAT: f64 = 1e-3;
+/// The amplitudes that one task updates.
+const TASK: usize = 1 << 14;
 
 /// The point that EM moves to from `state`. Values that are not linear stay as they are.
 pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
@@ -17,20 +19,24 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     for (id, cost) in objective.rate_costs() {
         x[id] = peak(counts[id] + cost.log, state.exposures[id] + cost.linear, 0.0, x[id]);
     }
+    let factors = Factors { objective, state, counts: &counts };
+    let amplitudes = &mut x[space.amplitudes.clone()];
     if space.is_tied() {
-        let terms: Vec<_> = terms(objective, state, &counts, &state.means).collect();
-        tied_amplitudes(objective, &terms, &mut x[space.amplitudes.clone()]);
+        let all = Vec::from_iter((0..amplitudes.len()).map(|k| factors.at(k, &state.means)));
+        tied_amplitudes(objective, &all, amplitudes);
     } else {
-        let means = recentred(objective, state, &counts);
-        let terms = terms(objective, state, &counts, &means);
-        for (own, [count, cost, ridge]) in x[space.amplitudes.clone()].iter_mut().zip(terms) {
-            *own = peak(count, cost, ridge, *own);
-        }
+        let means = factors.recentred();
+        amplitudes.par_chunks_mut(TASK).enumerate().for_each(|(task, amplitudes)| {
+            for (place, own) in (task * TASK..).zip(amplitudes) {
+                let [count, cost, ridge] = factors.at(place, &means);
+                *own = peak(count, cost, ridge, *own);
+            }
+        });
     }
     if space.free_curves.contains(&true) {
         let (exposures, norms) = (objective.height_exposures(&x, &state.sums), objective.norms(&x));
         for (curve, costs) in exposures.chunks(space.nodes).enumerate() {
-            let (range, weight) = (space.curve(curve), objective.smoothness * norms[curve]);
+            let (range, weight) = (space.curve(curve), state.smoothness * norms[curve]);
             if space.free_curves[curve] && dot(costs, &x[range.clone()]) > 1e-100 {
                 base_function(&counts[range.clone()], costs, &space.areas, weight, &mut x[range]);
             }
@@ -40,58 +46,67 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     x
 }
 
-/// For each amplitude `a`, the three factors of the `count ln a - cost a - ridge a²` to maximise.
-fn terms(
-    objective: &Objective,
-    state: &State,
-    counts: &[f64],
-    means: &[f64],
-) -> impl Iterator<Item = [f64; 3]> {
-    let (space, further) = (objective.space, objective.ridge);
-    let kinds = space.curves_of_amplitudes().zip(space.classes());
-    space.amplitudes.clone().zip(kinds).map(move |(id, (curve, class))| {
-        let (further, mean) = class.map_or((0.0, 0.0), |class| (further, means[class]));
-        let cost = state.exposures[id] - 2.0 * further * mean;
-        let [count, linear, ridge] =
-            if state.costs.is_empty() { [0.0; 3] } else { share(space, state, id) };
-        [counts[id] + count, cost + linear, state.ridges[curve] + further + ridge]
-    })
+/// What each amplitude's update depends on.
+struct Factors<'a> {
+    objective: &'a Objective<'a>,
+    state: &'a State,
+    counts: &'a [f64],
 }
 
-/// The same factors for the cost of the branching, which Jensen's inequality shares out among
-/// the amplitudes of an edge.
-fn share(space: &Space, state: &State, id: usize) -> [f64; 3] {
-    let edge = (id - space.amplitudes.start) / space.terms;
-    let own = &state.x[space.amplitudes.start + edge * space.terms..][..space.terms];
-    let (cost, branching) = (state.costs[edge], own.iter().sum::<f64>());
-    let share = if branching > 0.0 { (state.x[id] / branching).max(1e-100) } else { 1.0 };
-    [cost.log * share, cost.linear, 0.5 * cost.quadratic / share]
-}
-
-/// The means that the new amplitudes will have, by Newton's method.
-///
-/// About the old means, a strong ridge would hold every amplitude in place.
-fn recentred(objective: &Objective, state: &State, counts: &[f64]) -> Vec<f64> {
-    let (space, further) = (objective.space, objective.ridge);
-    let mut means = state.means.clone();
-    for _ in 0..if further > 0.0 { 2 } else { 0 } {
-        // The excess of the new amplitudes over the mean, and minus its derivative in the mean.
-        let mut sums = vec![[0.0; 2]; means.len()];
-        let kinds = space.classes().zip(&state.x[space.amplitudes.clone()]);
-        for ([count, cost, ridge], (class, &old)) in
-            terms(objective, state, counts, &means).zip(kinds)
-        {
-            let Some(class) = class else { continue };
-            let new = peak(count, cost, ridge, old);
-            let slope = new / (cost + 4.0 * ridge * new).max(f64::MIN_POSITIVE);
-            sums[class][0] += new - means[class];
-            sums[class][1] += 1.0 - 2.0 * further * slope;
+impl Factors<'_> {
+    /// For the amplitude `a` at `place`, the factors of the `count ln a - cost a - ridge a²` to
+    /// maximise.
+    #[inline(always)]
+    fn at(&self, place: usize, means: &[f64]) -> [f64; 3] {
+        let (space, state) = (self.objective.space, self.state);
+        let (id, role) = (space.amplitudes.start + place, space.roles[place]);
+        let (further, mean) =
+            role.class.map_or((0.0, 0.0), |class| (state.ridge, means[class as usize]));
+        let (count, cost) = (self.counts[id], state.exposures[id] - 2.0 * further * mean);
+        let ridge = state.ridges[role.curve as usize] + further;
+        if state.costs.is_empty() {
+            return [count, cost, ridge];
         }
-        for (mean, [excess, fall]) in means.iter_mut().zip(sums).filter(|own| own.1[1] > 0.0) {
-            *mean = (*mean + excess / fall).max(0.25 * *mean).min(4.0 * *mean);
-        }
+        // Jensen's inequality shares the cost of the branching out among an edge's amplitudes.
+        let edge = place / space.terms;
+        let all = &state.x[space.amplitudes.start + edge * space.terms..][..space.terms];
+        let (own, branching) = (state.costs[edge], all.iter().sum::<f64>());
+        let share = if branching > 0.0 { (state.x[id] / branching).max(1e-100) } else { 1.0 };
+        [count + own.log * share, cost + own.linear, ridge + 0.5 * own.quadratic / share]
     }
-    means
+
+    /// The means that the new amplitudes will have, by Newton's method.
+    ///
+    /// About the old means, a strong ridge would hold every amplitude in place.
+    fn recentred(&self) -> Vec<f64> {
+        let (space, further) = (self.objective.space, self.state.ridge);
+        let mut means = self.state.means.clone();
+        for _ in 0..if further > 0.0 { 2 } else { 0 } {
+            // The excess of the new amplitudes over the mean, and minus its derivative in the mean.
+            let sum = |(task, amplitudes): (usize, &[f64])| {
+                let mut sums = vec![[0.0; 2]; means.len()];
+                for (place, &old) in (task * TASK..).zip(amplitudes) {
+                    let Some(class) = space.roles[place].class else { continue };
+                    let [count, cost, ridge] = self.at(place, &means);
+                    let (new, sums) = (peak(count, cost, ridge, old), &mut sums[class as usize]);
+                    let slope = new / (cost + 4.0 * ridge * new).max(f64::MIN_POSITIVE);
+                    sums[0] += new - means[class as usize];
+                    sums[1] += 1.0 - 2.0 * further * slope;
+                }
+                sums
+            };
+            let tasks = self.state.x[space.amplitudes.clone()].par_chunks(TASK).enumerate();
+            let parts: Vec<_> = tasks.map(sum).collect();
+            for (class, mean) in means.iter_mut().enumerate() {
+                let [excess, fall] =
+                    [0, 1].map(|k| parts.iter().map(|own| own[class][k]).sum::<f64>());
+                if fall > 0.0 {
+                    *mean = (*mean + excess / fall).max(0.25 * *mean).min(4.0 * *mean);
+                }
+            }
+        }
+        means
+    }
 }
 
 /// Adds `multiplier` times the mass to what is subtracted from the objective. A negative one

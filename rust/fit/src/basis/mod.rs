@@ -22,6 +22,7 @@ mod lbfgs;
 mod learner;
 mod low_rank;
 mod m_step;
+mod mean_productivity;
 mod objective;
 mod passes;
 mod ridge;

@@ -34,6 +34,11 @@ pub struct State {
     pub sums: Sums,
     /// For the baseline and the amplitudes, the gradient of the integral of the intensities.
     pub exposures: Vec<f64>,
+    /// The two strengths, as they act on these amplitudes.
+    pub smoothness: f64,
+    pub ridge: f64,
+    /// The gradient of their penalties in the productivity, if that is estimated.
+    pub productivity_costs: Vec<f64>,
     /// For each curve, the c for which `c Σ amplitude²` touches the paper's penalty from above.
     pub ridges: Vec<f64>,
     /// What the further ridge pulls each class of amplitudes towards.
@@ -72,16 +77,31 @@ impl<'a> Objective<'a> {
         };
         let means = ridge::means(space, &x);
         let (costs, mut penalty) = self.edge_costs(&x);
-        penalty += self.ridge * ridge::spread(space, &x, &means);
+        let (scale, mut productivity_costs) = self.passes.learner.scale(space, &x);
+        let (smoothness, ridge) = (self.smoothness * scale, self.ridge * scale * scale);
+        let (mut rough, spread) = (0.0, ridge * ridge::spread(space, &x, &means));
         penalty += self.rate_costs().map(|(id, cost)| cost.jet(x[id])[0]).sum::<f64>();
         let mut ridges = self.norms(&x);
         for (curve, own) in ridges.iter_mut().enumerate() {
-            let weight = self.smoothness * roughness(&x[space.curve(curve)]).sqrt();
-            penalty += 2.0 * weight * *own;
+            let weight = smoothness * roughness(&x[space.curve(curve)]).sqrt();
+            rough += 2.0 * weight * *own;
             *own = weight / *own;
         }
-        let objective = log_likelihood - penalty;
-        State { x, log_likelihood, objective, sums, exposures, ridges, means, costs }
+        productivity_costs.iter_mut().for_each(|own| *own *= rough + 2.0 * spread);
+        let objective = log_likelihood - (penalty + spread + rough);
+        State {
+            x,
+            log_likelihood,
+            objective,
+            sums,
+            exposures,
+            smoothness,
+            ridge,
+            productivity_costs,
+            ridges,
+            means,
+            costs,
+        }
     }
 
     /// The regulariser's cost of each rate of the baseline that is estimated.
@@ -110,8 +130,8 @@ impl<'a> Objective<'a> {
     pub fn norms(&self, x: &[f64]) -> Vec<f64> {
         let mut squares = vec![ROUNDING * ROUNDING; self.space.n_curves()];
         let amplitudes = &x[self.space.amplitudes.clone()];
-        let pairs = self.space.curves_of_amplitudes().zip(amplitudes);
-        pairs.for_each(|(curve, amplitude)| squares[curve] += amplitude * amplitude);
+        let pairs = self.space.roles.iter().zip(amplitudes);
+        pairs.for_each(|(role, amplitude)| squares[role.curve as usize] += amplitude * amplitude);
         squares.into_iter().map(f64::sqrt).collect()
     }
 
@@ -178,20 +198,25 @@ impl<'a> Objective<'a> {
         let pairs = state.sums.gradient.iter().zip(exposures.chain(of_productivity));
         let mut gradient: Vec<f64> = pairs.map(|(logs, integral)| logs - integral).collect();
         gradient.resize(x.len(), 0.0);
+        space
+            .productivity
+            .clone()
+            .zip(&state.productivity_costs)
+            .for_each(|(id, cost)| gradient[id] -= cost);
         self.rate_costs().for_each(|(id, cost)| gradient[id] -= cost.jet(x[id])[1]);
         let edges = gradient[space.amplitudes.clone()].chunks_mut(space.terms);
         for ((slopes, own), cost) in edges.zip(amplitudes.chunks(space.terms)).zip(&state.costs) {
             let slope = cost.jet(own.iter().sum())[1];
             slopes.iter_mut().for_each(|own| *own -= slope);
         }
-        let kinds = space.curves_of_amplitudes().zip(space.classes());
-        for (id, (curve, class)) in space.amplitudes.clone().zip(kinds) {
-            let further = class.map_or(0.0, |own| self.ridge * (x[id] - state.means[own]));
-            gradient[id] -= 2.0 * (state.ridges[curve] * x[id] + further);
+        let slopes = gradient[space.amplitudes.clone()].iter_mut().zip(amplitudes);
+        for ((slope, own), role) in slopes.zip(&space.roles) {
+            let further = role.class.map_or(0.0, |k| state.ridge * (own - state.means[k as usize]));
+            *slope -= 2.0 * (state.ridges[role.curve as usize] * own + further);
         }
         for (curve, norm) in self.norms(x).into_iter().enumerate() {
             let range = space.curve(curve);
-            let stiffness = self.smoothness * norm / roughness(&x[range.clone()]).sqrt();
+            let stiffness = state.smoothness * norm / roughness(&x[range.clone()]).sqrt();
             for id in range.skip(1) {
                 let pull = 2.0 * stiffness * (space.nodes - 1) as f64 * (x[id] - x[id - 1]);
                 gradient[id] -= pull;

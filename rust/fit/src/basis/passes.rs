@@ -1,5 +1,6 @@
 //! Passes for shapes over one set of events, in the terms of a [`Space`].
 
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use hawkery_model::Block;
@@ -19,6 +20,8 @@ pub struct Passes<'a> {
     /// What is added to the intensity at each event.
     pub floor: f64,
     cache: Option<LinkCache<'a>>,
+    /// Where the last trial ended, and its sums, which the next trial mostly starts from.
+    pub last: Mutex<Option<(Vec<f64>, Sums)>>,
 }
 
 /// What one pass found.
@@ -43,7 +46,7 @@ pub struct Sums {
 impl<'a> Passes<'a> {
     pub fn new(learner: &'a Learner<'a>, source: &'a dyn Source) -> Self {
         let cache = source.in_memory().map(LinkCache::new);
-        Self { learner, source, open_ended: false, floor: 0.0, cache }
+        Self { learner, source, open_ended: false, floor: 0.0, cache, last: Mutex::default() }
     }
 
     /// The same, for only one pass.

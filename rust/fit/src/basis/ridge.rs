@@ -22,8 +22,6 @@ pub fn spread(space: &Space, x: &[f64], means: &[f64]) -> f64 {
 
 /// The class and the value of each amplitude that has a class.
 pub fn members(space: &Space, x: &[f64]) -> impl Iterator<Item = (usize, f64)> {
-    space
-        .classes()
-        .zip(&x[space.amplitudes.clone()])
-        .filter_map(|(class, &own)| Some((class?, own)))
+    let pairs = space.roles.iter().zip(&x[space.amplitudes.clone()]);
+    pairs.filter_map(|(role, &own)| Some((role.class? as usize, own)))
 }

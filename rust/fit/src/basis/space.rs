@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use hawkery_model::{Axis, Block, Error, Grid, Model, Sharing, Template, Values};
+use hawkery_model::{Axis, Block, Column, Error, Grid, Model, Sharing, Template, Values, columns};
 use hawkery_numeric::dot;
 
 use crate::FitError;
@@ -20,6 +20,15 @@ pub struct Nonlinear {
     pub axis: Axis,
     /// The linear values whose terms it shapes, if they are free to make up for its changes.
     pub shaped: Range<usize>,
+}
+
+/// What the penalties know of one amplitude.
+#[derive(Clone, Copy)]
+pub struct Role {
+    pub curve: u32,
+    /// Its term, and whether its edge leads from a type to itself. Those of an edge whose branching
+    /// is given have no class.
+    pub class: Option<u32>,
 }
 
 pub struct Space {
@@ -38,8 +47,8 @@ pub struct Space {
     pub areas: Vec<f64>,
     /// For each edge, its first curve.
     pub first_curves: Vec<usize>,
-    /// For each edge, whether it leads from a type to itself.
-    loops: Vec<bool>,
+    /// For each amplitude.
+    pub roles: Vec<Role>,
     pub free_curves: Vec<bool>,
     /// For each edge, its first weight. It is empty when every amplitude is free on its own.
     pub first_weights: Vec<usize>,
@@ -65,6 +74,12 @@ impl Space {
             }
             kernel.family().at(values)?;
         }
+        let role = |column: Column| Role {
+            curve: column.member as u32,
+            class: template.branching().values()[column.edge].is_nan().then_some(
+                (usize::from(column.child == column.parent) * terms + column.term) as u32,
+            ),
+        };
         let heights = amplitudes.end..amplitudes.end + kernel.values().len();
         let productivity = heights.end..heights.end + Block::Productivity.values(&template).len();
         let parameters = template.baseline().form().parameters();
@@ -80,7 +95,7 @@ impl Space {
             paces: (0..nodes).map(|node| grid.pace(node)).collect(),
             areas: (0..nodes).map(|node| grid.area(node) / grid.pace(node)).collect(),
             first_curves: firsts(kernel.sharing()),
-            loops: edges.pairs().map(|(child, parent)| child == parent).collect(),
+            roles: columns(&template).map(role).collect(),
             free_curves: kernel.values().chunks(nodes).map(unset).collect(),
             first_weights: if untied { Vec::new() } else { firsts(kernel.weight_sharing()) },
             baseline_size: baseline_end / template.n_types(),
@@ -114,21 +129,6 @@ impl Space {
     pub fn amplitudes_of(&self, child: usize) -> Range<usize> {
         let (edges, start) = (self.template.edges().into_child(child), self.amplitudes.start);
         start + edges.start * self.terms..start + edges.end * self.terms
-    }
-
-    /// The curve of each amplitude.
-    pub fn curves_of_amplitudes(&self) -> impl Iterator<Item = usize> {
-        self.first_curves.iter().flat_map(|&first| first..first + self.terms)
-    }
-
-    /// The class of each amplitude: its term, and whether its edge leads from a type to itself.
-    /// Those of an edge whose branching is given have none.
-    pub fn classes(&self) -> impl Iterator<Item = Option<usize>> {
-        let edges = self.loops.iter().zip(self.template.branching().values());
-        edges.flat_map(|(&is_loop, given)| {
-            let first = usize::from(is_loop) * self.terms;
-            (first..first + self.terms).map(|class| given.is_nan().then_some(class))
-        })
     }
 
     pub fn n_classes(&self) -> usize {

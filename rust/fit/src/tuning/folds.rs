@@ -1,5 +1,6 @@
 //! The events that strengths are tried on.
 
+use hawkery_likelihood::ensure_memory;
 use hawkery_model::{Error, Random, Template};
 use rayon::prelude::*;
 
@@ -10,6 +11,8 @@ use crate::data::{Batch, Fold, Source, Summary};
 /// The size of the sample of events that are not in memory, unless the model needs more.
 const SAMPLE: usize = 1 << 21;
 const EVENTS_FOR_AN_AMPLITUDE: usize = 100;
+/// An event with a mark, on both sides of a fold.
+const BYTES_FOR_AN_EVENT: usize = 40;
 
 const HANDS: usize = 4;
 /// Hands are held out in turn until this many events have been, or amplitudes been fitted.
@@ -26,7 +29,12 @@ pub fn of_sample(
     template: &Template,
     divide: impl FnOnce(&Batch) -> Result<Vec<Fold>, FitError>,
 ) -> Result<(Vec<Fold>, usize), FitError> {
-    let counted = |batch: &Batch| Ok((divide(batch)?, batch.summary().n_events()));
+    let counted = |batch: &Batch| {
+        let count = batch.summary().n_events();
+        let remedy = "give each strength as a number, or fit from a store";
+        ensure_memory(count, BYTES_FOR_AN_EVENT, "holding out events", remedy)?;
+        Ok((divide(batch)?, count))
+    };
     match source.in_memory() {
         Some(batch) => counted(batch),
         None => {

@@ -55,7 +55,7 @@ pub struct Candidate {
     pub nuclear: f64,
     /// The log-likelihood of the held-out events.
     pub held_out: f64,
-    /// The edges with branching above 0, in the last fit of the other events.
+    /// The most edges in use in any fit of the other events.
     pub n_edges: usize,
     /// Whether every such fit converged.
     pub converged: bool,

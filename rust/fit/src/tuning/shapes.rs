@@ -97,7 +97,8 @@ impl<'a> ShapeTrials<'a> {
         smoothness: Option<f64>,
     ) -> Result<Trial, FitError> {
         let is_open = |strength| self.search.penalty.is_open(strength, &space.template);
-        let (mut strengths, count) = (self.search.given(), space.classes().flatten().count());
+        let (mut strengths, count) =
+            (self.search.given(), space.roles.iter().filter_map(|own| own.class).count());
         let has_ridge =
             is_open(Strength::Ridge) && count > space.terms && self.search.n_events < AMPLE * count;
         let is_needed = has_ridge || (is_open(Strength::Smoothness) && smoothness.is_none());

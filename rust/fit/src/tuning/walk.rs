@@ -82,6 +82,7 @@ impl Tuner {
         let folds = folds.collect::<Result<Vec<_>, _>>()?;
         let (last, held_out) =
             (&folds[folds.len() - 1], folds.iter().map(|own| own.held_out).sum());
+        let n_edges = folds.iter().map(|own| own.n_edges).max().unwrap_or(0);
         self.candidates.push(Candidate {
             n_bases: last.fit.model.kernel().terms(),
             smoothness: used[Strength::Smoothness],
@@ -90,13 +91,13 @@ impl Tuner {
             l2: used[Strength::L2],
             nuclear: used[Strength::Nuclear],
             held_out,
-            n_edges: last.n_edges,
+            n_edges,
             converged: folds.iter().all(|own| own.fit.converged),
         });
         if self.best.as_ref().is_none_or(|best| held_out > best.0) {
             self.best = Some((held_out, used, last.fit.clone()));
         }
-        let has_edges = last.n_edges > 0;
+        let has_edges = n_edges > 0;
         self.seen.push(Trial { strengths, held_out, has_edges, models: Vec::new() });
         // With no edges, the kernel's values mean nothing.
         let is_sound = has_edges && f64::is_finite(held_out);

@@ -2,9 +2,11 @@
 
 use hawkery_events::Events;
 use hawkery_fit::{BasisFitter, Fitter, Penalty, Split, Strength};
-use hawkery_likelihood::data::{Batch, Source};
-use hawkery_likelihood::e_step::{LinkCache, Method, Pass, Request, ShapeLayout, Wanted};
-use hawkery_likelihood::{Data, Evaluator, Settings, Solver};
+use hawkery_likelihood::data::{Batch, Source, Summary};
+use hawkery_likelihood::e_step::{
+    LinkCache, Method, Pass, Request, ShapeLayout, Statistics, Wanted,
+};
+use hawkery_likelihood::{Data, Evaluator, FitError, Settings, Solver};
 use hawkery_model::families::{Exponential, PiecewiseLinear};
 use hawkery_model::{Baseline, Block, Branching, Grid, Kernel, Model, Template, Values};
 use hawkery_numeric::dot;
@@ -140,6 +142,40 @@ fn a_chosen_strength_is_the_best_that_was_tried_and_can_be_given() {
         let best = tried.max_by(|a, b| a.held_out.total_cmp(&b.held_out)).unwrap();
         assert_eq!(tuning.penalty.strength(Strength::L1), best.l1);
         assert_eq!((tuning.n_held_out, tuning.sample), (events.len() * 3 / 10, None));
+        let again = Fitter::new(&events, &template).penalty(&tuning.penalty).run().unwrap();
+        assert!((again.objective - fit.objective).abs() < 1e-3);
+    }
+}
+
+/// Events that are not in memory, and of which a sample holds only 400.
+struct Distant<'a>(Batch<'a>);
+
+impl Source for Distant<'_> {
+    fn summary(&self) -> &Summary {
+        self.0.summary()
+    }
+
+    fn mark_range(&self, name: &str) -> Option<(f64, f64)> {
+        self.0.mark_range(name)
+    }
+
+    fn statistics(&self, pass: &Pass) -> Result<Statistics, FitError> {
+        self.0.statistics(pass)
+    }
+
+    fn sample(&self, size: usize) -> Result<Batch<'static>, FitError> {
+        self.0.sample(size.min(400))
+    }
+}
+
+#[test]
+fn a_choice_on_a_sample_says_so_and_serves_a_fit_of_all_the_events() {
+    let (events, penalty) = (ring(), Penalty::default().choose(Strength::L1));
+    for template in [Template::unset(4, Kernel::new(Exponential::new())).unwrap(), open_shape()] {
+        let data = Data::new(Distant(Batch::of(&events)));
+        let fit = Fitter::new(data, &template).penalty(&penalty).run().unwrap();
+        let tuning = fit.tuning.unwrap();
+        assert_eq!((tuning.sample, tuning.n_held_out), (Some(400), 80));
         let again = Fitter::new(&events, &template).penalty(&tuning.penalty).run().unwrap();
         assert!((again.objective - fit.objective).abs() < 1e-3);
     }

@@ -129,7 +129,8 @@ impl<'a> Batch<'a> {
         )
     }
 
-    pub(crate) fn mark(&self, name: &str) -> Option<&[f64]> {
+    /// The mark column of that name.
+    pub fn mark(&self, name: &str) -> Option<&[f64]> {
         self.marks.iter().find(|(own, _)| own == name).map(|(_, values)| &**values)
     }
 

@@ -9,10 +9,10 @@ use hawkery_model::Grid;
 
 use super::running_sums::{RunningSums, gallop};
 use super::targets::Target;
-use crate::FitError;
 use crate::data::Batch;
 use crate::e_step::weights::Weights;
 use crate::e_step::{Pass, Wanted};
+use crate::{FitError, ensure_memory};
 
 /// Summing by bins is quicker from about this many parents in the widest bin.
 const CROWD: f64 = 3.0;
@@ -58,6 +58,9 @@ impl Parents {
                 grid.bins()
             )));
         }
+        // Each event is a target, and may have running sums for its weight and each derivative.
+        let size = 16 + 52 * (1 + pass.layout.n_productivity);
+        ensure_memory(batch.times.len(), size, "learning a shape", "fit from a store")?;
         let running_sums = (0..=pass.layout.n_productivity).map(|_| OnceLock::new()).collect();
         Ok(Self { reach: longest * grid.limit(), grid, weights, shift, running_sums })
     }
@@ -258,7 +261,10 @@ impl TaskLinks {
     ) -> Result<Self, FitError> {
         let (mut linker, mut kept) = (Linker::new(pass, batch, parents, child, 0), Self::default());
         // Pages that are never written cost nothing, and growing would copy.
-        kept.links.reserve(room.min(targets.iter().map(|own| own.parents().len()).sum()));
+        let most = room.min(targets.iter().map(|own| own.parents().len()).sum());
+        if kept.links.try_reserve_exact(most).is_err() {
+            return Ok(kept);
+        }
         for targets in targets.chunks(128) {
             pass.check_stop()?;
             linker.fetch(targets);
