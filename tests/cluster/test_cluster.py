@@ -225,3 +225,20 @@ def test_a_killed_worker_changes_nothing(client, solver, monkeypatch):
     assert len(rounds) > 4
     assert victim not in client.nthreads()
     assert (fit.model, fit.log_likelihood) == (expected.model, expected.log_likelihood)
+
+
+@pytest.mark.parametrize("source", ["memory", "store"])
+def test_a_shape_is_learned_on_the_workers(source, solver, five_shards, monkeypatch, tmp_path):
+    truth = hk.Model([0.5, 0.3], 0.7 * np.array(BRANCHING), hk.Exponential(2.0), **MARKED)
+    events = truth.simulate(n_events=20_000, seed=1)
+    kernel = hk.Basis(3.0, bins=6, n_bases="auto")
+    options = {"productivity": hk.productivity.Exponential(), "penalty": hk.Penalty(l1="auto")}
+    expected = hk.fit(events, kernel, **options)
+    rounds = each_round(monkeypatch, lambda _: None)
+    held = events if source == "memory" else hk.Store.create(tmp_path / "store", events)
+    fit = hk.fit(held, kernel, solver=solver, **options)
+    assert fit.converged
+    assert len(rounds) > fit.iterations > 0
+    assert fit.penalty == expected.penalty
+    assert fit.objective == pytest.approx(expected.objective, abs=1e-3)
+    assert fit.log_likelihood == pytest.approx(fit.model.log_likelihood(events), rel=1e-10)

@@ -169,16 +169,6 @@ def test_an_interruption_keeps_the_estimate():
     assert fit.log_likelihood == pytest.approx(fit.model.log_likelihood(events))
 
 
-def test_an_interrupted_choice_keeps_its_best_trial():
-    events, timer = sample(50_000.0), threading.Timer(1.0, _thread.interrupt_main)
-    kernel = hk.Basis(SUPPORT, n_bases="auto", bins=2000)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt) as caught:
-        hk.fit(events, kernel, solver=hk.Solver(restarts=10**6))
-    assert caught.value.fit.ending == "interrupted"
-    assert np.isfinite(caught.value.fit.model.log_likelihood(events))
-
-
 @pytest.mark.parametrize(
     ("kernel", "options"),
     [

@@ -60,8 +60,6 @@ class Smoothing(Regulariser):
         return [*self._doubts, *(self._beside._cautions() if self._beside else [])]
 
     def _for_job(self, job: Job, template: _core.Template) -> _core.Penalty:
-        if job.solver.client is not None:
-            raise ParameterError("base functions are learned on one machine; leave client out")
         settings = _settings_of(_basis(job.blueprint.kernel))
         numbers = (0.0 if settings[k] == "auto" else settings[k] for k in ("smoothness", "ridge"))
         penalty = (self._beside or Penalty())._for_job(job, template).with_shapes(*numbers)

@@ -9,8 +9,8 @@ use hawkery_numeric::dot;
 
 use super::coordinates::{Coordinates, Local};
 use super::objective::{Objective, State};
-use crate::FitError;
 use crate::optimise::driver::{Rule, Stepper};
+use crate::{Bounded, FitError};
 
 /// A value that explains fewer events than this is taken to be at 0.
 const FEW_EVENTS: f64 = 1e-3;
@@ -115,7 +115,7 @@ impl<'a> Lbfgs<'a> {
     }
 
     /// The state in which `new` replaces the rates and amplitudes, if that changes any. It takes
-    /// the value, the gradient of the objective, that of the log intensities, and the exposure.
+    /// the value, the gradient of the objective, its moment and its exposure.
     fn with_linear_values(
         &self,
         new: impl Fn(f64, f64, f64, f64) -> f64,
@@ -123,15 +123,15 @@ impl<'a> Lbfgs<'a> {
         let (state, gradient) = (&self.state, self.objective.gradient(&self.state));
         let (mut x, rates) = (state.x.clone(), self.objective.rate_costs().map(|(id, _)| id));
         for id in rates.chain(self.objective.space.amplitudes.clone()) {
-            x[id] = new(x[id], gradient[id], state.sums.gradient[id], state.exposures[id]);
+            x[id] = new(x[id], gradient[id], state.sums.moments[id], state.sums.exposures[id]);
         }
         (x != state.x).then(|| self.objective.at(x)).transpose()
     }
 
     /// A better state in which values have left 0, which multiplying them cannot do.
     fn reactivated(&self) -> Result<Option<State>, FitError> {
-        let state = self.with_linear_values(|value, gradient, of_logs, exposure| {
-            let is_idle = exposure > 0.0 && value * exposure.max(of_logs) < FEW_EVENTS;
+        let state = self.with_linear_values(|value, gradient, moment, exposure| {
+            let is_idle = exposure > 0.0 && value * exposure.max(moment) < FEW_EVENTS;
             let pull = gradient / exposure;
             if is_idle && pull > 1e-3 { value.max(0.1 * pull.min(1.0) / exposure) } else { value }
         })?;
@@ -139,8 +139,8 @@ impl<'a> Lbfgs<'a> {
     }
 
     /// The values that are not linear and are at an end of their range, or still running towards
-    /// one, each with whether that is the upper end.
-    pub fn bounds(&self) -> Vec<(usize, bool)> {
+    /// one.
+    pub fn bounds(&self) -> Vec<Bounded> {
         let (state, mut bounds) = (&self.state, Vec::new());
         for (own, information) in self.objective.space.nonlinear.iter().zip(&state.sums.information)
         {
@@ -150,7 +150,8 @@ impl<'a> Lbfgs<'a> {
                 (at(state.x[own.id]) - at(axis.range.0), at(axis.range.1) - at(state.x[own.id]));
             let acts = own.shaped.is_empty() || information[2] > FEW_EVENTS;
             if acts && (low < 1e-3 || high < 1e-3 || drift.abs() > 0.2) {
-                bounds.push((own.id, high < 1e-3 || (low >= 1e-3 && drift > 0.0)));
+                let upper = high < 1e-3 || (low >= 1e-3 && drift > 0.0);
+                bounds.push(Bounded { quantity: own.block.quantity(own.place), upper });
             }
         }
         bounds
@@ -207,10 +208,10 @@ impl Stepper for Lbfgs<'_> {
     fn polish(&mut self) -> Result<(), FitError> {
         let least = self.state.objective - 1e-13 * self.state.objective.abs();
         for boldness in [0.5, 0.0] {
-            let cleared = self.with_linear_values(|value, gradient, of_logs, exposure| {
-                let is_idle = value * exposure.max(of_logs) < FEW_EVENTS
-                    || value * of_logs < boldness * gradient / (gradient - of_logs);
-                let is_unseen = exposure == 0.0 && of_logs == 0.0 && gradient <= 0.0;
+            let cleared = self.with_linear_values(|value, gradient, moment, exposure| {
+                let is_idle = value * exposure.max(moment) < FEW_EVENTS
+                    || value * moment < boldness * gradient / (gradient - moment);
+                let is_unseen = exposure == 0.0 && moment == 0.0 && gradient <= 0.0;
                 if is_unseen || (is_idle && gradient < 0.0) { 0.0 } else { value }
             })?;
             match cleared {

@@ -1,7 +1,6 @@
 //! The climbs of one fit that learns shapes, and the `Fit` that reports the best.
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use hawkery_likelihood::ensure_memory;
 use hawkery_model::families::PiecewiseLinear;
@@ -15,12 +14,10 @@ use super::passes::Passes;
 use super::ridge;
 use super::space::Space;
 use super::start::{baseline_starts, start};
-use crate::data::Source;
+use crate::optimise::Context;
 use crate::optimise::driver::{Observer, Record, Rule, drive};
 use crate::regulariser::Regulariser;
-use crate::{
-    Bounded, Ending, Fit, FitError, MStep, Monitor, Penalty, Progress, Settings, Strength,
-};
+use crate::{Bounded, Ending, Fit, FitError, MStep, Penalty, Settings, Strength};
 
 /// The least tolerance under a nuclear norm, unless one is given.
 const NUCLEAR_TOL: f64 = 1e-3;
@@ -51,32 +48,27 @@ impl Effort {
 
 /// What all the climbs of one fit share.
 pub struct Learner<'a> {
-    /// All the events.
-    pub whole: &'a dyn Source,
-    pub solver: &'a Settings,
-    pub monitor: &'a dyn Monitor,
+    pub context: &'a Context<'a>,
     pub grid: &'a Grid,
     /// The longest delay at which an event is felt.
     pub reach: f64,
     mean_productivity: Option<MeanProductivity>,
     init: Option<&'a Template>,
-    pub events_scored: AtomicUsize,
 }
 
 struct Run {
     state: State,
     record: Record,
-    bounds: Vec<(usize, bool)>,
+    bounds: Vec<Bounded>,
 }
 
 /// Tells the monitor of one climb, and keeps its history for when it is interrupted.
-struct Reporter<'a>(&'a Learner<'a>, RefCell<Vec<f64>>);
+struct Reporter<'a>(&'a Context<'a>, RefCell<Vec<f64>>);
 
 impl Observer for Reporter<'_> {
     fn report(&self, _: &[f64], objective: f64, distance: f64, searching: bool) {
-        let passes = self.0.passes() as usize;
         self.1.borrow_mut().push(objective);
-        self.0.monitor.progress(&Progress::new(passes, objective, distance, searching));
+        self.0.report(objective, distance, searching);
     }
 
     fn stopped(&self) -> bool {
@@ -86,11 +78,9 @@ impl Observer for Reporter<'_> {
 
 impl<'a> Learner<'a> {
     pub fn new(
-        whole: &'a dyn Source,
+        context: &'a Context<'a>,
         template: &'a Template,
         init: Option<&'a Template>,
-        solver: &'a Settings,
-        monitor: &'a dyn Monitor,
     ) -> Result<Self, FitError> {
         Operation::LearningShapes.check(template)?;
         let refusal = |message: &str| FitError::from(Error::Other(message.into()));
@@ -103,12 +93,14 @@ impl<'a> Learner<'a> {
             ));
         }
         let stretches = template.kernel().stretch().and_then(|stretch| {
-            whole.mark_range(stretch.mark()).map(|(low, high)| stretch.factors(&[low, high]))
+            context
+                .whole
+                .mark_range(stretch.mark())
+                .map(|(low, high)| stretch.factors(&[low, high]))
         });
         let reach = grid.limit() * stretches.map_or(1.0, |ends| ends[0].max(ends[1]));
-        let (mean_productivity, events_scored) =
-            (MeanProductivity::new(template, whole)?, 0.into());
-        Ok(Self { whole, solver, monitor, grid, reach, mean_productivity, init, events_scored })
+        let mean_productivity = MeanProductivity::new(template, context.whole)?;
+        Ok(Self { context, grid, reach, mean_productivity, init })
     }
 
     pub fn space(&self, template: Template) -> Result<Space, FitError> {
@@ -116,20 +108,16 @@ impl<'a> Learner<'a> {
             template.edges().count() * template.kernel().terms() + template.kernel().values().len();
         let (what, remedy) = ("learning these shapes", "use fewer bases or bins, or a mask");
         ensure_memory(count, BYTES_FOR_A_VALUE, what, remedy)?;
-        Space::new(template, self.grid, self.whole)
+        Space::new(template, self.grid, self.context.whole)
     }
 
     /// What multiplies the amplitudes in the penalties on shapes, and its logarithm's gradient in
     /// the productivity.
     pub fn scale(&self, space: &Space, x: &[f64]) -> (f64, Vec<f64>) {
-        let at =
-            |mean: &MeanProductivity| mean.at(self.solver.level, &x[space.productivity.clone()]);
+        let at = |mean: &MeanProductivity| {
+            mean.at(self.context.solver.level, &x[space.productivity.clone()])
+        };
         self.mean_productivity.as_ref().map_or((1.0, Vec::new()), at)
-    }
-
-    /// The work so far, in passes over all the events.
-    pub fn passes(&self) -> f64 {
-        self.events_scored.load(Relaxed) as f64 / self.whole.summary().n_events().max(1) as f64
     }
 
     /// The mean of the estimated amplitudes, if about half the events were children.
@@ -143,7 +131,7 @@ impl<'a> Learner<'a> {
     /// The log-likelihood of `model` on the events of `passes`.
     pub fn score(&self, passes: &Passes, space: &Space, model: &Model) -> Result<f64, FitError> {
         let none = Regulariser::default();
-        Ok(Objective::plain(passes, space, &none).at(space.vector(model))?.log_likelihood)
+        Ok(Objective::plain(passes, space, &none).at(space.vector(model))?.sums.log_likelihood)
     }
 
     /// A fit of some of the events, from `near` if that is given, and the edges that it uses.
@@ -167,7 +155,7 @@ impl<'a> Learner<'a> {
         let mut fit = Fit::blank(space.model(&state.x)?, space.template.clone());
         fit.converged = record.ending == Ending::Converged;
         // A trial stops before the edges on their way to 0 are there.
-        let children = |id: usize| state.x[id] * state.sums.gradient[id];
+        let children = |id: usize| state.x[id] * state.sums.moments[id];
         let edges = space.amplitudes.clone().step_by(space.terms);
         let used = edges.filter(|&id| (id..id + space.terms).map(children).sum::<f64>() > 0.01);
         let n_edges = used.count();
@@ -185,8 +173,9 @@ impl<'a> Learner<'a> {
         penalty: &Penalty,
         near: Option<&Model>,
     ) -> Result<Fit, FitError> {
-        let (mut passes, regulariser) = (Passes::new(self, self.whole), penalty.regulariser());
-        passes.open_ended = self.solver.m_step == MStep::Approximate;
+        let (mut passes, regulariser) =
+            (Passes::new(self, self.context.whole), penalty.regulariser());
+        passes.open_ended = self.context.solver.m_step == MStep::Approximate;
         let objective = penalised(&passes, space, penalty, &regulariser);
         let rule = self.rule(&objective);
         let x = match near {
@@ -202,15 +191,15 @@ impl<'a> Learner<'a> {
             None => self.start(&objective)?,
         };
         let mut best = self.climb(objective, x, rule)?;
-        for restart in 0..self.solver.restarts.unwrap_or(0) {
-            let random = Random::new(self.solver.seed, &[restart as u64]);
+        for restart in 0..self.context.solver.restarts.unwrap_or(0) {
+            let random = Random::new(self.context.solver.seed, &[restart as u64]);
             let x = start(&objective, None, Some(random), restart);
             match x.and_then(|x| self.climb(objective, x, rule)) {
                 Ok(run) if run.state.objective > best.state.objective + rule.tol => best = run,
                 Ok(_) | Err(FitError::Interrupted) => {}
                 Err(error) => return Err(error),
             }
-            if self.monitor.stopped() {
+            if self.context.monitor.stopped() {
                 best.record.ending = Ending::Interrupted;
                 break;
             }
@@ -219,8 +208,8 @@ impl<'a> Learner<'a> {
     }
 
     fn rule(&self, objective: &Objective) -> Rule {
-        let Settings { tol, max_iter, accelerate, .. } = *self.solver;
-        let size = self.whole.summary().n_events() + 100 * objective.space.amplitudes.len();
+        let Settings { tol, max_iter, accelerate, .. } = *self.context.solver;
+        let size = self.context.whole.summary().n_events() + 100 * objective.space.amplitudes.len();
         let least = if objective.regulariser.nuclear > 0.0 { NUCLEAR_TOL } else { 0.0 };
         Rule {
             tol: tol.unwrap_or((1e-6 + 3e-8 * size as f64).max(least)),
@@ -234,11 +223,10 @@ impl<'a> Learner<'a> {
     /// The start; or where the baseline offers several, the top of the best rough climb from one.
     fn start(&self, objective: &Objective) -> Result<Vec<f64>, FitError> {
         let space = objective.space;
-        let is_open =
-            space.nonlinear.iter().map(|own| space.place(own.id)).any(|(block, place)| {
-                block == Block::Baseline
-                    && self.init.is_none_or(|own| block.values(own)[place].is_nan())
-            });
+        let is_open = space.nonlinear.iter().any(|own| {
+            own.block == Block::Baseline
+                && self.init.is_none_or(|init| own.block.values(init)[own.place].is_nan())
+        });
         let children = (0..space.template.n_types()).filter(|_| is_open);
         let rungs = children.map(|child| baseline_starts(objective, child).len()).max();
         let Some(rungs @ 2..) = rungs else { return start(objective, self.init, None, 0) };
@@ -265,7 +253,7 @@ impl<'a> Learner<'a> {
             let message = "the likelihood overflows; rescale the times or the marks";
             return Err(FitError::Input(message.into()));
         }
-        let [reporter, inner] = [(); 2].map(|()| Reporter(self, RefCell::default()));
+        let [reporter, inner] = [(); 2].map(|()| Reporter(self.context, RefCell::default()));
         let (record, bounds, state) = if objective.regulariser.nuclear > 0.0 {
             let mut rounds = Rounds::new(objective, &inner, state, rule);
             (drive(&mut rounds, &reporter, rule), rounds.bounds, rounds.best)
@@ -287,22 +275,23 @@ impl<'a> Learner<'a> {
         let (space, Run { state, record, bounds }) = (objective.space, run);
         let mut fit = Fit::blank(space.model(&state.x)?, space.template.clone());
         fit.log_likelihood = match record.ending {
-            _ if !objective.passes.open_ended => state.log_likelihood,
+            _ if !objective.passes.open_ended => state.sums.log_likelihood,
             Ending::Interrupted => f64::NAN,
-            _ => self.score(&Passes::new(self, self.whole).uncached(), space, &fit.model)?,
+            _ => {
+                self.score(&Passes::new(self, self.context.whole).uncached(), space, &fit.model)?
+            }
         };
         fit.ending = record.ending;
         if matches!(record.ending, Ending::Converged | Ending::Stalled) {
-            for (id, upper) in bounds {
-                let (block, place) = space.place(id);
-                fit.bounds.push(Bounded { quantity: block.quantity(place), upper });
-                fit.ending =
-                    if block == Block::Productivity { Ending::Boundary } else { fit.ending };
+            // One child's baseline at a bound leaves the rest of the estimate sound.
+            if bounds.iter().any(|own| Block::of(own.quantity).0 != Block::Baseline) {
+                fit.ending = Ending::Boundary;
             }
+            fit.bounds = bounds;
         }
         (fit.objective, fit.converged) = (state.objective, fit.ending == Ending::Converged);
         (fit.distance, fit.iterations) = (record.distance, record.history.len() - 1);
-        (fit.passes, fit.n_parameters) = (self.passes(), space.n_free());
+        (fit.passes, fit.n_parameters) = (self.context.passes(), space.n_free());
         fit.trace = record.trace.iter().map(|x| space.model(x)).collect::<Result<_, _>>()?;
         fit.history = record.history;
         Ok(fit)

@@ -10,10 +10,10 @@ use hawkery_numeric::{Level, dot};
 use super::lbfgs::{Lbfgs, MOST_TRACED};
 use super::objective::{Objective, State};
 use super::space::Space;
-use crate::FitError;
 use crate::optimise::driver::{Observer, Rule, Stepper, drive};
 use crate::optimise::{clipped, nuclear_norm};
 use crate::regulariser::Cost;
+use crate::{Bounded, FitError};
 
 /// The factor by which ρ grows in each round.
 const GROWTH: f64 = 2.0;
@@ -96,7 +96,7 @@ pub struct Rounds<'a> {
     /// The best state so far. Its objective bears the norm itself.
     pub best: State,
     /// See [`Lbfgs::bounds`].
-    pub bounds: Vec<(usize, bool)>,
+    pub bounds: Vec<Bounded>,
     ceiling: f64,
     rounds: usize,
 }
@@ -109,7 +109,7 @@ impl<'a> Rounds<'a> {
         top: State,
         rule: Rule,
     ) -> Self {
-        let (space, level) = (objective.space, objective.passes.learner.solver.level);
+        let (space, level) = (objective.space, objective.passes.learner.context.solver.level);
         let branching = space.branching(&top.x);
         let multiplier = Multiplier::new(space, &branching, objective.regulariser.nuclear, level);
         let mut best = top.clone();
@@ -166,7 +166,8 @@ impl Stepper for Rounds<'_> {
     fn polish(&mut self) -> Result<(), FitError> {
         for few_events in [1e-2, 1e-4, 1e-6] {
             let (best, mut x) = (&self.best, self.best.x.clone());
-            let children = |id: usize| best.x[id] * best.exposures[id].max(best.sums.gradient[id]);
+            let children =
+                |id: usize| best.x[id] * best.sums.exposures[id].max(best.sums.moments[id]);
             let amplitudes = self.objective.space.amplitudes.clone();
             amplitudes.filter(|&id| children(id) < few_events).for_each(|id| x[id] = 0.0);
             if x == best.x || self.offer(&self.objective.at(x)?, 0.01 * self.rule.tol) {

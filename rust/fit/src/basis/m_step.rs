@@ -15,9 +15,9 @@ const TASK: usize = 1 << 14;
 /// The point that EM moves to from `state`. Values that are not linear stay as they are.
 pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
     let (space, mut x) = (objective.space, state.x.clone());
-    let counts: Vec<f64> = x.iter().zip(&state.sums.gradient).map(|(x, slope)| x * slope).collect();
+    let counts: Vec<f64> = x.iter().zip(&state.sums.moments).map(|(x, slope)| x * slope).collect();
     for (id, cost) in objective.rate_costs() {
-        x[id] = peak(counts[id] + cost.log, state.exposures[id] + cost.linear, 0.0, x[id]);
+        x[id] = peak(counts[id] + cost.log, state.sums.exposures[id] + cost.linear, 0.0, x[id]);
     }
     let factors = Factors { objective, state, counts: &counts };
     let amplitudes = &mut x[space.amplitudes.clone()];
@@ -34,7 +34,10 @@ pub fn run(objective: &Objective, state: &State) -> Vec<f64> {
         });
     }
     if space.free_curves.contains(&true) {
-        let (exposures, norms) = (objective.height_exposures(&x, &state.sums), objective.norms(&x));
+        let mut exposures =
+            state.sums.nodes.of_heights(&space.template, &x[space.amplitudes.clone()]);
+        space.divide_by_paces(&mut exposures);
+        let norms = objective.norms(&x);
         for (curve, costs) in exposures.chunks(space.nodes).enumerate() {
             let (range, weight) = (space.curve(curve), state.smoothness * norms[curve]);
             if space.free_curves[curve] && dot(costs, &x[range.clone()]) > 1e-100 {
@@ -62,7 +65,7 @@ impl Factors<'_> {
         let (id, role) = (space.amplitudes.start + place, space.roles[place]);
         let (further, mean) =
             role.class.map_or((0.0, 0.0), |class| (state.ridge, means[class as usize]));
-        let (count, cost) = (self.counts[id], state.exposures[id] - 2.0 * further * mean);
+        let (count, cost) = (self.counts[id], state.sums.exposures[id] - 2.0 * further * mean);
         let ridge = state.ridges[role.curve as usize] + further;
         if state.costs.is_empty() {
             return [count, cost, ridge];

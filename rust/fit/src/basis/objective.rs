@@ -1,7 +1,4 @@
-//! The penalised log-likelihood and its gradient.
-
-use hawkery_model::Sharing;
-use hawkery_numeric::dot;
+//! The penalties, and the objective that they make of a pass's log-likelihood.
 
 use super::low_rank::Multiplier;
 use super::passes::{Passes, Sums};
@@ -29,11 +26,8 @@ pub struct Objective<'a> {
 #[derive(Clone)]
 pub struct State {
     pub x: Vec<f64>,
-    pub log_likelihood: f64,
     pub objective: f64,
     pub sums: Sums,
-    /// For the baseline and the amplitudes, the gradient of the integral of the intensities.
-    pub exposures: Vec<f64>,
     /// The two strengths, as they act on these amplitudes.
     pub smoothness: f64,
     pub ridge: f64,
@@ -69,13 +63,7 @@ impl<'a> Objective<'a> {
 
     /// The state at `x`, where a pass gave `sums`.
     pub fn state(&self, x: Vec<f64>, sums: Sums) -> State {
-        let (space, exposures) = (self.space, self.exposures(&x, &sums));
-        let excited = dot(&exposures[space.amplitudes.clone()], &x[space.amplitudes.clone()]);
-        let log_likelihood = match sums.impossible {
-            Some(_) => f64::NEG_INFINITY,
-            None => sums.logs - sums.baseline_integral - excited,
-        };
-        let means = ridge::means(space, &x);
+        let (space, means) = (self.space, ridge::means(self.space, &x));
         let (costs, mut penalty) = self.edge_costs(&x);
         let (scale, mut productivity_costs) = self.passes.learner.scale(space, &x);
         let (smoothness, ridge) = (self.smoothness * scale, self.ridge * scale * scale);
@@ -88,20 +76,8 @@ impl<'a> Objective<'a> {
             *own = weight / *own;
         }
         productivity_costs.iter_mut().for_each(|own| *own *= rough + 2.0 * spread);
-        let objective = log_likelihood - (penalty + spread + rough);
-        State {
-            x,
-            log_likelihood,
-            objective,
-            sums,
-            exposures,
-            smoothness,
-            ridge,
-            productivity_costs,
-            ridges,
-            means,
-            costs,
-        }
+        let objective = sums.log_likelihood - (penalty + spread + rough);
+        State { x, objective, sums, smoothness, ridge, productivity_costs, ridges, means, costs }
     }
 
     /// The regulariser's cost of each rate of the baseline that is estimated.
@@ -135,69 +111,12 @@ impl<'a> Objective<'a> {
         squares.into_iter().map(f64::sqrt).collect()
     }
 
-    /// See [`State::exposures`].
-    fn exposures(&self, x: &[f64], sums: &Sums) -> Vec<f64> {
-        let mut exposures = sums.baseline_exposure.clone();
-        self.add_exposures(x, &sums.node_exposure[0], &mut exposures);
-        exposures
-    }
-
-    /// Appends the exposure of each amplitude, from that of each parent's `nodes`.
-    fn add_exposures(&self, x: &[f64], nodes: &[f64], exposures: &mut Vec<f64>) {
-        let (space, terms, edges) = (self.space, self.space.terms, self.space.template.edges());
-        let each = |parent: usize, first: usize| {
-            let own = &nodes[parent * space.nodes..][..space.nodes];
-            (first..first + terms).map(move |k| dot(own, &x[space.curve(k)]))
-        };
-        if space.template.kernel().sharing() == Sharing::All {
-            let table: Vec<f64> = (0..edges.n_types()).flat_map(|parent| each(parent, 0)).collect();
-            let rows = edges.parents().iter().map(|&parent| parent as usize * terms);
-            exposures.extend(rows.flat_map(|row| &table[row..row + terms]));
-        } else {
-            let edges = edges.parents().iter().zip(&space.first_curves);
-            exposures.extend(edges.flat_map(|(&parent, &first)| each(parent as usize, first)));
-        }
-    }
-
-    /// For the heights, the gradient of the integral of the intensities.
-    pub fn height_exposures(&self, x: &[f64], sums: &Sums) -> Vec<f64> {
-        let (space, terms) = (self.space, self.space.terms);
-        let mut exposures = vec![0.0; space.heights.len()];
-        let mut add = |parent: usize, first: usize, amplitudes: &[f64]| {
-            let curves = exposures[first * space.nodes..].chunks_mut(space.nodes);
-            for (totals, amplitude) in curves.zip(amplitudes) {
-                let pairs = totals.iter_mut().zip(&sums.node_exposure[0][parent * space.nodes..]);
-                pairs.for_each(|(sum, exposure)| *sum += amplitude * exposure);
-            }
-        };
-        let parents = space.template.edges().parents().iter().map(|&parent| parent as usize);
-        let edges = parents.zip(x[space.amplitudes.clone()].chunks(terms));
-        if space.template.kernel().sharing() == Sharing::All {
-            let mut totals = vec![0.0; space.template.n_types() * terms];
-            for (parent, own) in edges {
-                (0..terms).for_each(|k| totals[parent * terms + k] += own[k]);
-            }
-            totals.chunks(terms).enumerate().for_each(|(parent, own)| add(parent, 0, own));
-        } else {
-            edges.zip(&space.first_curves).for_each(|((parent, own), &k)| add(parent, k, own));
-        }
-        exposures
-    }
-
     /// The gradient of the objective, along the constraints.
     pub fn gradient(&self, state: &State) -> Vec<f64> {
         let (space, x) = (self.space, &state.x);
         let amplitudes = &x[space.amplitudes.clone()];
-        let of_productivity = state.sums.node_exposure[1..].iter().map(|nodes| {
-            let mut exposures = Vec::new();
-            self.add_exposures(x, nodes, &mut exposures);
-            dot(&exposures, amplitudes)
-        });
-        let exposures =
-            state.exposures.iter().copied().chain(self.height_exposures(x, &state.sums));
-        let pairs = state.sums.gradient.iter().zip(exposures.chain(of_productivity));
-        let mut gradient: Vec<f64> = pairs.map(|(logs, integral)| logs - integral).collect();
-        gradient.resize(x.len(), 0.0);
+        let pairs = state.sums.moments.iter().zip(&state.sums.exposures);
+        let mut gradient: Vec<f64> = pairs.map(|(moment, exposure)| moment - exposure).collect();
         space
             .productivity
             .clone()

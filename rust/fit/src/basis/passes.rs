@@ -1,14 +1,13 @@
 //! Passes for shapes over one set of events, in the terms of a [`Space`].
 
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
 
 use hawkery_model::Block;
 
 use super::Learner;
-use super::space::Space;
+use super::space::{Nonlinear, Space};
 use crate::data::Source;
-use crate::e_step::{LinkCache, Method, Pass, Request, ShapeLayout, Wanted};
+use crate::e_step::{LinkCache, Method, NodeExposure, Pass, Request, ShapeTerm, Wanted};
 use crate::{EStep, FitError};
 
 /// Events to fit or to score.
@@ -24,23 +23,17 @@ pub struct Passes<'a> {
     pub last: Mutex<Option<(Vec<f64>, Sums)>>,
 }
 
-/// What one pass found.
+/// The [`ShapeTerm`] of one pass, with an entry for each value of the space.
 #[derive(Clone)]
 pub struct Sums {
-    /// The sum of the log intensities.
-    pub logs: f64,
-    /// Its gradient. Times a linear value, an entry is the number of events that it explains.
-    pub gradient: Vec<f64>,
+    pub log_likelihood: f64,
+    pub moments: Vec<f64>,
+    pub exposures: Vec<f64>,
+    /// For each of [`Space::nonlinear`].
+    pub information: Vec<[f64; 3]>,
+    pub nodes: NodeExposure,
     /// The first event with zero intensity.
     pub impossible: Option<usize>,
-    pub baseline_integral: f64,
-    /// Its gradient in the values that are estimated, and 0 for the others.
-    pub baseline_exposure: Vec<f64>,
-    /// By parent and node: the integral, over the windows, of the excitation of a unit height.
-    /// Its derivatives in the productivity follow, if that is estimated.
-    pub node_exposure: Vec<Vec<f64>>,
-    /// For each of [`Space::nonlinear`], the sums of [`ShapeLayout::baseline_information`].
-    pub information: Vec<[f64; 3]>,
 }
 
 impl<'a> Passes<'a> {
@@ -55,60 +48,39 @@ impl<'a> Passes<'a> {
     }
 
     pub fn run(&self, space: &Space, x: &[f64]) -> Result<Sums, FitError> {
-        let (learner, template) = (self.learner, &space.template);
-        let is_open = space.nonlinear.last().is_some_and(|own| own.id >= space.productivity.start);
-        let by_pair = learner.solver.e_step == EStep::Exact;
+        let (context, template) = (self.learner.context, &space.template);
+        let is_open = |&block: &Block| space.nonlinear.iter().any(|own| own.block == block);
+        let by_pair = context.solver.e_step == EStep::Exact;
         let request = Request {
             point: space.point(x),
             wanted: Wanted::Shapes { floor: self.floor, by_pair },
-            method: Method::Window(learner.reach),
-            derivatives: if is_open { vec![Block::Productivity] } else { Vec::new() },
+            method: Method::Window(self.learner.reach),
+            // A baseline always gives its derivatives.
+            derivatives: Block::ALL
+                .into_iter()
+                .filter(|&own| own != Block::Baseline)
+                .filter(is_open)
+                .collect(),
             open_ended: self.open_ended,
             roots: template.baseline().is_zero(),
-            scales: learner.whole.summary().scales,
+            scales: context.whole.summary().scales,
         };
-        let pass = Pass::new(template, request, learner.solver, learner.monitor)?;
+        let pass = Pass::new(template, request, context.solver, context.monitor)?;
         let statistics = match &self.cache {
             Some(cache) => cache.run(&pass)?,
             None => self.source.statistics(&pass)?,
         };
-        learner.events_scored.fetch_add(self.source.summary().n_events(), Relaxed);
-
-        let (layout, sums, exposure) =
-            (ShapeLayout::of(&pass), statistics.sums, statistics.exposure);
-        let per_height = |densities: &[f64]| -> Vec<f64> {
-            densities.iter().zip(space.paces.iter().cycle()).map(|(own, pace)| own / pace).collect()
-        };
-        let mut gradient = sums[..layout.productivity.end].to_vec();
-        gradient[space.heights.clone()].copy_from_slice(&per_height(&sums[layout.heights.clone()]));
-        let mut node_exposure: Vec<Vec<f64>> = (0..=layout.productivity.len())
-            .map(|channel| per_height(&exposure[layout.node_exposure(channel)]))
-            .collect();
-        // What two edges of a window leave of an event in its history can round below 0.
-        node_exposure[0].iter_mut().for_each(|own| *own = own.max(0.0));
-        let (mut baseline_integral, mut baseline_exposure) = (0.0, Vec::new());
-        for child in 0..template.n_types() {
-            let own = &exposure[pass.layout.baseline_exposure(child)];
-            let given = template.baseline().values()[space.baseline_of(child)].iter();
-            let if_free = |(given, &slope): (&f64, &f64)| if given.is_nan() { slope } else { 0.0 };
-            baseline_integral += own[0];
-            baseline_exposure.extend(given.zip(&own[1..]).map(if_free));
-        }
-        let information = space.nonlinear.iter().map(|own| {
-            let (range, place) = match space.place(own.id) {
-                (Block::Baseline, place) => (&layout.baseline_information, place),
-                (_, place) => (&layout.productivity_information, place),
-            };
-            [0, 1, 2].map(|k| sums[range.start + 3 * place + k])
-        });
+        context.count_pass(self.source.summary().n_events());
+        let term = ShapeTerm::new(&pass, &statistics);
+        let information =
+            |own: &Nonlinear| [0, 1, 2].map(|k| term.information[own.block][3 * own.place + k]);
         Ok(Sums {
-            logs: sums[layout.logs],
-            gradient,
+            log_likelihood: term.log_likelihood,
+            moments: space.gradient_from(&term.moments),
+            exposures: space.gradient_from(&term.exposures),
+            information: space.nonlinear.iter().map(information).collect(),
+            nodes: term.nodes,
             impossible: statistics.impossible,
-            baseline_integral,
-            baseline_exposure,
-            node_exposure,
-            information: information.collect(),
         })
     }
 }

@@ -17,6 +17,9 @@ use crate::e_step::Point;
 /// A value to estimate that the intensity is not linear in.
 pub struct Nonlinear {
     pub id: usize,
+    /// Its block, and its place there.
+    pub block: Block,
+    pub place: usize,
     pub axis: Axis,
     /// The linear values whose terms it shapes, if they are free to make up for its changes.
     pub shaped: Range<usize>,
@@ -45,8 +48,6 @@ pub struct Space {
     pub paces: Vec<f64>,
     /// For each node, the mass of a unit height.
     pub areas: Vec<f64>,
-    /// For each edge, its first curve.
-    pub first_curves: Vec<usize>,
     /// For each amplitude.
     pub roles: Vec<Role>,
     pub free_curves: Vec<bool>,
@@ -94,7 +95,6 @@ impl Space {
             productivity,
             paces: (0..nodes).map(|node| grid.pace(node)).collect(),
             areas: (0..nodes).map(|node| grid.area(node) / grid.pace(node)).collect(),
-            first_curves: firsts(kernel.sharing()),
             roles: columns(&template).map(role).collect(),
             free_curves: kernel.values().chunks(nodes).map(unset).collect(),
             first_weights: if untied { Vec::new() } else { firsts(kernel.weight_sharing()) },
@@ -114,12 +114,6 @@ impl Space {
     pub fn curve(&self, curve: usize) -> Range<usize> {
         let start = self.heights.start + curve * self.nodes;
         start..start + self.nodes
-    }
-
-    /// The block of a value that is not linear, and its place there.
-    pub fn place(&self, id: usize) -> (Block, usize) {
-        let productivity = id.checked_sub(self.productivity.start);
-        productivity.map_or((Block::Baseline, id), |place| (Block::Productivity, place))
     }
 
     pub fn baseline_of(&self, child: usize) -> Range<usize> {
@@ -253,9 +247,27 @@ impl Space {
         heights.iter_mut().zip(values).for_each(|(own, (density, pace))| *own = density * pace);
     }
 
-    fn densities(&self, x: &[f64]) -> Vec<f64> {
-        let heights = x[self.heights.clone()].iter().zip(self.paces.iter().cycle());
-        heights.map(|(height, pace)| height / pace).collect()
+    /// Where `block` lies. The amplitudes stand for the branching and the weights.
+    fn range(&self, block: Block) -> Range<usize> {
+        match block {
+            Block::Baseline => 0..self.amplitudes.start,
+            Block::Branching | Block::Weight => 0..0,
+            Block::Kernel => self.heights.clone(),
+            Block::Productivity => self.productivity.clone(),
+        }
+    }
+
+    /// Turns heights into densities in time, or a gradient in those into one in the heights.
+    pub fn divide_by_paces(&self, values: &mut [f64]) {
+        values.iter_mut().zip(self.paces.iter().cycle()).for_each(|(own, pace)| *own /= pace);
+    }
+
+    fn values(&self, x: &[f64], block: Block) -> Vec<f64> {
+        let mut values = x[self.range(block)].to_vec();
+        if block == Block::Kernel {
+            self.divide_by_paces(&mut values);
+        }
+        values
     }
 
     /// `x` for a pass.
@@ -263,14 +275,22 @@ impl Space {
         Point::new(x[self.amplitudes.clone()].to_vec(), |block| self.values(x, block))
     }
 
-    /// One block, other than those that the amplitudes stand for.
-    fn values(&self, x: &[f64], block: Block) -> Vec<f64> {
-        match block {
-            Block::Baseline => x[..self.amplitudes.start].to_vec(),
-            Block::Kernel => self.densities(x),
-            Block::Productivity => x[self.productivity.clone()].to_vec(),
-            _ => block.values(&self.template).to_vec(),
+    /// `point` as a vector, with 0 for the blocks that it lacks.
+    fn flattened(&self, point: &Point) -> Vec<f64> {
+        let mut x = vec![0.0; self.productivity.end];
+        x[self.amplitudes.clone()].copy_from_slice(&point.amplitudes);
+        for block in Block::ALL {
+            x[self.range(block)].iter_mut().zip(&point[block]).for_each(|(out, &own)| *out = own);
         }
+        x
+    }
+
+    /// A gradient in the values of a pass as one in these, with 0 for those that are fixed.
+    pub fn gradient_from(&self, gradient: &Point) -> Vec<f64> {
+        let mut gradient = self.flattened(gradient);
+        self.divide_by_paces(&mut gradient[self.heights.clone()]);
+        self.given().for_each(|(id, _)| gradient[id] = 0.0);
+        gradient
     }
 
     pub fn model(&self, x: &[f64]) -> Result<Model, FitError> {
@@ -284,10 +304,9 @@ impl Space {
 
     /// The inverse of [`model`](Self::model).
     pub fn vector(&self, model: &Model) -> Vec<f64> {
-        let mut x = [model.baseline().values(), &model.amplitudes()].concat();
-        let densities = model.kernel().values().iter().zip(self.paces.iter().cycle());
-        x.extend(densities.map(|(density, pace)| density * pace));
-        x.extend(Block::Productivity.values(model));
+        let mut x = self.flattened(&Point::of(model));
+        let heights = x[self.heights.clone()].iter_mut().zip(self.paces.iter().cycle());
+        heights.for_each(|(own, pace)| *own *= pace);
         x
     }
 }
@@ -306,14 +325,26 @@ fn nonlinear(
             let shaped = baseline.form().shaped().map(|place| id - id % axes.len() + place);
             let shaped = shaped.filter(|&own| baseline.values()[own].is_nan());
             let shaped = shaped.map_or(0..0, |own| own..own + 1);
-            found.push(Nonlinear { id, axis: axis.clone(), shaped });
+            found.push(Nonlinear {
+                id,
+                block: Block::Baseline,
+                place: id,
+                axis: axis.clone(),
+                shaped,
+            });
         }
     }
     let is_free = !template.branching().values().iter().any(|&given| given > 0.0);
     let values = (after..).zip(Block::Productivity.values(template));
     for ((id, value), axis) in values.zip(Block::Productivity.axes(template, &source)) {
         let shaped = if is_free { amplitudes.clone() } else { 0..0 };
-        found.extend(value.is_nan().then_some(Nonlinear { id, axis, shaped }));
+        found.extend(value.is_nan().then_some(Nonlinear {
+            id,
+            block: Block::Productivity,
+            place: id - after,
+            axis,
+            shaped,
+        }));
     }
     found
 }

@@ -34,20 +34,19 @@ pub fn start(
         x[space.baseline_of(child)].copy_from_slice(&starts[rung.min(starts.len() - 1)]);
     }
     for own in &space.nonlinear {
-        let (block, place) = space.place(own.id);
-        let given = init.and_then(|init| block.values(init).get(place).copied());
+        let given = init.and_then(|init| own.block.values(init).get(own.place).copied());
         let known = [given.unwrap_or(f64::NAN), own.axis.start, x[own.id]];
         let value = known.into_iter().find(|value| !value.is_nan()).unwrap_or(0.0);
         x[own.id] = value.max(own.axis.range.0).min(own.axis.range.1);
     }
-    let State { mut x, exposures, .. } = objective.at(x)?;
+    let State { mut x, sums, .. } = objective.at(x)?;
     for (child, &count) in counts.iter().enumerate() {
         let rates = space.baseline_of(child).filter(|&id| space.free_rates[id]).collect();
         for ids in [rates, space.amplitudes_of(child).collect::<Vec<_>>()] {
             // Linear values of a baseline that has a shape keep their proportions.
             let size =
                 |id: usize| if is_shaped && id < space.amplitudes.start { x[id] } else { 1.0 };
-            let total: f64 = ids.iter().map(|&id| size(id) * exposures[id]).sum();
+            let total: f64 = ids.iter().map(|&id| size(id) * sums.exposures[id]).sum();
             let factor = if total > 0.0 { 0.5 * (count as f64).max(0.5) / total } else { 1e-3 };
             let values: Vec<f64> = ids.iter().map(|&id| factor * size(id)).collect();
             ids.into_iter().zip(values).for_each(|(id, value)| x[id] = value);

@@ -14,6 +14,7 @@ use super::objective::Objective;
 use super::start::start;
 use super::{Learner, Passes};
 use crate::data::Batch;
+use crate::optimise::Context;
 use crate::{GammaPrior, Penalty, Settings};
 
 const NAN: f64 = f64::NAN;
@@ -58,7 +59,8 @@ fn the_gradient_is_the_numerical_one_and_em_climbs() {
     let penalty = Penalty::default().l1(3.0).l2(5.0).branching_prior(prior.clone());
     let regulariser = penalty.baseline_prior(prior).regulariser();
     for (case, template) in templates().into_iter().enumerate() {
-        let learner = Learner::new(&batch, &template, None, &solver, &()).unwrap();
+        let context = Context::new(&solver, &(), &regulariser, &batch);
+        let learner = Learner::new(&context, &template, None).unwrap();
         let (space, passes) =
             (learner.space(template.clone()).unwrap(), Passes::new(&learner, &batch));
         let plain = Objective::plain(&passes, &space, &regulariser);

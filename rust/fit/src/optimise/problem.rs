@@ -56,6 +56,18 @@ impl<'a> Context<'a> {
         self.events_scored.load(Relaxed) as f64 / self.whole.summary().n_events().max(1) as f64
     }
 
+    /// Counts one pass over `n_events`.
+    pub fn count_pass(&self, n_events: usize) {
+        self.passes.fetch_add(1, Relaxed);
+        self.events_scored.fetch_add(n_events, Relaxed);
+    }
+
+    /// Tells the monitor where a climb stands.
+    pub fn report(&self, objective: f64, distance: f64, searching: bool) {
+        let passes = self.passes.load(Relaxed);
+        self.monitor.progress(&Progress::new(passes, objective, distance, searching));
+    }
+
     /// Counts the work that was done under `other`.
     pub fn add_work(&self, other: &Context) {
         self.events_scored.fetch_add(other.events_scored.load(Relaxed), Relaxed);
@@ -126,8 +138,7 @@ impl<'a> Problem<'a> {
     ) -> Result<(Pass<'a>, Statistics), FitError> {
         let (space, context) = (&**self.space, self.context);
         if wanted.needs_past() {
-            context.passes.fetch_add(1, Relaxed);
-            context.events_scored.fetch_add(self.n_events(), Relaxed);
+            context.count_pass(self.n_events());
         }
         let request = Request {
             point: space.point(x),
@@ -199,8 +210,8 @@ impl Observer for Problem<'_> {
     }
 
     fn report(&self, x: &[f64], objective: f64, distance: f64, searching: bool) {
-        let (n_events, passes) = (self.n_events(), self.context.passes.load(Relaxed));
-        self.context.monitor.progress(&Progress::new(passes, objective, distance, searching));
+        let n_events = self.n_events();
+        self.context.report(objective, distance, searching);
         if let Ok(mut latest) = self.context.latest.lock()
             && latest
                 .as_ref()

@@ -21,6 +21,7 @@ use self::shapes::ShapeTrials;
 use self::walk::{Scored, Trial, Tuner};
 use crate::basis::Learner;
 use crate::data::{Batch, Data};
+use crate::optimise::Context;
 use crate::{Ending, Evaluator, Fit, FitError, Fitter, Penalty, Settings};
 
 /// What the trials of one fit share.
@@ -171,7 +172,8 @@ impl Search<'_> {
     fn learn_shapes(mut self, fitter: &Fitter) -> Result<Fit, FitError> {
         let (template, penalty, kernel) = (self.template, self.penalty, self.template.kernel());
         let (source, solver) = (fitter.data.source(), &fitter.solver);
-        let learner = Learner::new(source, template, fitter.init, solver, fitter.monitor)?;
+        let context = Context::new(solver, fitter.monitor, &fitter.regulariser, source);
+        let learner = Learner::new(&context, template, fitter.init)?;
         let is_given = |values: &[f64]| values.iter().any(|value| !value.is_nan());
         let counts = penalty.choices.terms && kernel.terms() > 1;
         if counts && (is_given(kernel.values()) || is_given(kernel.weights())) {

@@ -36,7 +36,7 @@ pub struct ShapeTrials<'a> {
 
 impl<'a> ShapeTrials<'a> {
     pub fn new(search: &'a Search<'a>, learner: &'a Learner<'a>) -> Self {
-        let duration = search.share * learner.whole.summary().duration;
+        let duration = search.share * learner.context.whole.summary().duration;
         let both = |[training, held_out]: &'a [Data<'static>; 2]| {
             let mut held_out = Passes::new(learner, held_out.source());
             // One unexplained event must not decide the choice.

@@ -1,12 +1,12 @@
 //! Learning shapes: the pass against plain sums, and fits and tuning as Rust users see them.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use hawkery_events::Events;
-use hawkery_fit::{BasisFitter, Fitter, Penalty, Split, Strength};
+use hawkery_fit::{BasisFitter, Ending, Fitter, Penalty, Split, Strength};
 use hawkery_likelihood::data::{Batch, Source, Summary};
-use hawkery_likelihood::e_step::{
-    LinkCache, Method, Pass, Request, ShapeLayout, Statistics, Wanted,
-};
-use hawkery_likelihood::{Data, Evaluator, FitError, Settings, Solver};
+use hawkery_likelihood::e_step::{LinkCache, Method, Pass, Request, ShapeTerm, Statistics, Wanted};
+use hawkery_likelihood::{Data, Evaluator, FitError, Monitor, Progress, Settings, Solver};
 use hawkery_model::families::{Exponential, PiecewiseLinear};
 use hawkery_model::{Baseline, Block, Branching, Grid, Kernel, Model, Template, Values};
 use hawkery_numeric::dot;
@@ -45,23 +45,18 @@ proptest! {
         let (batch, wanted) = (Batch::of(&events), Wanted::Shapes { floor: 0.0, by_pair });
         let request = Request::plain(&model, wanted, Method::Window(grid.limit()), batch.summary().scales);
         let pass = Pass::new(&model, request, &Settings::default(), &()).unwrap();
-        let (found, layout) = (batch.statistics(&pass).unwrap(), ShapeLayout::of(&pass));
-
-        let (kernel, amplitudes) = (model.kernel(), model.amplitudes());
-        let nodes = &found.exposure[layout.node_exposure(0)];
-        let mut total = found.sums[layout.logs];
-        (0..n_types).for_each(|child| total -= found.exposure[pass.layout.baseline_exposure(child).start]);
-        for column in hawkery_model::columns(&model) {
-            let heights = &kernel.values()[column.member * layout.nodes..][..layout.nodes];
-            total -= amplitudes[column.index] * dot(heights, &nodes[column.parent * layout.nodes..]);
-        }
+        let found = batch.statistics(&pass).unwrap();
+        let term = ShapeTerm::new(&pass, &found);
+        let total = term.log_likelihood;
         let expected = Brute::new(&model).log_likelihood(&events);
         prop_assert!((total - expected).abs() < 1e-9 * (300.0 + expected.abs()), "{total} {expected}");
 
         // Each event is explained once, whether its share is counted by amplitude or by height.
-        let background = dot(model.baseline().values(), &found.sums[layout.baseline.clone()]);
-        for (values, range) in [(&amplitudes[..], &layout.amplitudes), (kernel.values(), &layout.heights)] {
-            let count = background + dot(values, &found.sums[range.clone()]);
+        let (point, moments) = (&pass.request().point, &term.moments);
+        let background = dot(&point[Block::Baseline], &moments[Block::Baseline]);
+        let by_height = dot(&point[Block::Kernel], &moments[Block::Kernel]);
+        for children in [dot(&point.amplitudes, &moments.amplitudes), by_height] {
+            let count = background + children;
             prop_assert!((count - events.len() as f64).abs() < 1e-8);
         }
         let cache = LinkCache::new(&batch);
@@ -178,6 +173,34 @@ fn a_choice_on_a_sample_says_so_and_serves_a_fit_of_all_the_events() {
         assert_eq!((tuning.sample, tuning.n_held_out), (Some(400), 80));
         let again = Fitter::new(&events, &template).penalty(&tuning.penalty).run().unwrap();
         assert!((again.objective - fit.objective).abs() < 1e-3);
+    }
+}
+
+/// Counts the reports, and asks for a stop after so many.
+struct Patience(AtomicUsize, usize);
+
+impl Monitor for Patience {
+    fn stopped(&self) -> bool {
+        self.0.load(Relaxed) >= self.1
+    }
+
+    fn progress(&self, _: &Progress) {
+        self.0.fetch_add(1, Relaxed);
+    }
+}
+
+#[test]
+fn an_interrupted_choice_keeps_its_best_trial() {
+    let (events, penalty) = (ring(), Penalty::default().choose(Strength::L1));
+    for template in [Template::unset(4, Kernel::new(Exponential::new())).unwrap(), open_shape()] {
+        let fitter = Fitter::new(&events, &template).penalty(&penalty);
+        let endless = Patience(0.into(), usize::MAX);
+        let whole = fitter.clone().monitor(&endless).run().unwrap();
+        let half = Patience(0.into(), endless.0.load(Relaxed) / 2);
+        let fit = fitter.monitor(&half).run().unwrap();
+        assert_eq!(fit.ending, Ending::Interrupted);
+        let score = Evaluator::new(&fit.model).log_likelihood(&events).unwrap().log_likelihood;
+        assert!(score > whole.log_likelihood - 50.0, "{score} {}", whole.log_likelihood);
     }
 }
 

@@ -40,7 +40,7 @@ pub use pairs::Condenser;
 pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
 pub use row_cache::{RowCache, Rows};
-pub use shapes::{LinkCache, ShapeLayout};
+pub use shapes::{LinkCache, NodeExposure, ShapeTerm};
 
 use crate::FitError;
 

@@ -1,6 +1,6 @@
 //! The log-likelihood and its derivatives, from the statistics of a pass.
 //!
-//! This is the one place that knows the likelihood's form:
+//! This and [`ShapeTerm`](super::ShapeTerm) are all that know the likelihood's form:
 //!
 //! ```text
 //! Σ ln(intensity at each event) - ∫ baseline - Σ amplitude · exposure

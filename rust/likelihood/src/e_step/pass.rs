@@ -74,8 +74,8 @@ pub enum Wanted {
     Intensities,
     /// For each event, the expected children of its type that earlier events have still to bear.
     RemainingOffspring,
-    /// For a piecewise-linear kernel, the gradient in every height, as a
-    /// [`ShapeLayout`](super::ShapeLayout) arranges it. The method is a window of its support.
+    /// For a piecewise-linear kernel, the gradient in every height, for a
+    /// [`ShapeTerm`](super::ShapeTerm). The method is a window of its support.
     Shapes {
         /// What is added to the intensity at each event.
         floor: f64,

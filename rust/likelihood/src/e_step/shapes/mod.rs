@@ -4,10 +4,12 @@
 //! event's parents are only weights on the nodes of the grid, which [`links`] makes. [`sums`]
 //! takes the intensity from those and credits each height, amplitude and rate with its share of
 //! the event, and [`exposure`] integrates each node's triangle over the windows.
+//! [`objective`] puts the two together.
 
 mod exposure;
 mod kernels;
 mod links;
+mod objective;
 mod running_sums;
 mod sums;
 mod targets;
@@ -20,6 +22,7 @@ use hawkery_model::{Block, Error, Grid};
 use rayon::prelude::*;
 
 use self::links::{Parents, TaskLinks};
+pub use self::objective::{NodeExposure, ShapeTerm};
 use self::targets::Targets;
 use super::{Pass, Statistics};
 use crate::FitError;
@@ -30,11 +33,9 @@ const MOST_LINKS: usize = 1 << 24;
 
 /// Where each statistic of a pass for [`Shapes`](super::Wanted::Shapes) lies.
 ///
-/// The sums begin with the gradient of the sum of the log intensities. The heights count as they
-/// are, with no division by their integral, so a linear value times its entry is the number of
-/// events that it explains.
+/// The sums begin with the gradient of the sum of the log intensities.
 #[derive(Clone, Debug)]
-pub struct ShapeLayout {
+struct ShapeLayout {
     /// The gradient in the baseline's values.
     pub baseline: Range<usize>,
     /// That in the amplitudes.
@@ -45,11 +46,9 @@ pub struct ShapeLayout {
     pub productivity: Range<usize>,
     /// The sum of the log intensities.
     pub logs: usize,
-    /// For each value of a baseline that is not linear, the sums of `d²`, `d s` and `s²`, over
-    /// the baseline times the intensity. Here d is the baseline's derivative in that value, and s
-    /// the term of the baseline that it shapes.
+    /// [`ShapeTerm::information`], for a baseline that is not linear.
     pub baseline_information: Range<usize>,
-    /// Likewise for the productivity, where s is the excitation.
+    /// Likewise for the productivity.
     pub productivity_information: Range<usize>,
     /// The nodes of the grid.
     pub nodes: usize,
