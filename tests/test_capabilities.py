@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import hawkery as hk
 from hawkery import _core, productivity
@@ -79,10 +79,18 @@ def stretch(parts, _):
     return hk.fit(EVENTS, **parts | {"kernel": hk.Stretched(kernel, mark="size")}).log_likelihood
 
 
-def distribute(parts, _):
+@pytest.fixture(scope="module")
+def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
-    with Client(processes=False, n_workers=1, set_as_default=False, **options) as client:
-        return hk.fit(EVENTS, **parts, solver=hk.Solver(client=client)).log_likelihood
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def distribute(parts, fixture):
+    return hk.fit(EVENTS, **parts, solver=hk.Solver(client=fixture("client"))).log_likelihood
 
 
 def simulating(**options):
@@ -95,8 +103,8 @@ OPERATIONS = {
         hk.fit(EVENTS, **parts, solver=hk.Solver(accelerate=False, max_iter=3)).history
     ),
     "learning base functions": learn,
-    "streaming from a store": lambda parts, folder: (
-        hk.fit(hk.Store.create(folder, EVENTS), **parts).log_likelihood
+    "streaming from a store": lambda parts, fixture: (
+        hk.fit(hk.Store.create(fixture("tmp_path"), EVENTS), **parts).log_likelihood
     ),
     "stretching by a mark": stretch,
     "fitting on a cluster": distribute,
@@ -128,14 +136,14 @@ def test_every_part_and_operation_is_tried():
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 @pytest.mark.parametrize("part", EXAMPLES)
-def test_an_operation_works_unless_the_table_rules_it_out(part, operation, tmp_path):
+def test_an_operation_works_unless_the_table_rules_it_out(part, operation, request):
     parts, refused = PLAIN | EXAMPLES[part], ruled_out(part)
     if operation not in refused:
-        found = OPERATIONS[operation](parts, tmp_path)
+        found = OPERATIONS[operation](parts, request.getfixturevalue)
         assert np.size(found) and np.isfinite(found).all()
         return
     with pytest.raises(hk.HawkeryError, match=f"rules out ({'|'.join(refused)})"):
-        OPERATIONS[operation](parts, tmp_path)
+        OPERATIONS[operation](parts, request.getfixturevalue)
 
 
 def test_every_operation_asks_the_table():
