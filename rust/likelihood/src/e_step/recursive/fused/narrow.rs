@@ -22,7 +22,7 @@ struct Type<const N: usize> {
     amplitudes: [f64; N],
     /// For each channel.
     moments: [[f64; N]; 3],
-    /// The gradients of the log intensities.
+    /// The gradients of the log intensities, once they are divided by those.
     rows: [[f64; N]; DEPTH],
     intensities: [f64; DEPTH],
     gram: [[f64; N]; N],
@@ -40,32 +40,86 @@ pub(super) struct Narrow<'a, const N: usize> {
 }
 
 impl<const N: usize> Type<N> {
+    /// `divided` tells whether the rows are already over their intensities.
     #[cold]
     #[inline(never)]
-    fn flush(&mut self, level: Level, order: usize) {
+    fn flush(&mut self, level: Level, order: usize, divided: bool) {
         self.intensities[self.count..].fill(1.0);
-        dispatch!(level, cpu => self.absorb(cpu));
-        let z = self.rows[..self.count].as_flattened();
-        add_gram(level, z, order, N, self.gram.as_flattened_mut());
+        dispatch!(level, cpu => self.absorb(cpu, divided));
+        if N > 4 && level.width() >= 4 {
+            dispatch!(level, cpu => self.add_bands(cpu, order));
+        } else {
+            let z = self.rows[..self.count].as_flattened();
+            add_gram(level, z, order, N, self.gram.as_flattened_mut());
+        }
         self.count = 0;
     }
 
     #[inline(always)]
-    fn absorb<S: Cpu>(&mut self, cpu: S) {
-        let mut logs = LogSums::new(cpu);
+    fn absorb<S: Cpu>(&mut self, cpu: S, divided: bool) {
+        let (mut logs, mut inverses) = (LogSums::new(cpu), [1.0; DEPTH]);
         for k in (0..DEPTH).step_by(S::WIDTH) {
-            logs.add(cpu.load(&self.intensities, k));
+            let intensities = cpu.load(&self.intensities, k);
+            logs.add(intensities);
+            if !divided {
+                (cpu.splat(1.0) / intensities).store(&mut inverses, k);
+            }
         }
         self.log += logs.totals().sum();
         let mut sums = [cpu.splat(0.0); N];
-        for row in &self.rows[..self.count] {
+        for (row, &inverse) in self.rows[..self.count].iter_mut().zip(&inverses) {
             for (v, sum) in sums[..N / S::WIDTH].iter_mut().enumerate() {
-                *sum = *sum + cpu.load(row, v * S::WIDTH);
+                let z = cpu.load(row, v * S::WIDTH) * inverse;
+                z.store(row, v * S::WIDTH);
+                *sum = *sum + z;
             }
         }
         for (v, &sum) in sums[..N / S::WIDTH].iter().enumerate() {
             let total = &mut self.moments[0];
             (cpu.load(total, v * S::WIDTH) + sum).store(total, v * S::WIDTH);
+        }
+    }
+
+    /// Like [`add_gram`]. With the sizes known, twelve sums stay in registers and none is wasted.
+    #[inline(always)]
+    fn add_bands<S: Cpu>(&mut self, cpu: S, order: usize) {
+        if S::WIDTH < 4 {
+            return;
+        }
+        self.add_band::<S, 0, 8>(cpu, order);
+        self.add_band::<S, 8, 4>(cpu, order);
+        if S::WIDTH == 8 {
+            self.add_band::<S, 12, 4>(cpu, order);
+        } else {
+            self.add_band::<S, 12, 2>(cpu, order);
+            self.add_band::<S, 14, 2>(cpu, order);
+        }
+    }
+
+    /// `R` rows of the Gram matrix from the row `FIRST`, as far as the diagonal.
+    #[inline(always)]
+    fn add_band<S: Cpu, const FIRST: usize, const R: usize>(&mut self, cpu: S, order: usize) {
+        if FIRST + R > N || FIRST >= order {
+            return;
+        }
+        let mut sums = [[cpu.splat(0.0); 4]; R];
+        for z in &self.rows[..self.count] {
+            for (r, sums) in sums.iter_mut().enumerate() {
+                let left = cpu.splat(z[FIRST + r]);
+                for (v, sum) in sums.iter_mut().enumerate() {
+                    if v * S::WIDTH <= FIRST + r {
+                        *sum = left.mul_add(cpu.load(z, v * S::WIDTH), *sum);
+                    }
+                }
+            }
+        }
+        for (r, sums) in sums.iter().enumerate() {
+            let out = &mut self.gram[FIRST + r];
+            for (v, &sum) in sums.iter().enumerate() {
+                if v * S::WIDTH <= FIRST + r {
+                    (cpu.load(out, v * S::WIDTH) + sum).store(out, v * S::WIDTH);
+                }
+            }
         }
     }
 
@@ -80,7 +134,8 @@ impl<const N: usize> Type<N> {
                 (amplitudes.mul_add(jet[0], excitation), amplitudes.mul_add(jet[1], slope));
         }
         let (intensity, k) = (self.baseline + excitation.sum(), self.count % DEPTH);
-        let (inverse, row) = (intensity.recip(), &mut self.rows[k]);
+        // Without derivatives nothing needs the inverse yet, and it is cheaper in vectors.
+        let (inverse, row) = (if JET { intensity.recip() } else { 1.0 }, &mut self.rows[k]);
         for (v, jet) in jets.iter().enumerate() {
             let at = v * S::WIDTH;
             (jet[0] * inverse).store(row, at);
@@ -163,7 +218,7 @@ impl<'a, const N: usize> Narrow<'a, N> {
                     self.impossible = self.impossible.min(index);
                 }
                 if own.count == DEPTH {
-                    own.flush(level, order);
+                    own.flush(level, order, JET);
                 }
             }
         }
@@ -183,7 +238,7 @@ impl<const N: usize> Scanner for Narrow<'_, N> {
         let (mut result, n_types) = (Partial::zeros(self.pass), self.types.len());
         result.impossible = (self.impossible < usize::MAX).then_some(self.impossible);
         for (own, child) in self.types.iter_mut().zip(&self.pass.layout.children) {
-            own.flush(self.fused.level, child.order);
+            own.flush(self.fused.level, child.order, self.fused.derivatives);
             let sums = &mut result.sums[child.sums.clone()];
             (sums[0], sums[child.baseline]) = (own.log, own.moments[0][n_types]);
             let lines = sums[child.moments..child.gram].chunks_exact_mut(child.width);
