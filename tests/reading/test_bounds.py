@@ -45,8 +45,8 @@ VARIED = [b"%r" % time for time in np.random.default_rng(0).random(20_000).tolis
     [
         (b"time,side\n", b"1.5,buy\n", "expands more than 200 times"),
         (b"", b'{"time": 1}\n', "expands more than 200 times"),
-        (b"\n".join([b"time", *VARIED, b""]), b"1.5\n", "MB is left; leave rows out"),
-        (b",".join([b"[1", *VARIED]), b",1.5", "MB is left; write it as CSV"),
+        (b"\n".join([b"time", *VARIED, b""]), b"1.5\n", "cannot get; leave rows out"),
+        (b",".join([b"[1", *VARIED]), b",1.5", "cannot get; write it as CSV"),
     ],
     ids=["csv", "json lines", "csv that begins well", "json"],
 )
