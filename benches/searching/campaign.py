@@ -46,6 +46,7 @@ def run(seed: int) -> Trial:
         options = {"solver": hk.Solver(threads=1), **problem.options}
         fit = hk.fit(problem.events, problem.kernel(), **options)
         is_cautioned = any(warning.category is hk.ConvergenceWarning for warning in given)
+        is_cautioned |= any("may have missed" in caution for caution in fit.cautions)
         best = (fit.log_likelihood, "none")
         for name, kernel, changes in rivals(problem, seed):
             rival = hk.fit(problem.events, kernel, **options | changes)
@@ -53,6 +54,4 @@ def run(seed: int) -> Trial:
             if rival.ending != "degenerate":
                 best = max(best, (rival.log_likelihood, name))
     shortfall, seconds = best[0] - fit.log_likelihood, time.process_time() - started
-    return Trial(
-        seed, problem.title, shortfall, best[1], is_cautioned, fit._outcome.passes, seconds
-    )
+    return Trial(seed, problem.title, shortfall, best[1], is_cautioned, fit.passes, seconds)

@@ -38,7 +38,7 @@ def test_a_burst_is_found_in_a_store(tmp_path):
 def test_a_plain_fit_makes_few_passes():
     events = hk.Model(1, 0.6, hk.Exponential(2)).simulate(n_events=300_000, seed=1)
     fit = hk.fit(events)
-    assert fit._outcome.passes < 6
+    assert fit.passes < 6
     assert fit.cautions == ()
 
 
@@ -50,7 +50,7 @@ def test_a_sparse_network_takes_its_time_scale_from_a_few_children():
     events = hk.Model(0.01, branching, hk.Exponential(2)).simulate(n_events=100_000, seed=1)
     fit, warm = (hk.fit(events, mask=branching > 0, init=init) for init in (None, {"decay": 2}))
     assert fit.log_likelihood == pytest.approx(warm.log_likelihood, abs=0.01)
-    assert fit._outcome.passes < 4 * warm._outcome.passes
+    assert fit.passes < 4 * warm.passes
 
 
 def test_etas_is_not_below_a_baseline_of_zero():
@@ -110,10 +110,34 @@ def test_restarts_add_the_search_to_a_warm_start():
 def test_restarts_see_all_the_events():
     events = hk.Model(1, 0.6, hk.Exponential(2)).simulate(n_events=100_000, seed=1)
     plain, restarted = (hk.fit(events, solver=hk.Solver(restarts=n)) for n in (None, 5))
-    assert restarted._outcome.passes > plain._outcome.passes + 2 * 5
+    assert restarted.passes > plain.passes + 2 * 5
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_problems_reach_their_rivals(seed):
     trial = campaign.run(200 + seed)
     assert trial.shortfall < 0.5, trial
+
+
+def test_a_narrow_kernel_on_weak_excitation_gets_a_caution():
+    def is_doubted(branching):
+        events = hk.Model(1, branching, hk.LogNormal(-2, 0.5)).simulate(400, seed=1)
+        return any("nearly one height" in text for text in hk.fit(events, hk.LogNormal()).cautions)
+
+    assert is_doubted(0.02)
+    assert not is_doubted(0.6)
+
+
+def test_a_penalty_does_not_trap_the_productivity():
+    growth = hk.productivity.Exponential
+    law = hk.marks.Exponential(2.3, minimum=0, mark="size")
+    truth = hk.Model(
+        0.5, 0.2, hk.Exponential(2), productivity=growth(0.8, mark="size"), mark_law=law
+    )
+    drawn = truth.simulate(800, seed=2)
+    events = hk.Events(drawn.times, marks={"size": drawn.marks["size"] + 4}, start=0, end=800)
+    options = {"productivity": growth(mark="size"), "penalty": hk.Penalty(l1=1e5)}
+    near = hk.Model(0.6, 3e-5, hk.Exponential(2), productivity=growth(1.76, mark="size"))
+    best = hk.fit(events, init=near, **options)
+    assert best.model.branching > 0
+    assert hk.fit(events, **options).objective > best.objective - 0.01

@@ -69,7 +69,19 @@ def _unconfirmed(fit: "Fit") -> list[str]:
     ]
 
 
-def dead_terms(fit: "Fit") -> list[str]:
+def weak_maximum(fit: "Fit") -> list[str]:
+    """Cautions that the events support less than the kernel has."""
+    if not fit._outcome.has_chance_maxima:
+        return _dead_terms(fit)
+    return [
+        "The search may have missed the best of several maxima of nearly one height. Some "
+        "excitation is so weak that this kernel can fit a chance cluster of delays as well, so its "
+        "shape means little. Use Exponential, fix the parameter that sets its width, or share it "
+        "more widely."
+    ]
+
+
+def _dead_terms(fit: "Fit") -> list[str]:
     """A caution if a shared mixture has an estimated term with no children, or two alike."""
     model = fit.model
     is_shared = model.kernel.per == "all" or model.n_types == 1

@@ -53,6 +53,7 @@ class Outcome:
     collapsed: list[int]
     truncation: tuple[float, float] | None
     unconfirmed_gain: float = 0.0
+    has_chance_maxima: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +188,7 @@ class Fit(Immutable):
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
         warned = (message for message, _ in self._warnings)
-        return (*warned, *cautions.dead_terms(self), *cautions.coarse_clock(self))
+        return (*warned, *cautions.weak_maximum(self), *cautions.coarse_clock(self))
 
     def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each value, in the first installed of pandas, Polars and Arrow.

@@ -131,6 +131,7 @@ impl PyFit {
         fields.set_item("n_parameters", fit.n_parameters)?;
         fields.set_item("history", PyArray1::from_slice(py, &fit.history))?;
         fields.set_item("bounds", bounds.collect::<Vec<_>>())?;
+        fields.set_item("has_chance_maxima", fit.has_chance_maxima)?;
         fields.set_item("unconfirmed_gain", fit.unconfirmed_gain)?;
         fields.set_item("collapsed", &fit.collapsed)?;
         fields.set_item("truncation", fit.truncation.as_ref().map(|cut| (cut.width, cut.mass)))?;

@@ -209,7 +209,7 @@ impl<'a> Fitter<'a> {
     }
 
     fn maximise(&self, auto: &Problem) -> Result<Fit, FitError> {
-        let Found { mut starts, unconfirmed } = search::search(auto, &self.given(auto.space)?)?;
+        let Found { mut starts, doubts } = search::search(auto, &self.given(auto.space)?)?;
         let (rule, mut problem) = (self.rule(auto), *auto);
         if self.init.is_none() && (!rule.accelerate || self.solver.e_step != EStep::Auto) {
             // The slower methods get the one start that leads to the best maximum.
@@ -236,8 +236,9 @@ impl<'a> Fitter<'a> {
             problem.method = Method::Window(1.05 * needed);
             (run, diagnosis) = continued(&problem, run.state.x.clone(), run, rule)?;
         }
-        let unconfirmed_gain = unconfirmed.iter().fold(0.0, |sum, gain| sum + gain);
-        Ok(Fit { unconfirmed_gain, ..self.conclude(&problem, run, diagnosis)? })
+        let unconfirmed_gain = doubts.unconfirmed.iter().fold(0.0, |sum, gain| sum + gain);
+        let has_chance_maxima = doubts.has_chance_maxima;
+        Ok(Fit { unconfirmed_gain, has_chance_maxima, ..self.conclude(&problem, run, diagnosis)? })
     }
 
     /// The best of the climbs from `starts`. One from `init` goes on if it has wasted a term.

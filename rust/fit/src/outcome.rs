@@ -80,6 +80,9 @@ pub struct Fit {
     /// What the search gained by luck, from a random start or move that no other confirmed, or
     /// was still gaining when it stopped. Above 0, a better maximum may well have been missed.
     pub unconfirmed_gain: f64,
+    /// Whether a kernel that can be narrow has other maxima nearly as high. The excitation is then
+    /// so weak that a chance cluster of delays may be this maximum, or a higher one.
+    pub has_chance_maxima: bool,
     /// The strengths that were used, if any was chosen or base functions were learned.
     pub tuning: Option<Tuning>,
 }
@@ -104,6 +107,7 @@ impl Fit {
             collapsed: Vec::new(),
             truncation: None,
             unconfirmed_gain: 0.0,
+            has_chance_maxima: false,
             tuning: None,
         }
     }

@@ -57,6 +57,7 @@ impl Fitter<'_> {
             collapsed: diagnosis.collapsed,
             truncation,
             unconfirmed_gain: 0.0,
+            has_chance_maxima: false,
             tuning: None,
         })
     }
@@ -85,6 +86,7 @@ impl Fitter<'_> {
             collapsed: Vec::new(),
             truncation: None,
             unconfirmed_gain: 0.0,
+            has_chance_maxima: false,
             tuning: None,
         })
     }

@@ -78,6 +78,7 @@ impl Fitter<'_> {
             next.iterations += fit.iterations;
             next.passes += fit.passes;
             next.unconfirmed_gain = fit.unconfirmed_gain;
+            next.has_chance_maxima = fit.has_chance_maxima;
             (fit, list) = (next, longer);
         }
         fit.converged = fit.ending == Ending::Converged;

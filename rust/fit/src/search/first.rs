@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::moves::Effort;
 use super::survey::Gaps;
-use super::{Start, is_shared, own_restarts, scan, settle, start};
+use super::{FEW_EVENTS, Start, can_be_narrow, is_shared, own_restarts, scan, settle, start};
 use crate::FitError;
 use crate::e_step::Wanted;
 use crate::optimise::Problem;
@@ -35,7 +35,12 @@ pub fn starts(
         }
         (vec![Start::crude(base)], 0.0)
     } else {
-        scan::scan(problem, &base, &scan::ladder(problem, gaps.range())?)?
+        let mut scales = scan::ladder(problem, gaps.range())?;
+        if problem.n_events() < FEW_EVENTS && !can_be_narrow(problem)? {
+            // Few events get a fine ladder for faint peaks, but here the bank will find those.
+            scales = scales.into_iter().rev().step_by(2).rev().collect();
+        }
+        scan::scan(problem, &base, &scales)?
     };
     starts.extend(start::other_baselines(problem, &starts[0].x));
     starts.extend(shared_more_widely(problem, gaps, rng)?);
@@ -46,9 +51,10 @@ pub fn starts(
 fn nested_fit(
     problem: &Problem,
     gaps: &Gaps,
+    restarts: usize,
     rng: &mut Xoshiro256PlusPlus,
 ) -> Result<Vec<f64>, FitError> {
-    let (starts, restarts) = (starts(problem, gaps, rng)?.0, own_restarts(problem)?);
+    let starts = starts(problem, gaps, rng)?.0;
     Ok(settle(problem, gaps, starts, restarts, Effort::new(problem), rng)?.x)
 }
 
@@ -84,7 +90,7 @@ pub fn without_baseline(
         return Ok(None);
     }
     // The same random numbers make this the search that a baseline fixed at 0 would get.
-    Ok(Some(Start::near(nested_fit(&nested, gaps, &mut rng.clone())?)))
+    Ok(Some(Start::near(nested_fit(&nested, gaps, own_restarts(&nested)?, &mut rng.clone())?)))
 }
 
 /// The best fit with the kernel shared by all the edges into a child, or else by all edges.
@@ -109,7 +115,7 @@ fn shared_more_widely(
     let wider =
         template.with_parts(template.baseline().clone(), template.branching().clone(), wider)?;
     let wider = Arc::new(space_like(problem, &wider));
-    let found = nested_fit(&Problem { space: &wider, ..*problem }, gaps, rng)?;
+    let found = nested_fit(&Problem { space: &wider, ..*problem }, gaps, 0, rng)?;
     // A child with no edges keeps the first group's values.
     let first = found[wider.kernel.start..][..size].repeat(space.n_members() / space.terms);
     let mut x = [&found[..wider.kernel.start], &first, &found[wider.kernel.end..]].concat();

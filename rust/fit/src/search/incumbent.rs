@@ -15,7 +15,7 @@ const TOL: f64 = 0.005;
 /// Maxima that differ by less than this are as good as each other.
 pub const NEGLIGIBLE: f64 = 0.5;
 /// Where another maximum is within this of the best, chance alone could make a higher one.
-const RIVAL: f64 = 6.0;
+const RIVAL: f64 = 8.0;
 
 /// How one child, or all of them, stand at a point.
 #[derive(Clone, Copy)]
@@ -68,9 +68,17 @@ impl Standing {
 pub struct Incumbent {
     pub x: Vec<f64>,
     children: Vec<Standing>,
+    pub doubts: Doubts,
+}
+
+/// Evidence that a better maximum was missed.
+#[derive(Default)]
+pub struct Doubts {
     /// For each child, what luck has gained that nothing has since confirmed. Where children are
     /// not separate problems, the first has it all.
     pub unconfirmed: Vec<f64>,
+    /// See [`Fit::has_chance_maxima`](crate::Fit::has_chance_maxima).
+    pub has_chance_maxima: bool,
 }
 
 impl Incumbent {
@@ -81,7 +89,7 @@ impl Incumbent {
         let mut best = Self {
             x: starts[0].x.clone(),
             children: vec![nowhere; n_types],
-            unconfirmed: vec![0.0; n_types],
+            doubts: Doubts { unconfirmed: vec![0.0; n_types], has_chance_maxima: false },
         };
         best.challenge(problem, starts)?;
         if !best.is_finite() {
@@ -102,7 +110,10 @@ impl Incumbent {
         starts: Vec<Start>,
     ) -> Result<Vec<Vec<f64>>, FitError> {
         let runs = climb_all(problem, starts, rough(problem, TOL))?;
-        Ok(runs.iter().map(|run| self.keep_better(problem, run)).collect())
+        let gains: Vec<Vec<f64>> = runs.iter().map(|run| self.keep_better(problem, run)).collect();
+        let is_close = gains.iter().flatten().any(|gain| (0.1..RIVAL).contains(&gain.abs()));
+        self.doubts.has_chance_maxima |= is_close && super::can_be_narrow(problem)?;
+        Ok(gains)
     }
 
     fn keep_better(&mut self, problem: &Problem, run: &(Run, Diagnosis)) -> Vec<f64> {
@@ -131,7 +142,7 @@ impl Incumbent {
         // A few at a time, since a run holds its curvature.
         for starts in starts.chunks(16) {
             for gains in self.challenge(problem, starts.to_vec())? {
-                for (unconfirmed, gain) in self.unconfirmed.iter_mut().zip(gains) {
+                for (unconfirmed, gain) in self.doubts.unconfirmed.iter_mut().zip(gains) {
                     if gain > NEGLIGIBLE {
                         *unconfirmed += gain;
                     } else if gain > -NEGLIGIBLE {

@@ -22,7 +22,7 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub use self::climbs::{Start, climb_all};
-use self::incumbent::Incumbent;
+use self::incumbent::{Doubts, Incumbent};
 use self::moves::Effort;
 use self::survey::Gaps;
 use crate::FitError;
@@ -41,19 +41,18 @@ const MOST_SHUFFLED: usize = 400_000;
 /// The starts for the final climbs.
 pub struct Found {
     pub starts: Vec<Start>,
-    /// The parts of [`Fit::unconfirmed_gain`](crate::Fit::unconfirmed_gain), if it has any.
-    pub unconfirmed: Vec<f64>,
+    pub doubts: Doubts,
 }
 
 impl From<Vec<Start>> for Found {
     fn from(starts: Vec<Start>) -> Self {
-        Self { starts, unconfirmed: Vec::new() }
+        Self { starts, doubts: Doubts::default() }
     }
 }
 
 impl From<Incumbent> for Found {
     fn from(best: Incumbent) -> Self {
-        Self { unconfirmed: best.unconfirmed, starts: vec![Start::near(best.x)] }
+        Self { doubts: best.doubts, starts: vec![Start::near(best.x)] }
     }
 }
 
@@ -74,7 +73,8 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
     }
     let gaps = Gaps::of(whole)?;
     let mut best = Incumbent::new(whole, found.starts)?;
-    best.unconfirmed.iter_mut().zip(found.unconfirmed).for_each(|(now, earlier)| *now = earlier);
+    best.doubts = found.doubts;
+    best.doubts.unconfirmed.resize(space.template.n_types(), 0.0);
     best.challenge(whole, warm.into_iter().collect())?;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(solver.seed.wrapping_add(1));
     best.restart(whole, start::random(whole, &gaps, restarts, &mut rng))?;
@@ -102,6 +102,14 @@ pub fn revive_terms(whole: &Problem, x: &[f64]) -> Result<Option<Vec<f64>>, FitE
 /// Whether all edges have the same kernel.
 fn is_shared(space: &Space) -> bool {
     space.template.kernel().sharing() == Sharing::All || space.template.n_types() == 1
+}
+
+/// Whether the kernel is estimated, and can peak at a delay above 0. Each chance cluster of
+/// similar delays is then a local maximum.
+fn can_be_narrow(problem: &Problem) -> Result<bool, FitError> {
+    let (space, family) = (problem.space, problem.space.template.kernel().family());
+    let values = family.start(problem.context.whole.summary().scales.span);
+    Ok(space.any_free(&space.kernel) && !family.at(&values)?.is_completely_monotone())
 }
 
 /// The sizes of the samples before all the events, which rise.
@@ -204,11 +212,13 @@ fn settle(
 ) -> Result<Incumbent, FitError> {
     let mut best = Incumbent::new(problem, starts)?;
     moves::improve(problem, gaps, &mut best, effort, rng)?;
-    let batches = if problem.n_events() < 2 * FEW_EVENTS { 6 } else { 2 };
+    // More starts of a kernel that can be narrow would only find more chance clusters.
+    let is_worthwhile = problem.n_events() < 2 * FEW_EVENTS && !can_be_narrow(problem)?;
+    let batches = if is_worthwhile { 6 } else { 2 };
     for _ in 0..if restarts > 0 { batches } else { 0 } {
         let shown = best.restart(problem, start::random(problem, gaps, restarts, rng))?;
         if shown.gained {
-            moves::improve(problem, gaps, &mut best, effort, rng)?;
+            moves::improve(problem, gaps, &mut best, Effort::new(problem), rng)?;
         }
         if !shown.met_rival {
             break;
@@ -221,17 +231,16 @@ fn settle(
 /// shape of a kernel, the effect of marks, and which term takes which of the given weights.
 fn own_restarts(problem: &Problem) -> Result<usize, FitError> {
     let (space, few) = (problem.space, problem.n_events() < FEW_EVENTS);
-    let shaped = space.any_free(&space.kernel) && {
-        let family = space.template.kernel().family();
-        let member = family.at(&family.start(problem.source.summary().scales.span))?;
-        !member.is_completely_monotone() || (few && space.kernel_axes.len() > 1)
-    };
+    let shaped = can_be_narrow(problem)?
+        || (few && space.any_free(&space.kernel) && space.kernel_axes.len() > 1);
     let tied = space.terms > 1
         && space.any_free(&space.kernel)
         && (few
             || !space.template.kernel().weights().iter().all(|weight| weight.is_nan())
             || space.template.kernel().weight_sharing() != Sharing::Pair
             || space.template.branching().values().iter().any(|&value| value > 0.0));
-    let wanted = shaped || tied || (few && space.any_free(&space.further));
+    // At a poor productivity a penalty can clear every edge, which leaves it no slope.
+    let marked = space.any_free(&space.further) && (few || problem.edge_costs().is_some());
+    let wanted = shaped || tied || marked;
     Ok(if wanted && problem.context.solver.restarts != Some(0) { 4 } else { 0 })
 }

@@ -133,7 +133,8 @@ fn rounds(
         }
         if relocations.is_empty() {
             if effort.shuffles > 0 {
-                best.unconfirmed = problems.iter().map(|progress| progress.lucky_gain).collect();
+                best.doubts.unconfirmed =
+                    problems.iter().map(|progress| progress.lucky_gain).collect();
             }
             return Ok(gained);
         }
@@ -144,7 +145,7 @@ fn rounds(
         }
     }
     // The rounds ran out, and some problems may still have been gaining.
-    for (unconfirmed, progress) in best.unconfirmed.iter_mut().zip(&problems) {
+    for (unconfirmed, progress) in best.doubts.unconfirmed.iter_mut().zip(&problems) {
         if progress.shuffles < effort.shuffles || !progress.is_current {
             *unconfirmed = progress.last_gain;
         }
