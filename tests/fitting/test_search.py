@@ -27,6 +27,11 @@ def test_what_a_sample_misses_is_found(case, seed):
     assert not any("search" in caution for caution in fit.cautions)
 
 
+def test_a_close_race_on_the_sample_is_settled_on_all_the_events():
+    # One slice meets the burst, so that the sample looks fair, but ranks the two decays wrongly.
+    assert shortfall(hard_cases.burst(117)) < 0.01
+
+
 def test_a_burst_is_found_in_a_store(tmp_path):
     events = hard_cases.burst_events(0, size=0.25)
     store = hk.Store.open(hk.Store.create(tmp_path / "store", events).path, batch_size=5000)

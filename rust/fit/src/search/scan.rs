@@ -107,7 +107,8 @@ fn peaks(profile: &[f64]) -> Vec<usize> {
     peaks
 }
 
-/// The height of the top above any other hill, or else above the lowest rung.
+/// The height of the top above the lowest rung, less three times that of any other hill. A
+/// sample can misjudge a hill severalfold, where few events make it.
 fn lead(profile: &[f64]) -> f64 {
     let Some((top, bottom)) = extremes(profile) else { return 0.0 };
     let summit = peaks(profile)[0];
@@ -115,7 +116,8 @@ fn lead(profile: &[f64]) -> f64 {
         let between = &profile[k.min(summit)..k.max(summit)];
         between.iter().any(|&valley| valley < profile[k] - 5.0)
     };
-    top - (0..profile.len()).filter(is_apart).map(|k| profile[k]).fold(bottom, f64::max)
+    let rival = (0..profile.len()).filter(is_apart).map(|k| profile[k]).fold(bottom, f64::max);
+    (top - bottom - 3.0 * (rival - bottom)).max(0.0)
 }
 
 #[cfg(test)]
@@ -125,7 +127,8 @@ mod tests {
     #[test]
     fn a_second_hill_cuts_the_lead_but_a_ripple_does_not() {
         assert_eq!(lead(&[0.0, 50.0, 99.0, 98.0, 100.0, 20.0]), 100.0);
-        assert_eq!(lead(&[0.0, 70.0, 10.0, 100.0, 20.0]), 30.0);
+        assert_eq!(lead(&[0.0, 20.0, 10.0, 100.0, 20.0]), 40.0);
+        assert_eq!(lead(&[0.0, 70.0, 10.0, 100.0, 20.0]), 0.0);
         assert_eq!(lead(&[f64::NEG_INFINITY; 3]), 0.0);
     }
 
