@@ -11,7 +11,7 @@ Verdict = tuple[hk.Fit, float]
 
 # The best log-likelihoods known for the AAPL orders: by the number of terms, and for each pair.
 BEST_MIXTURES = {3: 214236.412, 5: 216279.151, 6: 216544.260, 8: 216828.862}
-BEST_FOR_EACH_PAIR = 205079.072
+BEST_FOR_EACH_PAIR = 205298.201
 
 
 def against_truth(truth: hk.Model, events: hk.Events, kernel: hk.Kernel) -> Verdict:

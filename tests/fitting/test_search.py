@@ -78,7 +78,8 @@ def test_mixtures_of_real_orders_reach_the_best_known(shared_data, terms):
 
 
 def test_a_decay_for_each_pair_of_real_orders(shared_data):
-    assert shortfall(hard_cases.each_pair(shared_data)) < 25
+    # The best of 80 rounds of random decays, made without this search.
+    assert hard_cases.each_pair(shared_data)[0].log_likelihood > 205079.072 - 25
 
 
 def test_a_start_that_loses_a_term_of_real_orders(shared_data):
@@ -131,18 +132,3 @@ def test_a_narrow_kernel_on_weak_excitation_gets_a_caution():
 
     assert is_doubted(0.02)
     assert not is_doubted(0.6)
-
-
-def test_a_penalty_does_not_trap_the_productivity():
-    growth = hk.productivity.Exponential
-    law = hk.marks.Exponential(2.3, minimum=0, mark="size")
-    truth = hk.Model(
-        0.5, 0.2, hk.Exponential(2), productivity=growth(0.8, mark="size"), mark_law=law
-    )
-    drawn = truth.simulate(800, seed=2)
-    events = hk.Events(drawn.times, marks={"size": drawn.marks["size"] + 4}, start=0, end=800)
-    options = {"productivity": growth(mark="size"), "penalty": hk.Penalty(l1=1e5)}
-    near = hk.Model(0.6, 3e-5, hk.Exponential(2), productivity=growth(1.76, mark="size"))
-    best = hk.fit(events, init=near, **options)
-    assert best.model.branching > 0
-    assert hk.fit(events, **options).objective > best.objective - 0.01

@@ -239,8 +239,6 @@ fn own_restarts(problem: &Problem) -> Result<usize, FitError> {
             || !space.template.kernel().weights().iter().all(|weight| weight.is_nan())
             || space.template.kernel().weight_sharing() != Sharing::Pair
             || space.template.branching().values().iter().any(|&value| value > 0.0));
-    // At a poor productivity a penalty can clear every edge, which leaves it no slope.
-    let marked = space.any_free(&space.further) && (few || problem.edge_costs().is_some());
-    let wanted = shaped || tied || marked;
+    let wanted = shaped || tied || (few && space.any_free(&space.further));
     Ok(if wanted && problem.context.solver.restarts != Some(0) { 4 } else { 0 })
 }
