@@ -55,6 +55,7 @@ __all__ = [
     "law_exceedance",
     "law_log_likelihood",
     "mark_function",
+    "memory_shortage",
     "model_from_json",
     "model_to_json",
     "parse_numbers",

@@ -163,7 +163,11 @@ class Round:
 
     def _gather(self) -> None:
         client = self._placement.client
-        done = {k: own for k, own in self._futures.items() if own and own.status == "finished"}
+        done = {
+            k: future
+            for k, future in self._futures.items()
+            if future and future.status == "finished"
+        }
         if not done:
             return
         try:

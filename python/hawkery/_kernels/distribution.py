@@ -128,13 +128,13 @@ class Distribution(Kernel):
         return settings | self._formulas.infinite
 
     def _compared(self) -> dict[str, Any]:
-        own = self.distribution
-        return super()._compared() | {"distribution": self._scipy_name() or own}
+        given = self.distribution
+        return super()._compared() | {"distribution": self._scipy_name() or given}
 
     def _scipy_name(self) -> str | None:
         """The name under which `scipy.stats` has this very distribution."""
-        own, known = self.distribution, _named(self._title)
-        same = type(known) is type(own) and (known.a, known.b) == (own.a, own.b)
+        given, known = self.distribution, _named(self._title)
+        same = type(known) is type(given) and (known.a, known.b) == (given.a, given.b)
         return self._title if same else None
 
     def _saved_settings(self) -> dict[str, Any]:
