@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import hawkery as hk
+from hawkery._baselines import periodic
 
 SIZE = {"mark_law": hk.marks.Exponential(1.0, minimum=0.2, mark="size")}
 TAILS = {
@@ -140,3 +141,14 @@ def test_every_form_of_a_saved_state_goes_on(version):
         assert online.model.branching == pytest.approx(before, rel=1e-4)
         online.update(rest)
         assert online.model.branching == pytest.approx(after, rel=2e-3)
+
+
+def test_a_state_outlasts_a_revision_of_its_zone(monkeypatch):
+    frame = {"unit": "h", "origin": "2024-01-01", "timezone": "Europe/Paris"}
+    tracker = hk.Model(hk.Periodic("day", 2, [1, 2]), 0.3, hk.Exponential(2), **frame).tracker()
+    tracker.update([1.0, 2.0])
+    state, changes = pickle.dumps(tracker), periodic.changes_around
+    # Berlin's clocks agree with those of Paris today, and did not in the 1970s.
+    assert changes(0, "Europe/Berlin") != changes(0, "Europe/Paris")
+    monkeypatch.setattr(periodic, "changes_around", lambda at, _: changes(at, "Europe/Berlin"))
+    assert pickle.loads(state).log_likelihood == tracker.log_likelihood

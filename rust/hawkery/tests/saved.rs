@@ -136,6 +136,14 @@ fn labels_and_the_clock() {
 }
 
 #[test]
+fn bins_that_the_fit_never_saw_are_told() {
+    let text = named("periodic").to_json().unwrap().replace("0.6, 1.4", "-0.0, 0.0");
+    let saved = SavedModel::from_json(&text).unwrap();
+    assert_eq!((saved.unseen_bins(), saved.to_json().unwrap()), (vec![1], text));
+    assert!(named("periodic").unseen_bins().is_empty());
+}
+
+#[test]
 fn a_loaded_model_tracks_and_forecasts() {
     let times = [0.5, 1.0, 8.0, 8.25];
     let events = Events::new(times, Window::new(0.0, 9.0)).unwrap();

@@ -66,6 +66,8 @@ fn templates(x: f64) -> Vec<Template> {
             [1.0; 2],
         ),
         daily(x as i128 * 1_000_000, "Europe/Paris", vec![1 << 28]),
+        // The same time of day, and so the same bin at time 0.
+        daily(x as i128 * 86_400_000_000_000, "Europe/Paris", vec![1 << 28]),
         daily(0, &format!("Zone {x}"), vec![1 << 28]),
         Baseline::decaying(x, [1.0; 6]).unwrap(),
         covariates(Covariate::OverTime(vec![1.0, x])),

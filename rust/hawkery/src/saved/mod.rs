@@ -177,7 +177,8 @@ impl SavedModel {
     ///
     /// The kernel of ETAS has no last delay, and the file's horizon only says which children its
     /// branching counts. Here it is a power law whose horizon is 2e20 times its scale, with the
-    /// branching that gives the same intensity.
+    /// branching that gives the same intensity. That branching counts nearly all children, so it
+    /// and the spectral radius are larger than in Python, and vast if the exponent is below 1.
     pub fn model(&self) -> &Model {
         &self.model
     }
@@ -195,6 +196,21 @@ impl SavedModel {
     /// If the baseline has covariates for each sequence, the sequences' labels, in its order.
     pub fn sequence_names(&self) -> Option<&[Label]> {
         self.sequence_names.as_deref()
+    }
+
+    /// The bins of a piecewise or periodic baseline that no window of the fit reached.
+    ///
+    /// Their rate is 0 for want of data. So a forecast there has no background, and an event
+    /// there may be impossible. Python warns of that; check this before you rely on such times.
+    pub fn unseen_bins(&self) -> Vec<usize> {
+        if !self.model.baseline().is_stepped() {
+            return Vec::new();
+        }
+        // A file marks them with a negative zero.
+        let rates = self.model.baseline().values();
+        let bins = rates.len() / self.model.n_types();
+        let is_marked = |rate: &f64| *rate == 0.0 && rate.is_sign_negative();
+        (0..bins).filter(|&bin| rates[bin..].iter().step_by(bins).any(is_marked)).collect()
     }
 
     /// What the times count.

@@ -3,6 +3,7 @@
 use hawkery_events::Window;
 
 use super::Cycle;
+use super::cycle::Zone;
 use crate::Error;
 
 const SECOND: i128 = 1_000_000_000;
@@ -83,6 +84,7 @@ impl Calendar {
             self.offsets.iter().map(shift).collect(),
             Window::new(end(self.known.0), end(self.known.1)),
         );
-        Ok(cycle?.in_zone(self.timezone.clone()))
+        let zone = self.timezone.clone().map(|name| Zone { name, frame: [self.origin, self.unit] });
+        Ok(cycle?.in_zone(zone))
     }
 }

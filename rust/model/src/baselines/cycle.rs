@@ -9,7 +9,7 @@ use super::stepped::Bins;
 use super::{Calendar, slack};
 use crate::Error;
 use crate::baseline::{ALWAYS, Step};
-use crate::description::{Entries, Settings, entries};
+use crate::description::{Entries, Settings, Value, entries};
 
 /// Above a bin for each second of a quarter, so that no file can ask for all the memory.
 const MOST_BINS: usize = 10_000_000;
@@ -25,13 +25,23 @@ pub struct Cycle {
     shifts: Vec<f64>,
     /// Where the changes are known.
     known: Window,
-    /// The zone that the changes come from, if it has a name.
-    timezone: Option<String>,
+    /// Where the changes come from, if that is a zone with a name.
+    zone: Option<Zone>,
+}
+
+/// All that a clock's changes are derived from, besides the database of zones.
+#[derive(Clone, Debug)]
+pub(super) struct Zone {
+    pub name: String,
+    /// The date of time 0 and the unit of time, both in nanoseconds.
+    pub frame: [i128; 2],
 }
 
 impl Cycle {
     /// The settings that spell out a clock. A file has a zone and an origin in their place.
     pub(crate) const RESETS: [&str; 3] = ["changes", "shifts", "known"];
+    /// The setting that a file has in its clock: the origin and the unit that a zone is read in.
+    pub(crate) const FRAME: &str = "frame";
 
     /// A cycle whose first bin starts at time 0.
     ///
@@ -45,7 +55,7 @@ impl Cycle {
             return Err(Error::value("bins", bins as f64, format!("from 1 to {MOST_BINS}")));
         }
         let (changes, shifts) = (Vec::new(), vec![0.0]);
-        Ok(Self { period, bins, changes, shifts, known: ALWAYS, timezone: None })
+        Ok(Self { period, bins, changes, shifts, known: ALWAYS, zone: None })
     }
 
     /// Reads the cycle on a clock that shows `t + shifts[k]` after `k` of the `changes`.
@@ -63,11 +73,11 @@ impl Cycle {
         if !(changes.is_sorted() && changes.iter().chain(&shifts).all(|value| value.is_finite())) {
             return Err(Error::Other("a clock's changes must rise, and all be finite".into()));
         }
-        Ok(Self { changes, shifts, known, timezone: None, ..self })
+        Ok(Self { changes, shifts, known, zone: None, ..self })
     }
 
-    pub(super) fn in_zone(self, timezone: Option<String>) -> Self {
-        Self { timezone, ..self }
+    pub(super) fn in_zone(self, zone: Option<Zone>) -> Self {
+        Self { zone, ..self }
     }
 
     pub(super) fn from_settings(
@@ -81,7 +91,14 @@ impl Cycle {
             let known = known?;
             Error::unless_length("known", known.len(), 2)?;
             let cycle = cycle.on_clock(changes?, shifts?, Window::new(known[0], known[1]))?;
-            return Ok(cycle.in_zone(timezone.map(String::from)));
+            let zone =
+                match (timezone, settings.get(Self::FRAME).and_then(Value::to_list).as_deref()) {
+                    (Some(name), Some(&[Value::Integer(origin), Value::Integer(unit)])) => {
+                        Some(Zone { name: name.into(), frame: [origin, unit] })
+                    }
+                    _ => None,
+                };
+            return Ok(cycle.in_zone(zone));
         }
         match (calendar, timezone) {
             (Some(calendar), _) => calendar.cycle(period, bins),
@@ -127,14 +144,18 @@ impl Bins for Cycle {
     const NAME: &str = "periodic";
 
     fn settings(&self) -> Entries {
-        entries([
+        let mut settings = entries([
             ("period", self.period.into()),
             ("bins", self.bins.into()),
-            ("timezone", self.timezone.as_deref().into()),
+            ("timezone", self.zone.as_ref().map(|zone| zone.name.as_str()).into()),
             ("changes", self.changes[..].into()),
             ("shifts", self.shifts[..].into()),
             ("known", [self.known.start, self.known.end][..].into()),
-        ])
+        ]);
+        let frame =
+            |zone: &Zone| (Self::FRAME.into(), Value::from_iter(zone.frame.map(Value::Integer)));
+        settings.extend(self.zone.as_ref().map(frame));
+        settings
     }
 
     fn count(&self) -> usize {

@@ -44,6 +44,7 @@ impl Description {
             )));
         }
         description.baseline.settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
+        description.baseline.settings.shift_remove(Cycle::FRAME);
         Ok(description)
     }
 

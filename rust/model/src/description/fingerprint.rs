@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Description, Value};
+use super::Description;
 use crate::{Cycle, Kernel, Random, Template};
 
 /// The members of a foreign family that are probed. The values of all are in the description.
@@ -15,13 +15,10 @@ const MOST_PROBED: usize = 4;
 /// what it computes at a few points, to about seven digits.
 pub fn fingerprint(template: &Template) -> u128 {
     let mut description = Description::of(template);
-    // A named zone's later changes are revised from time to time, and the model stays the same.
+    // Databases differ in the changes of a zone, so its name and the origin stand for them.
     let settings = &mut description.baseline.settings;
-    if matches!(settings.get("timezone"), Some(Value::Text(_))) {
+    if settings.contains_key(Cycle::FRAME) {
         settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
-        let first = template.baseline().form().step(0.0, crate::baseline::ALWAYS);
-        settings.insert("bin".into(), first.map(|step| step.bin).into());
-        settings.insert("until".into(), first.map(|step| step.until).into());
     }
     let mut probes = Vec::new();
     if super::kernel::is_foreign(template.kernel().family()) {
