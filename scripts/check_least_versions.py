@@ -15,8 +15,11 @@ from pathlib import Path
 
 from check_install import ROOT, pip_arguments
 
-# Users make their files and frames with these, in versions that hawkery has no say in.
-COMPANIONS = ["hypothesis", "networkx", "openpyxl", "pandas", "polars", "pytest", "scipy"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+# What the tests need, which leaves out the linters.
+COMPANIONS = [
+    line for line in PROJECT["dependency-groups"]["dev"] if not re.search("~=|stubs", line)
+]
 # All that depends on how an outside package behaves.
 TESTS = [
     "tests/checking/test_plots_and_report.py",
@@ -31,7 +34,7 @@ BRIEF = ["tests/reading/test_file_forms.py", "tests/released/test_released_pickl
 
 def least_versions() -> dict[str, str]:
     """The lower bound of each requirement that has one, extras included."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    project = PROJECT["project"]
     extras = [line for lines in project["optional-dependencies"].values() for line in lines]
     bounds = (re.match(r"(.+?)>=([\d.]+)", line) for line in project["dependencies"] + extras)
     return {bound[1]: bound[2] for bound in bounds if bound}
@@ -50,7 +53,7 @@ def check(folder: Path) -> None:
     install = ("pip", "install", "--quiet", "--no-compile", "--disable-pip-version-check")
     pins = {name: f"{name}=={version}" for name, version in least_versions().items()}
     run(*install, *pip_arguments("wheel"), *pins.values(), *COMPANIONS)
-    run("pytest", "-q", *TESTS)
+    run("pytest", "-q", "--disable-warnings", *TESTS)
     print(f"least versions: {', '.join(pins.values())} work", flush=True)
     numpy = pins.pop("numpy")
     run(*install, "--upgrade", numpy, *pins)

@@ -15,7 +15,9 @@ from hawkery.errors import ClusterError
 
 MODEL = hk.Model([0.5, 0.3], [[0.4, 0.1], [0.25, 0.3]], hk.Exponential(2.0))
 EVENTS = MODEL.simulate(n_events=20_000, seed=1)
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+# Two clusters run at once, so neither may take the usual port.
+STATUS_PAGE = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+LOOPBACK = {"host": "127.0.0.1", "silence_logs": 60, "scheduler_kwargs": STATUS_PAGE}
 
 
 @pytest.fixture(scope="module")

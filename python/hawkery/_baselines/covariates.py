@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import _core
 from .._events.events import Events
 from .._events.labels import Label, as_label, check_names, listing, positions
 from .._parts.context import FitContext
-from .._parts.layout import Floats, Slot, as_numbers, frozen
+from .._parts.layout import Floats, Layout, Slot, as_numbers, frozen
 from .._parts.parts import brief
 from .._tables.foreign import frame_columns
 from .._time.clock import Clock
@@ -246,6 +247,10 @@ class Covariates(Varying):
                     "those before it, so its coefficient cannot be estimated; leave it out, or fix "
                     "the coefficient"
                 )
+
+    def _to_core(self, layout: Layout, clock: Clock) -> _core.Baseline:
+        settings = self._settings() | {"sequences": len(self._sequences or (0,))}
+        return _core.described_baseline(self._kind, self._flat("baseline", layout), **settings)
 
     def _terms(self) -> list[str]:
         return list(self._tables)

@@ -97,12 +97,13 @@ pub(super) fn from_settings(settings: &Settings) -> Result<Baseline, Error> {
         Some(_) => Intervals::from_settings(settings)?,
         None => settings.flag("extend").map(|_| Intervals::whole())?,
     };
-    let rows = settings.get("sequences").map_or(Ok(1), |list| {
-        list.to_list()
-            .map(|labels| labels.len())
-            .ok_or_else(|| list.refusal("sequences", "a list of labels"))
-    });
-    let (rows, count) = (rows?, intervals.count());
+    // Only the number of sequences matters here, and it may stand for their labels.
+    let rows = match settings.get("sequences") {
+        Some(Value::List(labels)) => labels.len(),
+        Some(Value::Array(labels)) => labels.values.len(),
+        _ => settings.count("sequences")?.unwrap_or(1),
+    };
+    let count = intervals.count();
     let covariate = |(name, table): (&String, &Value)| {
         let name = format!("the covariate '{name}'");
         let Array { shape, values } = table.to_array(&name)?;
