@@ -28,6 +28,10 @@ TESTS = [
     "tests/reading",
     "tests/released",
     "tests/store/test_contents.py",
+    # These cannot make their input. Arrow 18 wraps old dates as it writes INT96, though it reads
+    # them rightly; and the last pandas for NumPy 2.0 cannot list dates in a zone from dateutil.
+    "--deselect=tests/reading/test_typed_values.py::test_old_parquet[dates0]",
+    "--deselect=tests/reading/test_typed_values.py::test_zones_are_kept[zone2-Europe/Paris]",
 ]
 BRIEF = ["tests/reading/test_file_forms.py", "tests/released/test_released_pickles.py"]
 
