@@ -61,6 +61,16 @@ def test_a_failed_write_leaves_the_old_file(write, either_draft, tmp_path, monke
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@posix
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
+def test_standard_output_keeps_what_else_was_written(name, tmp_path):
+    program = "import hawkery as hk; print(0, flush=True); "
+    program += f"hk.Events([1.5], end=2).to_csv({name!r}); print(2)"
+    with open(tmp_path / "output", "w") as output:
+        subprocess.run([sys.executable, "-c", program], stdout=output, check=True)
+    assert (tmp_path / "output").read_text().split() == ["0", "time", "1.5", "2"]
+
+
 @linux
 def test_a_killed_save_leaves_nothing(capped, tmp_path):
     try:

@@ -23,11 +23,21 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[str]]:
     device or a pipe is simply written to.
     """
     try:
-        is_special = os.path.exists(path) and not os.path.isfile(path)
-        with _text(path) if is_special else _draft(os.path.realpath(path)) as file:
+        with _open(path) as file:
             yield file
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _open(path: str | os.PathLike[str]) -> contextlib.AbstractContextManager[IO[str]]:
+    folder, name = os.path.split(os.path.abspath(path))
+    # These may lead to a file that the shell opened, and that holds other output too.
+    if folder == "/dev" and name in ("stdout", "stderr"):
+        return _text(os.dup(1 if name == "stdout" else 2))
+    if folder in ("/dev/fd", _DESCRIPTORS) and name.isdecimal():
+        return _text(os.dup(int(name)))
+    is_special = os.path.exists(path) and not os.path.isfile(path)
+    return _text(path) if is_special else _draft(os.path.realpath(path))
 
 
 def _text(file: str | os.PathLike[str] | int) -> IO[str]:

@@ -13,8 +13,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// When the file, or a draft beside it, cannot be written.
 pub fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
     static DRAFTS: AtomicU64 = AtomicU64::new(0);
-    if path.exists() && !path.is_file() {
-        return std::fs::write(path, bytes);
+    // These may lead to a file that the shell opened, and that holds other output too.
+    let streams = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
+    if streams.iter().any(|stream| path.starts_with(stream)) || (path.exists() && !path.is_file()) {
+        return File::options().append(true).open(path)?.write_all(bytes);
     }
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut draft = path.clone().into_os_string();
