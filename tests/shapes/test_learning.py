@@ -201,7 +201,7 @@ def test_an_edge_that_is_absent_is_exactly_zero():
     assert fit.model.baseline[1] == 0
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 184])
 def test_small_random_problems_converge_to_what_they_report(seed):
     random = np.random.default_rng(seed)
     n = random.integers(1, 40)

@@ -121,7 +121,11 @@ fn constrained(count: f64, cost: f64, multiplier: f64, value: f64) -> (f64, f64)
 /// Improves `heights`, whose penalty is `2 weight √roughness` and whose mass stays about 1.
 fn base_function(counts: &[f64], costs: &[f64], areas: &[f64], weight: f64, heights: &mut [f64]) {
     let rough = roughness(heights);
-    let multiplier = counts.iter().sum::<f64>() - dot(costs, heights) - 2.0 * weight * rough.sqrt();
+    let total: f64 = counts.iter().sum();
+    let multiplier = total - dot(costs, heights) - 2.0 * weight * rough.sqrt();
+    // With no penalty it is 0 but for rounding. Above 0 it would clear the heights that no window
+    // sees, and restoring the mass would then undo the step. Below 0 it leaves them alone.
+    let multiplier = if multiplier.abs() < 1e-12 * total { -1e-15 * total } else { multiplier };
     let (counts, costs): (Vec<f64>, Vec<f64>) = (0..heights.len())
         .map(|m| constrained(counts[m], costs[m], multiplier * areas[m], heights[m]))
         .unzip();
