@@ -72,8 +72,17 @@ def test_other_placeholders(shift, code, number):
         hk.marks.Exponential().fit(catalogue(values))
 
 
+def test_a_favoured_size_is_not_said_to_be_unknown():
+    sizes = np.random.default_rng(0).exponential(300, 2000).round()
+    sizes[:800] = 100
+    with pytest.warns(
+        DataWarning, match="a cap or a favoured value.*otherwise use marks.Empirical"
+    ):
+        hk.marks.Exponential().fit(catalogue(sizes))
+
+
 def test_any_fit_with_an_exponential_law_has_the_caution():
-    events = catalogue(mixed(5000, 0.7) + 0.0)
+    events = catalogue(mixed(5000, 0.7))
     events = hk.etas.select(events, 2.2)
     with pytest.warns(DataWarning, match="keep the marks from 2.25 up"):
         hk.fit(events, mark_law=hk.marks.Exponential())

@@ -109,7 +109,7 @@ def completeness(
     """
     found = periods_of(events, mark, magnitude_step)
     if found._placeholder:
-        warn(f"{found._placeholder[0]} They are left out here; leave them out of a fit too.")
+        warn(f"{found._placeholder[0]} They are left out here, but a fit would keep them.")
     return found
 
 

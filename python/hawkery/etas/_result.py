@@ -70,7 +70,11 @@ class Fit(result.Fit):
             found.append((message, category))
         placeholder = self.completeness._placeholder
         for finding, cut in [placeholder] if placeholder else law._doubts:
-            remedy = "leave them out" if cut is None else f"give threshold={cut:g}"
+            remedy = (
+                "leave them out if it is a placeholder"
+                if cut is None
+                else f"give threshold={cut:g}"
+            )
             biased = "every estimate" if placeholder else "b"
             found.append((f"{finding} That biases {biased}: {remedy}.", DataWarning))
         if gaps := self.completeness._caution(law.minimum):

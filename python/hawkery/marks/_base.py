@@ -80,9 +80,10 @@ class MarkLaw(parts.MarkLaw):
         return self._but(mark=name) if None in self._marks() else self
 
     def _cautions(self) -> list[str]:
+        either = "leave those events out if it is a placeholder, and otherwise use marks.Empirical."
         return [
             f"{finding} That biases the mark law: "
-            + ("leave those events out." if cut is None else f"keep the marks from {cut:g} up.")
+            + (either if cut is None else f"keep the marks from {cut:g} up.")
             for finding, cut in self._doubts
         ]
 

@@ -65,12 +65,14 @@ def placeholder_doubt(marks: Floats, values: list[float], noun: str) -> Doubt:
     """The doubt that `placeholders` raises."""
     is_real = ~np.isin(marks, values)
     least, number = float(marks[is_real].min()), int((~is_real).sum())
+    is_code = all(value == 0 or set(f"{value:g}") <= set("-9.") for value in values)
+    cause = 'a placeholder for "unknown"' if is_code else "a placeholder, a cap or a favoured value"
     finding = (
         f"{number:,} of the {len(marks):,} {noun} {'is' if number == 1 else 'are'} exactly "
         f"{' or '.join(f'{value:g}' for value in values)}, unlike any values near that, so it may "
-        'be a placeholder for "unknown".'
+        f"be {cause}."
     )
-    return Doubt(finding, least if max(values) < least else None)
+    return Doubt(finding, least if is_code and max(values) < least else None)
 
 
 def mixed_rounding(marks: Floats, minimum: float, step: float, noun: str) -> Doubt | None:
