@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import hawkery as hk
-from searching import campaign, hard_cases
+from searching import campaign, hard_cases, random_problems
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
 
@@ -38,6 +38,20 @@ def test_a_burst_is_found_in_a_store(tmp_path):
     best = hk.fit(events, init={"decay": 1e5})
     assert best.log_likelihood > hk.fit(events, init={"decay": 3}).log_likelihood + 100
     assert hk.fit(store).log_likelihood == pytest.approx(best.log_likelihood, abs=0.01)
+
+
+def test_a_shape_that_spans_a_burst_and_the_rest_is_found():
+    problem = random_problems.draw(10121)
+    fit, wide = (
+        hk.fit(problem.events, hk.Gamma(), init=init, **problem.options)
+        for init in (None, {"shape": 0.6, "scale": 28})
+    )
+    assert wide.model.kernel.shape < 1
+    assert fit.log_likelihood > wide.log_likelihood - 0.01
+
+
+def test_times_near_the_largest_float_are_fitted():
+    assert np.isfinite(hk.fit(hk.Events([0, 1, 1e200, 2e200], end=3e200)).log_likelihood)
 
 
 def test_a_plain_fit_makes_few_passes():

@@ -175,7 +175,11 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
         let restarts =
             if problem.n_events() <= MOST_RESTARTED { own_restarts(&problem)? } else { 0 };
         start::lift_baselines(&problem, &mut best.x);
-        let (gaps, starts) = (Gaps::of(&problem)?, vec![Start::crude(best.x)]);
+        let mut starts = vec![Start::crude(best.x)];
+        if can_be_narrow(&problem)? {
+            starts.extend(start::reshaped(space, &starts[0].x));
+        }
+        let gaps = Gaps::of(&problem)?;
         best = settle(&problem, &gaps, starts, restarts, effort(&problem, stage), &mut rng)?;
     }
     Ok(best.into())

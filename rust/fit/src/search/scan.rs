@@ -26,15 +26,13 @@ struct Rung {
 /// Scales from `shortest` to `longest`, about as far apart as the kernel's quartiles.
 pub fn ladder(problem: &Problem, (shortest, longest): (f64, f64)) -> Result<Vec<f64>, FitError> {
     let family = problem.space.template.kernel().family();
-    let member = family.at(&family.start((shortest * longest).sqrt()))?;
+    let member = family.at(&family.start(shortest.sqrt() * longest.sqrt()))?;
     let mut ratio = (0.85 * member.quantile(0.75) / member.quantile(0.25)).clamp(3.5, 10.0);
     if problem.n_events() < super::FEW_EVENTS {
         ratio = ratio.sqrt();
     }
-    let steps = ((longest / shortest).ln() / ratio.ln()).ceil().clamp(1.0, 60.0);
-    Ok((0..=steps as usize)
-        .map(|k| shortest * (longest / shortest).powf(k as f64 / steps))
-        .collect())
+    let steps = (((longest / shortest).ln() / ratio.ln()).ceil() as usize).clamp(1, 60);
+    Ok((0..=steps).map(|k| shortest * (longest / shortest).powf(k as f64 / steps as f64)).collect())
 }
 
 /// The peaks of the profile, and the [`lead`] of the highest. `base` has the other values.

@@ -169,6 +169,26 @@ pub fn random(problem: &Problem, gaps: &Gaps, count: usize, rng: &mut impl RngEx
     (0..count).map(draw).collect()
 }
 
+/// Starts like `x`, with each parameter of the kernel far to either side in turn.
+///
+/// Where more events show a second time scale, a wider shape may serve both, and the bank has
+/// only one shape.
+pub fn reshaped(space: &Space, x: &[f64]) -> Vec<Start> {
+    let mut starts = Vec::new();
+    for (place, axis) in space.kernel_axes.iter().enumerate() {
+        for step in [-1.5, 1.5] {
+            let mut moved = x.to_vec();
+            let ids = space.kernel.clone().skip(place).step_by(space.kernel_axes.len());
+            for id in ids.filter(|&id| space.free[id]) {
+                let value = axis.parameter.moved(x[id], step * axis.unit);
+                moved[id] = value.max(axis.range.0).min(axis.range.1);
+            }
+            starts.extend((moved != x).then(|| Start::crude(moved)));
+        }
+    }
+    starts
+}
+
 /// The start at `given`, with the kernel's missing values from `placed`, and a guess at the rest.
 pub fn completed(problem: &Problem, given: &[f64], placed: &[f64]) -> Start {
     let (space, mut x) = (problem.space, given.to_vec());
