@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use hawkery_model::Sharing;
-use hawkery_numeric::{Buffer, Cpu, dispatch, padded};
+use hawkery_numeric::{Buffer, Cpu, dispatch, memory, padded};
 use rayon::prelude::*;
 
 use super::by_edge::ByEdge;
@@ -21,15 +21,21 @@ use crate::e_step::{ByType, Pass, Past, Statistics, fold_in_order};
 /// With fewer types or columns, a scan in time stays in the cache.
 const LEAST_TYPES: usize = 256;
 const LEAST_COLUMNS: usize = 2048;
+/// The most numbers in the levels: 256 MB.
+const MOST_LEVELS: usize = 1 << 25;
 /// The events of each parent that are fetched before a child needs them.
 const AHEAD: usize = 128;
 /// The types in one task.
 const TASK: usize = 8;
 
-pub(super) fn suits(pass: &Pass) -> bool {
+/// Whether this is quicker than a scan in time, and has room for the levels of every event.
+pub(super) fn suits(pass: &Pass, by_edge: &ByEdge, batch: &Batch) -> bool {
+    let (count, size) = (batch.times.len(), pass.layout.terms * by_edge.outputs.len());
     pass.layout.sharing == Sharing::All
         && pass.template.n_types() >= LEAST_TYPES
         && pass.request.point.amplitudes.len() >= LEAST_COLUMNS
+        && count * size <= MOST_LEVELS
+        && memory::ensure(count, 8 * size + 16).is_ok()
 }
 
 /// The sums of `batch`. What is `carried` into it is laid out as `by_edge` has it.

@@ -205,7 +205,7 @@ pub(super) fn run(
     carried: Option<&Past>,
 ) -> Result<Statistics, FitError> {
     let carried = carried.filter(|_| batch.pieces.first().is_some_and(|piece| !piece.opens));
-    if let Some(by_edge) = recursion.by_edge().filter(|_| by_child::suits(pass)) {
+    if let Some(by_edge) = recursion.by_edge().filter(|state| by_child::suits(pass, state, batch)) {
         return by_child::run(pass, by_edge, batch, weights, carried);
     }
     let cuts = cuts(pass, recursion, batch);
