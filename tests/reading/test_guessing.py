@@ -120,6 +120,13 @@ def table(header, row, moments=MOMENTS):
         ("CRASH_DATE,CRASH_TIME,REPORT_DATE", "%Y-%m-%dT00:00:00.000,%H:%M,2020-01-01", "min"),
         ("date,created_at,n", "%Y-%m-%d,%Y-%m-%d %H:%M:@,1", "ms"),
         ("created_at,updated_at", "%Y-%m-%d %H:%M:@,2020-01-01 10:00", "ms"),
+        ("year,month,day,hours,minutes,seconds", "%Y,%m,%d,%H,%M,@", "ms"),
+        ("year,month,dom,h,m,s", "%Y,%m,%d,%H,%M,@", "ms"),
+        ("date,h,m,s", "%Y-%m-%d,%H,%M,@", "ms"),
+        ("date,cost_per_hour", "%Y-%m-%d,7", "D"),
+        ("timestamp,millis", "%Y-%m-%d %H:%M:@,130", "ms"),
+        ("fecha,hora", "%Y-%m-%d,%H%M", "min"),
+        ("", "%Y-%m-%d %H:%M:%S,%f|INFO", "ms"),
         ("timestamp,micros,n", "%Y-%m-%d %H:%M:%S,%f,1", "ms"),
         ("Date       Time          Mag   Event ID", "%Y/%m/%d %H:%M:@  3.10   21200001", "ms"),
         ("", "%Y %m %d %H:%M @ 37.5", "ms"),
@@ -193,6 +200,7 @@ def test_elapsed_times_beside_their_date_are_kept():
         "05-06 10:00:01.120 I Tag: a b\n05-07 09:00:01.870 E Tag: c\n",
         "0.5,2019-04-11\n2.25,2019-01-11\n7.5,2019-06-11\n8,2019-02-11\n9.5,2019-03-11\n",
         "created_at,joined\n7.5,2019-04-11 10:00\n2.25,2019-05-11 10:00\n",
+        "date,heure\n2020-01-13,09h30\n2020-01-13,10h15\n",
         "opened,closed,time\n2020-01-13,2020-01-15,10:00\n",
     ],
 )
@@ -239,6 +247,29 @@ def test_milliseconds_after_a_comma_among_commas():
         read(text, time=0)
     latencies = "time,ms\n2024-05-06 10:00:01,870\n2024-05-06 10:00:01,120\n"
     assert read(latencies).times.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,month,day,hour,minute,ampm\n2020,1,2,11,5,AM\n2020,1,2,1,6,PM\n", "'ampm'.*a part"),
+        ("year,month,day,uur,minute\n2020,1,2,11,5\n2020,1,2,13,6\n", "'minute'.*a part"),
+        ("time_since_last_event,k\n0,a\n1.5,a\n0.2,b\n", "gaps between events"),
+        ("year,week\n2021,52\n2021,53\n", "line 3.*impossible"),
+        ("<table><tr><td rowspan=2>1<td>a<tr><td>4.4</table>", "span rows"),
+    ],
+)
+def test_no_part_of_a_time_is_lost_in_silence(text, message):
+    with pytest.raises(hk.ReadError, match=message):
+        read(text)
+
+
+def test_zones_by_name_and_lists_out_of_order_get_a_warning():
+    with pytest.warns(hk.DataWarning, match="several zones"):
+        read("time,tz\n2024-03-10 01:59,EST\n2024-03-10 03:01,EDT\n")
+    with pytest.warns(hk.DataWarning, match="out of order in 1 list"):
+        read("0.5,1.2,3\n0.7,2.2,0\n", per_row=True, end=4)
+    assert read('{"arrivals": [1, 2, 4], "window": [0, 10]}').times.tolist() == [1, 2, 4]
 
 
 def test_iso_weeks():

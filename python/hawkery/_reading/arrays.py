@@ -12,7 +12,7 @@ from ..errors import ReadError
 from . import archives
 from .lists import table_of_lists
 from .memory import check_room
-from .names import is_time_name
+from .names import names_times
 from .opening import Opener, on_disk
 from .options import Options
 from .table import Table
@@ -90,10 +90,10 @@ def open_arrays(path: str, name: str, options: Options) -> Table:
     if len(arrays) == 1 and (not lists or next(iter(lists.values())).dtype.names):
         return _table(next(iter(arrays.values())), name, options)
     lengths = {len(array) for array in lists.values()}
-    named = (key for key in lists if is_time_name(key) or key in options.time)
+    named = [key for key in lists if names_times(key) or key in options.time]
     timed = {len(lists[key]) for key in named}
     if len(lists) == len(arrays) and (options.per_row or (len(lengths) > 1 and len(timed) != 1)):
-        return table_of_lists(lists, name)
+        return table_of_lists({key: lists[key] for key in named or lists}, name)
     if len(timed or lengths) != 1:
         raise ReadError(f"{name} has the arrays {', '.join(arrays)}; give sheet to choose one")
     return FrameTable({k: it for k, it in lists.items() if len(it) in (timed or lengths)}, name)

@@ -26,18 +26,20 @@ NANOSECONDS = {"hour": 3600 * BILLION, "minute": 60 * BILLION, "second": BILLION
 _NAMES = {
     "year": "year years yr yyyy yy iyear anno año ano année annee an jahr 年",
     "month": "month mo mon mth mm imonth mese mes mês mois monat 月",
-    "day": "day dy da dd iday dayofmonth giorno día dia jour tag 日",
+    "day": "day dy da dd iday dom dayofmonth giorno día dia jour tag 日",
     "day_of_year": "doy jday yday dayofyear julianday",
     "week": "week wk isoweek epiweek weekofyear",
     "weekday": "isoweekday",
     "hour": "hour hr ho hh hourofday ora hora heure stunde 時 时",
-    "minute": "minute minutes min mi mn minuto minuti 分",
+    "minute": "minute minutes min mins mi mn minuto minuti 分",
     "second": "second seconds sec secs se ss sc secondo secondi segundo seconde sekunde 秒",
     "millisecond": "millisecond milliseconds millis msec ms",
     "microsecond": "microsecond microseconds micros usec usecs",
     "nanosecond": "nanosecond nanoseconds nanos nano nsec nsecs",
 }
 _PART_OF = {name: part for part, names in _NAMES.items() for name in names.split()}
+# Names that tell a part only in the column after the part before it.
+_LOOSE = {"hour": ("h", "hours", "hrs"), "minute": ("m",), "second": ("s",)}
 _LETTERS = ("y", "m", "d", "h", "m", "s")
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 # The greatest value of each part after the first. Old catalogues have a 60th minute or second.
@@ -90,6 +92,13 @@ def named_parts(table: Table) -> dict[str, Parts]:
         if names[at : at + 3] == _LETTERS[:3]:
             n_parts = next(n for n in (6, 5, 4, 3) if names[at : at + n] == _LETTERS[:n])
             groups[""] = dict(zip(_IN_ORDER, range(at, at + n_parts), strict=False))
+        if names[at : at + 3] == _LETTERS[3:] and fits(table, at, "hour"):
+            groups.setdefault("", {}).setdefault("hour", at)
+        for before, part in zip(_IN_ORDER[2:], _LOOSE, strict=False):
+            follows = groups.get("", {}).get(before) == at - 1
+            # "M" after the day or the minute is a magnitude, and is neither's next part.
+            if follows and names[at] in _LOOSE[part] and fits(table, at, part):
+                groups[""].setdefault(part, at)
         if found := part_named(name):
             part, group = found[0], groups.setdefault(found[1], {})
             part = "minute" if "mm" in words(name) and group.get("hour") == at - 1 else part
@@ -167,6 +176,8 @@ def assign_parts(table: Table, positions: Sequence[int], *, has_format: bool) ->
         elif named and (found != "text" or fits(table, at, named[0])):
             is_minute = named[0] == "month" and ("month" in parts or "hour" in parts)
             part = "minute" if is_minute else named[0]
+            is_packed = part == "hour" and at == positions[-1] and not fits(table, at, part)
+            part = "packed" if is_packed else part
         elif found == "number" or (list(parts) == ["year"] and fits(table, at, "month")):
             part = _next_part(table, at, parts, at == positions[-1])
         else:
@@ -233,7 +244,8 @@ def _days(values: Mapping[str, NDArray[np.float64]]) -> tuple[NDArray[np.int64],
         for step in (0, 1 if "month" in index else 12)
     )
     if "week" in index:  # ISO's first week holds 4 January, and 1970 began on a Thursday.
-        return first + 3 - (first + 6) % 7 + 7 * index["week"] + index.get("weekday", 0), good
+        monday = first + 3 - (first + 6) % 7 + 7 * index["week"]
+        return monday + index.get("weekday", 0), good & (monday + 3 < following)
     days = first + index.get("day", index.get("day_of_year", 0))
     return days, good & (days < following)
 

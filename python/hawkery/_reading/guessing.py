@@ -5,6 +5,7 @@ values of all the columns, and on the whole of a column where its first values c
 """
 
 import itertools
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,6 +23,7 @@ from .halves import (
     find_clocks,
     find_dates,
     find_day_labels,
+    halves_of_days,
     is_in_order,
     pair_up,
     starts_anew_each_day,
@@ -33,6 +35,7 @@ from .options import Options
 from .table import Table, as_cells, as_text
 
 _OF_THE_EVENT = frozenset(["event", "occ", "occurred", "occurrence", "origin", "incident", "trade"])
+_GAP = re.compile(r"\b(since (last|prev\w*)|delta|gaps?|inter ?arrivals?|inter ?event)\b")
 
 
 def _may_be_times(values: NDArray[np.float64]) -> bool:
@@ -70,15 +73,17 @@ def _compare(table: Table, chosen: int, other: int, options: Options) -> str | N
 
 
 def _counts_within_days(table: Table, date: int, position: int) -> bool:
-    """Whether numbers with a name like a time's rise through each day, as its seconds would."""
-    name = table.columns[position]
-    if not (
-        has_time_word(name) or (date_parts.part_named(name) or [""])[0] in date_parts.NANOSECONDS
-    ):
-        return False
+    """Whether a column begins with clock times, or has numbers that rise through each day."""
+    name, values = table.columns[position], numbers_of(table.sample(position))
+    if holds(table, position) == "text":
+        texts = as_text(table.sample(position)).to_pylist()
+        return 2 * sum(bool(re.match(r"\s*\d\d?[:h]\d\d", it)) for it in texts) > len(texts)
     days = np.array(as_text(table.sample(date)).to_pylist())
-    steps = np.diff(numbers_of(table.sample(position)))[days[1:] == days[:-1]]
-    return bool(np.count_nonzero(steps > 0) > 1 and not (steps < 0).any())
+    steps, is_within = np.diff(values), days[1:] == days[:-1]
+    n_rises = 0 if (steps[is_within] < 0).any() else np.count_nonzero(steps[is_within] > 0)
+    if has_time_word(name) or (date_parts.part_named(name) or [""])[0] in date_parts.NANOSECONDS:
+        return bool(n_rises > 1)
+    return bool(n_rises > 10 and (steps < 0).any() and np.median(steps[is_within]) > 1)
 
 
 def _singles(table: Table, options: Options) -> list[int]:
@@ -155,6 +160,8 @@ def _vetted(
     """The one column with the best claim, unless it is half of a time or has a rival."""
     found, dates = holds(table, chosen), [it for it in dates if chosen not in it.positions]
     others = [at for at, name in enumerate(table.columns) if at != chosen and not is_aside(name)]
+    used = {*find_columns(table, options.type, "type"), *find_columns(table, options.mark, "mark")}
+    others = [at for at in others if at not in used]
     halves: list[list[int]] = []
     if holds_dates_alone(table, chosen):
         counting = (at for at in others if _counts_within_days(table, chosen, at))
@@ -168,7 +175,7 @@ def _vetted(
     if found in ("clock", "number") and not (
         halves or options.sequence or _instants(table, chosen)
     ):
-        halves = [[*day, chosen] for day in find_day_labels(table, chosen)]
+        halves = [[*day, chosen] for day in find_day_labels(table, chosen) if day[-1] not in used]
     timed = (
         at for at in others if holds(table, at) != "number" or has_time_word(table.columns[at])
     )
@@ -203,11 +210,8 @@ def _refuse_nothing(table: Table) -> ReadError:
     return ReadError(f"{table.name}, {batch.locate(row, 0)}: the row {reason}")
 
 
-def guess_time(table: Table, options: Options, *, is_alone: bool) -> list[int]:
-    """The one obvious time: a column, or several that make one. There may be other sources."""
+def _best_claim(table: Table, options: Options, is_alone: bool) -> list[int]:
     names = table.columns
-    if table.time_column is not None or len(names) == 1:
-        return [table.time_column or 0]
     if all(holds(table, at) == "nothing" for at in range(len(names))):
         raise _refuse_nothing(table)
     dates, singles = find_dates(table), _singles(table, options)
@@ -249,3 +253,26 @@ def guess_time(table: Table, options: Options, *, is_alone: bool) -> list[int]:
         return dates[0].positions
     loose = [] if pairs else [date.positions + it.positions for date in dates for it in clocks]
     raise _refusal(table, [*pairs, *loose, *([at] for at in singles if at not in paired)])
+
+
+def guess_time(table: Table, options: Options, *, is_alone: bool) -> list[int]:
+    """The one obvious time: a column, or several that make one. There may be other sources."""
+    if table.time_column is not None or len(table.columns) == 1:
+        positions = [table.time_column or 0]
+    else:
+        positions = _best_claim(table, options, is_alone)
+    if _GAP.search(" ".join(words(table.columns[positions[0]]))):
+        raise ReadError(
+            f"{label(table, positions[0])} of {table.name} is named as the gaps between events; "
+            "add them up to get times, or give it as time if it holds times"
+        )
+    group = date_parts.named_parts(table).get("", {}) if len(positions) > 2 else {}
+    is_in_parts = group.get("day") in positions and holds(table, positions[-1]) == "number"
+    unplaced = [group[it] for it in ("minute", "second") if is_in_parts and it in group]
+    unplaced = [at for at in unplaced if at not in positions and positions[-1] in group.values()]
+    if rest := unplaced or halves_of_days(table, positions):
+        raise ReadError(
+            f"{label(table, rest[0])} of {table.name} seems to hold a part of the time; give time "
+            "as all its columns, from the year down, with time_format if they say AM or PM"
+        )
+    return positions

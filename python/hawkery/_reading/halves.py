@@ -13,11 +13,12 @@ from .._time.doubts import packed_clock_format, share_packed, unix_format_of
 from .._time.spelling import parse_cells
 from . import date_parts
 from .contents import holds, holds_dates_alone, known_numbers, numbers_of, padded_width
-from .names import is_aside, is_bookkeeping, words
+from .names import has_time_word, is_aside, is_bookkeeping, words
 from .options import Options
 from .table import Table, as_cells, as_text
 
 _OF_A_CLOCK = frozenset(["time", "tm", "clock", "hhmm", "hhmmss", "hrmn", "ora", "hora", "zeit"])
+_OF_A_LENGTH = frozenset(["duration", "elapsed", "response", "wait", "travel", "lap"])
 _OF_A_DAY = frozenset(["day", "date", "doy", "session"])
 _OFFSET = re.compile(r"\s*[+-](0\d|1[0-4]):?(00|30|45)\s*")
 
@@ -120,7 +121,8 @@ def find_dates(table: Table) -> list[Half]:
     for qualifier, parts in _part_groups(table).items():
         found = date_parts.date_of(parts)
         is_repeat = any(date.qualifier == qualifier or not qualifier for date in dates)
-        if found and not is_repeat and not is_bookkeeping(qualifier):
+        is_month = list(found) == ["year", "month"]  # The day may have a name that is not known.
+        if found and not (is_repeat or is_month) and not is_bookkeeping(qualifier):
             dates.append(Half(list(found.values()), qualifier))
     return dates
 
@@ -174,7 +176,7 @@ def find_clocks(table: Table, dates: list[Half], options: Options) -> list[Half]
     taken = {at for date in dates for at in date.positions}
     for at, name in enumerate(table.columns):
         found, qualifier = holds(table, at), date_parts.qualifier(name)
-        if at in taken or is_bookkeeping(name) or {"duration", "elapsed"} & {*words(name)}:
+        if at in taken or is_bookkeeping(name) or _OF_A_LENGTH & {*words(name)}:
             continue
         if found == "clock":
             has_seconds = groups.get(qualifier, {}).get("second") == at + 1
@@ -184,7 +186,8 @@ def find_clocks(table: Table, dates: list[Half], options: Options) -> list[Half]
             clocks.append(Half([at, at + 1] if has_seconds else [at], qualifier))
         elif found == "number" and dates and _is_packed_clock(table, at, dates, options):
             clocks.append(Half([at], qualifier))
-    parts = ((date_parts.clock_of(group), qualifier) for qualifier, group in groups.items())
+    known = {"", *(date.qualifier for date in dates)}
+    parts = ((date_parts.clock_of(it), name) for name, it in groups.items() if name in known)
     return clocks or [Half(list(found.values()), qualifier) for found, qualifier in parts if found]
 
 
@@ -216,11 +219,28 @@ def _is_fraction(table: Table, time: int, position: int) -> bool:
         return False
     if named[1] not in ("", date_parts.qualifier(table.columns[time])):
         return False
+    if any(re.search(r":\d\d[.,]\d", it) for it in stamps):
+        return has_time_word(table.columns[position])
     # "ms" may be a latency, unless it rises within each second.
     steps = np.diff(numbers_of(table.sample(position)))[stamps[1:] == stamps[:-1]]
-    return "ms" not in words(table.columns[position]) or bool(
-        (steps > 0).any() and not (steps < 0).any()
-    )
+    is_named = "ms" not in words(table.columns[position])
+    return not (steps < 0).any() and bool(is_named or (steps > 0).any())
+
+
+def halves_of_days(table: Table, positions: Sequence[int]) -> list[int]:
+    """The other columns that say AM or PM, if the hours in these are of a twelve-hour clock."""
+
+    def cells(at: int) -> set[str]:
+        return {text.strip().upper() for text in as_text(table.sample(at)).to_pylist()} - {""}
+
+    others = (at for at in range(len(table.columns)) if holds(table, at) == "text")
+    found = [at for at in others if at not in positions and cells(at) <= {"AM", "PM"}]
+    texts = " ".join(text for at in positions if found for text in cells(at))
+    hours = [int(hour) for hour in re.findall(r"(?<![:\d])(\d\d?):\d\d", texts)]
+    if found and (at := _part_groups(table).get("", {}).get("hour", -1)) in positions:
+        hours += known_numbers(table, at).astype(int).tolist()
+    is_twelve = hours and 1 <= min(hours) <= max(hours) <= 12 and not re.search("[AP]M", texts)
+    return found if is_twelve else []
 
 
 def completed(table: Table, positions: list[int]) -> list[int]:
@@ -230,7 +250,7 @@ def completed(table: Table, positions: list[int]) -> list[int]:
         return positions
     texts = set(as_text(table.sample(after)).to_pylist()) - {""}
     is_part = texts and (
-        all(text.strip().upper() in ("AM", "PM") for text in texts)
+        after in halves_of_days(table, positions)
         or (all(map(_OFFSET.fullmatch, texts)) and varies(table, [after]))
         or _is_fraction(table, positions[-1], after)
     )

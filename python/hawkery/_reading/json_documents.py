@@ -12,7 +12,7 @@ from .._events.labels import listing
 from ..errors import ReadError
 from .json_lines import decoder_for, flatten, text_columns, without_heading
 from .lists import table_of_lists
-from .names import fold, has_time_word, is_time_name
+from .names import fold, names_times
 from .options import Options
 from .table import Table
 from .typed import FrameTable
@@ -29,7 +29,7 @@ def _is_flat(value: Any) -> bool:
 
 def _is_timed(names: Any, options: Options) -> bool:
     wanted = {fold(str(name)) for name in options.time}
-    return any(is_time_name(it) or has_time_word(it) or fold(it) in wanted for it in names)
+    return any(names_times(it) or fold(it) in wanted for it in names)
 
 
 def _candidates(node: Any, path: str, options: Options) -> Iterator[tuple[str, Any]]:
@@ -80,6 +80,8 @@ def _choose(document: Any, name: str, options: Options) -> tuple[str, Any]:
         if isinstance(table, list) and table and isinstance(table[0], dict)
     ]
     for paths in (
+        [path for path in records if "." not in path and _is_timed(keys(found[path]), options)],
+        [path for path in records if _is_timed(keys(found[path]), options)],
         [path for path in records if "." not in path],
         [path for path, table in found.items() if _is_timed(keys(table), options)],
         [path for path, table in found.items() if isinstance(table, list)],
@@ -139,7 +141,7 @@ def _table(found: Any, name: str, options: Options) -> Table:
         timed = [key for key in found if _is_timed([key], options)]
         lengths = {len(found[key]) for key in timed or found}
         if options.per_row or len(lengths) > 1:
-            return table_of_lists(found, name)
+            return table_of_lists({key: found[key] for key in timed or found}, name)
         columns = {key.strip(): _column(it) for key, it in found.items() if len(it) in lengths}
     elif (
         found

@@ -1,10 +1,15 @@
 """Warns where the columns that were read as the time leave a part of it out."""
 
+import re
+
 from ..errors import warn
 from .contents import holds
 from .halves import completed, find_dates, find_day_labels, varies
 from .names import is_aside, label
 from .rows import RowReader
+from .table import as_text
+
+_ZONE_NAME = re.compile(r" *(A?[ECMP][SD]T|[CEW]ES?T|BST|GMT|UTC) *")
 
 
 def _left_out(reader: RowReader) -> tuple[str, list[int]] | None:
@@ -26,6 +31,19 @@ def _left_out(reader: RowReader) -> tuple[str, list[int]] | None:
     if len(whole := completed(table, positions)) > len(positions) and whole[-1] in others:
         return "fraction, offset, AM or PM", whole[-1:]
     return None
+
+
+def warn_of_zone_names(reader: RowReader) -> None:
+    """Warn if the column after times that have no zone names several, such as EST and EDT."""
+    table, after = reader.table, reader.time.positions[-1] + 1
+    if after == len(table.columns) or reader.time.holds != "datetime" or reader.time.rules.timezone:
+        return
+    names = set(as_text(table.sample(after)).to_pylist())
+    if names and all(map(_ZONE_NAME.fullmatch, names)) and varies(table, [after]):
+        warn(
+            f"{label(table, after)} names several zones, and the times were read without them; "
+            "give timezone if they are one place's summer and winter time, or write their offsets"
+        )
 
 
 def warn_of_half_times(reader: RowReader) -> bool:

@@ -16,7 +16,7 @@ from ..errors import ReadError
 from . import opening
 from .contents import content, holds, numbers_of
 from .conversion import to_arrow
-from .names import find_columns, has_time_word, is_aside, is_time_name, words
+from .names import find_columns, has_time_word, is_aside, is_time_name, names_times
 from .options import Options
 from .splitting import COMMENT, split_lines
 from .table import MISSING, Batch, Table, as_text
@@ -25,7 +25,6 @@ from .typed import FrameTable
 ROW = "row"
 """The name of the column that tells which row of the source an event was listed in."""
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_LIST_WORDS = frozenset(["times", "timestamps", "dates", "arrivals", "spikes"])
 
 
 def _is_list_type(kind: pa.DataType) -> bool:
@@ -109,11 +108,13 @@ class ListTable(Table):
             return items.take(pa.array((np.cumsum(sizes) - sizes)[owners] + places, mask=is_broken))
 
         empty = np.flatnonzero(lengths == 0)
+        falls = (np.diff(numbers_of(unfolded(self.time_column or 0))) < 0) & (places[1:] > 0)
         return Batch(
             {at: unfolded(at) for at in positions},
             None if batch.lines is None else np.array(batch.lines, int)[owners].tolist(),
             batch.first_line,
             {int(starts[row]): reason for row, reason in broken.items()},
+            counts={"unsorted": len(np.unique(owners[1:][falls]))},
             eventless={at: columns[at].take(empty) for at in positions if at not in lists},
         )
 
@@ -126,13 +127,15 @@ def _list_of_times(table: Table, lists: list[int]) -> int | None:
     if any(is_time_name(names[at]) for at in others):
         return None
     is_timed = (has_time_word(names[at]) or "date" in holds(table, at) for at in others)
-    if not exact and any(is_timed):
+    if not any(at in exact or "times" in names[at].lower().split("_") for at in lists) and any(
+        is_timed
+    ):
         return None
     usable = [at for at in lists if content(_flat(table.sample(at)[:20])[1][:500]) != "text"]
     found = (
         exact
         or [at for at in usable if is_time_name(names[at].rpartition(".")[2])]
-        or [at for at in usable if has_time_word(names[at]) or _LIST_WORDS & {*words(names[at])}]
+        or [at for at in usable if names_times(names[at])]
         or (usable if not any(holds(table, at) == "number" for at in others) else [])
     )
     if len(found) > 1:
@@ -200,7 +203,9 @@ def open_rows_of_times(
     lines = split_lines(text.rstrip())[options.skip_rows :]
     lines = [line.strip() for line in lines if not COMMENT.match(line)]
     marks = ";\t|" if options.decimal == "," else ";\t|,"
-    separator = options.separator or next((mark for mark in marks if mark in text), " ")
+    separator = options.separator or next(
+        (mark for mark in marks if any(mark in it for it in lines)), " "
+    )
     pattern = r"\s+" if separator == " " else rf" *{re.escape(separator)} *"
     rows = [[it.strip('"[]') for it in re.split(pattern, line)] if line else [] for line in lines]
     has_header = options.header

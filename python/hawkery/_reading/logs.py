@@ -29,8 +29,8 @@ _DATE = (
     rf"|{_MONTH} +\d\d?(?:,? \d{{4}},?)?|\d\d? {_MONTH} \d{{4}}"
 )
 _CLOCK = (
-    r"\d\d?:\d\d(?::\d\d(?:[.,]\d+|:\d{3,9}\b)?)?(?: ?[AP]M\b)?"
-    r"(?:Z\b| ?[+-][01]\d:?[034][05]\b|[+-]\d\d\b| (?:UTC|GMT)\b)?"
+    r"\d\d?:\d\d(?::\d\d(?:[.,]\d+|:\d{3,9}\b)?)?(?: ?[AaPp](?:[Mm]\b|\.[Mm]\.))?"
+    r"(?:Z\b| ?[+-][01]\d:?[034][05]\b|[+-]\d\d\b| (?:UTC|GMT)(?:[+-]\d\d?(?::?\d\d)?)?\b)?"
 )
 _STAMP = (
     rf"{_DAY}{_MONTH} +\d\d? {_CLOCK} \d{{4}}\b|(?:(?:{_DAY})?(?:{_DATE})(?: +|[T:_-]))?{_CLOCK}"
@@ -39,7 +39,7 @@ _PHRASE = r'"([^"]*)"|\[([^\]]*)\]'
 _WORDS = re.compile(rf"({_STAMP})(?![\w.:]?\d):?|{_PHRASE}|([^\s|]+)")
 _PLAIN_WORDS = re.compile(rf"{_PHRASE}|(\S+)")
 _IS_STAMP = re.compile(rf"(?:{_STAMP})|1\d{{9}}(?:\d{{3}})*(?:\.\d+)?|\d+\.\d{{6}}")
-_CUT_AT_COMMA = re.compile(r"[^,]*\d:\d\d:\d\d,\d{3}(?:\d{3})?[]\s:]")
+_CUT_AT_COMMA = re.compile(r"[^,]*\d:\d\d:\d\d,\d{3}(?:\d{3})?[]\s:|]")
 _BEGINS_AS_STAMP = re.compile(rf"(?:{_DAY})?(?:{_DATE})|\d\d?:\d\d|\d{{4}}-|\d+\.\d{{6}}")
 
 
@@ -170,6 +170,11 @@ class LogTable(Table):
                 stamps, are_values(stamps, self._options.time_format, only=True), strict=True
             )
             is_event = [is_time or bool(_BEGINS_AS_STAMP.match(it)) for it, is_time in known]
+        # A whole stamp at another word is an event's too, and so its line is kept, as a bad one.
+        is_event = [
+            is_at or any(len(it) > 14 and ":" in it and _IS_STAMP.fullmatch(it) for it in row[:4])
+            for is_at, row in zip(is_event, rows.values(), strict=True)
+        ]
         kept = dict(itertools.compress(rows.items(), is_event))
         if names:
             for row in kept.values():

@@ -41,10 +41,13 @@ class _Tables(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.found: list[list[list[str]]] = []
+        self.joined: list[list[list[str]]] = []
         self._open: list[list[list[str]]] = []
         self._in_cell = False
 
-    def handle_starttag(self, tag: str, attrs: object) -> None:
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if self._open and any(key == "rowspan" and it not in ("1", None) for key, it in attrs):
+            self.joined.append(self._open[-1])
         if tag == "table":
             self.found.append([])
             self._open.append(self.found[-1])
@@ -75,6 +78,8 @@ def tables_as_csv(page: str, name: str) -> list[str]:
     except AssertionError as error:  # How the parser refuses an unknown declaration.
         raise ReadError(f"{name} is not a web page that can be read: {error}") from None
     for rows in (rows for rows in parser.found if len(rows) > 1):
+        if any(rows is it for it in parser.joined):
+            raise ReadError(f"{name} has a table with cells that span rows; export it as CSV")
         text = io.StringIO()
         csv.writer(text).writerows([" ".join(cell.split()) for cell in row] for row in rows)
         texts.append(text.getvalue())

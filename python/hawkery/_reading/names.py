@@ -55,6 +55,12 @@ def has_time_word(name: str) -> bool:
     return bool(_TIME_WORD.search(name.lower()))
 
 
+def names_times(name: str) -> bool:
+    """Whether a name may be that of a list of times."""
+    is_plural = {"times", "timestamps", "dates", "arrivals", "spikes"} & {*words(name)}
+    return is_time_name(name) or has_time_word(name) or bool(is_plural)
+
+
 def is_bookkeeping(name: str) -> bool:
     """Whether a name is that of a time, such as the last update, that is surely not the event's."""
     return bool(_BOOKKEEPING.search(" ".join(words(name))))

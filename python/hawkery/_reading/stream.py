@@ -21,7 +21,7 @@ from . import lists
 from .contents import padded_width
 from .doubts import Survey
 from .labels import Registry
-from .left_out import warn_of_half_times
+from .left_out import warn_of_half_times, warn_of_zone_names
 from .names import label
 from .options import Options
 from .repeats import warn_of_repeated_rows
@@ -188,6 +188,11 @@ class EventStream:
         if counts["bad"]:
             notes.append(f"Dropped as bad: {count(counts['bad'], 'row')} of {counts['read']:,}.")
             warn(f"{notes[-1]} The first is {self._first_fault}")
+        if counts["unsorted"]:
+            warn(
+                f"the times are out of order in {count(counts['unsorted'], 'list')}, and were "
+                "sorted; check that they are not gaps, labels or zeros that pad a list"
+            )
         if counts["short"]:
             notes.append(f"Read with empty last cells: {count(counts['short'], 'short row')}.")
             warn(f"{notes[-1]} Check that no earlier cell of theirs is the one left out")
@@ -217,6 +222,7 @@ class EventStream:
             for other in self._readers[:10]:
                 warn_of_repeated_rows(other.table, list(other.time.positions))
         self._warn_of_split_decimals(reader)
+        warn_of_zone_names(reader)
         return notes
 
     def warn_of_encoding(self, labels: tuple[Any, ...]) -> None:

@@ -25,7 +25,7 @@ class Batch:
         lines: The line of the file for each row, counted within the batch, where known.
         first_line: Finds the line on which the batch starts; None for a source without lines.
         broken: Why a row could not be split into cells, by row. Its cells are empty.
-        counts: The numbers of odd lines, by kind: "short", "long" and "unstamped".
+        counts: The numbers of odd lines, by kind: "short", "long", "unstamped" and "unsorted".
         eventless: The cells of the sequences here that have no event, by position.
         careful: Parses the same text again, slowly, so as to skip blank rows and find `lines`.
     """
