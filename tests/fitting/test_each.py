@@ -166,3 +166,12 @@ def test_the_command_prints_a_table_or_json(tmp_path, capsys):
     assert printed["failures"] == []
     assert main([*command, "--save", str(tmp_path / "model.json")]) == 2
     assert "--save is for one fit" in capsys.readouterr().err
+
+
+def test_fits_that_could_not_all_be_kept_are_refused(capped):
+    end = capped("""
+        k = np.arange(20_000)
+        hk.fit_each(hk.Events(k / 1000, k % 500, sequences=k // 2, start=0, end=20))
+    """)
+    assert (end.how, end.error) == ("raised", "DataError")
+    assert "fewer sequences at a time" in end.message

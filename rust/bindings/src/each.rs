@@ -1,6 +1,6 @@
 //! One fit for each sequence.
 
-use hawkery_fit::{Fit, Fitter, map_sequences};
+use hawkery_fit::{Fit, Fitter, ensure_room_for_fits, map_sequences};
 use hawkery_likelihood::FitError;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyBaseException;
@@ -30,6 +30,9 @@ fn fit_each(
 ) -> PyResult<(Vec<Py<PyAny>>, Vec<f64>, Raised)> {
     if jobs.len() != events.inner.n_sequences() {
         return Err(parameter_error("give a job, or None, for each sequence"));
+    }
+    if let Some((template, ..)) = jobs.iter().flatten().next() {
+        ensure_room_for_fits(jobs.len(), &template.get().inner).map_err(fit_error)?;
     }
     let (results, raised) = watched(py, report.as_ref(), |watch| {
         let fits = map_sequences(&events.inner, &solver.inner, watch, |index, sequence, stop| {

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hawkery_events::{Events, MAX_SEQUENCES};
-use hawkery_model::Template;
+use hawkery_likelihood::ensure_memory;
+use hawkery_model::{Block, Template};
 
 use crate::{Fit, FitError, Fitter, Monitor, Penalty, Progress, Settings, Solver};
 
@@ -54,7 +55,8 @@ impl<'a> EachFitter<'a> {
     /// The fit of each sequence in order, or why it has none. One failure stops no other fit.
     ///
     /// # Errors
-    /// When a setting is out of range, or the baseline's covariates differ by sequence.
+    /// When a setting is out of range, the baseline's covariates differ by sequence, or the
+    /// fits would not all have room in memory.
     pub fn run(&self) -> Result<Vec<Result<Fit, FitError>>, FitError> {
         // A sequence that stands alone is number 0, and would get the covariates of the first.
         let (baseline, window) =
@@ -66,6 +68,7 @@ impl<'a> EachFitter<'a> {
                     .into(),
             ));
         }
+        ensure_room_for_fits(self.events.n_sequences(), self.template)?;
         let fits = map_sequences(self.events, &self.solver, self.monitor, |_, sequence, stop| {
             let fitter = Fitter::new(sequence, self.template).solver(self.solver.clone());
             let fitter = self.init.into_iter().fold(fitter.monitor(stop), Fitter::init);
@@ -73,6 +76,17 @@ impl<'a> EachFitter<'a> {
         })?;
         Ok(fits.into_iter().map(Result::flatten).collect())
     }
+}
+
+/// Refuses `count` fits of `template` that could not all be kept.
+///
+/// # Errors
+/// When the process cannot get that memory.
+pub fn ensure_room_for_fits(count: usize, template: &Template) -> Result<(), FitError> {
+    let values: usize = Block::ALL.iter().map(|block| block.values(template).len()).sum();
+    // A fit holds each value as given and as estimated, and a small one its trace besides.
+    let what = format!("keeping {count} fits of {values} values each");
+    ensure_memory(count, 2400 + 24 * values, &what, "fit fewer sequences at a time, or give a mask")
 }
 
 /// Passes on a monitor's request to stop, and keeps the progress of single fits from it.

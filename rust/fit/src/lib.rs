@@ -18,7 +18,7 @@ mod search;
 mod tuning;
 
 pub use basis::{BasisFit, BasisFitter};
-pub use each::{EachFitter, map_sequences};
+pub use each::{EachFitter, ensure_room_for_fits, map_sequences};
 pub use fitter::Fitter;
 use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
