@@ -175,3 +175,9 @@ def test_fits_that_could_not_all_be_kept_are_refused(capped):
     """)
     assert (end.how, end.error) == ("raised", "DataError")
     assert "fewer sequences at a time" in end.message
+
+
+def test_bins_that_no_window_reaches_are_warned_of():
+    events = TRUTH.simulate(100.0, n_sequences=2, seed=1)
+    with pytest.warns(hk.DataWarning, match="2 of 2 fits.*No window reaches 2 bins"):
+        hk.fit_each(events, hk.Exponential(2.0), baseline=hk.Periodic(200.0, 4))

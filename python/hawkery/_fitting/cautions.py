@@ -21,9 +21,7 @@ _AT_BOUND = "The data do not pin it down; fix it at a plausible value, or try an
 def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     """The cautions that are also given as warnings."""
     window = fit.events._cautions(zero_baseline=fit.model._core.has_zero_baseline)
-    window += fit.model._blueprint.baseline._cautions(fit._context)
-    window += fit.model.mark_law._cautions() if fit.model.mark_law else []
-    window += short_horizon(fit.model, fit.events)
+    window += of_parts(fit)
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
@@ -33,6 +31,15 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
         *((message, ConvergenceWarning) for message in search),
         *((message, StabilityWarning) for message in _instability(fit.model)),
         *((message, DataWarning) for message in (*window, *choice)),
+    ]
+
+
+def of_parts(fit: "Fit") -> list[str]:
+    """Where the baseline, the mark law or the kernel's horizon does not suit the events."""
+    return [
+        *fit.model._blueprint.baseline._cautions(fit._context),
+        *(fit.model.mark_law._cautions() if fit.model.mark_law else []),
+        *short_horizon(fit.model, fit.events),
     ]
 
 

@@ -21,6 +21,7 @@ from ..errors import (
     StabilityWarning,
     warn,
 )
+from .cautions import of_parts
 from .fits import Fits, Sequences
 from .fitting import Job, Regulariser
 from .progress import ProgressLine
@@ -90,6 +91,8 @@ def fit_each(
     if is_general and isinstance(first, Exception) and all(str(e) == str(first) for e in errors):
         raise first
     _warn(fits, whole, results, radii)
+    if any(map(_reads_events, blueprint.parts.values())):
+        _warn_of_parts(fits)
     return fits
 
 
@@ -158,6 +161,15 @@ def _warn(fits: Fits, whole: Job, results: list[Any], radii: list[float]) -> Non
         has_no_baseline = next(iter(fits.values())).model._core.has_zero_baseline
         for caution in whole.events._cautions(zero_baseline=has_no_baseline):
             warn(caution, DataWarning)
+
+
+def _warn_of_parts(fits: Fits) -> None:
+    """One warning of all that the baselines and mark laws found amiss in their sequences."""
+    found = {label: cautions for label, fit in fits.items() if (cautions := of_parts(fit))}
+    if found:
+        label, (first, *_) = next(iter(found.items()))
+        some = f"{len(found):,} of {len(fits):,} fits ({listing(found, 3)})"
+        warn(f"There are doubts about {some}. For {label!r}: {first}", DataWarning)
 
 
 def _is_doubtful(fit: _core.Fit) -> bool:
