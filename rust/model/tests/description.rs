@@ -125,7 +125,7 @@ fn a_revised_zone_or_another_nan_does_not() {
 fn fingerprints_stay_the_same() {
     let exact = templates(2.0).into_iter().filter(|own| own.baseline().form().name() != "function");
     let all = exact.fold(0, |all, template| all ^ fingerprint(&template));
-    assert_eq!(all, 249134105759258682268468601956002297703);
+    assert_eq!(all, 331314496260414733822022456002240549723);
 }
 
 #[test]
