@@ -92,16 +92,26 @@ impl Transport for InProcess<'_> {
     }
 }
 
-fn statistics(source: &dyn Source, model: &Model, wanted: Wanted) -> Statistics {
+/// The exposure and the sums of a pass, without the padding, which holds whatever a path left.
+fn statistics(source: &dyn Source, model: &Model, wanted: Wanted) -> Vec<f64> {
     let mut request = Request::plain(model, wanted, Method::Auto, source.summary().scales);
     request.derivatives = vec![Block::Kernel];
-    source.statistics(&Pass::new(model, request, &Settings::default(), &()).unwrap()).unwrap()
+    let pass = Pass::new(model, request, &Settings::default(), &()).unwrap();
+    let Statistics { sums, exposure: mut all, .. } = source.statistics(&pass).unwrap();
+    for child in pass.layout.children.iter().filter(|_| !sums.is_empty()) {
+        let part = &sums[child.sums.clone()];
+        all.push(part[0]);
+        for channel in 0..pass.layout.channels.len() {
+            all.extend(&part[child.moments + channel * child.width..][..child.columns.len()]);
+        }
+        all.extend(&part[child.baseline..][..pass.layout.n_baseline]);
+    }
+    all
 }
 
-fn assert_close(found: &Statistics, expected: &Statistics) {
-    let all = |statistics: &Statistics| [&statistics.sums[..], &statistics.exposure].concat();
-    assert_eq!(all(found).len(), all(expected).len());
-    for (found, expected) in all(found).into_iter().zip(all(expected)) {
+fn assert_close(found: &[f64], expected: &[f64]) {
+    assert_eq!(found.len(), expected.len());
+    for (found, expected) in found.iter().zip(expected) {
         assert!(
             (found - expected).abs() <= 1e-6 * (1.0 + expected.abs()),
             "{found} is not {expected}"
