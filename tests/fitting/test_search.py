@@ -50,6 +50,16 @@ def test_a_shape_that_spans_a_burst_and_the_rest_is_found():
     assert fit.log_likelihood > wide.log_likelihood - 0.01
 
 
+@pytest.mark.parametrize("seed", [10404, 10739])
+def test_a_rare_type_has_its_decaying_baseline_searched_on_all_the_events(seed):
+    problem = random_problems.draw(seed)
+    fit, best = (
+        hk.fit(problem.events, problem.kernel(), init=init, **problem.options)
+        for init in (None, problem.truths[0])
+    )
+    assert fit.log_likelihood > best.log_likelihood - 0.01
+
+
 def test_times_near_the_largest_float_are_fitted():
     assert np.isfinite(hk.fit(hk.Events([0, 1, 1e200, 2e200], end=3e200)).log_likelihood)
 

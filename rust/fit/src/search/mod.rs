@@ -139,16 +139,20 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(whole.context.solver.seed);
     let (mut starts, lead) = first::starts(&problem, &gaps, &mut rng)?;
     let restarts = own_restarts(&problem)?;
-    let is_plain = if space.any_free(&space.kernel) {
-        let needed = 40.0 + space.n_free() as f64;
-        let hidden = || Ok::<_, FitError>(Gaps::of(whole)?.hidden_from(&gaps));
-        space.terms == 1
-            && is_shared(space)
-            && lead > needed
-            && if sample.is_some() { lead > needed + 3.0 * hidden()? } else { restarts == 0 }
-    } else {
-        restarts == 0
-    };
+    let mut seen = problem.source.summary().counts.clone();
+    let is_plain =
+        if sample.is_some() && !start::rare_baselines(whole, &starts[0].x, &seen).is_empty() {
+            false
+        } else if space.any_free(&space.kernel) {
+            let needed = 40.0 + space.n_free() as f64;
+            let hidden = || Ok::<_, FitError>(Gaps::of(whole)?.hidden_from(&gaps));
+            space.terms == 1
+                && is_shared(space)
+                && lead > needed
+                && if sample.is_some() { lead > needed + 3.0 * hidden()? } else { restarts == 0 }
+        } else {
+            restarts == 0
+        };
     if is_plain {
         starts.extend(start::random(&problem, &gaps, restarts / 2, &mut rng));
         if sample.is_none() {
@@ -179,6 +183,8 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
         if can_be_narrow(&problem)? {
             starts.extend(start::reshaped(space, &starts[0].x));
         }
+        starts.extend(start::rare_baselines(&problem, &starts[0].x, &seen));
+        seen.clone_from(&problem.source.summary().counts);
         let gaps = Gaps::of(&problem)?;
         best = settle(&problem, &gaps, starts, restarts, effort(&problem, stage), &mut rng)?;
     }

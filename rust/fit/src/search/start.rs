@@ -81,6 +81,19 @@ pub fn other_baselines(problem: &Problem, x: &[f64]) -> Vec<Start> {
     starts
 }
 
+/// Like [`other_baselines`], but only for types of which a sample has `seen` too few events to
+/// show the shape.
+pub fn rare_baselines(problem: &Problem, x: &[f64], seen: &[usize]) -> Vec<Start> {
+    let size = problem.space.baseline_axes.len();
+    let is_rare = |id: usize| id < problem.space.columns.start && seen[id / size] < 100;
+    let mut starts =
+        if (0..x.len()).any(is_rare) { other_baselines(problem, x) } else { Vec::new() };
+    for start in &mut starts {
+        (0..x.len()).filter(|&id| !is_rare(id)).for_each(|id| start.x[id] = x[id]);
+    }
+    starts
+}
+
 /// Lifts baselines that a sample left at or near 0, which more events may not bear.
 pub fn lift_baselines(problem: &Problem, x: &mut [f64]) {
     let crude = with_crude_linear(problem, x);
