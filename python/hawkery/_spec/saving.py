@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 from .. import _core
 from .._events.labels import check_names
@@ -44,10 +45,23 @@ def from_json(content: bytes) -> Blueprint:
         raise ParameterError(str(error)) from None
 
 
+class _Bare(str):
+    """Infinity or NaN that was written as a number, and now has the format's own spelling."""
+
+
+def _keeping_labels(entries: dict[str, Any]) -> dict[str, Any]:
+    """`entries`, unless that spelling would turn a type's label into text."""
+    if isinstance(names := entries.get("type_names"), list) and _Bare in map(type, names):
+        raise ParameterError("type_names holds a number that is not finite; use text")
+    return entries
+
+
 def _strict(content: bytes) -> str:
     """Strict JSON from all that Python takes as JSON: UTF-16, and a bare Infinity."""
     try:
-        return json.dumps(json.loads(content, parse_constant=str))
+        return json.dumps(json.loads(content, parse_constant=_Bare, object_hook=_keeping_labels))
+    except ParameterError:
+        raise
     except (ValueError, RecursionError) as error:
         raise ParameterError(f"it is not JSON: {error}") from None
 
