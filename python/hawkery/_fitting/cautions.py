@@ -198,7 +198,10 @@ def offspring(model: Model, counts: Floats) -> Floats:
     groups = {"all": np.zeros_like(children), "child": children, "pair": np.arange(len(children))}
     weights_per = next((s.per for s in kernel._slots() if s.source == "weight"), "all")
     weights = model._core.values("weight").reshape(-1, model._core.kernel.terms)
-    shares = weights[groups[weights_per]] * (model._blueprint.branching * counts[parents])[:, None]
+    # A kernel that has run far past the window can have any branching.
+    with np.errstate(over="ignore"):
+        shares = weights[groups[weights_per]] * model._blueprint.branching[:, None]
+        shares *= counts[parents][:, None]
     sums = [np.bincount(groups[kernel.per], term, layout.count(kernel.per)) for term in shares.T]
     return np.column_stack(sums)
 
