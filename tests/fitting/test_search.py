@@ -50,7 +50,7 @@ def test_a_shape_that_spans_a_burst_and_the_rest_is_found():
     assert fit.log_likelihood > wide.log_likelihood - 0.01
 
 
-@pytest.mark.parametrize("seed", [10404, 10739])
+@pytest.mark.parametrize("seed", [10404, 10696])
 def test_a_rare_type_has_its_decaying_baseline_searched_on_all_the_events(seed):
     problem = random_problems.draw(seed)
     fit, best = (
