@@ -41,8 +41,8 @@ def random_problems(seeds: range) -> str:
             print(f"{len(trials)} problems done", flush=True)
     rows = []
     for least in (0.1, 0.5, 10):
-        short = [trial.is_cautioned for trial in trials if trial.shortfall > least]
-        rows.append([f"{least:g}", str(short.count(False)), str(short.count(True))])
+        cautioned = [trial.is_cautioned for trial in trials if trial.shortfall > least]
+        rows.append([f"{least:g}", str(cautioned.count(False)), str(cautioned.count(True))])
     table = markdown.table(["More short than", "With no caution", "With a caution"], rows)
     return (
         f"{table}\n\nSeeds {seeds[0]} to {seeds[-1]}. "

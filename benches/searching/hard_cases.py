@@ -104,7 +104,7 @@ def miyagi(folder: Path) -> Verdict:
 
 
 REAL: dict[str, Callable[[Path], Verdict]] = {
-    **{f"AAPL orders, {n} terms": lambda at, n=n: mixture(at, n) for n in BEST_MIXTURES},  # type: ignore[misc]
+    **{f"AAPL orders, {n} terms": lambda at, n=n: mixture(at, n) for n in BEST_MIXTURES},
     "AAPL orders, a decay for each pair": each_pair,
     "A dead term": dead_term,
     "A warm start": warm_start,

@@ -293,3 +293,21 @@ def test_the_unix_column_of_a_file_with_no_header():
         "815,10.2,1700000004000,True",
     ]
     assert read("\n".join(rows), time_format="unix_ms").times.tolist() == [0, 0.75, 3.75]
+
+
+UNIX_IN_PARTS = "timestamp,usec,x\n1700000000,100,a\n1700000000,500000,b\n1700000003,250000,a\n"
+
+
+def test_unix_seconds_keep_the_fractions_beside_them():
+    assert read(UNIX_IN_PARTS, time_format="unix_s").times == approx([0, 0.4999, 3.2499])
+
+
+def test_unix_seconds_named_without_their_fractions_get_a_warning():
+    with pytest.warns(hk.DataWarning, match="usec"):
+        read(UNIX_IN_PARTS, time="timestamp", time_format="unix_s")
+
+
+def test_a_plain_time_is_read_though_another_date_orders_the_rows():
+    rows = [f"2024-03-0{day} 10:0{k}:00,2020-01-0{k}" for k, day in enumerate((5, 2, 9, 3), 1)]
+    events = read("\n".join(["time,start_date", *rows]), unit="min")
+    assert events.times == approx([0, 1442, 4319, 10081])

@@ -27,6 +27,7 @@ from .halves import (
     is_in_order,
     pair_up,
     starts_anew_each_day,
+    unix_fraction,
     varies,
 )
 from .lists import rises_along_rows
@@ -68,6 +69,9 @@ def _compare(table: Table, chosen: int, other: int, options: Options) -> str | N
     is_better_named = [_OF_THE_EVENT & {*words(table.columns[at])} for at in (chosen, other)]
     if is_better_named[0] or is_better_named[1]:
         return None if is_better_named[0] else "rival"
+    # A plain "time" is the event's, whatever a "start_date" does.
+    if words(table.columns[chosen]) == ["time"] and date_parts.qualifier(table.columns[other]):
+        return None
     is_the_order = len(np.unique(theirs)) > 2 and is_in_order(theirs) and not is_in_order(ours)
     return "rival" if is_the_order and not options.sequence else None
 
@@ -275,4 +279,4 @@ def guess_time(table: Table, options: Options, *, is_alone: bool) -> list[int]:
             f"{label(table, rest[0])} of {table.name} seems to hold a part of the time; give time "
             "as all its columns, from the year down, with time_format if they say AM or PM"
         )
-    return positions
+    return positions + (unix_fraction(table, positions) if options.time_format == "unix_s" else [])

@@ -227,6 +227,16 @@ def _is_fraction(table: Table, time: int, position: int) -> bool:
     return not (steps < 0).any() and bool(is_named or (steps > 0).any())
 
 
+def unix_fraction(table: Table, positions: Sequence[int]) -> list[int]:
+    """The next column, if this is one of whole Unix seconds and that has their fractions."""
+    at = positions[0]
+    if len(positions) > 1 or at + 1 == len(table.columns) or holds(table, at) != "number":
+        return []
+    values = known_numbers(table, at)
+    is_whole = table.has_header and unix_format_of(values) == "unix_s" and not (values % 1).any()
+    return [at + 1] if is_whole and _is_fraction(table, at, at + 1) else []
+
+
 def halves_of_days(table: Table, positions: Sequence[int]) -> list[int]:
     """The other columns that say AM or PM, if the hours in these are of a twelve-hour clock."""
 

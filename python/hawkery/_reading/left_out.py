@@ -4,7 +4,7 @@ import re
 
 from ..errors import warn
 from .contents import holds
-from .halves import completed, find_dates, find_day_labels, varies
+from .halves import completed, find_dates, find_day_labels, unix_fraction, varies
 from .names import is_aside, label
 from .rows import RowReader
 from .table import as_text
@@ -30,6 +30,8 @@ def _left_out(reader: RowReader) -> tuple[str, list[int]] | None:
             return "date", days[0]
     if len(whole := completed(table, positions)) > len(positions) and whole[-1] in others:
         return "fraction, offset, AM or PM", whole[-1:]
+    if (fraction := unix_fraction(table, positions)) and fraction[0] in others:
+        return "fraction", fraction
     return None
 
 
