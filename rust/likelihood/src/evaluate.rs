@@ -235,6 +235,9 @@ impl<'a> Evaluator<'a> {
         for piece in &batch.pieces {
             let mut waiting = piece.range.start;
             for index in piece.scored() {
+                if index % 1024 == 0 && self.monitor.stopped() {
+                    return Err(FitError::Interrupted);
+                }
                 while batch.times[waiting] < batch.times[index] {
                     earlier[batch.types[waiting] as usize] += weight(waiting);
                     waiting += 1;
