@@ -75,7 +75,7 @@ def test_infinity_is_valid_json(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
         ('"hawkery-model"', '"other"', "lacks"),
         ('"power_law"', '"fractal"', "'fractal' is unknown"),
         ('"scale"', '"size"', "lacks the entry 'scale'"),

@@ -115,9 +115,19 @@ impl Branching {
     /// # Errors
     /// With the wrong number of values, or a negative or infinite one.
     pub fn new(edges: Arc<Edges>, values: Vec<f64>) -> Result<Self, Error> {
+        let branching = Self::signed(edges, values)?;
+        branching.check(false, false)?;
+        Ok(branching)
+    }
+
+    /// Like [`new`](Self::new), for a model with a link: a negative value is inhibition.
+    ///
+    /// # Errors
+    /// With the wrong number of values, or an infinite one.
+    pub fn signed(edges: Arc<Edges>, values: Vec<f64>) -> Result<Self, Error> {
         Error::unless_length("branching", values.len(), edges.count())?;
         let branching = Self { edges, values };
-        branching.check(false)?;
+        branching.check(false, true)?;
         Ok(branching)
     }
 
@@ -144,8 +154,8 @@ impl Branching {
         &self.values
     }
 
-    pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
-        crate::parameter::check_rows(&[Parameter::linear("branching")], &self.values, complete)
+    pub(crate) fn check(&self, complete: bool, signed: bool) -> Result<(), Error> {
+        crate::parameter::check_amplitudes("branching", &self.values, complete, signed)
     }
 }
 

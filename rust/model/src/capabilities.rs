@@ -147,6 +147,11 @@ pub const RESTRICTIONS: &[Restriction] = {
             find: |model| lawless(model, model.kernel().stretch()?.mark()),
         },
         Restriction {
+            part: "a link",
+            rules_out: &[(Operation::ALL, "leave the link out")],
+            find: |model| model.link().map(|link| link.name().into()),
+        },
+        Restriction {
             part: "a nuclear norm",
             rules_out: &[(&[Em], "leave accelerate on")],
             find: named_by_caller,

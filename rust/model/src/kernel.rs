@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::blocks::Definition;
 use crate::differenced::Differenced;
-use crate::parameter::check_rows;
+use crate::parameter::{check_amplitudes, check_rows};
 use crate::{Axis, Delay, Edges, Error, Family, Parameter, Productivity, Quantity};
 
 /// Which edges share one set of values.
@@ -163,7 +163,7 @@ impl Kernel {
     /// When a value is unset or out of range.
     pub fn delays(&self, edges: &Edges) -> Result<Vec<Box<dyn Delay>>, Error> {
         let kernel = self.clone().expanded(edges)?;
-        kernel.check(true)?;
+        kernel.check(true, true)?;
         let count = self.sharing.groups(edges) * self.terms;
         let size = self.family.parameters().len();
         (0..count).map(|k| self.family.at(&kernel.values[k * size..][..size])).collect()
@@ -195,12 +195,13 @@ impl Kernel {
         Ok(self)
     }
 
-    pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
+    pub(crate) fn check(&self, complete: bool, signed: bool) -> Result<(), Error> {
         check_rows(&self.family.parameters(), &self.values, complete)?;
-        check_rows(&[Parameter::linear("weights")], &self.weights, complete)?;
+        check_amplitudes("weights", &self.weights, complete, signed)?;
         for weights in self.weights.chunks(self.terms) {
             let sum: f64 = weights.iter().sum();
-            if !((sum - 1.0).abs() <= 1e-9 || weights.iter().all(|weight| weight.is_nan())) {
+            let size: f64 = weights.iter().map(|weight| weight.abs()).sum();
+            if !((sum - 1.0).abs() <= 1e-9 * size || weights.iter().all(|weight| weight.is_nan())) {
                 let rule =
                     "1; give all the weights of a mixture, or leave them all to be estimated";
                 return Err(Error::value("the sum of the weights", sum, rule));

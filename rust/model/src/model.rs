@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Baseline, Branching, Edges, Error, Kernel, MarkLaw, Productivity};
+use crate::{Baseline, Branching, Edges, Error, Kernel, Link, MarkLaw, Productivity};
 
 /// A model in which some values are NaN, to be estimated. The rest stay fixed.
 #[derive(Clone, Debug)]
@@ -12,6 +12,7 @@ pub struct Template {
     pub(crate) kernel: Kernel,
     pub(crate) productivity: Option<Productivity>,
     mark_law: Option<Arc<dyn MarkLaw>>,
+    link: Option<Link>,
 }
 
 impl Template {
@@ -20,8 +21,40 @@ impl Template {
     /// # Errors
     /// When the parts' sizes disagree, or a value is out of range.
     pub fn new(baseline: Baseline, branching: Branching, kernel: Kernel) -> Result<Self, Error> {
+        Self::from_parts(None, baseline, branching, kernel)
+    }
+
+    /// A template with a link, whose branching and weights may be negative.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn linked(
+        link: Link,
+        baseline: Baseline,
+        branching: Branching,
+        kernel: Kernel,
+    ) -> Result<Self, Error> {
+        Self::from_parts(Some(link), baseline, branching, kernel)
+    }
+
+    /// [`new`](Self::new) or [`linked`](Self::linked).
+    #[doc(hidden)]
+    pub fn from_parts(
+        link: Option<Link>,
+        baseline: Baseline,
+        branching: Branching,
+        kernel: Kernel,
+    ) -> Result<Self, Error> {
         let kernel = kernel.expanded(branching.edges())?;
-        let template = Self { baseline, branching, kernel, productivity: None, mark_law: None };
+        let template = Self {
+            // Absent until a method adds them.
+            productivity: None,
+            mark_law: None,
+            link,
+            baseline,
+            branching,
+            kernel,
+        };
         template.check(false)?;
         Ok(template)
     }
@@ -50,6 +83,23 @@ impl Template {
         Self { mark_law: Some(mark_law), ..self }
     }
 
+    /// Passes the rate through `link`, so that a fit may find inhibition.
+    #[must_use]
+    pub fn with_link(self, link: Link) -> Self {
+        Self { link: Some(link), ..self }
+    }
+
+    /// The same template with no link.
+    ///
+    /// # Errors
+    /// When a value is negative.
+    #[doc(hidden)]
+    pub fn without_link(&self) -> Result<Self, Error> {
+        let template = Self { link: None, ..self.clone() };
+        template.check(false)?;
+        Ok(template)
+    }
+
     /// The same template with other parts in place of these three.
     ///
     /// # Errors
@@ -60,14 +110,9 @@ impl Template {
         branching: Branching,
         kernel: Kernel,
     ) -> Result<Self, Error> {
-        let Self { baseline, branching, kernel, .. } = Self::new(baseline, branching, kernel)?;
-        Ok(Self {
-            baseline,
-            branching,
-            kernel,
-            productivity: self.productivity.clone(),
-            mark_law: self.mark_law.clone(),
-        })
+        let Self { baseline, branching, kernel, .. } =
+            Self::from_parts(self.link, baseline, branching, kernel)?;
+        Ok(Self { baseline, branching, kernel, ..self.clone() })
     }
 
     /// The number of types.
@@ -105,10 +150,20 @@ impl Template {
         self.mark_law.as_ref()
     }
 
+    /// The link, if the rate is not the plain sum of baseline and excitation.
+    pub fn link(&self) -> Option<Link> {
+        self.link
+    }
+
+    /// Whether the branching and the weights may be negative.
+    pub fn is_signed(&self) -> bool {
+        self.link.is_some()
+    }
+
     pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
         self.baseline.check(self.n_types(), complete)?;
-        self.branching.check(complete)?;
-        self.kernel.check(complete)?;
+        self.branching.check(complete, self.is_signed())?;
+        self.kernel.check(complete, self.is_signed())?;
         self.productivity.as_ref().map_or(Ok(()), |productivity| productivity.check(complete))
     }
 }

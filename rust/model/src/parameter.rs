@@ -104,6 +104,22 @@ pub(crate) fn check_rows(
     pairs.try_for_each(|(parameter, &value)| parameter.check(value, complete))
 }
 
+/// Checks factors of the excitation, which only a link lets be negative.
+pub(crate) fn check_amplitudes(
+    name: &'static str,
+    values: &[f64],
+    complete: bool,
+    signed: bool,
+) -> Result<(), Error> {
+    check_rows(&[Parameter::real(name)], values, complete)?;
+    match values.iter().find(|&&value| value < 0.0 && !signed) {
+        Some(&value) => {
+            Err(Error::value(name, value, "finite and not negative; for inhibition, give a link"))
+        }
+        None => Ok(()),
+    }
+}
+
 /// The shortest and longest times that the data can speak of.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]

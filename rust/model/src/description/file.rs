@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::part::{lacks, unknown_entry};
-use super::{Description, Entries, FOREIGN, Part, Value, entries, json, kernel};
+use super::{Description, Entries, FOREIGN, Part, Value, added, entries, json, kernel};
 use crate::{Cycle, Error, Model};
 
 const FORMAT: &str = "hawkery-model";
-const VERSION: usize = 1;
+const VERSION: usize = 2;
 const CLOCK: [&str; 4] = ["unit", "origin", "timezone", "time_format"];
 
 impl Description {
@@ -93,6 +93,8 @@ impl Description {
             "mark_law",
         ]
         .map(|name| (name, file.shift_remove(name).filter(|value| *value != Value::Null)));
+        let added = added::ENTRIES.iter().filter_map(|&name| file.shift_remove_entry(name));
+        let added = added.filter(|(_, value)| *value != Value::Null).collect();
         if let Some(name) = file.keys().next() {
             return Err(unknown_entry(name));
         }
@@ -112,6 +114,7 @@ impl Description {
             kernel: Part::from_value("kernel", required(kernel)?)?,
             productivity: part(productivity)?,
             mark_law: part(mark_law)?,
+            added,
         })
     }
 
@@ -131,12 +134,13 @@ impl Description {
             ("mark_law", self.mark_law.map(Value::from)),
         ];
         file.extend(rest.into_iter().filter_map(|(name, value)| Some((name.into(), value?))));
+        file.extend(self.added);
         file
     }
 
     /// The text of the file, with a line for each entry and each row of a matrix.
     pub fn to_json(self) -> String {
-        let mut file = entries([("format", FORMAT.into()), ("version", VERSION.into())]);
+        let mut file = entries([("format", FORMAT.into()), ("version", self.version().into())]);
         file.extend(self.into_entries());
         json::write(&Value::Object(file), Some(0)) + "\n"
     }

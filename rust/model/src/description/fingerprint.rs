@@ -39,6 +39,10 @@ pub fn fingerprint(template: &Template) -> u128 {
     let rounded =
         |probe: f64| if probe.is_nan() { 0 } else { probe.to_bits().wrapping_add(1 << 28) >> 29 };
     let mut bytes = description.to_bytes();
+    if description.added.is_empty() {
+        // Their count, which the bytes of version 1 lack.
+        bytes.pop();
+    }
     bytes.extend(probes.into_iter().flat_map(|probe| rounded(probe).to_le_bytes()));
     xxh3_128(&bytes)
 }

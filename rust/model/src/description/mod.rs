@@ -8,6 +8,7 @@
 //! family, the changes of a local clock, and the name of a part from another crate.
 //! [`Description::for_saving`] refuses those by name.
 
+mod added;
 mod file;
 mod fingerprint;
 mod groups;
@@ -56,6 +57,8 @@ pub struct Description {
     pub productivity: Option<Part>,
     /// The distribution of the marks, if it is known.
     pub mark_law: Option<Part>,
+    /// The entries that version 2 of the format added. It stays the last field, for fingerprints.
+    pub added: Entries,
 }
 
 /// What a description only names, and whoever builds it must give.
@@ -102,6 +105,7 @@ impl Description {
             kernel: template.kernel().describe(&groups),
             productivity: template.productivity().map(Productivity::describe),
             mark_law: None,
+            added: added::describe(template),
         }
     }
 
@@ -126,9 +130,10 @@ impl Description {
         };
         let fields = baseline_fields(&*form);
         let rates = groups.values(&fields, Sharing::Child, &self.baseline.parameters)?;
-        let mut template = Template::new(
+        let mut template = Template::from_parts(
+            self.link()?,
             Baseline::new(form, rates),
-            Branching::new(groups.edges.clone(), branching)?,
+            Branching::signed(groups.edges.clone(), branching)?,
             Kernel::from_part(&self.kernel, &groups, supplied.family.as_ref())?,
         )?;
         if let Some(part) = &self.productivity {
@@ -137,7 +142,7 @@ impl Description {
         if let Some(part) = &self.mark_law {
             template = template.with_mark_law(mark_law(part)?);
         }
-        Ok(template)
+        self.with_added(template)
     }
 
     /// Bytes for another copy of this release.

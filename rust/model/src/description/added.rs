@@ -1,0 +1,54 @@
+//! The parts that version 2 of the format added.
+//!
+//! A model with none of them is written as version 1, and keeps the fingerprint that it had. A
+//! model with any is version 2, which a release that would ignore the part refuses.
+
+use super::{Description, Entries, Part, Value};
+use crate::{Error, Link, Template};
+
+/// The entries of a file that version 1 lacks, in the order in which they are written.
+pub(super) const ENTRIES: &[&str] =
+    &["link", "modulation", "drivers", "spread", "background", "region"];
+
+/// The kinds of baseline, kernel, productivity and mark law that version 1 lacks.
+const KINDS: &[&str] = &[];
+
+/// Those of the [`ENTRIES`] that `template` has.
+pub(super) fn describe(template: &Template) -> Entries {
+    let mut added = Entries::new();
+    if let Some(link) = template.link() {
+        added.insert("link".into(), link.describe().into());
+    }
+    added
+}
+
+impl Description {
+    /// The earliest version of the format that can hold it.
+    pub fn version(&self) -> usize {
+        let parts = [&self.baseline, &self.kernel].into_iter();
+        let mut parts = parts.chain(&self.productivity).chain(&self.mark_law);
+        let has_new_kind = parts.any(|part| KINDS.contains(&part.kind.as_str()));
+        if has_new_kind || !self.added.is_empty() { 2 } else { 1 }
+    }
+
+    /// The added entry `role`, as a part.
+    fn added_part(&self, role: &str) -> Result<Option<Part>, Error> {
+        self.added.get(role).map(|value| Part::from_value(role, Value::clone(value))).transpose()
+    }
+
+    /// The link, which is read first because it decides what values the other parts may have.
+    pub(super) fn link(&self) -> Result<Option<Link>, Error> {
+        self.added_part("link")?.as_ref().map(Link::from_part).transpose()
+    }
+
+    /// `template` with the added parts.
+    pub(super) fn with_added(&self, template: Template) -> Result<Template, Error> {
+        for role in self.added.keys() {
+            match role.as_str() {
+                "link" => {}
+                unknown => return Err(super::part::unknown_entry(unknown)),
+            }
+        }
+        Ok(template)
+    }
+}
