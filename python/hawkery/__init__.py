@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._checking.check import Check
     from ._checking.gain import Gain
     from ._events.events import Events
+    from ._events.region import Region
     from ._fitting.comparison import compare
     from ._fitting.each import fit_each
     from ._fitting.fits import Fits
@@ -84,6 +85,7 @@ __all__ = [
     "Piecewise",
     "PowerLaw",
     "ReadError",
+    "Region",
     "Residuals",
     "Scaled",
     "Solver",
@@ -126,6 +128,7 @@ _HOMES = {
         "StabilityWarning",
     ),
     "_events.events": ("Events",),
+    "_events.region": ("Region",),
     "_fitting.each": ("fit_each",),
     "_fitting.fits": ("Fits",),
     "_fitting.fitting": ("fit",),

@@ -55,6 +55,23 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
     add("--merge-marks", metavar="RULE", help="max (default), min, sum, mean, first or last")
     add("--seed", type=int, metavar="N", help="the seed of everything random")
 
+    add = parser.add_argument_group("places").add_argument
+    add("--location", nargs=2, metavar=("X", "Y"), help="the columns of places, such as lon lat")
+    add("--region", metavar="FILE", help="where events were observed: GeoJSON, or CSV of corners")
+    bounds = ("X0", "X1", "Y0", "Y1")
+    add("--box", dest="region", nargs=4, type=float, metavar=bounds, help="a rectangular region")
+    add(
+        "--geographic",
+        action=argparse.BooleanOptionalAction,
+        help="whether places are in degrees (default: if the columns' names say so)",
+    )
+    add(
+        "--jitter-locations",
+        type=float,
+        metavar="WIDTH",
+        help="spread repeated addresses over a square this wide (km if geographic)",
+    )
+
     add = parser.add_argument_group("clock").add_argument
     add("--unit", help="the unit of the analysis: ms, s, min, h, day... (default for dates: s)")
     add(
@@ -108,7 +125,10 @@ def read_events(
     if not is_store(arguments):
         from .._reading.gathering import gather, with_defaults
 
-        return gather(arguments.files, with_defaults(defaults | options), default_zone)
+        events = gather(arguments.files, with_defaults(defaults | options), default_zone)
+        if (width := getattr(arguments, "jitter_locations", None)) is None:
+            return events
+        return events.jitter_locations(width, seed=options.get("seed", 0))
     store = Store.open(arguments.files[0])
     if unused := sorted(options.keys() - {"start", "end", "seed"}):
         raise ParameterError(

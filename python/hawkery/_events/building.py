@@ -127,7 +127,9 @@ def core_state(core: _core.Events) -> dict[str, Any]:
     open_starts[has_history] = times[last_history] == starts[has_history]
     rows = core.rows
     codes = np.repeat(np.arange(core.n_sequences, dtype=np.uint32), np.diff(offsets))
+    places = {"locations": core.locations, "region": core.region} if core.region else {}
     return {
+        **places,
         "times": times,
         "types": (core.types, core.n_types) if core.n_types > 1 else None,
         "sequences": (codes, core.n_sequences) if core.n_sequences > 1 else None,
@@ -145,6 +147,8 @@ def subset(core: _core.Events, kept: NDArray[np.bool_], **changes: Any) -> _core
     state = core_state(core)
     state["times"], state["rows"] = core.times[kept], core.rows[kept]
     state["marks"] = [(name, values[kept]) for name, values in core.marks]
+    if core.locations:
+        state["locations"] = tuple(values[kept] for values in core.locations)
     for name in ("types", "sequences"):
         state[name] = state[name] and (state[name][0][kept], state[name][1])
     return _core.Events.build(**state | changes)

@@ -17,6 +17,9 @@ def event_columns(events: "Events") -> dict[str, Any]:
         columns["type"] = label_array(events.type_names)[events.types]
     if events.sequence_names != (0,):
         columns["sequence"] = label_array(events.sequence_names)[events.sequences]
+    if (region := events.region) is not None and (points := events.locations) is not None:
+        names = ("longitude", "latitude") if region.geographic else ("x", "y")
+        columns |= dict(zip(names, points.T.copy(), strict=True))
     last = {name.removesuffix("s"): values for name, values in events._lineage.items()}
     if not (scored := events.scored).all():
         last = {"scored": scored, **last}

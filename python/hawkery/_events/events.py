@@ -14,9 +14,10 @@ from .._tables.frames import make_frame, write_csv
 from .._time.clock import Clock
 from .._time.times import read_events_column
 from ..errors import DataError, ParameterError
-from . import building, splitting
+from . import building, locating, splitting
 from .columns import event_columns
 from .labels import Label, as_label, listing, positions
+from .region import Region
 from .remarks import Remarks, count, remarks_on
 from .slicing import sliced
 from .windows import read_bound
@@ -55,6 +56,12 @@ class Events:
         time_format: ``"unix_s"``, ``"unix_ms"``, ``"unix_us"`` or ``"unix_ns"`` if numbers are
             dates; ``"day_first"``, ``"month_first"`` or ``strptime`` codes for text.
         repeated_hour: Which instant a local time means if the clocks repeat or skip it.
+        locations: The place of each event, with shape (n, 2): x and y, or longitude and latitude.
+            Ties are then merged only if they share a place.
+        region: Where events were observed: a `Region`, its shape, or a box as
+            ``(x0, x1, y0, y1)``. By default it is their bounding box. Events outside it are not
+            scored. Under a model with a spread they excite, and other models leave them out.
+        geographic: Whether coordinates are degrees, if `region` is not a `Region` that says so.
     """
 
     __module__ = "hawkery"
@@ -86,6 +93,9 @@ class Events:
         timezone: str | None = None,
         time_format: str | None = None,
         repeated_hour: Literal["error", "earlier", "later"] = "error",
+        locations: Any = None,
+        region: Any = None,
+        geographic: bool | None = None,
     ) -> None:
         changes: dict[str, int] = {}
         if isinstance(times, building.FromRows):
@@ -112,10 +122,13 @@ class Events:
                 merge_marks=rules,
                 seed=building.check_seed(seed),
                 resolution=None if resolution is None else clock.duration(resolution, "resolution"),
+                **locating.arguments(locations, region, geographic),
             )
         self._clock, self._sequence_names, self._lineage = clock, names, {}
         remarks = remarks_on(self._core, start, end, sorted({rule for _, rule in rules}))
         remarks = remarks.adding(*(note.format(count(n)) for note, n in changes.items()))
+        if region is None and (box := self.region) is not None:
+            remarks = remarks.adding(locating.box_note(box))
         labelled = (("type", types), ("sequence", sequences))
         lacks = (what for what, labels in labelled if labels is None)
         self._remarks = replace(remarks, lacks=tuple(lacks))
@@ -143,8 +156,8 @@ class Events:
         return cls(times, types, start=start, end=end, **options)
 
     def __len__(self) -> int:
-        """The number of events inside their windows."""
-        return len(self._core)
+        """The number of events inside their windows, and inside the region if there is one."""
+        return len(self._core) if self.inside is None else int(self.counts.sum())
 
     def __repr__(self) -> str:
         parts = [count(len(self))]
@@ -153,6 +166,8 @@ class Events:
         if self.marks:
             parts.append(f"marks {listing(self.marks, 6)}")
         parts.append(self._show_window())
+        if (region := self.region) is not None:
+            parts.append(region._show())
         return f"<Events: {'; '.join(parts)}{f'; unit {self.unit}' if self.unit else ''}>"
 
     @property
@@ -177,13 +192,33 @@ class Events:
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        """The number of events of each type inside the windows."""
-        return self._core.counts
+        """The number of events of each type inside the windows and the region."""
+        return self._core.counts if self.inside is None else self._core.counts_inside
 
     @property
     def marks(self) -> Mapping[str, NDArray[np.float64]]:
         """Each mark's values, by name."""
         return MappingProxyType(dict(self._core.marks))
+
+    @property
+    def locations(self) -> NDArray[np.float64] | None:
+        """The place of each event as it was given, with shape (n, 2), if they have places."""
+        if (pair := getattr(self._core, "locations", None)) is None:
+            return None
+        points = np.column_stack(pair)
+        points.flags.writeable = False
+        return points
+
+    @property
+    def region(self) -> Region | None:
+        """Where the events were observed, if they have places."""
+        core = getattr(self._core, "region", None)
+        return None if core is None else Region._wrap(core)
+
+    @property
+    def inside(self) -> NDArray[np.bool_] | None:
+        """Whether each event is in the region or on its boundary, if they have places."""
+        return getattr(self._core, "inside", None)
 
     @property
     def sequences(self) -> NDArray[np.int64]:
@@ -212,10 +247,11 @@ class Events:
 
     @property
     def scored(self) -> NDArray[np.bool_]:
-        """Whether each event is inside its window, and so not history."""
+        """Whether each event is inside its window, and so not history, and inside the region."""
         history = self._core.n_history
         lengths = np.column_stack([history, np.diff(self._core.offsets) - history]).ravel()
-        return np.repeat(np.tile([False, True], self.n_sequences), lengths)
+        in_window = np.repeat(np.tile([False, True], self.n_sequences), lengths)
+        return in_window if (inside := self.inside) is None else in_window & inside
 
     @property
     def rows(self) -> NDArray[np.int64]:
@@ -250,7 +286,7 @@ class Events:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was guessed, dropped, merged or moved on the way from the source."""
-        return tuple(self._remarks.sentences(self._core))
+        return (*self._remarks.sentences(self._core), *locating.notes(self))
 
     @property
     def parents(self) -> NDArray[np.int64] | None:
@@ -313,11 +349,32 @@ class Events:
         """
         return sliced(self, start, end, sequences)
 
+    def with_region(self, region: Any) -> Self:
+        """The same events, as observed over another region: a `Region`, its shape, or a box."""
+        return locating.with_region(self, region)
+
+    def within_region(self) -> Self:
+        """The events without those outside the region, which then excite nothing."""
+        return locating.within_region(self)
+
+    def jitter_locations(self, width: float, *, seed: int = 0) -> Self:
+        """Move each event that shares its location to a random point in a square about it.
+
+        This is the remedy for addresses rounded to a block or a grid. No event crosses the
+        region's boundary.
+
+        Args:
+            width: The side of the square: the precision of the locations, in km if geographic.
+            seed: The seed of the moves.
+        """
+        return locating.jittered(self, width, seed)
+
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each event, in the first installed of pandas, Polars and Arrow.
 
-        The columns are ``time`` and, where they apply, ``date``, ``type``, ``sequence``, the
-        marks, ``scored``, and a simulation's ``parent``, ``generation`` and ``delay``.
+        The columns are ``time`` and, where they apply, ``date``, ``type``, ``sequence``,
+        ``x`` and ``y`` (or ``longitude`` and ``latitude``), the marks, ``scored``, and a
+        simulation's ``parent``, ``generation`` and ``delay``.
         """
         return make_frame(event_columns(self), backend, zone=self.timezone)
 
@@ -372,6 +429,21 @@ class Events:
         if len(core.times) != len(self.times) or "_sequence_names" in changes:
             events._lineage = splitting.carry_lineage(self._lineage, self._core, core)
         return events
+
+    @property
+    def _plane(self) -> NDArray[np.float64]:
+        """The locations in the region's plane. It is an error if there are none."""
+        points, region = locating.located(self)
+        return region.project(points)
+
+    def _n_repeated_locations(self) -> int:
+        """The number of events at the very place of an earlier one."""
+        points, _ = locating.located(self)
+        return len(points) - len(np.unique(points @ [1, 1j]))
+
+    def _seen_by(self, parts: Mapping[str, Any]) -> Self:
+        """These events as a model with these parts takes them: with no spread, those inside."""
+        return self if "spread" in parts else self.within_region()
 
     def _in_memory(self) -> "Events":
         """These events with real arrays. A store loads itself, if it is small enough."""

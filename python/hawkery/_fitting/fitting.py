@@ -37,6 +37,9 @@ class Job:
     solver: Solver
     progress: bool | None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "events", self.events._seen_by(self.blueprint.parts))
+
     def run(self, penalty: "Regulariser | None" = None) -> Fit:
         """The fit, with no warnings given."""
         template, init, terms = self.arguments(penalty)

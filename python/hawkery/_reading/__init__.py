@@ -44,6 +44,9 @@ def read(
     sheet: str | int | None = None,
     per_row: bool = False,
     repeated_hour: Literal["error", "earlier", "later"] = "error",
+    location: str | Sequence[str | int] | None = None,
+    region: Any = None,
+    geographic: bool | None = None,
 ) -> Events:
     """Read events from files or data frames, as they are.
 
@@ -79,6 +82,8 @@ def read(
         sheet: The sheet of a workbook or the table of a page, by name or position; or the key
             under which JSON or an ``.npz`` file has the events.
         per_row: Whether each row lists the times of one sequence, as spike trains are written.
+        location: The two columns of each event's place: x and y, or longitude and latitude.
+        geographic: Whether those are degrees. By default they are if their names say so.
 
     Raises:
         ReadError: The source is unreadable or ambiguous. The message names the line, the value

@@ -22,6 +22,7 @@ from . import read, sessions
 from .labels import Registry
 from .memory import check_room
 from .options import Options
+from .places import is_geographic
 from .sources import TOO_LARGE, explaining
 from .stream import EventBatch, EventStream
 
@@ -37,6 +38,7 @@ class Columns:
     sequences: Coded | None
     marks: dict[str, NDArray[np.float64]]
     rows: NDArray[np.int64] | None
+    locations: NDArray[np.float64] | None = None
 
     def within(self, days: sessions.Sessions) -> Self:
         kept = days.kept
@@ -46,6 +48,7 @@ class Columns:
             days.sequences,
             {name: values[kept] for name, values in self.marks.items()},
             kept if self.rows is None else self.rows[kept],
+            None if self.locations is None else self.locations[kept],
         )
 
 
@@ -80,7 +83,8 @@ def _join(batches: list[EventBatch], stream: EventStream) -> Columns:
             for name in stream.mark_names
         }
     kept = None if is_whole else np.concatenate(list(rows))
-    return Columns(times.result(), types, sequences, marks, kept)
+    points = np.hstack([batch.location for batch in batches]).T if stream.location_names else None
+    return Columns(times.result(), types, sequences, marks, kept, points)
 
 
 def _collect(stream: EventStream) -> list[EventBatch]:
@@ -91,7 +95,7 @@ def _collect(stream: EventStream) -> list[EventBatch]:
         n_rows += len(batch.times)
         # The columns are joined, and then the events get their times and types in order.
         n_labels = (batch.types is not None) + (batch.sequences is not None)
-        row_bytes = 24 + 4 * n_labels + 8 * len(batch.marks)
+        row_bytes = 24 + 4 * n_labels + 8 * len(batch.marks) + 56 * len(batch.location)
         check_room(n_rows * row_bytes, f"{stream.name}, with over {n_rows:,} events,", TOO_LARGE)
     return batches
 
@@ -148,8 +152,16 @@ def gather(source: Any, settings: Mapping[str, Any], default_zone: str | None = 
         columns.types,
         marks=columns.marks,
         sequences=columns.sequences,
+        locations=columns.locations,
+        region=settings["region"],
+        geographic=is_geographic(stream.location_names, settings),
         **{name: settings[name] for name in _OF_EVENTS},
     )
+    if len(events._core) and not len(events):
+        raise ReadError(
+            f"the region holds no event of {stream.name} in the window, {events._show_window()}; "
+            "check region, start and end"
+        )
     if not len(events):
         first, last = map(clock.show, np.percentile(clock.event_times(columns.times), [0, 100]))
         raise ReadError(

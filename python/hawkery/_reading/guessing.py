@@ -165,6 +165,7 @@ def _vetted(
     found, dates = holds(table, chosen), [it for it in dates if chosen not in it.positions]
     others = [at for at, name in enumerate(table.columns) if at != chosen and not is_aside(name)]
     used = {*find_columns(table, options.type, "type"), *find_columns(table, options.mark, "mark")}
+    used.update(find_columns(table, options.location, "location"))
     others = [at for at in others if at not in used]
     halves: list[list[int]] = []
     if holds_dates_alone(table, chosen):

@@ -48,6 +48,7 @@ class Options:
     type: tuple[Column, ...] = ()
     mark: tuple[Column, ...] = ()
     sequence: tuple[Column, ...] = ()
+    location: tuple[Column, ...] = ()
     per_file: bool = False
     per_row: bool = False
     where: str | None = None
@@ -74,6 +75,7 @@ class Options:
         """From all the keyword arguments of `read`."""
         given = {it.name: settings[it.name] for it in fields(cls) if it.name in settings}
         given |= {it: as_columns(given[it], it) for it in ("time", "type", "mark", "sequence")}
+        given["location"] = as_columns(given["location"], "location")
         bounds = (settings["start"], settings["end"])
         is_own = any(it is None or (isinstance(it, str) and it == "own") for it in bounds)
         return cls(**given, has_window=not is_own and settings["session"] is None)
@@ -103,7 +105,7 @@ class Options:
 
     def wanted_names(self) -> list[str]:
         """The column names given, which help to find the header and its encoding."""
-        columns = (*self.time, *self.type, *self.mark, *self.sequence)
+        columns = (*self.time, *self.type, *self.mark, *self.sequence, *self.location)
         return [
             name for name in columns if isinstance(name, str) and not re.fullmatch(r"\d+", name)
         ]

@@ -16,6 +16,7 @@ from .labels import Labels, combine, read_labels
 from .names import find_columns, label
 from .numbers import NumberColumn
 from .options import Options
+from .places import location_columns
 from .table import MISSING, Batch, Table, as_text, plain
 from .times import DateOrder, TimeColumn
 from .where import RowFilter
@@ -46,6 +47,7 @@ class Rows:
     types: BatchCodes | None
     sequences: BatchCodes | None
     marks: list[NDArray[np.float64]]
+    location: list[NDArray[np.float64]]
     kept: NDArray[np.int64] | None
     n_read: int
     counts: Mapping[str, int]
@@ -73,6 +75,10 @@ class RowReader:
             NumberColumn(table, position, options.decimal)
             for position in find_columns(table, options.mark, "mark")
         ]
+        self.location = [
+            NumberColumn(table, position, options.decimal)
+            for position in location_columns(table, options)
+        ]
         per_file = options.per_file or (is_implied and not is_alone)
         self._file = pa.array([table.name]) if per_file else None
         self._filter = (
@@ -83,7 +89,7 @@ class RowReader:
                 *self.time.positions,
                 *self.types,
                 *self.sequences,
-                *(mark.position for mark in self.marks),
+                *(mark.position for mark in (*self.marks, *self.location)),
                 *(self._filter.positions if self._filter else ()),
             }
         )
@@ -100,12 +106,8 @@ class RowReader:
         if self._file is not None:
             none = np.zeros(len(batch), bool)
             sequences.insert(0, Labels(np.zeros(len(batch), np.int32), self._file, none))
-        marks = [mark.read(batch.columns[mark.position]) for mark in self.marks]
-        for mark, values in zip(self.marks, marks, strict=True):
-            describe = partial(
-                self._describe, batch, mark.position, "mark", "is not a finite number; correct it"
-            )
-            faults.append(Fault(~np.isfinite(values), describe))
+        marks = [self._numbers(batch, mark, "mark", faults) for mark in self.marks]
+        location = [self._numbers(batch, axis, "location", faults) for axis in self.location]
 
         wanted, undecided = np.ones(len(batch), bool), np.zeros(len(batch), bool)
         if self._filter is not None:
@@ -143,6 +145,7 @@ class RowReader:
             types=combine(types, kept) if types else None,
             sequences=combine(sequences, kept) if sequences else None,
             marks=marks if kept is None else [values[kept] for values in marks],
+            location=location if kept is None else [values[kept] for values in location],
             kept=kept,
             n_read=len(batch),
             counts={
@@ -162,6 +165,14 @@ class RowReader:
             return []
         labels = [plain(cells[position]) for position in self.sequences]
         return labels if self._file is None else [pa.repeat(self._file[0], len(labels[0])), *labels]
+
+    def _numbers(
+        self, batch: Batch, column: NumberColumn, role: str, faults: list[Fault]
+    ) -> NDArray[np.float64]:
+        values, reason = column.read(batch.columns[column.position]), "is not a finite number"
+        describe = partial(self._describe, batch, column.position, role, f"{reason}; correct it")
+        faults.append(Fault(~np.isfinite(values), describe))
+        return values
 
     def _labels(
         self, batch: Batch, positions: list[int], role: str, faults: list[Fault]

@@ -46,6 +46,7 @@ class EventBatch:
         types: Codes from `EventStream.types`, whose `finish` maps them to sorted names.
         sequences: The same, from `EventStream.sequences`.
         marks: Each mark's values, by name.
+        location: The two coordinates, or nothing.
         rows: The source row of each event, counted on through all sources.
         source: The position of the source that they came from.
     """
@@ -54,6 +55,7 @@ class EventBatch:
     types: NDArray[np.uint32] | None
     sequences: NDArray[np.uint32] | None
     marks: dict[str, NDArray[np.float64]]
+    location: list[NDArray[np.float64]]
     rows: range | NDArray[np.int64]
     source: int
 
@@ -86,6 +88,7 @@ class EventStream:
         first = self._readers[0]
         self.name = first.table.name if len(self._readers) == 1 else "the sources"
         self.mark_names = [first.table.columns[mark.position].strip() for mark in first.marks]
+        self.location_names = [first.table.columns[it.position].strip() for it in first.location]
         if len(first.types) == 1:
             sample = first.table.sample(first.types[0])
             if pa.types.is_dictionary(sample.type) and sample.type.ordered:
@@ -145,6 +148,7 @@ class EventStream:
             types=types,
             sequences=sequences,
             marks=dict(zip(self.mark_names, rows.marks, strict=True)),
+            location=rows.location,
             rows=range(first, first + rows.n_read) if rows.kept is None else first + rows.kept,
             source=source,
         )

@@ -31,7 +31,8 @@ class Parents(Immutable):
     __module__ = "hawkery"
 
     def __init__(self, model: Process, events: Events) -> None:
-        self._model, self._events = prepared_for(model, events), events
+        self._model = prepared_for(model, events)
+        self._events = events = events._seen_by(model._blueprint.parts)
         self._background = frozen(self._checker().background())
         if len(impossible := np.flatnonzero(np.isnan(self._background) & events.scored)):
             warn(impossible_event(events, int(impossible[0])))

@@ -20,7 +20,7 @@ def matched(model: Process, events: _Events) -> _Events:
             "here the events' sequences must be in the order of the baseline's covariates; "
             f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
         )
-    events = with_unnamed_mark(events, model._blueprint.parts)
+    events = with_unnamed_mark(events._seen_by(model._blueprint.parts), model._blueprint.parts)
     ours, theirs = model.type_names, events.type_names
     is_lacking = is_placeholder(theirs, "type" in events._remarks.lacks, ours)
     if len(ours) == len(theirs) == 1 and (0,) in (ours, theirs):

@@ -245,6 +245,11 @@ def add_files(addition: Addition, source: Any, given: dict[str, Any]) -> None:
     """Push the rows of anything that `read` takes, read with the options `given`."""
     settings = gathering.with_defaults(given)
     options = Options.of(settings)
+    if options.location or settings["region"] is not None:
+        raise DataError(
+            "a store cannot hold locations; read these events into memory, or store the two "
+            "coordinates as marks"
+        )
     _core.Events.build(
         np.zeros(1), ties=str(settings["ties"])
     )  # Refuses a bad rule before the work.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hawkery_events::{Bound as WindowBound, Events, EventsError, MergeRule, Ties};
+use hawkery_events::{Bound as WindowBound, Events, EventsError, Locations, MergeRule, Ties};
 use hawkery_likelihood::ensure_memory;
 use numpy::ndarray::ArrayView1;
 use numpy::{Element, PyArray1, PyArrayMethods};
@@ -12,6 +12,7 @@ use crate::Array;
 use crate::aligned::Aligned;
 use crate::codes::{Codes, code_integers};
 use crate::errors::{data_error, detached, parameter_error};
+use crate::region::PyRegion;
 use crate::watch::abandonable;
 
 /// Fewer events than this are sorted or copied in a moment.
@@ -113,7 +114,7 @@ impl PyEvents {
     /// Checks contiguous columns. Types and sequences are pairs of codes and their number.
     #[staticmethod]
     #[pyo3(signature = (times, *, types=None, sequences=None, marks=Vec::new(), rows=None, start=None, end=None,
-        open_starts=None, ties="keep", merge_marks=Vec::new(), seed=0, resolution=None))]
+        open_starts=None, ties="keep", merge_marks=Vec::new(), seed=0, resolution=None, locations=None, region=None))]
     #[allow(clippy::too_many_arguments)]
     fn build<'py>(
         times: Aligned<'py, f64>,
@@ -128,6 +129,8 @@ impl PyEvents {
         merge_marks: Vec<(String, String)>,
         seed: u64,
         resolution: Option<f64>,
+        locations: Option<(Aligned<'py, f64>, Aligned<'py, f64>)>,
+        region: Option<PyRef<'py, PyRegion>>,
     ) -> PyResult<Self> {
         let mut builder = Events::builder(times.as_slice()?).ties(tie_rule(ties, seed)?);
         if let Some((codes, count)) = &types {
@@ -141,6 +144,12 @@ impl PyEvents {
         }
         for (name, rule) in merge_marks {
             builder = builder.merge_mark(name, merge_rule(&rule)?);
+        }
+        if let Some((x, y)) = &locations {
+            builder = builder.locations(x.as_slice()?, y.as_slice()?);
+        }
+        if let Some(region) = region {
+            builder = builder.region(region.inner.clone());
         }
         if let Some(rows) = rows {
             builder = builder.rows(rows.as_slice()?.iter().map(|&row| row as usize).collect());
@@ -182,6 +191,40 @@ impl PyEvents {
         names
             .map(|name| (name.into(), view(this, |events| events.mark(name).unwrap_or_default())))
             .collect()
+    }
+
+    #[getter]
+    fn locations<'py>(this: &Bound<'py, Self>) -> Option<(Array<'py>, Array<'py>)> {
+        this.get().inner.locations()?;
+        let axis = |axis: usize| {
+            view(this, |events| events.locations().map_or(&[][..], |all| all.given()[axis]))
+        };
+        Some((axis(0), axis(1)))
+    }
+
+    #[getter]
+    fn inside<'py>(this: &Bound<'py, Self>) -> Option<Array<'py, bool>> {
+        this.get().inner.locations()?;
+        Some(view(this, |events| events.locations().map_or(&[][..], Locations::inside)))
+    }
+
+    #[getter]
+    fn region(&self) -> Option<PyRegion> {
+        self.inner.locations().map(|locations| locations.region().clone().into())
+    }
+
+    #[getter]
+    fn counts_inside<'py>(&self, py: Python<'py>) -> Array<'py, i64> {
+        indices(py, self.inner.counts_inside().into_iter())
+    }
+
+    fn with_region(&self, py: Python<'_>, region: &PyRegion) -> PyResult<Self> {
+        let region = region.inner.clone();
+        self.derived(py, move |events| events.with_region(region)).map(Self::from)
+    }
+
+    fn within_region(&self, py: Python<'_>) -> PyResult<Self> {
+        self.derived(py, Events::within_region).map(Self::from)
     }
 
     #[getter]

@@ -20,6 +20,7 @@ mod live;
 mod marks;
 mod model;
 mod penalty;
+mod region;
 mod simulate;
 mod source;
 mod store;
@@ -53,6 +54,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     live::register(module)?;
     model::register(module)?;
     penalty::register(module)?;
+    region::register(module)?;
     simulate::register(module)?;
     store::register(module)?;
     store_batches::register(module)?;

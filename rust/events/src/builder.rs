@@ -6,7 +6,7 @@ use crate::columns::{Columns, ensure_room};
 use crate::events::Changes;
 use crate::gaps::Gaps;
 use crate::sorting::Unsorted;
-use crate::{Bound, Events, EventsError, MergeRule, Ties, Window, ties, window};
+use crate::{Bound, Events, EventsError, Locations, MergeRule, Region, Ties, Window, ties, window};
 
 /// The largest number of types.
 pub const MAX_TYPES: usize = 1 << 20;
@@ -21,6 +21,8 @@ pub struct EventsBuilder<'a> {
     types: Option<(Cow<'a, [u32]>, usize)>,
     sequences: Option<(Cow<'a, [u32]>, usize)>,
     marks: Vec<(String, Cow<'a, [f64]>)>,
+    locations: Option<[Cow<'a, [f64]>; 2]>,
+    region: Option<Region>,
     rows: Option<Vec<usize>>,
     start: Bound,
     end: Option<Bound>,
@@ -37,6 +39,8 @@ impl<'a> EventsBuilder<'a> {
             types: None,
             sequences: None,
             marks: Vec::new(),
+            locations: None,
+            region: None,
             rows: None,
             start: Bound::Own,
             end: None,
@@ -62,6 +66,18 @@ impl<'a> EventsBuilder<'a> {
     /// Adds a mark: one finite number for each event.
     pub fn mark(mut self, name: impl Into<String>, values: impl Into<Cow<'a, [f64]>>) -> Self {
         self.marks.push((name.into(), values.into()));
+        self
+    }
+
+    /// The place of each event: its longitude and latitude if the region is geographic.
+    pub fn locations(mut self, x: impl Into<Cow<'a, [f64]>>, y: impl Into<Cow<'a, [f64]>>) -> Self {
+        self.locations = Some([x.into(), y.into()]);
+        self
+    }
+
+    /// The region observed. By default it is the bounding box of the locations, in the plane.
+    pub fn region(mut self, region: Region) -> Self {
+        self.region = Some(region);
         self
     }
 
@@ -123,6 +139,8 @@ impl<'a> EventsBuilder<'a> {
             types: self.types.map(codes),
             sequences: self.sequences.map(codes),
             marks: self.marks.into_iter().map(mark).collect(),
+            locations: self.locations.map(|pair| pair.map(|values| values.into_owned().into())),
+            region: self.region,
             rows: self.rows,
             start: self.start,
             end: self.end,
@@ -152,7 +170,16 @@ impl<'a> EventsBuilder<'a> {
         };
         let n_types = self.types.as_ref().map_or(1, |(_, count)| *count);
         let types = self.types.map(|(codes, _)| codes);
-        let given = Unsorted { times: self.times, types, marks: self.marks, rows: self.rows };
+        let locations = match (self.locations, self.region) {
+            (Some(pair), region) => {
+                ensure_room(n, 2 * Locations::BYTES, 1)?;
+                Some(Locations::new(pair.map(Cow::into_owned), region, n)?)
+            }
+            (None, Some(_)) => return Err(EventsError::LocationsRequired),
+            (None, None) => None,
+        };
+        let given =
+            Unsorted { times: self.times, types, marks: self.marks, locations, rows: self.rows };
         let (mut columns, mut gaps) = given.sorted(offsets, scattered)?;
 
         let mut windows = window::resolve(&columns.times, &columns.offsets, &self.start, &end)?;

@@ -5,13 +5,14 @@ use std::sync::LazyLock;
 
 use hawkery_numeric::memory;
 
-use crate::EventsError;
+use crate::{EventsError, Locations};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Columns {
     pub times: Vec<f64>,
     pub types: Cow<'static, [u32]>,
     pub marks: Vec<(String, Vec<f64>)>,
+    pub locations: Option<Locations>,
     /// The source row of each event; `None` while event `n` is row `n`.
     pub rows: Option<Vec<usize>>,
     /// Sequence `s` holds the events from `offsets[s]` up to `offsets[s + 1]`.
@@ -42,14 +43,19 @@ pub(crate) fn ensure_room(
     })
 }
 
-fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
+pub(crate) fn gather<T: Copy>(values: &[T], order: &[usize]) -> Vec<T> {
     order.iter().map(|&index| values[index]).collect()
 }
 
 impl Columns {
+    /// The memory that the marks and the location of one event take.
+    fn extra_bytes(&self) -> usize {
+        8 * self.marks.len() + self.locations.as_ref().map_or(0, |_| Locations::BYTES)
+    }
+
     /// Refuses to make so many `copies`, with their rows, if there is no room for them.
     pub fn ensure_copies(&self, copies: usize) -> Result<(), EventsError> {
-        let bytes = 20 + 8 * self.marks.len();
+        let bytes = 20 + self.extra_bytes();
         ensure_room(self.times.len(), copies * bytes, self.offsets.len() - 1)
     }
 
@@ -63,6 +69,7 @@ impl Columns {
                 .iter()
                 .map(|(name, mark)| (name.clone(), gather(mark, &order)))
                 .collect(),
+            locations: self.locations.as_ref().map(|locations| locations.take(&order)),
             rows: Some(match &self.rows {
                 Some(rows) => gather(rows, &order),
                 None => order,
@@ -77,7 +84,7 @@ impl Columns {
         ranges: impl Iterator<Item = std::ops::Range<usize>> + Clone,
     ) -> Result<Self, EventsError> {
         let length = ranges.clone().map(|range| range.len()).sum();
-        ensure_room(length, 28 + 8 * self.marks.len(), ranges.clone().count())?;
+        ensure_room(length, 28 + self.extra_bytes(), ranges.clone().count())?;
         let (mut order, mut offsets) = (Vec::with_capacity(length), vec![0]);
         for range in ranges {
             order.extend(range);

@@ -6,7 +6,12 @@ use crate::gaps::Gaps;
 use crate::{Events, EventsError, MAX_TYPES, Sequence, Window};
 
 impl Events {
-    fn with_columns(&self, columns: Columns, windows: Vec<Window>, n_history: Vec<usize>) -> Self {
+    pub(crate) fn with_columns(
+        &self,
+        columns: Columns,
+        windows: Vec<Window>,
+        n_history: Vec<usize>,
+    ) -> Self {
         let gaps = Gaps::scan(&columns.times, &columns.offsets);
         let events = Self::assemble(columns, windows, n_history, self.n_types(), gaps);
         Self { resolution: self.resolution, ..events }

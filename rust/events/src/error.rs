@@ -33,6 +33,14 @@ pub enum EventsError {
         "sequence {sequence} has no events, so its {bound} cannot be taken from them; give {bound}"
     )]
     NoEvents { sequence: usize, bound: &'static str },
+    #[error(
+        "row {row} has longitude {x} and latitude {y}, which is not on the Earth; give degrees with the longitude first, and check that the two are not swapped"
+    )]
+    NotDegrees { row: usize, x: f64, y: f64 },
+    #[error("the locations span no area, so no region can be taken from them; give region")]
+    RegionRequired,
+    #[error("a region was given, but the events have no locations; give those too")]
+    LocationsRequired,
     #[error("resolution is {value}; it must be positive and finite")]
     Resolution { value: f64 },
     #[error(

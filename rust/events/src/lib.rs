@@ -24,7 +24,9 @@ mod derive;
 mod error;
 mod events;
 mod gaps;
+mod locations;
 mod merge;
+mod region;
 mod sorting;
 mod ties;
 mod window;
@@ -35,5 +37,7 @@ pub use error::EventsError;
 #[doc(hidden)]
 pub use events::tally;
 pub use events::{Events, Sequence};
+pub use locations::Locations;
+pub use region::{Region, RegionError};
 pub use ties::{MergeRule, Ties};
 pub use window::{Bound, Window};

@@ -5,11 +5,10 @@ use std::borrow::Cow;
 use hawkery_numeric::pool;
 use rayon::prelude::*;
 
-use crate::EventsError;
 use crate::builder::check_finite;
 use crate::columns::{Columns, ensure_room, one_type};
 use crate::gaps::Gaps;
-use crate::merge;
+use crate::{EventsError, Locations, merge};
 
 /// Fewer events than this are sorted on the calling thread.
 const LEAST_SHARED: usize = 1 << 14;
@@ -19,6 +18,7 @@ pub(crate) struct Unsorted<'a> {
     pub times: Cow<'a, [f64]>,
     pub types: Option<Cow<'a, [u32]>>,
     pub marks: Vec<(String, Cow<'a, [f64]>)>,
+    pub locations: Option<Locations>,
     pub rows: Option<Vec<usize>>,
 }
 
@@ -72,6 +72,7 @@ impl Unsorted<'_> {
             times: self.times.into_owned(),
             types: self.types.map_or_else(|| one_type(n), |codes| codes.into_owned().into()),
             marks: self.marks.into_iter().map(|(name, mark)| (name, mark.into_owned())).collect(),
+            locations: self.locations,
             rows: self.rows,
             offsets,
         }
@@ -92,6 +93,7 @@ impl Unsorted<'_> {
                 types: (self.types.as_ref())
                     .map_or_else(|| one_type(n), |codes| gather(codes, &order).into()),
                 marks: self.marks.iter().map(mark).collect(),
+                locations: self.locations.as_ref().map(|locations| locations.take(&order)),
                 rows: Some(self.rows.as_ref().map(|rows| gather(rows, &order)).unwrap_or(order)),
                 offsets: vec![0, n],
             }

@@ -13,7 +13,7 @@ pub enum Ties {
     /// Keep them all; they do not excite each other.
     #[default]
     Keep,
-    /// Keep one event for each time and type.
+    /// Keep one event for each time and type, and for each place if there are locations.
     Merge,
     /// Spread them at random over one step of the clock.
     Jitter {
@@ -60,14 +60,18 @@ pub(crate) fn merge(columns: &Columns, rules: &[MergeRule]) -> Columns {
     let (mut order, mut offsets) = (Vec::new(), vec![0]);
     let mut merged = vec![Vec::new(); rules.len()];
     let mut tied = Vec::new();
+    let compare = |&a: &usize, &b: &usize| {
+        let by_place = columns.locations.iter().map(|locations| locations.compare(a, b));
+        by_place.fold(columns.types[a].cmp(&columns.types[b]), std::cmp::Ordering::then)
+    };
     for pair in columns.offsets.windows(2) {
         let mut first = pair[0];
         for run in columns.times[pair[0]..pair[1]].chunk_by(|a, b| a == b) {
             tied.clear();
             tied.extend(first..first + run.len());
             first += run.len();
-            tied.sort_by_key(|&index| columns.types[index]);
-            for group in tied.chunk_by(|&a, &b| columns.types[a] == columns.types[b]) {
+            tied.sort_by(compare);
+            for group in tied.chunk_by(|a, b| compare(a, b).is_eq()) {
                 order.push(group[0]);
                 for ((values, rule), (_, mark)) in merged.iter_mut().zip(rules).zip(&columns.marks)
                 {
@@ -88,7 +92,7 @@ pub(crate) fn merge(columns: &Columns, rules: &[MergeRule]) -> Columns {
 /// returns how many moved. No event crosses a bound of its window, and the result is unsorted.
 pub(crate) fn jitter(columns: &mut Columns, windows: &[Window], step: f64, seed: u64) -> usize {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let Columns { times, types, marks, offsets, .. } = columns;
+    let Columns { times, types, marks, locations, offsets, .. } = columns;
     let (mut tied, mut n_moved) = (Vec::new(), 0);
     for (pair, window) in offsets.windows(2).zip(windows) {
         let mut first = pair[0];
@@ -108,7 +112,8 @@ pub(crate) fn jitter(columns: &mut Columns, windows: &[Window], step: f64, seed:
                 tied.extend(first..first + length);
                 tied.sort_by(|&a, &b| {
                     let by_mark = marks.iter().map(|(_, mark)| mark[a].total_cmp(&mark[b]));
-                    by_mark.fold(types[a].cmp(&types[b]), std::cmp::Ordering::then)
+                    let by_place = locations.iter().map(|locations| locations.compare(a, b));
+                    by_mark.chain(by_place).fold(types[a].cmp(&types[b]), std::cmp::Ordering::then)
                 });
                 for &index in &tied {
                     times[index] = time + reach * random.random::<f64>();

@@ -4,7 +4,8 @@ mod saved;
 
 pub use hawkery_check::{Likely, Parents, Residuals};
 pub use hawkery_events::{
-    Bound, Events, EventsBuilder, EventsError, MergeRule, Sequence, Ties, Window,
+    Bound, Events, EventsBuilder, EventsError, Locations, MergeRule, Region, RegionError, Sequence,
+    Ties, Window,
 };
 pub use hawkery_fit::{
     BasisFit, BasisFitter, Bounded, Candidate, EachFitter, Ending, Fit, Fitter, GammaPrior,

@@ -223,6 +223,11 @@ impl Writer {
         seamless: bool,
     ) -> Result<()> {
         self.check_whole()?;
+        if events.locations().is_some() {
+            return refuse(
+                "a store cannot hold locations; keep these events in memory, or store the two coordinates as marks",
+            );
+        }
         if (types.len(), sequences.len()) != (events.n_types(), events.n_sequences()) {
             return refuse("give a code for each type and for each sequence");
         }
