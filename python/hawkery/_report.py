@@ -6,20 +6,26 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from . import plot
 from ._checking.check import Check
 from ._core import VERSION
 from ._files import write_text
+from ._fitting.estimates import columns
 from ._fitting.result import Fit
+from ._parts.parts import Constant
+from ._simulating.forecasting import Forecast
 from ._tables import html
+from ._tables.summary import Summary, Table
 from .errors import HawkeryError, HawkeryWarning, ParameterError, warn
 from .plot._axes import MISSING, SQUARE, has_matplotlib
 from .plot._timeline import MOST_TICKS
 
 WIDE = (9.8, 3.2)
 CLOSE_UP = 120
+MOST_ESTIMATES = 5000
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
   margin: 2rem auto; padding: 0 1rem; }
@@ -33,6 +39,7 @@ section { overflow-x: auto; }
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }
 figure { margin: 0; break-inside: avoid; }
 figure.wide { grid-column: 1 / -1; }
+summary { cursor: pointer; font-weight: 600; }
 img { width: 100%; }
 figcaption, footer { color: #555; font-size: .9em; }
 footer { margin: 3em 0 1em; }
@@ -41,8 +48,16 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 Figure = tuple[Callable[..., Any], tuple[float, float], str]
 
 
-def write(fit: Fit, path: str | os.PathLike[str], check: Check | bool, **options: Any) -> None:
-    """See `Fit.report`. `options` are those of `Fit.check`."""
+def write(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    check: Check | bool,
+    forecast: tuple[Forecast, str | None] | None = None,
+    **options: Any,
+) -> None:
+    """See `Fit.report`. A `forecast` may bring its own text. `options` are those of `Fit.check`."""
+    if forecast and not isinstance(forecast[0], Forecast):
+        raise ParameterError(f"forecast is {forecast[0]!r}; give a forecast from the fit's events")
     if not isinstance(check, Check | bool):
         raise ParameterError(f"check is {check!r}; it must be True, False or the fit's check()")
     if isinstance(check, Check) and check._model != fit.model:
@@ -61,12 +76,17 @@ def write(fit: Fit, path: str | os.PathLike[str], check: Check | bool, **options
     summary, mood = fit._summary(), ""
     sections = [
         ("Events and intensity", _figures(_timelines(fit))),
-        ("Estimates", html.body(summary) + _figures(_shapes(fit))),
+        ("Estimates", html.body(summary) + _all_estimates(fit, summary) + _figures(_shapes(fit))),
     ]
+    if (completeness := getattr(fit, "completeness", None)) is not None:
+        sections.append(("Magnitudes", html.table(completeness._table()) + _figures(_sizes(fit))))
+    if forecast:
+        sections.append(("Forecast", _outlook(fit, *forecast)))
     if found is not None:
         verdict = found.verdict
         mood = "bad" if found.rejected else "good" if found.tests and not fit.cautions else ""
-        sections.append(("Does it fit?", html.body(found._summary()) + _figures(_tests(found))))
+        figures = _figures(chain(_tests(found), _simulations(fit, found, options.get("seed", 0))))
+        sections.append(("Does it fit?", html.body(found._summary()) + figures))
     if len(fit.history) > 1:
         sections.append(("The search", _figures(_searches(fit))))
     if fit.cautions:
@@ -103,6 +123,44 @@ def _shapes(fit: Fit) -> Iterator[Figure]:
     if fit.model.n_types > 1:
         yield partial(plot.branching, fit), SQUARE, "Who excites whom."
     yield partial(plot.kernel, fit), SQUARE, "How long a child takes to come."
+    if not isinstance(fit.model._blueprint.baseline, Constant):
+        yield partial(plot.baseline, fit), WIDE, "The rate of events with no parent."
+
+
+def _all_estimates(fit: Fit, summary: Summary) -> str:
+    """Every row of `Fit.table`, folded away, if the summary leaves some out."""
+    is_cut = any(table.footer for table in summary.tables)
+    if not is_cut or sum(map(len, fit._given.values())) > MOST_ESTIMATES:
+        return ""
+    found = {name: values.tolist() for name, values in columns(fit).items()}
+    cells = {
+        name: ["" if value is None else str(value) for value in found[name]]
+        for name in ("parameter", "parent", "child", "term")
+    }
+    cells["estimate"] = [f"{value:.6g}" for value in found["estimate"]]
+    cells["std. error"] = [
+        status if status != "estimated" else "-" if error != error else f"{error:.3g}"
+        for status, error in zip(found["status"], found["standard_error"], strict=True)
+    ]
+    rows = tuple(zip(*cells.values(), strict=True))
+    table = html.table(Table("", tuple(cells), rows, 4))
+    return f"<details><summary>All {len(rows):,} estimates</summary>{table}</details>"
+
+
+def _sizes(fit: Fit) -> Iterator[Figure]:
+    caption = "Below the line, the catalogue seems to miss events."
+    yield partial(plot.magnitudes, fit), WIDE, caption
+    caption = "The time after the largest event, when small ones are most often missed."
+    yield partial(plot.magnitudes, fit, log_time=True), SQUARE, caption
+    caption = "The counts should follow the Gutenberg-Richter line down to the threshold."
+    yield partial(plot.gutenberg_richter, fit), SQUARE, caption
+
+
+def _outlook(fit: Fit, forecast: Forecast, text: str | None) -> str:
+    events = fit.events if fit.events.n_sequences == 1 else None
+    fan = partial(plot.forecast, forecast, events), WIDE, "The number of events to come."
+    lines = "\n".join(map(html.text, (text or str(forecast)).splitlines()))
+    return f"<pre>{lines}</pre>{_figures(iter([fan]))}"
 
 
 def _tests(check: Check) -> Iterator[Figure]:
@@ -111,9 +169,25 @@ def _tests(check: Check) -> Iterator[Figure]:
         yield partial(plot.qq, check), SQUARE, caption
         caption = "The same, magnified. A right model leaves the band here and there, not far."
         yield partial(plot.ks, check), SQUARE, caption
+        if "worst_type" in check.tests:
+            caption = "The same for each type. A type that the model describes stays in the band."
+            yield partial(plot.residuals, check), WIDE, caption
     if set(check._drifts) & set(check.tests):
-        caption = "If the baseline is right, the factors differ from 1 only by chance."
-        yield partial(plot.drift, check), (WIDE[0], 2.4), caption
+        caption = "If the baseline is right, the factors mostly lie in the band."
+        yield partial(plot.drift, check), (WIDE[0], 2.6), caption
+    if len(check.residuals):
+        caption = "The count of events should keep pace with the model's, within the band."
+        yield (
+            partial(plot.transformed_time, check, excess=len(check.residuals) > 2000),
+            SQUARE,
+            caption,
+        )
+
+
+def _simulations(fit: Fit, check: Check, seed: int) -> Iterator[Figure]:
+    if check.n_samples:
+        caption = "Where the dots leave the band, the model lacks a time scale or a trend."
+        yield partial(plot.variance, fit, seed=seed), SQUARE, caption
 
 
 def _searches(fit: Fit) -> Iterator[Figure]:

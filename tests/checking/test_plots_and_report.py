@@ -61,10 +61,11 @@ def test_the_intensity_is_the_models_and_shows_each_jump(ax):
 
 def test_many_events_are_binned_and_none_is_lost(ax):
     events = BASE.simulate(50_000.0, seed=1)
-    seen, mean = (line.get_ydata() for line in hk.plot.intensity(BASE, events, ax=ax).lines[:2])
+    hk.plot.intensity(BASE, events, ax=ax)
+    seen, mean = ax.lines[0].get_ydata(), ax.patches[0].get_data().values
     assert len(mean) <= 300 and seen.mean() * 50_000 == pytest.approx(len(events))
     assert mean.mean() * 50_000 == pytest.approx(BASE.residuals(events).expected[0])
-    assert hk.plot.events(events, ax=ax).patches[0].get_data().values.sum() == len(events)
+    assert hk.plot.events(events, ax=ax).patches[1].get_data().values.sum() == len(events)
     typed = PAIR.simulate(5000.0, seed=1)
     assert_allclose(hk.plot.events(typed, ax=ax).images[0].get_array().sum(axis=1), typed.counts)
 
@@ -153,7 +154,7 @@ def test_the_report_is_self_contained_and_keeps_labels_as_text(tmp_path):
     assert NAMES[0] in page.text and check.verdict in page.text and "could not" not in page.text
     assert not any(tag in ("script", "link") or "href" in known for tag, known in page.tags)
     images = [known["src"] for _, known in page.tags if "src" in known]
-    assert len(images) == 8
+    assert len(images) == 11
     drawn = [base64.b64decode(src.removeprefix("data:image/svg+xml;base64,")) for src in images]
     assert "_$\\frac{$ 地震" in "".join(ElementTree.fromstring(drawn[0]).itertext())
     with pytest.raises(hk.ParameterError, match="another model"):

@@ -21,6 +21,7 @@ OUTPUTS = {
     "--report",
     "--paths",
     "--decluster",
+    "--decluster-rows",
     "--checkpoint",
 }
 FILE = re.compile(r".*\.(csv|tsv|json|parquet|store|xlsx|gz)|/.*|-")

@@ -31,7 +31,7 @@ from .._spec.preparing import loaded_for, prepared_for
 from .._tables.html import fragment
 from .._tables.summary import Summary
 from ..errors import DataError, HawkeryError, ParameterError
-from .drift import Drift, Steps, divisions, drifts
+from .drift import Drift, Steps, divisions, drifts, profile
 from .gain import Gain
 from .replicas import Replicas, given, refit, spread_ties
 from .unrounding import is_coarse, unrounded
@@ -51,6 +51,8 @@ class Check(Immutable):
     """
 
     _kernel_advice: str | None = None
+    _drift_bands: Mapping[str, Floats] = MappingProxyType({})
+    """By test, the rows between which 95% of the simulations' factors lay."""
 
     __module__ = "hawkery"
 
@@ -112,13 +114,16 @@ class Check(Immutable):
     ) -> None:
         chances = plotting_chances(max(len(self._residuals), 1))
         rows, gaps, ties = [[test.statistic for test in self._tests.values()]], [], []
+        factors: dict[str, list[Floats]] = {name: [] for name in self._drifts}
         for events, refitted in replicas.many(wanted, seed, fit, progress):
-            residuals, _, tests = _measure(
+            residuals, found, tests = _measure(
                 refitted.model if refitted else replicas.model, events, self._parts
             )
             rows.append([tests[name].statistic for name in self._tests])
             gaps.append(quantiles(residuals._sorted, chances))
             ties.append(events.n_ties)
+            for name, drift in found.items():
+                factors[name].append(profile(drift.baseline, self._parts[name]))
         if failures := replicas.failures:
             self._notes.append(
                 f"{count(len(failures), 'simulation')} failed, the first because {failures[0]}"
@@ -142,6 +147,10 @@ class Check(Immutable):
         }
         self._n_samples, self._usual_ties = len(ties), float(np.mean(ties))
         self._quantiles = np.array(gaps)
+        self._drift_bands = {
+            name: np.quantile(drawn, [0.025, 0.975], axis=0, method="weibull")
+            for name, drawn in factors.items()
+        }
 
     @property
     def p_value(self) -> float:

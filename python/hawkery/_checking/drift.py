@@ -32,6 +32,32 @@ class Drift:
     is_sparse: bool
 
 
+def profile(factors: Floats, steps: Steps | None) -> Floats:
+    """The factors as they are plotted: those of sequences sorted, and at most 500 of them."""
+    if steps is not None:
+        return factors
+    known, size = np.sort(factors[np.isfinite(factors)]), min(len(factors), 500)
+    places = ((np.arange(size) + 0.5) / size * len(known)).astype(np.intp)
+    return known[places] if len(known) else np.full(size, np.nan)
+
+
+def factor_errors(model: Model, aligned: Events, steps: Steps | None) -> Floats:
+    """The standard error of each part's factor under a right model; NaN if it has no events.
+
+    With p an event's chance of being background, the information on a part's factor is the sum of
+    p^2 there. That on the excitation's is the sum of (1 - p)^2, and p (1 - p) joins the two.
+    """
+    shares = _core.Checker(model._core, aligned._core).background()
+    parts, size = aligned.sequences, aligned.n_sequences
+    if steps is not None:
+        parts, size = ((aligned.times - steps[0]) // steps[1]).astype(np.int64) % steps[2], steps[2]
+    parts, p = parts[~np.isnan(shares)], shares[~np.isnan(shares)]
+    alone, joint = np.bincount(parts, p * p, size), np.bincount(parts, p * (1 - p), size)
+    alone = np.where(alone > 0, alone, np.nan)
+    left = float(np.sum((1 - p) ** 2) - np.nansum(joint**2 / alone))
+    return np.asarray(np.sqrt(1 / alone + ((joint / alone) ** 2 / left if left > 1e-9 else 0.0)))
+
+
 def divisions(model: Model, events: Events) -> dict[str, Steps | None]:
     """The divisions that suit the events, by the name of their test. None divides by sequence."""
     starts, ends = events._core.starts, events._core.ends

@@ -8,6 +8,7 @@ from .._reading.options import AnyOf
 from .._simulating.forecast_summary import summary_data
 from ..errors import ParameterError
 from .baseline_options import add_baseline_arguments, make_baseline
+from .declustering import add_decluster_arguments, check_decluster, write_declustered
 from .fit import fit_data, fit_text
 from .model_options import add_solver_arguments, make_solver, numbers_or_name
 from .output import check_output, print_json, tell
@@ -19,11 +20,12 @@ EXAMPLES = [
     "hawkery etas quakes.csv --threshold 2.5 --forecast 7d",
     "hawkery etas quakes.csv --threshold 4 --max-magnitude 8 --forecast 30d --above 5 --above 6",
     "hawkery etas aftershocks.csv --start 0.01 --end 7 --baseline 0 --reference-magnitude 6.2",
-    "hawkery etas quakes.csv --decluster background.csv --save model.json --json",
+    "hawkery etas quakes.csv --decluster-rows declustered.csv --save model.json --json",
 ]
 _MAGNITUDE = AnyOf("magnitude", "mag", "m", "mw", "ml")
 _MAGNITUDES = ("threshold", "reference_magnitude", "max_magnitude", "magnitude_step")
 _OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress")
+_Outlook = tuple[dict[str, Any], str, etas.Forecast]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decluster", metavar="PATH", help="write a random draw of the background events as CSV")
     add("--save", metavar="PATH", help="write the model as JSON")
     add("--json", action="store_true", help="print one JSON object in place of the summary")
+    add_decluster_arguments(parser)
     add_report_arguments(parser)
     add_reading_arguments(parser)
     add_baseline_arguments(parser)
@@ -68,8 +71,8 @@ def _data(result: etas.Fit) -> dict[str, Any]:
     }
 
 
-def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
-    """The forecast as data, and as text."""
+def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> _Outlook:
+    """The forecast as data, as text, and itself."""
     names = ("n_paths", "max_events", "seed", "threads")
     given = {name: vars(arguments)[name] for name in names if vars(arguments)[name] is not None}
     forecast = etas.forecast(result, arguments.forecast, **given)
@@ -80,12 +83,13 @@ def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> tuple[dict[str
         "chance_error": forecast.chance_error(magnitudes),
         "expected": forecast.expected(magnitudes),
     }
-    return data, forecast._text(magnitudes)
+    return data, forecast._text(magnitudes), forecast
 
 
 def _check(arguments: argparse.Namespace) -> None:
     check_output(arguments.save, "--save", arguments.files)
     check_output(arguments.decluster, "--decluster", arguments.files)
+    check_decluster(arguments)
     check_report(arguments)
     if arguments.save is not None and arguments.save == arguments.decluster:
         raise ParameterError("--save and --decluster name the same file; choose another for one")
@@ -118,20 +122,19 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.decluster is not None:
             parents = result.model.parents(result.events)
             parents.decluster(seed=arguments.seed or 0).to_csv(arguments.decluster)
+        write_declustered(result, arguments, unit="day", mark=_MAGNITUDE)
         if arguments.forecast is not None:
             forecast = _forecast(result, arguments)
     finally:
         _present(result, forecast, arguments)
-    write_report(result, arguments)
+    write_report(result, arguments, forecast and (forecast[2], forecast[1]))
 
 
-def _present(
-    result: etas.Fit, forecast: tuple[dict[str, Any], str] | None, arguments: argparse.Namespace
-) -> None:
+def _present(result: etas.Fit, forecast: _Outlook | None, arguments: argparse.Namespace) -> None:
     if arguments.json:
         for note in result.events.notes:
             tell("note", note)
         print_json(_data(result) | ({"forecast": forecast[0]} if forecast else {}))
     else:
         text = fit_text(result, arguments)
-        print(text, result.completeness, *(forecast or ())[1:], sep="\n\n")
+        print(text, result.completeness, *(forecast or ())[1:2], sep="\n\n")

@@ -11,6 +11,7 @@ from .._model.edge_table import edge_columns
 from .._spec.solver import Solver
 from .._tables.frames import write_csv
 from .baseline_options import add_baseline_arguments, make_baseline
+from .declustering import add_decluster_arguments, check_decluster, write_declustered
 from .each import check_each, run_each
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--each", action="store_true", help="fit each sequence alone, and print a row for each")
     add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
     add_report_arguments(parser)
+    add_decluster_arguments(parser)
     add_reading_arguments(parser)
     add_model_arguments(parser)
     add_baseline_arguments(parser)
@@ -95,6 +97,7 @@ def _present(result: Fit, arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    check_decluster(arguments)
     if arguments.each:
         check_each(arguments)
     inputs = [*arguments.files, *filter(None, [arguments.mask, arguments.covariates])]
@@ -131,6 +134,7 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
             result.model.save(arguments.save)
         if arguments.save_edges is not None:
             write_csv(arguments.save_edges, edge_columns(result.model))
+        write_declustered(result, arguments)
     finally:
         _present(result, arguments)
     write_report(result, arguments)

@@ -6,6 +6,7 @@ import sys
 
 from .._checking.check import sample_count
 from .._fitting.result import Fit
+from .._simulating.forecasting import Forecast
 from ..errors import ParameterError
 from .output import check_output, tell
 
@@ -30,13 +31,15 @@ def check_report(arguments: argparse.Namespace) -> None:
     sample_count(arguments.samples, 0)
 
 
-def write_report(result: Fit, arguments: argparse.Namespace) -> None:
-    """Write the report, if one was asked for."""
+def write_report(
+    result: Fit, arguments: argparse.Namespace, forecast: tuple[Forecast, str] | None = None
+) -> None:
+    """Write the report, if one was asked for, with any forecast and its text."""
     if arguments.report is None:
         return
     from .._report import write
 
     sys.stdout.flush()
     options = {"n_samples": arguments.samples, "seed": arguments.seed or 0}
-    write(result, arguments.report, True, progress=arguments.progress, **options)
+    write(result, arguments.report, True, forecast, progress=arguments.progress, **options)
     tell("note", f"the report is in {arguments.report}")

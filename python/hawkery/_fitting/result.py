@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .._checking.bootstrap import Bootstrap
     from .._checking.check import Check
     from .._checking.gain import Gain
+    from .._simulating.forecasting import Forecast
     from .fitting import Regulariser
 
 __all__ = ["Fit"]
@@ -237,14 +238,21 @@ class Fit(Immutable):
 
         return Bootstrap(self, n_samples, seed=seed, progress=progress)
 
-    def report(self, path: str | os.PathLike[str], *, check: "Check | bool" = True) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        check: "Check | bool" = True,
+        forecast: "Forecast | None" = None,
+    ) -> None:
         """Write one self-contained HTML page of estimates, checks and plots.
 
-        `check` is a result of `check` to show, True to run it, or False to leave it out.
+        `check` is a result of `check` to show, True to run it, or False to leave it out. A
+        `forecast` from the fit's events is shown with its figures and its fan.
         """
         from .._report import write
 
-        write(self, path, check)
+        write(self, path, check, None if forecast is None else (forecast, None))
 
     def edges(
         self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0

@@ -125,10 +125,14 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
     terms = model._blueprint.baseline._terms() if slot.source == "baseline" else []
     if len(chosen) > MOST_ROWS * (2 if terms else 1):
         strength: Any = np.abs(found.estimate)
+        most = STRONGEST
         if slot.source in ("kernel", "weight") and slot.per != "all":
             by_group = fit.events.counts if slot.per == "child" else model._blueprint.branching
-            strength = np.repeat(by_group, len(chosen) // len(by_group))
-        chosen = np.argsort(-strength, kind="stable")[:STRONGEST]
+            n_terms = len(chosen) // len(by_group)
+            # An edge's terms are shown together, or its weights would not add up to 1.
+            most += -STRONGEST % n_terms if n_terms <= MOST_ROWS else 0
+            strength = np.repeat(by_group, n_terms)
+        chosen = np.argsort(-strength, kind="stable")[:most]
         chosen = chosen[strength[chosen] > 0] if strength.any() else chosen[:1]
         hidden = len(strength) - len(chosen)
     elif slot.per == "pair":

@@ -230,8 +230,8 @@ class DelimitedTable(Table):
         """Whether a row is the header again, as in files joined end to end."""
         return [cell.strip("\ufeff ") for cell in cells] == self._layout.names
 
-    @staticmethod
-    def _is_whole(cells: list[str], line: str, positions: Sequence[int], index: int) -> bool:
+    def _is_whole(self, cells: list[str], line: str, positions: Sequence[int], index: int) -> bool:
         """Whether a short row has the cells needed, and is not the end of a file cut short."""
         is_sample = index < 0
-        return is_sample or (len(cells) > max(positions) and line.endswith(("\n", "\r")))
+        last = max(positions) if self.last_needed is None else self.last_needed
+        return is_sample or (len(cells) > last and line.endswith(("\n", "\r")))

@@ -61,6 +61,7 @@ class Table:
         time_column: The position of the times, if the format says where they are.
         sequence_column: The same for the labels of sequences.
         has_guarded_labels: Whether it is as `Events.to_csv` writes, which guards against formulas.
+        last_needed: The last column that a short row must have; by default the last asked for.
         notes: What a summary should say of how it was read.
     """
 
@@ -73,6 +74,7 @@ class Table:
     time_column: int | None = None
     sequence_column: int | None = None
     has_guarded_labels = False
+    last_needed: int | None = None
     notes: tuple[str, ...] = ()
     _is_stopped = False
     _samples: Mapping[int, pa.Array] = MappingProxyType({})

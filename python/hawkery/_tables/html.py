@@ -25,7 +25,7 @@ def text(raw: str) -> str:
     return html.escape(printable(raw)).replace("$", "<span>$</span>")
 
 
-def _table(table: Table) -> str:
+def table(table: Table) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         kinds = [""] * table.n_labels + [' class="number"'] * (len(cells) - table.n_labels)
         pairs = zip(kinds, cells, strict=True)
@@ -51,7 +51,7 @@ def body(summary: Summary) -> str:
     facts = "".join(f"<tr><th>{text(k)}</th><td>{text(v)}</td></tr>" for k, v in summary.facts)
     return (
         f"<table>{facts}</table>{sentences('Cautions', summary.cautions)}"
-        f"{''.join(map(_table, summary.tables))}{sentences('Notes', summary.notes)}"
+        f"{''.join(map(table, summary.tables))}{sentences('Notes', summary.notes)}"
     )
 
 

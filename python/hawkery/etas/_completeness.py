@@ -54,13 +54,16 @@ class Completeness:
     _placeholder: tuple[str, float | None] | None = None
 
     def __repr__(self) -> str:
+        return str(self._table())
+
+    def _table(self) -> Table:
         rows = tuple(
             (self._show(start), self._show(end), f"{size:,}", f"{magnitude:g}")
             for start, end, size, magnitude in zip(
                 self.start, self.end, self.n_events, self.magnitude, strict=True
             )
         )
-        return str(Table("Completeness", ("from", "to", "events", "magnitude"), rows, 2))
+        return Table("Completeness", ("from", "to", "events", "magnitude"), rows, 2)
 
     def _show(self, time: float) -> str:
         clock = self._clock

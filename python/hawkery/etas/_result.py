@@ -12,13 +12,14 @@ import numpy as np
 
 from .. import productivity
 from .._fitting import cautions, result
+from .._fitting.estimates import STATUSES, rows
 from .._fitting.summarising import estimates_table
 from .._kernels.omori import Omori
 from .._model.model import Model
 from .._tables.summary import Summary
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
 from ._completeness import Completeness, periods_of
-from ._parameters import all_parameters, height
+from ._parameters import all_parameters, height, omori_values
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
 """What `hawkery.fit` estimates in place of each parameter."""
@@ -88,6 +89,14 @@ class Fit(result.Fit):
         "productivity=hawkery.productivity.Exponential()."
     )
 
+    _aliases = NAMES
+
+    def _branching_factor(self, values: Mapping[str, Any]) -> float:
+        """K over the branching, given the values of each of the core's blocks."""
+        slots = self._model._blueprint.slots
+        c, p = (slots[name].pick(values["kernel"]).item() for name in ("scale", "exponent"))
+        return height(c, p, self._model.kernel.horizon)
+
     def _derived(self) -> dict[str, tuple[float, float | None]]:
         return super()._derived() | self._estimates
 
@@ -137,6 +146,18 @@ class Fit(result.Fit):
         found["branching_ratio"] = spread(ratio, [0, 3, 4])
         return {word: (values[word], error) for word, error in found.items()}
 
+    def _spelled(self, cells: tuple[str, ...]) -> tuple[str, ...]:
+        """A row of the table, which names a bound, and has a K that is beyond a float's range."""
+        (word, value, error, *rest), model = cells, self._model
+        if slot := model._blueprint.slots.get(NAMES.get(word, "")):
+            is_bound = STATUSES[rows(self, slot).status[0]] == "at a bound"
+            error = "at a bound" if is_bound else error
+        if word == "K" and value in ("inf", "0") and (branching := model.branching[0, 0]) > 0:
+            c, p = omori_values(model)
+            power = math.log10(branching * float(model.kernel.pdf(0.0))) + p * math.log10(c)
+            value = f"{10 ** (power % 1):.4g}e{math.floor(power):+}"
+        return word, value, error, *rest
+
     def _summary(self) -> Summary:
         summary, model = super()._summary(), self._model
         unit = model.unit or "unit of time"
@@ -147,6 +168,7 @@ class Fit(result.Fit):
         if "Horizon" in facts and model.kernel._extends:
             facts["Horizon"] += ": the branching ratio counts children up to this delay"
         table = estimates_table("Parameters", self._estimates)
+        table = replace(table, rows=tuple(map(self._spelled, table.rows)))
         varying = () if "mu" in self._estimates else summary.tables
         tables = (table, *(each for each in varying if each.title.startswith("Baseline")))
         return replace(summary, title="ETAS model", facts=tuple(facts.items()), tables=tables)

@@ -4,22 +4,33 @@ Each function draws on `ax`, or on new axes, and returns them. Where a function 
 fit will do. Dated events get dates, in their time zone.
 """
 
+from ._baseline import baseline
 from ._checks import drift, ks, qq
+from ._forecast import forecast
+from ._magnitudes import gutenberg_richter, magnitudes
+from ._residuals import residuals, transformed_time
 from ._search import likelihood, objective, trace
 from ._structure import branching, cascade, kernel
-from ._timeline import events, forecast, intensity
+from ._timeline import events, intensity
+from ._variance import variance
 
 __all__ = [
+    "baseline",
     "branching",
     "cascade",
     "drift",
     "events",
     "forecast",
+    "gutenberg_richter",
     "intensity",
     "kernel",
     "ks",
     "likelihood",
+    "magnitudes",
     "objective",
     "qq",
+    "residuals",
     "trace",
+    "transformed_time",
+    "variance",
 ]

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checking.check import Check
+from .._checking.drift import factor_errors, profile
 from .._events.labels import as_label, positions
 from .._fitting.result import Fit
 from .._parts.layout import Floats
 from .._scoring.residuals import Residuals
 from .._scoring.statistics import order_band, plotting_chances, quantiles, uniforms
+from .._spec.preparing import prepared_for
 from ..errors import DataError, ParameterError
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend
 
@@ -92,7 +94,8 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
     """The factor on the baseline that would suit each part of the data best.
 
     `test` is ``"trend"``, ``"daily"``, ``"weekly"`` or ``"sequences"``; by default the one
-    that finds most fault.
+    that finds most fault. Under a right model each factor lies in the band 95% of the time. The
+    band comes from the check's simulations, or from a formula if it has none.
     """
     names = [name for name in expect(check, Check, "a check")._drifts if name in check.tests]
     if test is None and names:
@@ -103,9 +106,8 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
     factors, steps, events = check._drifts[test].baseline, check._parts[test], check._events
     ax, edges = axes(ax, WIDE), np.arange(len(factors) + 1.0)
     if steps is None:
-        factors = np.sort(factors[np.isfinite(factors)])
-        edges = np.linspace(0, len(factors), min(len(factors), 500) + 1).round()
-        factors = factors[((edges[1:] + edges[:-1]) // 2).astype(int)]
+        size, factors = np.isfinite(factors).sum(), profile(factors, None)
+        edges = np.linspace(0, size, len(factors) + 1)
         ax.set(xlabel="sequences, quietest first", xlim=(0, edges[-1]))
     elif test == "trend":
         times = steps[0] + steps[1] * edges
@@ -118,7 +120,27 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
         ax.set(xlim=(0, 7), xticks=edges[:-1] + 0.5, xticklabels=DAYS)
     else:
         ax.set(xlabel="day of each week since time 0", xlim=(0, 7))
-    ax.stairs(np.nan_to_num(factors), edges, fill=True, color=COLOURS[0], alpha=0.6)
+    (low, high), meaning = _drift_band(check, test)
+    ax.stairs(factors, edges, baseline=None, color=COLOURS[0], lw=1.6, zorder=3, label="observed")
+    ax.stairs(high, edges, baseline=low, fill=True, color=GREY, alpha=0.25, lw=0, label=meaning)
     ax.axhline(1, color="black", linestyle="--", linewidth=0.8)
-    ax.set_ylabel("factor on baseline")
+    top = np.nanmax(np.append(factors, np.fmin(high, 3 * np.nanmax(factors))), initial=1.0)
+    ax.set(ylabel="factor on baseline", ylim=(0, 1.1 * top))
+    legend(ax, above=True)
     return ax
+
+
+def _drift_band(check: Check, test: str) -> tuple[Floats, str]:
+    """The lower and upper edges of the band, and its label."""
+    if test in check._drift_bands:
+        band, meaning = check._drift_bands[test], "95% of simulations"
+    else:
+        events, steps, meaning = check._events, check._parts[test], "95% band"
+        errors = factor_errors(prepared_for(check._model, events), events, steps)
+        band = 1 + np.array([[-1.96], [1.96]]) * errors
+        if steps is None:
+            # The factors of sequences are sorted, so their band is that of sorted normal draws.
+            normal = np.random.default_rng(0).normal
+            draws = [profile(1 + errors * normal(size=len(errors)), None) for _ in range(199)]
+            band = np.quantile(draws, [0.025, 0.975], axis=0)
+    return np.nan_to_num(band).clip(0), meaning

@@ -31,13 +31,26 @@ class _Value:
     title: str
 
 
+def _aliases(fit: Fit) -> dict[str, str]:
+    """The names in which a fit such as ETAS's prints, and the parameter that each stands for."""
+    slots = fit.model._blueprint.slots
+    return {word: name for word, name in getattr(fit, "_aliases", {}).items() if name in slots}
+
+
+def _branching_factor(fit: Any, values: dict[str, Floats], is_aliased: bool) -> float:
+    """The branching's alias, which is ETAS's K, for a branching of 1 and these other values."""
+    return float(fit._branching_factor(values)) if is_aliased else 1.0
+
+
 def _values(fit: Fit, parameter: Parameter) -> list[_Value]:
     """The values meant by a name, which may be followed by a child, a parent and a term."""
     name, *labels = (parameter,) if isinstance(parameter, str) else parameter
     slots, layout = fit.model._blueprint.slots, fit.model._layout
-    if name not in slots:
-        raise ParameterError(f"the parameter {name!r} is unknown; the fit has {listing(slots)}")
-    slot = slots[name]
+    name, aliases = str(name), _aliases(fit)
+    if aliases.get(name, name) not in slots:
+        known = listing([*aliases, *(each for each in slots if each not in aliases.values())])
+        raise ParameterError(f"the parameter {name!r} is unknown; the fit has {known}")
+    slot = slots[aliases.get(name, name)]
     found = rows(fit, slot, errors=False)
     axes = [found.child, found.parent][: SHARINGS.index(slot.per)]
     n_labels = len(axes) if layout.n_types > 1 or len(labels) > len(slot.tail) else 0
@@ -81,8 +94,14 @@ def trace(
         raise ParameterError("the model is too large for a trace to be kept; plot its objective")
     names = [parameters] if isinstance(parameters, str) else parameters
     steps = {k: v.reshape(-1, len(fit._given[k])) for k, v in fit._steps.items() if len(v)}
+    words = {name: word for word, name in _aliases(fit).items()}
+    names = list(names or (words.get(name, name) for name in fit.model._blueprint.slots))
+    if words.get("branching") in names:
+        each = ({k: v[n] for k, v in steps.items()} for n in range(len(steps["branching"])))
+        factors = np.array([[_branching_factor(fit, values, True)] for values in each])
+        steps["branching"] = steps["branching"] * np.where(factors < math.inf, factors, np.nan)
     ranked = []
-    for name in names or fit.model._blueprint.slots:
+    for name in names:
         free = [v for v in _values(fit, name) if math.isnan(fit._given[v.source][v.index])]
         free.sort(key=lambda v: -abs(steps[v.source][-1, v.index]))
         ranked += list(enumerate(free))
@@ -117,7 +136,8 @@ def likelihood(
     Args:
         fit: The fit.
         x: A name such as ``"decay"``, or a name with the labels that pick one value, as in
-            ``("branching", child, parent)``.
+            ``("branching", child, parent)``. An ETAS fit also takes ``"mu"``, ``"K"``, ``"c"``,
+            ``"alpha"`` and ``"p"``, and then it is the rest of those that are held still.
         y: A second parameter, for a contour plot.
         x_values: The values to try. By default they reach to where it has fallen by about 10.
         y_values: The same for `y`.
@@ -127,7 +147,10 @@ def likelihood(
     chosen = [_one_value(fit, name) for name in (x, y) if name is not None]
     if len(set(chosen)) < len(chosen):
         raise ParameterError(f"x and y are both {x!r}; give two parameters, or only x")
-    surface = _Surface(fit)
+    is_aliased = [value.title in _aliases(fit) for value in chosen]
+    if any(is_aliased) and any(value.title == "branching" for value in chosen):
+        raise ParameterError(f"x is {x!r} and y is {y!r}; give K in place of branching")
+    surface = _Surface(fit, any(is_aliased))
     size = 41 if y is None else 21 if len(fit.events) < 100_000 else 13
     grids = [
         surface.grid(value, size) if given is None else np.asarray(given, np.float64)
@@ -172,9 +195,16 @@ def _one_value(fit: Fit, parameter: Parameter) -> _Value:
 class _Surface:
     """The log-likelihood near a fit."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, is_aliased: bool) -> None:
         self._fit, self._template = fit, fit.model._blueprint.template()
         self.values = {source: fit.model._core.values(source) for source in fit._given}
+        self._is_aliased = is_aliased
+        if not 0 < (factor := _branching_factor(fit, self.values, is_aliased)) < math.inf:
+            raise ParameterError(
+                "K is beyond the range of a float, as the fit is at a bound; see its cautions, "
+                "or plot branching, scale and exponent"
+            )
+        self.values["branching"] = self.values["branching"] * factor
 
     def at(self, changes: dict[_Value, float]) -> float:
         """The change from the fit's, or NaN where there is no model or no likelihood."""
@@ -183,6 +213,9 @@ class _Surface:
             values[value.source][value.index] = number
         fit = self._fit
         try:
+            if not (factor := _branching_factor(fit, values, self._is_aliased)) > 0:
+                return math.nan
+            values["branching"] /= factor
             model = self._template.with_values(**values).complete()
             change = local_score(model, fit.events, fit._solver) - fit.log_likelihood
         except ParameterError:

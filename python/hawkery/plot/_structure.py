@@ -61,7 +61,7 @@ def kernel(
     places = np.array([np.searchsorted(each, [0.01, 0.5, 0.99]) for each in chances])
     low, middle, high = grid[places.clip(max=len(grid) - 1)].T
     if log is None:
-        log = bool(high.max() > 30 * middle.min())
+        log = bool(high.max() > 30 * middle.min() or (high > 1000 * low).any())
     end = min(1.1 * high.max(), max(longest, 30 * low.min()), 1e12 * low.min())
     delays = np.geomspace(low.min() / 2, end, 500) if log else np.linspace(0, end, 501)[1:]
 

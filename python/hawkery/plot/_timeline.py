@@ -11,10 +11,10 @@ from .._events.events import Events
 from .._fitting.result import Fit
 from .._model.model import Model
 from .._parts.layout import Floats
-from .._simulating.forecasting import Forecast
 from .._spec.preparing import loaded_for, prepared_for
 from ..errors import ParameterError
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend, model_of, name_ticks
+from ._time_scales import LogTimeAxis, edges_at_bursts, is_crowded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ MOST_CURVES = 6
 MOST_ROWS = 200
 
 
-def _span(events: Events, frame: Events, start: Any, end: Any) -> tuple[float, float]:
+def span_of(events: Events, frame: Events, start: Any, end: Any) -> tuple[float, float]:
     """The times to show in the clock of `frame`, from bounds in the clock of `events`."""
     first, last = float(frame._core.starts.min()), float(frame._core.ends.max())
     if last == math.inf:
@@ -49,21 +49,28 @@ def events(
     start: Any = None,
     end: Any = None,
     sequence: Any = None,
+    log_time: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """A row of events for each type, or for each sequence if there is one type.
 
     Many events are shown as counts in bins, and of many rows the 200 busiest. All sequences are
-    laid over each other, unless `sequence` names one.
+    laid over each other, unless `sequence` names one. With `log_time` the axis is logarithmic,
+    and shows the time since each sequence's start. By default it is so if a linear axis would
+    squeeze most of the events against its start, as it does with cascades.
     """
     expect(events, Events, "events")
     if sequence is not None:
         events = events._select([events._sequence_index(sequence)])
-    first, last = _span(events, events, start, end)
+    first, last = span_of(events, events, start, end)
     by_sequence = events.n_types == 1 and events.n_sequences > 1
     names = events.sequence_names if by_sequence else events.type_names
     shown = (events.times >= first) & (events.times <= last)
     times, rows = events.times[shown], (events.sequences if by_sequence else events.types)[shown]
+    elapsed = times - events._core.starts.clip(first)[events.sequences[shown]]
+    if log_time is None:
+        log_time = start is None and end is None and is_crowded(elapsed, last - first)
+    times = elapsed.clip(0) if log_time else times
     what = "sequence" if by_sequence else "type"
     if len(names) > MOST_ROWS:
         busiest = np.sort(np.argsort(-np.bincount(rows, minlength=len(names)))[:MOST_ROWS])
@@ -72,30 +79,42 @@ def events(
         times, rows = times[kept], np.searchsorted(busiest, rows[kept])
         names = tuple(names[k] for k in busiest)
     ax = axes(ax, WIDE)
-    x = TimeAxis(ax, events._clock, first, last)
+    x: TimeAxis | LogTimeAxis
+    if log_time:
+        since = events._clock.show(first) if events.n_sequences == 1 else "the sequence's start"
+        longest = 1.5 * times.max(initial=0.0) or last - first
+        x = LogTimeAxis(ax, events.unit, 0.0, min(longest, last - first), times, since)
+        edges = x.grid(BINS + 1)
+    else:
+        x, edges = TimeAxis(ax, events._clock, first, last), np.linspace(first, last, BINS + 1)
     if len(times) <= 3 * MOST_TICKS and len(times) <= MOST_TICKS * len(names):
         colours = np.array(COLOURS)[rows if len(names) <= len(COLOURS) else 0 * rows].tolist()
         ax.vlines(x(times), rows - 0.4, rows + 0.4, colors=colours, linewidth=0.8)
     elif len(names) == 1:
-        heights, edges = np.histogram(times, BINS, (first, last))
-        ax.stairs(heights, x(edges), fill=True, color=COLOURS[0])
+        ax.stairs(np.histogram(times, edges)[0], x(edges), fill=True, color=COLOURS[0])
         ax.set_ylabel("events in a bin")
         return ax
     else:
         from matplotlib.colors import PowerNorm
 
-        bins = np.minimum(((times - first) / (last - first) * BINS).astype(int), BINS - 1)
+        bins = np.searchsorted(edges[1:-1], times, "right")
         counts = np.bincount(rows.astype(np.int64) * BINS + bins, minlength=len(names) * BINS)
-        left, right = x([first, last])
-        image = ax.imshow(
-            counts.reshape(-1, BINS),
-            extent=(left, right, len(names) - 0.5, -0.5),
-            aspect="auto",
-            cmap="Blues",
-            norm=PowerNorm(0.5 if counts.max() > 10 * counts.mean() else 1.0, vmin=0),
-            interpolation="nearest",
-        )
-        ax.figure.colorbar(image, ax=ax, label="events in a bin", pad=0.02)
+        counts = counts.reshape(-1, BINS)
+        norm = PowerNorm(0.5 if counts.max() > 10 * counts.mean() else 1.0, vmin=0)
+        shades: dict[str, Any] = {"cmap": "Blues", "norm": norm}
+        image: Any
+        if log_time:
+            # Most bins are empty, and a lone event must show beside the fullest.
+            norm.vmin, filled = -0.2 * counts.max(), np.ma.masked_equal(counts, 0)
+            sides = np.arange(len(names) + 1) - 0.5
+            image = ax.pcolormesh(x(edges), sides, filled, rasterized=True, **shades)
+        else:
+            extent = (float(x(first)), float(x(last)), len(names) - 0.5, -0.5)
+            image = ax.imshow(
+                counts, extent=extent, aspect="auto", interpolation="nearest", **shades
+            )
+        bar = ax.figure.colorbar(image, ax=ax, label="events in a bin", pad=0.02)
+        bar.ax.set_ylim(bottom=int(log_time))
     ax.set_ylim(len(names) - 0.5, -0.5)
     name_ticks(ax.yaxis, ("",) if names == (0,) else names, 16)
     ax.set_ylabel("events" if names == (0,) else what)
@@ -111,11 +130,13 @@ def intensity(
     sequence: Any = None,
     types: Iterable[Any] | None = None,
     log: bool | None = None,
+    log_time: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The intensity over its dashed baseline, with the events beneath.
 
-    Past 1,000 events it shows the mean intensity in bins, with the observed rate as dots.
+    Past 1,000 events it shows the mean intensity in bins, with the observed rate as dots. The
+    edges of the bins are moved to the onsets of large bursts, so that no rise shows before one.
 
     Args:
         model: A model, or a fit, whose events are then the default.
@@ -125,6 +146,8 @@ def intensity(
         sequence: The label of the sequence to show; by default the busiest.
         types: The labels of the types to show. By default all, as one total if there are over 6.
         log: Whether the scale is logarithmic. By default it is if the peaks hide all else.
+        log_time: Whether the time since the start is on a logarithmic axis. By default it is if
+            most of the events come in the first fiftieth of the window.
         ax: The axes to draw on.
     """
     events = model.events if events is None and isinstance(model, Fit) else events
@@ -134,42 +157,57 @@ def intensity(
     drawn = events._select([index]) if events.n_sequences > 1 else events
     model = prepared_for(model, drawn, scored=False)
     drawn = loaded_for(model, drawn)
-    first, last = _span(events, drawn, start, end)
-    curves = _curves(model, types)
+    first, last = span_of(events, drawn, start, end)
+    curves = curves_of(model, types)
     inside = slice(np.searchsorted(drawn.times, first), np.searchsorted(drawn.times, last, "right"))
     codes = np.concatenate(list(curves.values()))
     shown = np.isin(drawn.types[inside], codes)
     times, kinds = drawn.times[inside][shown], drawn.types[inside][shown]
+    if log_time is None:
+        log_time = start is None and end is None and is_crowded(times - first, last - first)
+    ax = axes(ax, WIDE)
+    x: TimeAxis | LogTimeAxis
+    if log_time:
+        x = LogTimeAxis(ax, drawn.unit, first, last, times, drawn._clock.show(first))
+    else:
+        x = TimeAxis(ax, drawn._clock, first, last)
+
+    def evenly(size: int, earliest: float) -> Floats:
+        if isinstance(x, LogTimeAxis):
+            return np.unique(x.grid(size).clip(earliest, last))
+        return np.linspace(earliest, last, size)
+
     if is_binned := len(times) > MOST_TICKS:
         n_bins = min(BINS, max(50, len(times) // (25 * len(curves))))
-        at = np.linspace(max(first, drawn.start), last, n_bins + 1)
-        rates = np.diff(model.compensator(drawn, at), axis=0) / (at[1] - at[0])
+        sizes = drawn.marks.get(getattr(model.productivity, "mark", ""))
+        at = evenly(n_bins + 1, max(first, drawn.start))
+        at = edges_at_bursts(at, times, None if sizes is None else sizes[inside][shown])
+        rates = np.diff(model.compensator(drawn, at), axis=0) / np.diff(at)[:, None]
     else:
         # Each jump needs a point on either side, and its fall a few close after.
-        after = (last - first) * np.array([0, 1e-7, 2e-4, 6e-4])
-        at = np.union1d(np.linspace(first, last, 1500), (times[:, None] + after).ravel())
+        reach = 5 * (times[:, None] - first) if log_time else last - first
+        after = reach * np.array([0, 1e-7, 2e-4, 6e-4])
+        at = np.union1d(evenly(1500, first), (times[:, None] + after).ravel())
         at = at[at <= last]
         rates = model.intensity(drawn, at)
     quiet = drawn._derive(subset(drawn._core, np.zeros(len(drawn.times), bool)), _lineage={})
-    grid = np.linspace(max(first, drawn.start), last, 1000)
+    grid = evenly(1000, max(first, drawn.start))
     floors = model.intensity(quiet, grid)
     heights = np.column_stack([rates[:, group].sum(axis=1) for group in curves.values()])
     positive = heights[(heights > 0) & np.isfinite(heights)]
     if log is None:
         usual = np.median(np.interp(grid, at[-len(heights) :], heights.max(axis=1)))
-        log = bool(0 < 200 * usual < positive.max(initial=0))
+        log = log_time or bool(0 < 200 * usual < positive.max(initial=0))
 
-    ax = axes(ax, WIDE)
-    x = TimeAxis(ax, drawn._clock, first, last)
     row = min(0.05, 0.2 / len(curves))
     for k, (name, group) in enumerate(curves.items()):
         colour, mine = COLOURS[k % len(COLOURS)], times[np.isin(kinds, group)]
         style: dict[str, Any] = {"color": colour, "linewidth": 1.0, "label": name or "intensity"}
         if is_binned:
-            seen = np.histogram(mine, n_bins, (at[0], last))[0] / (at[1] - at[0])
+            seen = np.histogram(mine, at)[0] / np.diff(at)
             middles = x((at[1:] + at[:-1]) / 2)
             ax.plot(middles, seen, ".", color=colour, markersize=3, alpha=0.6)
-            ax.plot(middles, heights[:, k], **style)
+            ax.stairs(heights[:, k], x(at), baseline=None, **style)
         else:
             ax.plot(x(at), heights[:, k], **style)
             low, where = 0.01 + row * (len(curves) - 1 - k), ax.get_xaxis_transform()
@@ -190,7 +228,7 @@ def intensity(
     return ax
 
 
-def _curves(model: Model, types: Iterable[Any] | None) -> dict[str, list[int]]:
+def curves_of(model: Model, types: Iterable[Any] | None) -> dict[str, list[int]]:
     """The types that add up to each curve, by its label."""
     if types is None and model.n_types > MOST_CURVES:
         return {f"all {model.n_types:,} types": list(range(model.n_types))}
@@ -219,52 +257,3 @@ def _scale(ax: "Axes", heights: Floats, log: bool, room: float) -> None:
     ax.set_ylim(0, high)
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= high])
     ax.set_ylim(-room * high, high)
-
-
-def forecast(
-    forecast: Forecast, events: Events | None = None, *, type: Any = None, ax: "Axes | None" = None
-) -> "Axes":
-    """A fan of the count since the forecast's start, of all types or of one.
-
-    With `events`, of one sequence, it adds the count that led up to the start, and what they
-    hold of what came after.
-    """
-    model, start = expect(forecast, Forecast, "a forecast")._model, forecast.start
-    end = forecast.end
-    if end == math.inf:
-        times = forecast.paths.times
-        end = float(np.quantile(times, 0.99)) if len(times) else start + 1
-    at, levels = np.linspace(start, end, 61), [0.05, 0.25, 0.5, 0.75, 0.95]
-    means = forecast.mean_until(at)
-    if type is None:
-        fan, mean = forecast.quantile(levels, at=at, total=True), means.sum(axis=1)
-    else:
-        paths, code = forecast.paths, model._layout.index(type)
-        groups = np.where(paths.types == code, paths.sequences, forecast.n_paths)
-        counts = forecast._tally(groups, forecast.n_paths + 1, at)[:-1]
-        fan, mean = np.quantile(counts, levels, axis=0, method="inverted_cdf"), means[:, code]
-    first = start
-    if events is not None:
-        events = loaded_for(prepared_for(model, events, scored=False), events)._in_clock(
-            forecast._clock
-        )
-        if events.n_sequences > 1:
-            raise ParameterError("the events have several sequences; give the one that goes on")
-        first = min(start, max(2 * start - end, events.times.min(initial=events.start)))
-
-    ax = axes(ax, WIDE)
-    x = TimeAxis(ax, forecast._clock, first, end)
-    for k, (name, alpha) in enumerate((("90% of paths", 0.18), ("50% of paths", 0.35))):
-        ax.fill_between(x(at), fan[k], fan[-1 - k], color=COLOURS[0], alpha=alpha, lw=0, label=name)
-    ax.plot(x(at), mean, color=COLOURS[0], label="mean")
-    if events is not None:
-        times = events.times if type is None else events.times[events.types == code]
-        grid = np.linspace(first, min(end, events.end), 2000)
-        seen = np.searchsorted(times, grid, "right") - np.searchsorted(times, start, "right")
-        ax.step(x(grid), seen, where="post", color=COLOURS[1], linewidth=1.2, label="observed")
-        ax.axvline(float(x(start)), color=GREY, linewidth=0.8)
-    what = "events" if type is None else f"{label(model.type_names[code])} events"
-    ax.set_ylabel(f"{what} since the start")
-    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    legend(ax, above=True)
-    return ax
