@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from ._live import Observation, Online, Tracker
     from ._model.model import Model, load
+    from ._modulation import LastEvent, Softplus, States
     from ._reading import read
     from ._scoring.parents import Parents
     from ._scoring.residuals import Residuals
@@ -73,6 +74,7 @@ __all__ = [
     "HawkeryError",
     "HawkeryWarning",
     "Kernel",
+    "LastEvent",
     "LogNormal",
     "Model",
     "Observation",
@@ -88,8 +90,10 @@ __all__ = [
     "Region",
     "Residuals",
     "Scaled",
+    "Softplus",
     "Solver",
     "StabilityWarning",
+    "States",
     "Store",
     "Stretched",
     "SumExponential",
@@ -149,6 +153,7 @@ _HOMES = {
     "_live": ("Observation", "Online", "Tracker"),
     "_model.model": ("Model", "load"),
     "_fitting.penalties": ("GammaPrior", "Penalty"),
+    "_modulation": ("LastEvent", "Softplus", "States"),
     "_reading": ("read",),
     "_fitting.result": ("Fit",),
     "_spec.solver": ("Solver",),

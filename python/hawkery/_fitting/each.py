@@ -41,6 +41,8 @@ def fit_each(
     mask: Any = None,
     productivity: Any = None,
     mark_law: Any = None,
+    link: Any = None,
+    modulation: Any = None,
     penalty: Any = None,
     init: Fits | Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -69,6 +71,8 @@ def fit_each(
         mask=mask,
         productivity=productivity,
         mark_law=mark_law,
+        link=link,
+        modulation=modulation,
     )
     whole = Job(events, blueprint, init, solver, False)
     with ProgressLine(progress) as line:

@@ -126,6 +126,8 @@ def fit(
     mask: Any = None,
     productivity: Any = None,
     mark_law: Any = None,
+    link: Any = None,
+    modulation: Any = None,
     penalty: Any = None,
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -150,6 +152,10 @@ def fit(
         productivity: The factor by which a parent's mark multiplies its children.
         mark_law: The distribution of the marks. By default, those that matter get their
             empirical one.
+        link: ``"relu"`` or a `Softplus`, which lets events inhibit: the branching and the terms
+            of a mixture may then be negative.
+        modulation: A factor on the whole rate: `LastEvent`, `States`, the shape of a varying
+            baseline, or a list of these.
         penalty: A `Penalty` or a `GammaPrior`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
@@ -168,6 +174,8 @@ def fit(
         mask=mask,
         productivity=productivity,
         mark_law=mark_law,
+        link=link,
+        modulation=modulation,
     )
     parts = parts_for_events(blueprint, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)

@@ -16,7 +16,8 @@ class SumExponential(Kernel):
 
     Args:
         decays: The rate of each term. They are estimated if left out.
-        weights: The share of each term, summing to 1. They are estimated if left out.
+        weights: The share of each term, summing to 1. They are estimated if left out. Under a
+            link, some may be negative.
         terms: The number of terms: 2, unless the arrays say otherwise.
         per: Which edges share the decays.
         weights_per: Which edges share the weights. By default each pair has its own.
@@ -112,11 +113,11 @@ _BOTH = ("decays", "weights")
 
 
 def check_weights(rows: Any) -> None:
-    """Refuse rows that are neither shares nor all NaN."""
+    """Refuse rows that neither sum to 1 nor are all NaN. A model with no link checks the signs."""
     rows = rows[~np.isnan(rows).all(axis=1)]
-    good = (rows >= 0).all(axis=1) & (np.abs(rows.sum(axis=1) - 1) <= 1e-9)
+    good = np.abs(rows.sum(axis=1) - 1) <= 1e-9 * np.abs(rows).sum(axis=1).clip(max=1e300)
     if not good.all():
         raise ParameterError(
-            f"weights has {rows[good.argmin()].tolist()}, but a mixture's weights must not be "
-            "negative and must sum to 1, or all be NaN to be estimated"
+            f"weights has {rows[good.argmin()].tolist()}, but a mixture's weights must "
+            "sum to 1, or all be NaN to be estimated"
         )

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ from .._spec.solver import Solver
 from .._storing.store import Store
 from .._tables.frames import make_frame
 from .._time.clock import Clock
-from ..errors import DataError, ReadError
+from ..errors import DataError, ParameterError, ReadError
 from .edge_table import edge_columns
 
 if TYPE_CHECKING:
@@ -51,6 +52,10 @@ class Model(Process):
         kernel: The density of the delay, with every parameter given.
         productivity: The factor by which a parent's mark multiplies its children.
         mark_law: The distribution of the marks, or a list of those of different marks.
+        link: ``"relu"`` or a `Softplus`, through which that sum passes. The branching and the
+            weights of a mixture may then be negative.
+        modulation: A factor on the whole rate: `LastEvent`, `States`, the shape of a varying
+            baseline, or a list of these.
         type_names: The labels of the types: by default 0, 1 and so on.
         unit: The unit of time of the parameters.
         origin: The date of time 0.
@@ -67,6 +72,8 @@ class Model(Process):
         *,
         productivity: Any = None,
         mark_law: Any = None,
+        link: Any = None,
+        modulation: Any = None,
         type_names: Iterable[Any] | None = None,
         unit: str | None = None,
         origin: Any = None,
@@ -80,6 +87,8 @@ class Model(Process):
             kernel=kernel,
             productivity=productivity,
             mark_law=mark_law,
+            link=link,
+            modulation=modulation,
         )
         self._adopt(blueprint)
 
@@ -259,10 +268,19 @@ class Model(Process):
         """This model with another baseline, such as one that reaches further in time."""
         return Model._wrap(self._blueprint.with_baseline(baseline))
 
+    def with_states(self, *states: Any) -> "Model":
+        """This model with other paths of its observed states, as for held-out events.
+
+        Give one `States(times, values)` for each in its modulation. The factors stay the model's.
+        """
+        if (modulation := self._blueprint.modulation) is None:
+            raise ParameterError("the model has no modulation, so it takes no states")
+        return Model._wrap(replace(self._blueprint, modulation=modulation._with_states(states)))
+
     def edges(
         self, backend: Literal["pandas", "polars", "pyarrow"] | None = None, *, above: float = 0.0
     ) -> Any:
-        """The edges whose branching exceeds `above`, strongest first, as a data frame.
+        """The edges whose branching exceeds `above` in size, strongest first, as a data frame.
 
         The columns are ``parent``, ``child`` and ``weight``, which is the branching. The frame
         is of the first installed of pandas, Polars and Arrow, and can be a fit's ``mask``.

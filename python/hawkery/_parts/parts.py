@@ -69,6 +69,10 @@ class Part(Immutable):
         """The inverse of `_saved_settings`."""
         return cls(**settings)
 
+    def _saved_slots(self) -> list[Slot]:
+        """The parameters that are saved beside the settings, and not within them."""
+        return self._slots()
+
     def _saved_values(self) -> Mapping[str, Floats]:
         """The parameters as they are saved."""
         return self._values

@@ -28,7 +28,7 @@ def restored(data: Any, slot: Slot, layout: Layout) -> Floats:
 def part_data(part: Part, layout: Layout) -> dict[str, Any]:
     """One part of a model, with its kind, settings and parameters."""
     saved = part._saved_values()
-    values = {s.name: stored(saved[s.name], s, layout) for s in part._slots()}
+    values = {s.name: stored(saved[s.name], s, layout) for s in part._saved_slots()}
     return {"kind": part._kind, **part._saved_settings(), "parameters": values}
 
 
@@ -47,5 +47,5 @@ def part_from(role: str, data: Mapping[str, Any], layout: Layout) -> Any:
     values = settings.pop("parameters")
     part = unset_part(role, settings)
     return part._from_saved_values(
-        {s.name: restored(values[s.name], s, layout) for s in part._slots()}, layout
+        {s.name: restored(values[s.name], s, layout) for s in part._saved_slots()}, layout
     )

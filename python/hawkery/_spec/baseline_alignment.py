@@ -26,18 +26,27 @@ def align_baseline(model: AnyProcess, events: Any, *, scored: bool = True) -> An
     The baseline moves and the events do not, so that results stay in the events' frame.
     """
     baseline, clock, events_clock = model._blueprint.baseline, model._clock, events._clock
-    if not isinstance(baseline, Varying):
+    modulation = model._blueprint.modulation
+    if not (isinstance(baseline, Varying) or (modulation and modulation._uses_origin)):
         return model
     if events_clock.origin is not None and (events_clock.origin, events_clock.zone) != (
         clock.origin,
         clock.zone,
     ):
         clock = replace(events_clock, unit=clock.unit or events_clock.unit)
+    if modulation:
+        modulation = modulation._in_frame(clock)._for_sequences(events.sequence_names)
     baseline = baseline._in_frame(clock)._for_sequences(events.sequence_names)
     if scored:
         (starts, ends), scale = windows(events), events_clock.conversion(clock)[0]
         baseline = baseline._extended_to(starts.min() * scale, ends.max() * scale)
         baseline._warn_of_unseen(starts * scale, ends * scale)
+        if modulation:
+            modulation = modulation._extended_to(starts.min() * scale, ends.max() * scale)
+            modulation._warn_of_unseen(starts * scale, ends * scale)
+    if modulation is not model._blueprint.modulation:
+        parts: dict[str, Any] = {"baseline": baseline, "modulation": modulation, "clock": clock}
+        return model._wrap(replace(model._blueprint, **parts))
     return _with(model, baseline, clock)
 
 
@@ -47,6 +56,10 @@ def extend_baseline(model: AnyProcess, start: Any, end: Any, *, at: Any = None) 
     `at` holds the only times at which its rate matters, if it is not integrated.
     """
     baseline = model._blueprint.baseline
+    if modulation := model._blueprint.modulation:
+        extended = modulation._extended_to(float(np.min(start)), float(np.max(end)))
+        if extended is not modulation:
+            model = model._wrap(replace(model._blueprint, modulation=extended))
     if not isinstance(baseline, Varying):
         return model
     starts, ends = np.array(start, np.float64, ndmin=1), np.array(end, np.float64, ndmin=1)

@@ -11,6 +11,7 @@ from .. import _core
 from .._baselines import Scaled
 from .._events.labels import Label
 from .._kernels import Exponential, Kernel
+from .._modulation import Link, Modulation, as_link, as_modulation
 from .._parts.layout import (
     Floats,
     Layout,
@@ -43,6 +44,8 @@ class Blueprint:
     kernel: Kernel
     productivity: Productivity | None = None
     mark_law: MarkLaw | None = None
+    link: Link | None = None
+    modulation: Modulation | None = None
 
     @classmethod
     def of(
@@ -56,6 +59,8 @@ class Blueprint:
         mask: Any = None,
         productivity: Any = None,
         mark_law: Any = None,
+        link: Any = None,
+        modulation: Any = None,
     ) -> Self:
         """From the arguments as users give them. With no `names`, their shapes tell the types."""
         kernel = check_part(kernel, Kernel, "hawkery.Exponential()")._in_frame(clock)
@@ -79,24 +84,28 @@ class Blueprint:
             branching = branching[0, ...]
         values = layout.spread(np.array(np.nan) if branching is None else branching, BRANCHING)
         blueprint = cls(layout, clock, baseline, frozen(values), kernel, productivity, mark_law)
+        if factors := as_modulation(modulation, clock):
+            blueprint = replace(blueprint, modulation=factors._for_types(layout.names))
+        blueprint = replace(blueprint, link=as_link(link))
         return replace(blueprint, **named_alike(blueprint.parts))
 
     @property
     def parts(self) -> dict[str, Part]:
         """The parts that there are, by role."""
         parts = (self.baseline, self.kernel, self.productivity, self.mark_law)
-        return {part._role: part for part in parts if part is not None}
+        added = (self.link, self.modulation)
+        return {part._role: part for part in (*parts, *added) if part is not None}
 
     @cached_property
     def slots(self) -> dict[str, Slot]:
         """Every parameter by name. A name that is taken gets its part's role in front."""
         slots = {BRANCHING.name: BRANCHING}
-        for part in (self.kernel, self.baseline, self.productivity):
+        for part in (self.kernel, self.baseline, self.productivity, self.modulation):
             for slot in part._slots() if part else ():
                 if part and slot.name in slots:
                     slot = replace(slot, name=f"{part._role}_{slot.name}")
                 slots[slot.name] = slot
-        order = ("baseline", "branching", "kernel", "weight", "productivity")
+        order = ("baseline", "branching", "kernel", "weight", "productivity", "modulation")
         return dict(sorted(slots.items(), key=lambda item: order.index(item[1].source)))
 
     def owner(self, slot: Slot) -> Part | None:
@@ -105,19 +114,23 @@ class Blueprint:
 
     def template(self) -> _core.Template:
         """The checked core form, with NaN for what is not set."""
-        return _core.Template(
+        template = _core.Template(
             self.baseline._to_core(self.layout, self.clock),
             self.layout.core,
             self.branching,
             self.kernel._to_core(self.layout),
             self.productivity._to_core(self.layout) if self.productivity else None,
             self.mark_law._to_core() if self.mark_law else None,
+            self.link._to_core() if self.link else None,
         )
+        if self.modulation:
+            template = template.with_modulation(self.modulation._in_frame(self.clock)._to_core(self.layout, self.clock))
+        return template
 
     def has_zero_baseline(self) -> bool:
         """Whether every baseline is fixed at 0, whatever else is still to be estimated."""
         values = self.baseline._flat("baseline", self.layout)
-        if values.all() or np.isnan(values).any():
+        if values.all() or np.isnan(values).any() or (self.link and not self.link._vanishes):
             return False
         # Only the core knows which values scale the rate, and it tells of complete models.
         branching = np.zeros_like(self.branching)
@@ -146,6 +159,8 @@ class Blueprint:
             fill(self.kernel._in_frame(self.clock)),
             fill(self.productivity) if self.productivity else None,
             self.mark_law._after_fit(core) if self.mark_law else None,
+            link=self.link,
+            modulation=fill(self.modulation._in_frame(self.clock)) if self.modulation else None,
         )
 
 

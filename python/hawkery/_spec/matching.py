@@ -21,6 +21,12 @@ def matched(model: Process, events: _Events) -> _Events:
             f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
         )
     events = with_unnamed_mark(events._seen_by(model._blueprint.parts), model._blueprint.parts)
+    modulation = model._blueprint.modulation
+    if modulation and modulation._for_sequences(events.sequence_names) is not modulation:
+        raise DataError(
+            "here the events' sequences must be in the order of the modulation's; "
+            f"give them sequence_names=[{listing(modulation._sequences or (), 4)}]"
+        )
     ours, theirs = model.type_names, events.type_names
     is_lacking = is_placeholder(theirs, "type" in events._remarks.lacks, ours)
     if len(ours) == len(theirs) == 1 and (0,) in (ours, theirs):
@@ -41,4 +47,5 @@ def matched(model: Process, events: _Events) -> _Events:
         if model._is_unlabelled():
             raise DataError(f"{error}, or give the model type_names") from None
         raise
-    return events._in_clock(model._clock, keep_origin=not model._blueprint.baseline._uses_origin)
+    uses_origin = baseline._uses_origin or (modulation and modulation._uses_origin)
+    return events._in_clock(model._clock, keep_origin=not uses_origin)

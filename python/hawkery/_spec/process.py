@@ -56,6 +56,25 @@ class Process(Immutable):
         return self._blueprint.mark_law
 
     @property
+    def link(self) -> Any:
+        """``"relu"``, a `Softplus`, or None."""
+        return self._blueprint.link._shown() if self._blueprint.link else None
+
+    @property
+    def modulation(self) -> Any:
+        """The factor on the whole rate, a tuple of several, or None."""
+        return self._blueprint.modulation._shown() if self._blueprint.modulation else None
+
+    @cached_property
+    def amplitudes(self) -> Floats:
+        """The branching of each term of the kernel, indexed [child, parent, term].
+
+        They sum to `branching`. Under a link, the terms of one edge may differ in sign.
+        """
+        by_edge = self._core.amplitudes().reshape(-1, self._core.kernel.terms)
+        return np.asarray(self._layout.shaped(by_edge, "pair", 0.0))
+
+    @property
     def type_names(self) -> tuple[Label, ...]:
         """The labels of the types."""
         return self._layout.names
@@ -87,8 +106,15 @@ class Process(Immutable):
 
     @cached_property
     def spectral_radius(self) -> float:
-        """That of `mean_branching`. Below 1, every cascade dies out."""
-        radius = self._layout.core.spectral_radius(self._blueprint.branching)
+        """That of `mean_branching`. Below 1, every cascade dies out.
+
+        Under a link or a modulation it is an upper bound: that of the positive terms alone, each
+        times its child's largest factor. Below 1 is then sufficient for stability, not necessary.
+        """
+        if self._is_additive():
+            radius = self._layout.core.spectral_radius(self._blueprint.branching)
+        else:
+            radius = self._core.radius_bound()
         return radius and radius * self._mean_productivity()
 
     @cached_property
@@ -127,6 +153,10 @@ class Process(Immutable):
     @property
     def _clock(self) -> Clock:
         return self._blueprint.clock
+
+    def _is_additive(self) -> bool:
+        """Whether the rate is the plain sum of baseline and excitation."""
+        return self._blueprint.link is None and self._blueprint.modulation is None
 
     def _is_unlabelled(self) -> bool:
         return self.type_names == tuple(range(self.n_types))

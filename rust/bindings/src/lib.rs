@@ -19,6 +19,7 @@ mod kernel;
 mod live;
 mod marks;
 mod model;
+mod modulation;
 mod penalty;
 mod region;
 mod simulate;
@@ -53,6 +54,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     marks::register(module)?;
     live::register(module)?;
     model::register(module)?;
+    modulation::register(module)?;
     penalty::register(module)?;
     region::register(module)?;
     simulate::register(module)?;

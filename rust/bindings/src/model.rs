@@ -12,6 +12,7 @@ use pyo3::types::{PyDict, PyTuple};
 use crate::aligned::Aligned;
 use crate::errors::{guarded, parameter_error};
 use crate::kernel::PyKernel;
+use crate::modulation::{PyLink, PyModulation};
 use crate::watch::abandonable;
 use crate::{Array, Floats};
 
@@ -128,7 +129,7 @@ pub struct PyTemplate {
 #[pymethods]
 impl PyTemplate {
     #[new]
-    #[pyo3(signature = (baseline, edges, branching, kernel, productivity=None, mark_law=None))]
+    #[pyo3(signature = (baseline, edges, branching, kernel, productivity=None, mark_law=None, link=None))]
     fn new(
         baseline: &PyBaseline,
         edges: &PyEdges,
@@ -136,11 +137,13 @@ impl PyTemplate {
         kernel: &PyKernel,
         productivity: Option<&PyProductivity>,
         mark_law: Option<&PyMarkLaw>,
+        link: Option<&PyLink>,
     ) -> PyResult<Self> {
         guarded(|| {
-            let branching = edges.branching(&branching)?;
-            let mut template =
-                Template::new(baseline.inner.clone(), branching, kernel.inner.clone());
+            let branching = Branching::signed(edges.inner.clone(), branching.as_slice()?.to_vec());
+            let (link, kernel) = (link.map(|link| link.inner), kernel.inner.clone());
+            let mut template = branching
+                .and_then(|own| Template::from_parts(link, baseline.inner.clone(), own, kernel));
             if let Some(productivity) = productivity {
                 template = template.and_then(|t| t.with_productivity(productivity.inner.clone()));
             }
@@ -165,6 +168,13 @@ impl PyTemplate {
                 values[block] = array.extract::<Floats>()?.as_slice()?.to_vec();
             }
             values.fill(&self.inner).map(|inner| Self { inner }).map_err(parameter_error)
+        })
+    }
+
+    fn with_modulation(&self, modulation: &PyModulation) -> PyResult<Self> {
+        guarded(|| {
+            let template = self.inner.clone().with_modulation(modulation.inner.clone());
+            template.map(|inner| Self { inner }).map_err(parameter_error)
         })
     }
 
@@ -199,7 +209,18 @@ impl PyModel {
 
     #[getter]
     fn has_zero_baseline(&self) -> bool {
-        self.inner.baseline().is_zero()
+        self.inner.has_roots()
+    }
+
+    /// Branching times weight, by edge and then term.
+    fn amplitudes<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, f64>> {
+        guarded(|| Ok(self.inner.amplitudes().into_pyarray(py)))
+    }
+
+    /// A bound on the spectral radius under a link or a modulation, for a productivity of 1.
+    fn radius_bound(&self, py: Python<'_>) -> PyResult<f64> {
+        let model = self.inner.clone();
+        abandonable(py, model.n_types() < 100, move || Ok(model.radius_bound()))
     }
 }
 

@@ -95,7 +95,7 @@ impl Worker {
     ) -> Result<Vec<u8>, StoreError> {
         let (description, is_shared, request): Order = decode(order)?;
         let baseline = is_shared.then(|| self.baseline.clone());
-        let supplied = Supplied { family: self.family.clone(), baseline, calendar: None };
+        let supplied = Supplied { family: self.family.clone(), baseline, ..Supplied::default() };
         let template = description.template(&supplied).map_err(FitError::from)?;
         let pass = Pass::new(&template, request, &Settings::default(), &())?;
         let (mut carry, range) = (BatchCarry::new(&pass, decode(past)?), self.range.clone());

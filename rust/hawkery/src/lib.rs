@@ -20,6 +20,7 @@ pub use hawkery_model::{
     Intervals, Kernel, MarkLaw, Model, Parameter, Productivity, Sharing, Template, TimeScales,
     families, marks,
 };
+pub use hawkery_model::{Link, Modulation, States};
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
 pub use saved::{Clock, Label, ModelFileError, SavedModel};
 

@@ -66,6 +66,11 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
         None
     }
 
+    /// If the rate is constant between jumps, the first of them after `time`. It may be infinite.
+    fn next_edge(&self, _time: f64) -> Option<f64> {
+        None
+    }
+
     /// The least and greatest values that a fit tries for a parameter that is not linear.
     fn search_range(&self, _parameter: usize, _scales: TimeScales) -> (f64, f64) {
         (f64::NEG_INFINITY, f64::INFINITY)
@@ -133,6 +138,10 @@ impl BaselineForm for Constant {
 
     fn start(&self, _: usize, _: &[f64], rate: f64, _: TimeScales) -> Vec<f64> {
         vec![rate]
+    }
+
+    fn next_edge(&self, _: f64) -> Option<f64> {
+        Some(f64::INFINITY)
     }
 
     fn max_rate(&self, values: &[f64], _: usize, _: usize, _: Window) -> f64 {
@@ -250,8 +259,11 @@ impl Baseline {
         }
     }
 
-    pub(crate) fn check(&self, n_types: usize, complete: bool) -> Result<(), Error> {
-        let parameters = self.form.parameters();
+    pub(crate) fn check(&self, n_types: usize, complete: bool, signed: bool) -> Result<(), Error> {
+        let mut parameters = self.form.parameters();
+        if signed {
+            parameters.iter_mut().for_each(|own| *own = Parameter::real(own.name().to_owned()));
+        }
         Error::unless_length("baseline", self.values.len(), n_types * parameters.len())?;
         check_rows(&parameters, &self.values, complete)
     }

@@ -23,6 +23,8 @@ pub enum Block {
     Kernel,
     /// By parameter.
     Productivity,
+    /// By type, factor and parameter.
+    Modulation,
 }
 
 /// One value of a model. The number is its place in that part's `values()` or `weights()`.
@@ -39,6 +41,8 @@ pub enum Quantity {
     Kernel(usize),
     /// A value of the productivity.
     Productivity(usize),
+    /// A value of the modulation.
+    Modulation(usize),
 }
 
 /// What a part tells of one of its blocks.
@@ -54,8 +58,14 @@ pub(crate) struct Definition {
 
 impl Block {
     /// Every block, in the order of the variants.
-    pub const ALL: [Self; 5] =
-        [Self::Baseline, Self::Branching, Self::Weight, Self::Kernel, Self::Productivity];
+    pub const ALL: [Self; 6] = [
+        Self::Baseline,
+        Self::Branching,
+        Self::Weight,
+        Self::Kernel,
+        Self::Productivity,
+        Self::Modulation,
+    ];
 
     fn definition(self) -> &'static Definition {
         match self {
@@ -64,6 +74,7 @@ impl Block {
             Self::Weight => &crate::kernel::WEIGHT_BLOCK,
             Self::Kernel => &crate::kernel::BLOCK,
             Self::Productivity => &crate::productivity::BLOCK,
+            Self::Modulation => &crate::modulation::BLOCK,
         }
     }
 
@@ -94,6 +105,7 @@ impl Block {
             Quantity::Weight(index) => (Self::Weight, index),
             Quantity::Kernel(index) => (Self::Kernel, index),
             Quantity::Productivity(index) => (Self::Productivity, index),
+            Quantity::Modulation(index) => (Self::Modulation, index),
         }
     }
 

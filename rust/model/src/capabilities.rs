@@ -152,6 +152,11 @@ pub const RESTRICTIONS: &[Restriction] = {
             find: |model| model.link().map(|link| link.name().into()),
         },
         Restriction {
+            part: "a modulation",
+            rules_out: &[(Operation::ALL, "leave the modulation out")],
+            find: |model| model.modulation().map(|_| String::new()),
+        },
+        Restriction {
             part: "a nuclear norm",
             rules_out: &[(&[Em], "leave accelerate on")],
             find: named_by_caller,

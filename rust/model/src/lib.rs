@@ -25,6 +25,7 @@ mod link;
 mod mark_law;
 pub mod marks;
 mod model;
+mod modulation;
 mod parameter;
 mod perron;
 mod productivities;
@@ -51,6 +52,9 @@ pub use kernel::{Kernel, Sharing};
 pub use link::Link;
 pub use mark_law::MarkLaw;
 pub use model::{Model, Template};
+#[doc(hidden)]
+pub use modulation::{Factor, Situation};
+pub use modulation::{Modulation, States};
 pub use parameter::{Parameter, TimeScales};
 #[doc(hidden)]
 pub use productivity::Tail;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Baseline, Branching, Edges, Error, Kernel, Link, MarkLaw, Productivity};
+use crate::{Baseline, Branching, Edges, Error, Kernel, Link, MarkLaw, Modulation, Productivity};
 
 /// A model in which some values are NaN, to be estimated. The rest stay fixed.
 #[derive(Clone, Debug)]
@@ -13,6 +13,7 @@ pub struct Template {
     pub(crate) productivity: Option<Productivity>,
     mark_law: Option<Arc<dyn MarkLaw>>,
     link: Option<Link>,
+    pub(crate) modulation: Option<Modulation>,
 }
 
 impl Template {
@@ -50,6 +51,7 @@ impl Template {
             // Absent until a method adds them.
             productivity: None,
             mark_law: None,
+            modulation: None,
             link,
             baseline,
             branching,
@@ -87,6 +89,22 @@ impl Template {
     #[must_use]
     pub fn with_link(self, link: Link) -> Self {
         Self { link: Some(link), ..self }
+    }
+
+    /// Multiplies the whole rate of each type by `modulation`.
+    ///
+    /// # Errors
+    /// When it is for another number of types.
+    pub fn with_modulation(self, modulation: Modulation) -> Result<Self, Error> {
+        modulation.check(self.n_types(), false)?;
+        Ok(Self { modulation: Some(modulation), ..self })
+    }
+
+    /// The same template with no modulation.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_modulation(&self) -> Self {
+        Self { modulation: None, ..self.clone() }
     }
 
     /// The same template with no link.
@@ -155,13 +173,37 @@ impl Template {
         self.link
     }
 
+    /// The factors on the whole rate, if there are any.
+    pub fn modulation(&self) -> Option<&Modulation> {
+        self.modulation.as_ref()
+    }
+
+    /// Whether the rate is the plain sum of baseline and excitation: no link, and no modulation.
+    pub fn is_additive(&self) -> bool {
+        self.link.is_none() && self.modulation.is_none()
+    }
+
+    /// Whether the baseline's rates may be negative, which only softplus gives a meaning.
+    #[doc(hidden)]
+    pub fn has_signed_baseline(&self) -> bool {
+        self.link.is_some_and(|link| link.rate(0.0) > 0.0)
+            && (self.baseline.is_constant() || self.baseline.is_stepped())
+    }
+
+    /// Whether no event can come without a parent, so that a sequence's first events are given.
+    #[doc(hidden)]
+    pub fn has_roots(&self) -> bool {
+        self.baseline.is_zero() && self.link.is_none_or(|link| link.rate(0.0) == 0.0)
+    }
+
     /// Whether the branching and the weights may be negative.
     pub fn is_signed(&self) -> bool {
         self.link.is_some()
     }
 
     pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
-        self.baseline.check(self.n_types(), complete)?;
+        self.baseline.check(self.n_types(), complete, self.has_signed_baseline())?;
+        self.modulation.iter().try_for_each(|own| own.check(self.n_types(), complete))?;
         self.branching.check(complete, self.is_signed())?;
         self.kernel.check(complete, self.is_signed())?;
         self.productivity.as_ref().map_or(Ok(()), |productivity| productivity.check(complete))

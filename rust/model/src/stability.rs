@@ -112,9 +112,31 @@ impl Model {
 
     /// The spectral radius of the [mean branching](Self::mean_branching). Below 1, every
     /// cascade dies out.
+    ///
+    /// Under a link or a modulation it is an upper bound: that of the positive terms alone, each
+    /// times its child's largest factor. Below 1 is then sufficient for stability, not necessary.
     pub fn spectral_radius(&self) -> f64 {
-        let radius = self.branching().spectral_radius();
+        let radius = if self.is_additive() {
+            self.branching().spectral_radius()
+        } else {
+            self.radius_bound()
+        };
         if radius == 0.0 { 0.0 } else { radius * self.mean_productivity() }
+    }
+
+    /// That bound, for a productivity of 1.
+    #[doc(hidden)]
+    pub fn radius_bound(&self) -> f64 {
+        let peak = |child| self.modulation().map_or(1.0, |modulation| modulation.peak(child));
+        let peaks: Vec<f64> = (0..self.n_types()).map(peak).collect();
+        let mut bounds = vec![0.0; self.edges().count()];
+        for column in crate::columns(self).filter(|column| column.amplitude > 0.0) {
+            bounds[column.edge] += column.amplitude * peaks[column.child];
+        }
+        if bounds.contains(&f64::INFINITY) {
+            return f64::INFINITY;
+        }
+        spectral_radius(self.edges(), &bounds)
     }
 
     /// The long-run rate of each type, if the baseline is constant and the

@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use clock::Clock;
-use hawkery_model::description::{Description, Supplied, Value, baseline_form, labels};
+use hawkery_model::description::{
+    Calendar, Description, Part, Supplied, Value, baseline_form, labels,
+};
 use hawkery_model::families::PowerLaw;
 use hawkery_model::{Branching, Error, Model};
 pub use label::Label;
@@ -219,17 +221,26 @@ impl SavedModel {
     }
 }
 
-/// The calendar, if the baseline is periodic and the clock has dates.
+/// The calendars of the baseline and of the modulation's factors.
 fn supplied(description: &Description, clock: &Clock) -> Result<Supplied, Error> {
-    let settings = &description.baseline.settings;
+    let factors = description.factors()?;
+    let factor_calendars =
+        factors.iter().map(|own| calendar(own, clock)).collect::<Result<_, _>>()?;
+    let calendar = calendar(&description.baseline, clock)?;
+    Ok(Supplied { calendar, factor_calendars, ..Supplied::default() })
+}
+
+/// The calendar, if `part` is periodic and the clock has dates.
+fn calendar(part: &Part, clock: &Clock) -> Result<Option<Calendar>, Error> {
+    let settings = &part.settings;
     let Some(period) = settings.get("period").and_then(Value::to_number) else {
-        return Ok(Supplied::default());
+        return Ok(None);
     };
     let timezone = match settings.get("timezone") {
         Some(Value::Text(name)) => Some(name.as_str()),
         _ => None,
     };
-    Ok(Supplied { calendar: clock.calendar(period, timezone)?, ..Supplied::default() })
+    clock.calendar(period, timezone)
 }
 
 /// `model`, whose kernel is one power law, with the same intensity at any delay that can occur.

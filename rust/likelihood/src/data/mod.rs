@@ -144,6 +144,9 @@ pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
             template.n_types()
         )));
     }
+    if !template.is_additive() {
+        return Err(FitError::Input("a link or a modulation cannot be fitted or scored".into()));
+    }
     let baseline = template.baseline();
     let endless = summary.windows.iter().any(|(_, window)| window.end.is_infinite());
     if endless && baseline.is_constant() && !baseline.is_zero() {

@@ -172,6 +172,14 @@ impl Bins for Cycle {
         Step { bin: self.bin(number), until: until - 4.0 * nudge }
     }
 
+    fn next_edge(&self, time: f64) -> f64 {
+        let time = time + slack(time.abs() + self.period);
+        let era = self.changes.partition_point(|&change| change <= time);
+        let number = ((time + self.shifts[era]) / self.width()).floor();
+        let edge = ((number + 1.0) * self.width() - self.shifts[era]).max(time);
+        self.changes.get(era).map_or(edge, |change| change.min(edge))
+    }
+
     fn visit(&self, window: Window, mut add: impl FnMut(usize, f64)) {
         let mut era = self.changes.partition_point(|&change| change <= window.start);
         let mut from = window.start;

@@ -72,6 +72,11 @@ impl Bins for Intervals {
         Step { bin, until: self.edges[bin + 1] }
     }
 
+    fn next_edge(&self, time: f64) -> f64 {
+        let inner = self.inner();
+        inner.get(inner.partition_point(|&edge| edge <= time)).copied().unwrap_or(f64::INFINITY)
+    }
+
     fn visit(&self, window: Window, mut add: impl FnMut(usize, f64)) {
         let inner = self.inner();
         let (mut bin, mut from) =

@@ -21,6 +21,9 @@ pub(super) trait Bins: Debug + Send + Sync + 'static {
     /// The bin of `time`. On an edge that is also an end of `window`, it is the bin inside.
     fn locate(&self, time: f64, window: Window) -> Step;
 
+    /// The first edge after `time`, which may be infinite.
+    fn next_edge(&self, time: f64) -> f64;
+
     /// Gives `add` the bins that `window` crosses, and the time spent there. A bin may recur.
     fn visit(&self, window: Window, add: impl FnMut(usize, f64));
 
@@ -61,6 +64,10 @@ impl<B: Bins> BaselineForm for Stepped<B> {
 
     fn step(&self, time: f64, window: Window) -> Option<Step> {
         Some(self.0.locate(time, window))
+    }
+
+    fn next_edge(&self, time: f64) -> Option<f64> {
+        Some(self.0.next_edge(time))
     }
 
     fn rate(

@@ -4,7 +4,7 @@
 //! model with any is version 2, which a release that would ignore the part refuses.
 
 use super::{Description, Entries, Part, Value};
-use crate::{Error, Link, Template};
+use crate::{Error, Link, Modulation, Template};
 
 /// The entries of a file that version 1 lacks, in the order in which they are written.
 pub(super) const ENTRIES: &[&str] =
@@ -14,10 +14,13 @@ pub(super) const ENTRIES: &[&str] =
 const KINDS: &[&str] = &[];
 
 /// Those of the [`ENTRIES`] that `template` has.
-pub(super) fn describe(template: &Template) -> Entries {
+pub(super) fn describe(template: &Template, groups: &super::Groups) -> Entries {
     let mut added = Entries::new();
     if let Some(link) = template.link() {
         added.insert("link".into(), link.describe().into());
+    }
+    if let Some(modulation) = template.modulation() {
+        added.insert("modulation".into(), modulation.describe(groups).into());
     }
     added
 }
@@ -41,11 +44,29 @@ impl Description {
         self.added_part("link")?.as_ref().map(Link::from_part).transpose()
     }
 
+    /// The factors of the modulation, or none.
+    ///
+    /// # Errors
+    /// When its entry is not a product of parts.
+    pub fn factors(&self) -> Result<Vec<Part>, Error> {
+        self.added_part("modulation")?.as_ref().map_or(Ok(Vec::new()), Modulation::factors_of)
+    }
+
+    /// `template` with the modulation, if there is one. `calendars` are those of its factors.
+    pub(super) fn with_modulation(
+        &self,
+        template: Template,
+        calendars: &[Option<super::Calendar>],
+    ) -> Result<Template, Error> {
+        let Some(part) = self.added_part("modulation")? else { return Ok(template) };
+        template.with_modulation(Modulation::from_part(&part, &self.groups()?, calendars)?)
+    }
+
     /// `template` with the added parts.
     pub(super) fn with_added(&self, template: Template) -> Result<Template, Error> {
         for role in self.added.keys() {
             match role.as_str() {
-                "link" => {}
+                "link" | "modulation" => {}
                 unknown => return Err(super::part::unknown_entry(unknown)),
             }
         }

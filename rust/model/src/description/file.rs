@@ -45,6 +45,17 @@ impl Description {
         }
         description.baseline.settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
         description.baseline.settings.shift_remove(Cycle::FRAME);
+        if description.factors()?.iter().any(|factor| factor.kind == "function") {
+            return Err(Error::Other(
+                "the modulation is a function, which JSON cannot hold; give its values as a \
+                 piecewise shape"
+                    .into(),
+            ));
+        }
+        crate::modulation::for_each_factor(description.added.get_mut("modulation"), |factor| {
+            factor.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
+            factor.shift_remove(Cycle::FRAME);
+        });
         Ok(description)
     }
 

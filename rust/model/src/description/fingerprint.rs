@@ -20,6 +20,11 @@ pub fn fingerprint(template: &Template) -> u128 {
     if settings.contains_key(Cycle::FRAME) {
         settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
     }
+    crate::modulation::for_each_factor(description.added.get_mut("modulation"), |factor| {
+        if factor.contains_key(Cycle::FRAME) {
+            factor.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
+        }
+    });
     let mut probes = Vec::new();
     if super::kernel::is_foreign(template.kernel().family()) {
         probes.extend(kernel_probes(template.kernel()));

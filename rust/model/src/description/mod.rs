@@ -70,6 +70,8 @@ pub struct Supplied {
     pub baseline: Option<Arc<dyn BaselineForm>>,
     /// The dates and the zone, for a periodic baseline in a model that has an origin.
     pub calendar: Option<Calendar>,
+    /// Likewise for each factor of the modulation.
+    pub factor_calendars: Vec<Option<Calendar>>,
 }
 
 impl Description {
@@ -105,7 +107,7 @@ impl Description {
             kernel: template.kernel().describe(&groups),
             productivity: template.productivity().map(Productivity::describe),
             mark_law: None,
-            added: added::describe(template),
+            added: added::describe(template, &groups),
         }
     }
 
@@ -142,7 +144,7 @@ impl Description {
         if let Some(part) = &self.mark_law {
             template = template.with_mark_law(mark_law(part)?);
         }
-        self.with_added(template)
+        self.with_added(self.with_modulation(template, &supplied.factor_calendars)?)
     }
 
     /// Bytes for another copy of this release.
