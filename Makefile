@@ -17,7 +17,7 @@ export PYO3_PYTHON := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 unexport CONDA_PREFIX PYTHONPATH
 
-.PHONY: demo test lint build wheel check-wheel check-release bench bench-release bench-limits clean
+.PHONY: demo test lint docs build wheel check-wheel check-release bench bench-release bench-limits clean
 .NOTPARALLEL:
 
 demo: build
@@ -28,7 +28,7 @@ test: .venv/dev.stamp build
 	cargo test --locked --release --workspace
 	$(BIN)/pytest --numprocesses=auto --dist=loadfile $(ARGS)
 
-lint: .venv/dev.stamp build
+lint: .venv/dev.stamp .venv/docs.stamp build
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	cargo fmt --all --check
@@ -37,6 +37,9 @@ lint: .venv/dev.stamp build
 	$(BIN)/mypy benches examples scripts
 	$(BIN)/stubtest hawkery._core
 	cargo clippy --locked --release --workspace --all-targets -- -D warnings
+
+docs: .venv/docs.stamp build
+	PATH="$(VENV)/bin:$$PATH" $(BIN)/mkdocs build --strict
 
 build: .venv/build.stamp
 	$(BIN)/maturin develop --locked --release --group build $(EXTRAS)
@@ -66,7 +69,7 @@ bench-limits: build
 		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
 
 clean:
-	rm -rf .venv $(PEERS) $(R1) dist report.html target python/hawkery/_core*.so
+	rm -rf .venv $(PEERS) $(R1) dist site report.html target python/hawkery/_core*.so
 
 .venv/build.stamp: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit( \
@@ -79,6 +82,10 @@ clean:
 
 .venv/dev.stamp: .venv/build.stamp
 	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
+
+.venv/docs.stamp: .venv/build.stamp
+	$(BIN)/python -m pip install --quiet --group docs
 	touch $@
 
 # It gets this environment's NumPy, Arrow and SciPy, so that only hawkery differs.

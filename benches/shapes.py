@@ -3,6 +3,11 @@
 As printed, the paper's cosine and 300-type processes explode: their spectral radii are about 13
 and 200. Here their coefficients are scaled down, and all else is the paper's. Every sequence is
 on [0, 20]. Exits with 1 if a claim fails.
+
+The paper is "Learning Triggering Kernels for Multi-dimensional Hawkes Processes". The cosine
+process is scaled down by 10, and the 300-type one to a spectral radius of 1. The exponential
+kernels and the true bases get a ridge chosen as the learned kernel's is, and the number of learned
+bases is "auto". --size 0.1 uses a tenth of the sequences.
 """
 
 import argparse

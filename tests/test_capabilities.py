@@ -165,5 +165,5 @@ def test_the_manual_has_the_table():
     table = "".join(f"| {' | '.join(map(sentence, row))} |\n" for row in rows)
     text = PAGE.read_text(encoding="utf-8")
     [listed] = re.findall(r"^\|---\|---\|---\|\n((?:\|.*\n)*)", text, re.MULTILINE)
-    assert listed == table, f"the rows of {PAGE.name} should be:\n{table}"
+    assert listed == table, "run scripts/write_docs.py"
     assert re.findall(r"^- (.*)", text, re.MULTILINE) == list(map(sentence, _core.OPERATIONS))

@@ -1,4 +1,4 @@
-"""Limits on the sizes that users ask for. docs/limits.md lists them, with those of the core."""
+"""Limits on the sizes that users ask for. docs/scaling.md lists them, with those of the core."""
 
 from typing import Any
 

@@ -59,7 +59,12 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Truncation:
-    """The longest delay that a truncated E-step used, and the share of the kernel beyond it."""
+    """What a truncated E-step left out.
+
+    Attributes:
+        width: The longest delay that it used.
+        mass: The share of the kernel beyond that delay.
+    """
 
     width: float
     mass: float

@@ -146,8 +146,8 @@ def gutenberg_richter(
     beyond = math.exp(-rate * (law.maximum + step - minimum))
     shares = (np.exp(-rate * (grid - minimum)) - beyond) / (1 - beyond)
     total = np.count_nonzero(values >= minimum - 0.5 * step - SLACK)
-    meaning, error = f"b = {rate / math.log(10):.3g}", law._errors.get("rate")
-    meaning += f" ± {error / math.log(10):.2g}" if error else ""
+    meaning, error = f"b = {rate / math.log(10):.3f}", law._errors.get("rate")
+    meaning += f" ± {error / math.log(10):.3f}" if error else ""
     ax.plot(grid, total * shares, color=COLOURS[1], label=f"{meaning}, from {minimum:g}")
     ax.set(xlabel=label(name), ylabel="events", yscale="log", ylim=(0.6, 4 * len(values)))
     legend(ax)
