@@ -60,6 +60,15 @@ SIMULATED: dict[str, Callable[..., Verdict]] = {
 }
 
 
+KERNELS: dict[str, hk.Kernel] = {
+    "A rare type": hk.Exponential(per="child"),
+    "A burst outside the sample": hk.Exponential(),
+    "Rare parents": hk.SumExponential(),
+    "A slow, weak term": hk.SumExponential(),
+}
+"""What each of those fits, for the same events in a store or on a cluster."""
+
+
 def aapl_orders(folder: Path) -> hk.Events:
     """The first three quarters of an hour of LOBSTER's messages, by kind and direction."""
     path = folder / "aapl_messages.csv"

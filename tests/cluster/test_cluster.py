@@ -16,6 +16,7 @@ import hawkery as hk
 from hawkery._cluster import placement, shards
 from hawkery._command import main
 from hawkery.errors import ClusterError
+from searching import hard_cases
 
 BRANCHING = [[0.4, 0.1], [0.25, 0.3]]
 EXPONENTIAL = hk.Model([0.5, 0.3], BRANCHING, hk.Exponential(2.0))
@@ -242,3 +243,10 @@ def test_a_shape_is_learned_on_the_workers(source, solver, five_shards, monkeypa
     assert fit.penalty == expected.penalty
     assert fit.objective == pytest.approx(expected.objective, abs=1e-3)
     assert fit.log_likelihood == pytest.approx(fit.model.log_likelihood(events), rel=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
+@pytest.mark.parametrize("case", hard_cases.SIMULATED)
+def test_what_a_sample_misses_is_found_on_a_cluster(case, solver):
+    fit, target = hard_cases.SIMULATED[case](4, size=0.25)
+    assert hk.fit(fit.events, hard_cases.KERNELS[case], solver=solver).log_likelihood > target - 0.01

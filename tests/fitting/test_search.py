@@ -40,6 +40,13 @@ def test_a_burst_is_found_in_a_store(tmp_path):
     assert hk.fit(store).log_likelihood == pytest.approx(best.log_likelihood, abs=0.01)
 
 
+@pytest.mark.parametrize("case", hard_cases.SIMULATED)
+def test_what_a_sample_misses_is_found_in_a_store(case, tmp_path):
+    fit, target = hard_cases.SIMULATED[case](3, size=0.25)
+    store = hk.Store.open(hk.Store.create(tmp_path / "store", fit.events).path, batch_size=20_000)
+    assert hk.fit(store, hard_cases.KERNELS[case]).log_likelihood > target - 0.01
+
+
 def test_a_shape_that_spans_a_burst_and_the_rest_is_found():
     problem = random_problems.draw(10121)
     fit, wide = (
@@ -156,3 +163,32 @@ def test_a_narrow_kernel_on_weak_excitation_gets_a_caution():
 
     assert is_doubted(0.02)
     assert not is_doubted(0.6)
+
+
+def test_a_mixture_is_never_below_one_with_fewer_terms():
+    for seed in range(12):
+        events = TWO_TERMS.simulate(150, seed=seed)
+        scores = [hk.fit(events, hk.SumExponential(terms=n)).log_likelihood for n in (1, 2, 3, 4)]
+        assert np.diff(scores).min() > -1e-6, seed
+
+
+def test_a_penalty_that_clears_every_edge_at_first_is_not_the_end():
+    marks = {"mark_law": hk.marks.Exponential(2.3, minimum=0, maximum=5, mark="size")}
+    marks["productivity"] = hk.productivity.Exponential(0.7, mark="size")
+    events = hk.Model(0.5, 0.4, hk.Exponential(2.0), **marks).simulate(600, seed=27)
+    options = {"productivity": hk.productivity.Exponential(), "penalty": hk.Penalty(l1=4000)}
+    steep = hk.fit(events, init={"growth": 3, "decay": 2, "branching": 0.002}, **options)
+    assert steep.objective > hk.fit(events, branching=0).log_likelihood + 5
+    fit = hk.fit(events, **options)
+    assert fit.objective > steep.objective - 0.01
+    assert any("by luck" in caution and "restarts=" in caution for caution in fit.cautions)
+
+
+def test_a_wide_network_starts_from_least_squares():
+    branching = 0.3 * np.eye(40) + 0.3 * np.roll(np.eye(40), 7, axis=0)
+    events = hk.Model(np.full(40, 0.02), branching, hk.Exponential(2)).simulate(3e4, seed=1)
+    fit, guessed = (
+        hk.fit(events, hk.Exponential(2), init=init) for init in (None, {"baseline": 0.02})
+    )
+    assert fit.log_likelihood == pytest.approx(guessed.log_likelihood, abs=1e-4)
+    assert fit.log_likelihood - fit.history[0] < 0.1 * (fit.log_likelihood - guessed.history[0])

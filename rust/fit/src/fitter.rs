@@ -1,6 +1,7 @@
 //! Fitting a template to events.
 
 mod concluding;
+mod penalised_marks;
 mod screening;
 
 use std::sync::Arc;
@@ -100,33 +101,6 @@ impl<'a> Fitter<'a> {
 
     fn run_once(&self, space: &Arc<Space>) -> Result<Fit, FitError> {
         if self.screening_pays(space) { self.screened(space) } else { self.run_on(space) }
-    }
-
-    /// The better of `fit` and a climb from the maximum without the penalty.
-    ///
-    /// The productivity sets the scale of the branching. At a poor one the penalty can clear every
-    /// edge, and the productivity then has no slope.
-    fn or_from_plain(&self, space: &Arc<Space>, fit: Fit) -> Result<Fit, FitError> {
-        let run = |init: Option<&Template>, regulariser| {
-            let (data, solver) = (self.data.clone(), self.solver.clone());
-            match (Fitter { data, solver, init, regulariser, ..*self }).run_once(space)? {
-                own if own.ending == Ending::Interrupted => Err(FitError::Interrupted),
-                own => Ok(own),
-            }
-        };
-        let both = run(None, Regulariser::default()).and_then(|plain| {
-            Ok((run(Some(&plain.model), self.regulariser.clone())?, plain.passes))
-        });
-        match both {
-            Ok((warm, passes)) => {
-                let passes = passes + fit.passes + warm.passes;
-                Ok(Fit { passes, ..if warm.objective > fit.objective + 1e-6 { warm } else { fit } })
-            }
-            Err(FitError::Interrupted) => {
-                Ok(Fit { converged: false, ending: Ending::Interrupted, ..fit })
-            }
-            Err(error) => Err(error),
-        }
     }
 
     fn run_on(&self, space: &Arc<Space>) -> Result<Fit, FitError> {

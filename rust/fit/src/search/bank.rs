@@ -159,3 +159,77 @@ fn candidates(wide: &Problem, present: usize, x: &[f64]) -> Result<Wanted, FitEr
     };
     Ok(Wanted::Curvature((0..edges.n_types()).map(columns).collect()))
 }
+
+#[cfg(test)]
+mod tests {
+    use hawkery_events::{Events, Window};
+    use hawkery_model::families::Exponential;
+    use hawkery_model::{Baseline, Template};
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::data::Batch;
+    use crate::optimise::Context;
+    use crate::regulariser::Regulariser;
+    use crate::{Fitter, Settings};
+
+    const END: f64 = 2000.0;
+
+    /// Clusters in which most children come after about 0.1, and some after about 5.
+    fn two_scales() -> Vec<f64> {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut times: Vec<f64> = (0..800).map(|_| rng.random_range(0.0..END)).collect();
+        let mut next = 0;
+        while next < times.len() {
+            for (chance, mean) in [(0.35, 0.1), (0.25, 5.0)] {
+                let child = times[next] - mean * rng.random::<f64>().ln();
+                times.extend((rng.random_bool(chance) && child < END).then_some(child));
+            }
+            next += 1;
+        }
+        times.sort_by(f64::total_cmp);
+        times
+    }
+
+    /// The most that the likelihood can be with these decays, by EM on sums over all pairs.
+    fn plain_maximum(times: &[f64], decays: &[f64]) -> f64 {
+        let column = |n: usize, decay: f64| -> f64 {
+            times[..n].iter().map(|earlier| decay * (decay * (earlier - times[n])).exp()).sum()
+        };
+        let row = |n| [1.0].into_iter().chain(decays.iter().map(move |&decay| column(n, decay)));
+        let rows: Vec<Vec<f64>> = (0..times.len()).map(|n| row(n).collect()).collect();
+        let exposure = |decay: &f64| times.iter().map(|t| -(decay * (t - END)).exp_m1()).sum();
+        let exposures: Vec<f64> = [END].into_iter().chain(decays.iter().map(exposure)).collect();
+        let (mut values, dot) = (vec![0.2; exposures.len()], hawkery_numeric::dot);
+        for _ in 0..1000 {
+            let moment = |k: usize| rows.iter().map(|row| row[k] / dot(row, &values)).sum::<f64>();
+            values = (0..values.len()).map(|k| values[k] * moment(k) / exposures[k]).collect();
+        }
+        rows.iter().map(|row| dot(row, &values).ln()).sum::<f64>() - dot(&exposures, &values)
+    }
+
+    #[test]
+    fn each_scale_gains_about_what_a_plain_refit_with_it_gains() {
+        let times = two_scales();
+        let events = Events::builder(times.clone()).window(Window { start: 0.0, end: END }).build().unwrap();
+        let unset = Template::unset(1, Kernel::new(Exponential::new())).unwrap();
+        let kernel = Kernel::new(Exponential::new()).with_values([8.0]);
+        let given = Template::new(Baseline::constant([f64::NAN]), unset.branching().clone(), kernel);
+        let fit = Fitter::new(&events, &given.unwrap()).run().unwrap();
+
+        let (batch, settings, plain) = (Batch::of(&events), Settings::default(), Regulariser::default());
+        let space = Arc::new(Space::new(&unset, &batch));
+        let context = Context::new(&settings, &(), &plain, &batch);
+        let scales = [0.001, 1.0, 5.0, 30.0];
+        let found = test(&Problem::new(&context, &batch, &space), &space.vector(&fit.model), &scales);
+        let (found, alone) = (found.unwrap(), plain_maximum(&times, &[8.0]));
+        assert!((alone - fit.log_likelihood).abs() < 1e-6);
+        for (place, &scale) in scales.iter().enumerate() {
+            let decay = start::at_scale(&space, 0, scale).next().unwrap();
+            let want = plain_maximum(&times, &[8.0, decay]) - alone;
+            let got = found.get(&(0, place)).map_or(0.0, |addition| addition.gain);
+            assert!((got - want).abs() < 0.1 + 0.25 * want, "{scale}: {got} {want}");
+            assert!(scale != 5.0 || want > 10.0);
+        }
+    }
+}

@@ -7,7 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::moves::Effort;
 use super::survey::Gaps;
-use super::{FEW_EVENTS, Start, can_be_narrow, is_shared, own_restarts, scan, settle, start};
+use super::{FEW_EVENTS, Start, can_be_narrow, is_shared, least_squares, own_restarts, scan, settle, start};
 use crate::FitError;
 use crate::e_step::Wanted;
 use crate::optimise::Problem;
@@ -26,7 +26,7 @@ pub fn starts(
     let mut base = space.given.clone();
     start::fill_linear(problem, &mut base);
     let (mut starts, lead) = if !space.any_free(&space.kernel) {
-        (vec![Start::crude(base)], f64::INFINITY)
+        (vec![least_squares::start(problem)?.unwrap_or(Start::crude(base))], f64::INFINITY)
     } else if space.terms > 1 {
         let (shortest, longest) = gaps.likely_range();
         for member in 0..space.n_members() {

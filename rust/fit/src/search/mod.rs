@@ -7,8 +7,10 @@
 
 mod bank;
 mod climbs;
+mod fewer_terms;
 mod first;
 mod incumbent;
+mod least_squares;
 mod moves;
 pub mod scan;
 mod score;
@@ -22,6 +24,7 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub use self::climbs::{Start, climb_all};
+pub use self::incumbent::NEGLIGIBLE;
 use self::incumbent::{Doubts, Incumbent};
 use self::moves::Effort;
 use self::survey::Gaps;
@@ -187,6 +190,11 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
         seen.clone_from(&problem.source.summary().counts);
         let gaps = Gaps::of(&problem)?;
         best = settle(&problem, &gaps, starts, restarts, effort(&problem, stage), &mut rng)?;
+    }
+    if let Some(nested) = fewer_terms::start(whole)?
+        && best.challenge(whole, vec![nested])?[0].iter().any(|&gain| gain > 0.02)
+    {
+        moves::improve(whole, &Gaps::of(whole)?, &mut best, Effort::new(whole), &mut rng)?;
     }
     Ok(best.into())
 }

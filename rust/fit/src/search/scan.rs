@@ -54,9 +54,11 @@ pub fn scan(
         )?;
         let mut children: Vec<f64> = run.state.locals.iter().map(|local| local.objective).collect();
         children.resize(space.template.n_types(), f64::NEG_INFINITY);
-        // The distance is what more steps would add.
-        let total =
-            run.state.objective() + if run.distance.is_finite() { run.distance } else { 0.0 };
+        // The distance is what more steps would add. Far from a maximum it can be any size, and
+        // steps gain less and less, so it counts for no more than they have gained so far.
+        let gained = run.state.objective() - run.history.first().unwrap_or(&f64::NAN);
+        let more = if run.distance.is_finite() { run.distance.min(gained.max(rule.tol)) } else { 0.0 };
+        let total = run.state.objective() + more;
         Ok(Rung { x: run.state.x, children, total })
     };
     let rungs: Vec<Rung> = if space.given.len() > 100_000 {
