@@ -14,6 +14,8 @@ use crate::e_step::Wanted;
 
 /// A child with no more columns than this has curvature for all of them.
 pub const NARROW: usize = 32;
+/// A child gains at most this many columns at a time, until it has so many.
+const MANY: usize = 24;
 
 fn is_positive(space: &Space, x: &[f64], column: usize) -> bool {
     let edge = column / space.terms;
@@ -48,17 +50,24 @@ pub fn choose(problem: &Problem, x: &[f64], last: &State) -> Wanted {
             return columns;
         }
         let mut others = at_zero(problem, x, child, local);
-        // While larger gains are to be had, those that chance alone may offer can wait.
         let best = others.iter().map(Zero::score).fold(0.0, f64::max);
-        let least = unsettled(problem.space, &last.x, child, local)
-            .map_or(0.0, |score| (0.25 * score).clamp(0.15 * best, 0.5 * best));
+        let least = match unsettled(problem.space, &last.x, child, local) {
+            None => 0.0,
+            // So many are mostly there by chance, and the step may lift others that were near.
+            Some(score) if columns.len() >= MANY => -0.12 * score,
+            // While larger gains are to be had, those that chance alone may offer can wait.
+            Some(score) => (0.25 * score).clamp(0.15 * best, 0.5 * best),
+        };
         let rising = others.iter().filter(|other| other.score() > least).count();
-        let extra = (rising + 2).min(columns.len().max(24)).min(others.len());
+        let extra = (rising + 2).min(columns.len().max(MANY)).min(others.len());
         if extra < others.len() {
             others.select_nth_unstable_by(extra, |a, b| b.score().total_cmp(&a.score()));
         }
         columns.extend(others[..extra].iter().flat_map(|other| other.columns.clone()));
+        // A long step often overshoots to 0, and the slope before it cannot show that.
+        columns.extend(positive(problem.space, &last.x, child));
         columns.sort_unstable();
+        columns.dedup();
         columns
     };
     Wanted::Curvature(last.locals.par_iter().with_min_len(32).enumerate().map(columns_of).collect())

@@ -211,17 +211,21 @@ mod tests {
     #[test]
     fn each_scale_gains_about_what_a_plain_refit_with_it_gains() {
         let times = two_scales();
-        let events = Events::builder(times.clone()).window(Window { start: 0.0, end: END }).build().unwrap();
+        let events =
+            Events::builder(times.clone()).window(Window { start: 0.0, end: END }).build().unwrap();
         let unset = Template::unset(1, Kernel::new(Exponential::new())).unwrap();
         let kernel = Kernel::new(Exponential::new()).with_values([8.0]);
-        let given = Template::new(Baseline::constant([f64::NAN]), unset.branching().clone(), kernel);
+        let given =
+            Template::new(Baseline::constant([f64::NAN]), unset.branching().clone(), kernel);
         let fit = Fitter::new(&events, &given.unwrap()).run().unwrap();
 
-        let (batch, settings, plain) = (Batch::of(&events), Settings::default(), Regulariser::default());
+        let (batch, settings, plain) =
+            (Batch::of(&events), Settings::default(), Regulariser::default());
         let space = Arc::new(Space::new(&unset, &batch));
         let context = Context::new(&settings, &(), &plain, &batch);
         let scales = [0.001, 1.0, 5.0, 30.0];
-        let found = test(&Problem::new(&context, &batch, &space), &space.vector(&fit.model), &scales);
+        let found =
+            test(&Problem::new(&context, &batch, &space), &space.vector(&fit.model), &scales);
         let (found, alone) = (found.unwrap(), plain_maximum(&times, &[8.0]));
         assert!((alone - fit.log_likelihood).abs() < 1e-6);
         for (place, &scale) in scales.iter().enumerate() {

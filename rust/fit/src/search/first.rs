@@ -7,7 +7,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::moves::Effort;
 use super::survey::Gaps;
-use super::{FEW_EVENTS, Start, can_be_narrow, is_shared, least_squares, own_restarts, scan, settle, start};
+use super::{
+    FEW_EVENTS, Start, can_be_narrow, is_shared, least_squares, own_restarts, scan, settle, start,
+};
 use crate::FitError;
 use crate::e_step::Wanted;
 use crate::optimise::Problem;

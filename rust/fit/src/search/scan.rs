@@ -57,7 +57,8 @@ pub fn scan(
         // The distance is what more steps would add. Far from a maximum it can be any size, and
         // steps gain less and less, so it counts for no more than they have gained so far.
         let gained = run.state.objective() - run.history.first().unwrap_or(&f64::NAN);
-        let more = if run.distance.is_finite() { run.distance.min(gained.max(rule.tol)) } else { 0.0 };
+        let more =
+            if run.distance.is_finite() { run.distance.min(gained.max(rule.tol)) } else { 0.0 };
         let total = run.state.objective() + more;
         Ok(Rung { x: run.state.x, children, total })
     };
