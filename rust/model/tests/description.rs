@@ -140,7 +140,7 @@ fn templates_come_back_from_bytes() {
             let supplied = Supplied {
                 family,
                 baseline: Some(template.baseline().form().clone()),
-                calendar: None,
+                ..Supplied::default()
             };
             assert_eq!(
                 format!("{:?}", Description::brief(&template).template(&supplied).unwrap()),
