@@ -9,6 +9,8 @@ from ._core import VERSION as __version__
 if TYPE_CHECKING:
     from . import errors, etas, marks, plot, productivity
     from ._baselines import Covariates, Decaying, Periodic, Piecewise, Scaled
+    from ._checking.backtest import backtest
+    from ._checking.backtest_result import Backtest
     from ._checking.bootstrap import Bootstrap
     from ._checking.check import Check
     from ._checking.gain import Gain
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Backtest",
     "Basis",
     "Bootstrap",
     "Check",
@@ -100,6 +103,7 @@ __all__ = [
     "Tracker",
     "Uniform",
     "__version__",
+    "backtest",
     "compare",
     "errors",
     "etas",
@@ -115,6 +119,8 @@ __all__ = [
 # Each name is imported on first use, so that a program pays only for the parts that it needs.
 _HOMES = {
     "_baselines": ("Covariates", "Decaying", "Periodic", "Piecewise", "Scaled"),
+    "_checking.backtest": ("backtest",),
+    "_checking.backtest_result": ("Backtest",),
     "_checking.bootstrap": ("Bootstrap",),
     "_checking.check": ("Check",),
     "_checking.gain": ("Gain",),

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from .. import etas
+from .._events.events import Events
 from .._reading.options import AnyOf
 from .._simulating.forecast_summary import summary_data
 from ..errors import ParameterError
@@ -28,8 +29,8 @@ _OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress")
 _Outlook = tuple[dict[str, Any], str, etas.Forecast]
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+def add_etas_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that are arguments of `etas.fit`."""
     add = parser.add_argument_group(
         "ETAS",
         "The intensity is mu + sum of K exp(alpha (m - reference)) / (delay + c)^p.\n"
@@ -47,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
     add("--horizon", metavar="LENGTH", help="the longest delay of an aftershock (default: none)")
 
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    add_etas_arguments(parser)
+    magnitude: dict[str, Any] = {"type": float, "metavar": "M"}
     add = parser.add_argument_group("output").add_argument
     add("--forecast", metavar="LENGTH", help="forecast this long after the end, such as 7d")
     add("--above", **magnitude, action="append", help="a magnitude to give the chance of")
@@ -102,12 +108,23 @@ def _check(arguments: argparse.Namespace) -> None:
         raise ParameterError("--forecast continues one catalogue; choose it with --where")
 
 
+def read_catalogue(arguments: argparse.Namespace) -> Events:
+    """The events, in days and with their magnitudes unless the flags say otherwise."""
+    return read_events(arguments, unit="day", mark=_MAGNITUDE)
+
+
+def etas_options(arguments: argparse.Namespace, events: Events) -> dict[str, Any]:
+    """The arguments of `etas.fit` that the flags describe, but for the solver."""
+    options = {name: vars(arguments)[name] for name in _OPTIONS}
+    options["baseline"] = make_baseline(arguments, events)
+    return options
+
+
 def run(arguments: argparse.Namespace) -> None:
     _check(arguments)
     solver = make_solver(arguments)
-    events = read_events(arguments, unit="day", mark=_MAGNITUDE)
-    options = {name: vars(arguments)[name] for name in _OPTIONS}
-    options["baseline"] = make_baseline(arguments, events)
+    events = read_catalogue(arguments)
+    options = etas_options(arguments, events)
     try:
         result = etas.fit(events, solver=solver, **options)
     except KeyboardInterrupt as interruption:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._cluster.clients import connect
+from .._events.events import Events
 from .._fitting.fitting import fit
 from .._fitting.result import Fit
 from .._model.edge_table import edge_columns
@@ -44,14 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_report_arguments(parser)
     add_decluster_arguments(parser)
     add_reading_arguments(parser)
+    add_fit_arguments(parser)
+    parser.add_argument_group("cluster").add_argument(
+        "--scheduler", metavar="ADDRESS", help="fit on the workers of this Dask scheduler"
+    )
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say what to fit, and how."""
     add_model_arguments(parser)
     add_baseline_arguments(parser)
     add_mark_arguments(parser)
     add_network_arguments(parser)
     add_solver_arguments(parser)
-    parser.add_argument_group("cluster").add_argument(
-        "--scheduler", metavar="ADDRESS", help="fit on the workers of this Dask scheduler"
-    )
 
 
 def fit_data(result: Fit) -> dict[str, Any]:
@@ -109,9 +115,11 @@ def run(arguments: argparse.Namespace) -> None:
         _run(arguments, replace(solver, client=client), penalty)
 
 
-def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
-    events = read_events(arguments)
-    options = {
+def fit_options(
+    arguments: argparse.Namespace, events: Events, solver: Solver, penalty: Any
+) -> dict[str, Any]:
+    """The arguments of `fit` that the flags describe."""
+    return {
         **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
         "baseline": make_baseline(arguments, events),
         "branching": arguments.branching,
@@ -120,6 +128,11 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
         "solver": solver,
         "progress": arguments.progress,
     }
+
+
+def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
+    events = read_events(arguments)
+    options = fit_options(arguments, events, solver, penalty)
     if arguments.each:
         return run_each(arguments, events, options, fit_data)
     try:

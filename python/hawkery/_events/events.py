@@ -19,7 +19,7 @@ from .columns import event_columns
 from .labels import Label, as_label, listing, positions
 from .region import Region
 from .remarks import Remarks, count, remarks_on
-from .slicing import sliced
+from .slicing import since_first, sliced
 from .windows import read_bound
 
 __all__ = ["Events"]
@@ -369,6 +369,14 @@ class Events:
         """
         return locating.jittered(self, width, seed)
 
+    def since_first(self, length: Any) -> "Events":
+        """Each sequence up to `length` after its own first event, such as ``"1h"``.
+
+        That is what was known of each cascade at one age. A window that ends sooner stays as it
+        is, and an empty sequence counts from its start.
+        """
+        return since_first(self._in_memory(), length)
+
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each event, in the first installed of pandas, Polars and Arrow.
 
@@ -464,6 +472,11 @@ class Events:
     def _recent(self, model: Any, sequence: int, until: float) -> tuple[CoreEvents, Any]:
         """The history for a forecast up to `until`, with its weights unless they are all 1."""
         return self._core, None
+
+    def _totals(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """For each sequence, its scored events and the length of time that it was observed."""
+        counts = np.bincount(self.sequences[self.scored], minlength=self.n_sequences)
+        return counts, self._core.ends - self._core.starts
 
     def _with_mark_names(self, names: Sequence[str]) -> Self:
         """These events with other names for their marks."""

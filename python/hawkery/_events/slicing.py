@@ -46,6 +46,15 @@ def sliced(events: _Events, start: Any, end: Any, sequences: Iterable[Any] | Non
     return part._derive(part._core.slice(low, high), _remarks=remarks)
 
 
+def since_first(events: "Events", length: Any) -> "Events":
+    """What `Events.since_first` returns."""
+    number = events._clock.duration(length, "length")
+    if not 0 <= number < math.inf:
+        raise ParameterError(f"length is {length!r}; it must be finite and not negative")
+    remarks = replace(events._remarks, end=None)
+    return events._derive(events._core.since_first(number), _remarks=remarks)
+
+
 def _is_length(value: Any, clock: Clock) -> bool:
     # Events with no dates may have been given as timedeltas, so there one is a time.
     is_time = isinstance(value, dt.timedelta | np.timedelta64) and clock.origin is None

@@ -311,6 +311,10 @@ class Fit(Immutable):
             self._events, model._core, model.kernel, model.unit, self.objective, self._given
         )
 
+    def _modelled(self, events: Events) -> Events:
+        """Those of `events` that this kind of fit would have taken."""
+        return events
+
     def _summary(self) -> Summary:
         """What is printed, as data."""
         from .summarising import summarise

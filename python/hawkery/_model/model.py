@@ -16,6 +16,7 @@ from .._parts.parts import brief
 from .._scoring import likelihood
 from .._scoring.parents import Parents
 from .._scoring.residuals import Residuals
+from .._simulating.each import forecast_columns
 from .._simulating.forecasting import Forecast
 from .._simulating.simulation import simulate
 from .._spec.blueprint import Blueprint
@@ -153,6 +154,8 @@ class Model(Process):
     ) -> Forecast:
         """What comes in the time `horizon` after the end of the window of `events`.
 
+        The parameters are taken as known. `Fit.forecast` includes their error.
+
         Args:
             events: The history.
             horizon: A number in the model's unit, a timedelta, text such as ``"7d"``, or the
@@ -176,6 +179,32 @@ class Model(Process):
             max_events=max_events,
             threads=threads,
         )
+
+    def forecast_each(
+        self,
+        events: Events,
+        horizon: Any,
+        *,
+        level: float = 0.9,
+        n_paths: int = 1000,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+        backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+    ) -> Any:
+        """A data frame of the size that each sequence will have, `horizon` after its own end.
+
+        With an infinite horizon that is the final size of each cascade. Its mean is then exact
+        for any kernel, and so are its quantiles if there is one type and no productivity. The
+        parameters are taken as known. The other arguments are those of `forecast`.
+
+        The columns are ``sequence``; ``observed``, its events so far; the ``mean`` of its size,
+        those included, with the Monte Carlo ``mean_error``; ``lower``, ``median`` and ``upper``,
+        of which the outer two bound the central `level`; ``p_none``, the chance of no further
+        event; ``exact``, which is true if no figure is from paths; and ``n_capped``.
+        """
+        settings = {"n_paths": n_paths, "seed": seed, "max_events": max_events, "threads": threads}
+        return make_frame(forecast_columns([self], events, horizon, level, **settings), backend)
 
     def tracker(
         self, history: Events | None = None, *, start: Any = None, sequence: Any = None

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .explosion import n_explosive
+
 if TYPE_CHECKING:
     from .forecasting import Forecast
 
@@ -38,6 +40,8 @@ def summary_data(forecast: "Forecast") -> dict[str, Any]:
         "time_to_next": forecast.time_to_next(LEVELS),
         "n_paths": forecast.n_paths,
         "n_capped": forecast.n_capped,
+        "uncertainty": forecast.uncertainty,
+        "n_draws": forecast.n_draws,
     }
 
 
@@ -104,7 +108,14 @@ def summary(forecast: "Forecast") -> str:
         f"Means and quantiles are from {paths}."
         if forecast._exact_mean is None
         else f"Means are exact; quantiles are from {paths}.",
+        f"The error of the parameters is included, by {forecast.n_draws:,} draws of them."
+        if forecast.uncertainty
+        else f"The error of the parameters is left out; {forecast._how_to_include}.",
     ]
+    if n_unstable := n_explosive(forecast._draws):
+        lines.append(
+            f"{n_unstable:,} of the draws are explosive, so prefer the median to the mean."
+        )
     if forecast.n_capped:
         lines.append(f"{forecast.n_capped:,} reached max_events, so these are lower bounds.")
     return "\n".join(lines)

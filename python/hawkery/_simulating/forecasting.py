@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,7 +22,8 @@ from .._spec.preparing import prepared_for
 from .._spec.process import Process
 from .._time.clock import Clock
 from .._time.durations import is_duration
-from ..errors import HawkeryWarning, ParameterError, StabilityWarning, warn
+from ..errors import ParameterError
+from .explosion import warn_of_capping, warn_of_explosion
 from .simulation import (
     check_count,
     doubt_unit,
@@ -55,16 +57,36 @@ def length_until(horizon: Any, clock: Clock, start: float) -> float:
     return clock.duration(horizon, "horizon")
 
 
-class Forecast(Immutable):
-    """The events to come in a window after a history, from `Model.forecast`.
+def check_draws(model: Process, draws: Any) -> tuple[Process, ...]:
+    """Models with the types and the unit of `model`, or none for None."""
+    if draws is None:
+        return ()
+    found = tuple(draws) if isinstance(draws, Sequence) else ()
+    for draw in found or (draws,):
+        is_model = isinstance(draw, Process) and len(found) > 1
+        if not (is_model and (draw.type_names, draw.unit) == (model.type_names, model.unit)):
+            raise ParameterError(
+                "draws must be a list of two or more models, with the types and the unit of the "
+                f"forecast's own; it has {repr(draw)[:80]}"
+            )
+    return found
 
-    The paths are drawn when first needed. The model's parameters are taken as known, so the
-    intervals leave out the error of a fit. Where a method takes ``at``, it counts from the
-    window's start to each of those times: numbers in the events' frame, dates, or lengths of
-    time from the start, such as ``"2h"``.
+
+class Forecast(Immutable):
+    """The events to come in a window after a history, from `Fit.forecast` or `Model.forecast`.
+
+    The first includes the error of the parameters, and the second takes them as known; see
+    `uncertainty`. The paths are drawn when first needed. Where a method takes ``at``, it counts
+    from the window's start to each of those times: numbers in the events' frame, dates, or
+    lengths of time from the start, such as ``"2h"``.
+
+    The arguments are those of `Model.forecast`. `draws` are other values of the model's
+    parameters, as models, among which the paths are shared evenly.
     """
 
     __module__ = "hawkery"
+    _draws: tuple[Process, ...] = ()
+    _how_to_include = "fit.forecast includes it"
 
     def __init__(
         self,
@@ -78,7 +100,9 @@ class Forecast(Immutable):
         seed: Any = None,
         max_events: int | None = None,
         threads: int | None = None,
+        draws: Sequence[Process] | None = None,
     ) -> None:
+        draws = check_draws(model, draws)
         given_model, model = model, prepared_for(model, events, scored=False)
         events = events._for_fit()
         doubt_unit(model, events, start=start)
@@ -98,13 +122,33 @@ class Forecast(Immutable):
             "threads": optional_count(threads, "threads"),
         }
         self._n_paths: int = settings["n_paths"]
-        history, weights = aligned._recent(model, index, self.end)
-        self._core = _core.Forecast(
-            model._core, history, self._horizon, sequence=index, weights=weights, **settings
-        )
+
+        def ready(draw: Process) -> Process:
+            draw = extend_baseline(prepared_for(draw, aligned, scored=False), self.start, self.end)
+            return extend_horizon(draw, aligned, self.end)
+
+        def core_of(model: Process) -> _core.Forecast:
+            history, weights = aligned._recent(model, index, self.end)
+            return _core.Forecast(
+                model._core, history, self._horizon, sequence=index, weights=weights, **settings
+            )
+
+        self._draws = tuple(map(ready, draws))
+        self._core = _core.Forecast.mixture([core_of(each) for each in self._draws or (model,)])
+        more: dict[str, Any] = {"draws": draws} if draws else {}
         self._remake = partial(
-            type(self), given_model, aligned, horizon, sequence=sequence, **settings
+            type(self), given_model, aligned, horizon, sequence=sequence, **settings, **more
         )
+
+    @property
+    def uncertainty(self) -> bool:
+        """Whether the error of the parameters is included. If not, they are taken as known."""
+        return bool(self._draws)
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws of the parameters that the paths come from; 0 if they are known."""
+        return len(self._draws)
 
     @property
     def start(self) -> float:
@@ -153,7 +197,7 @@ class Forecast(Immutable):
             return np.zeros(len(self.type_names))
         if self.n_paths == 1:
             return np.full(len(self.type_names), np.nan)
-        return np.asarray(self.counts.std(axis=0, ddof=1) / math.sqrt(self.n_paths))
+        return np.array([self._error_of_mean(column) for column in self.counts.T])
 
     def mean_until(self, at: Any) -> Floats:
         """The expected count of each type up to each time, of shape (len(at), D)."""
@@ -196,31 +240,10 @@ class Forecast(Immutable):
     @cached_property
     def paths(self) -> Events:
         """The sample paths, one sequence each, with their marks and without the history."""
-        radius = self._model.spectral_radius
-        if self._model._mean_productivity() == math.inf and radius:
-            warn(
-                "The mean productivity under the mark law is infinite, so the expected count is "
-                "too, whatever the paths show. Give the law a maximum; for ETAS, give "
-                "hawkery.etas.forecast a max_magnitude",
-                StabilityWarning,
-            )
-        elif radius >= 1:
-            warn(
-                f"The model is explosive: its spectral radius (branching ratio) is {radius:.4g}, "
-                "so cascades can grow without limit and a few paths may decide the mean. Each path "
-                f"stops at max_events, {self._core.max_events:,}. Prefer quantiles and a short "
-                "horizon, or lower the branching; for ETAS, lower max_magnitude",
-                StabilityWarning,
-            )
+        models, limit = self._draws or (self._model,), self._core.max_events
+        warn_of_explosion(models, limit)
         core = self._core.paths()
-        if n_capped := np.count_nonzero(np.diff(core.offsets) >= self._core.max_events):
-            warn(
-                f"{n_capped:,} of {self.n_paths:,} paths reached max_events, "
-                f"{self._core.max_events:,}, and are counted as far as they went, so what is taken "
-                f"from the paths is a lower bound; the spectral radius is {radius:.4g}. "
-                "Shorten the horizon, or raise max_events",
-                HawkeryWarning if radius < 1 else StabilityWarning,
-            )
+        warn_of_capping(models, limit, int((np.diff(core.offsets) >= limit).sum()), self.n_paths)
         return Events._wrap(core, type_names=self.type_names, clock=self._clock)
 
     @cached_property
@@ -251,7 +274,15 @@ class Forecast(Immutable):
 
     @cached_property
     def _exact_mean(self) -> Floats | None:
+        if self._draws:
+            return None
+        if self._horizon == math.inf:
+            return self._core.final_mean()
         return self._core.exact_mean(np.array([self._horizon]))
+
+    def _error_of_mean(self, values: NDArray[Any]) -> float:
+        """The Monte Carlo standard error of the mean of one value for each path."""
+        return self._core.mean_error(np.ascontiguousarray(values, np.float64))
 
     def _times(self, at: Any) -> Floats:
         values = [at] if np.ndim(at) == 0 else at
@@ -273,7 +304,8 @@ class Forecast(Immutable):
     def _tally(self, groups: NDArray[Any], n_groups: int, times: Floats) -> Counts:
         """The events of the paths in each group up to each time, of shape (n_groups, times)."""
         order, width = np.argsort(times), len(times) + 1
-        cells = groups.astype(np.int64) * width + np.searchsorted(times[order], self.paths.times)
+        cells = np.searchsorted(times[order], self.paths.times)
+        cells += np.multiply(groups, width, dtype=np.int64)
         counts = np.bincount(cells, minlength=n_groups * width).reshape(n_groups, width)
         return np.asarray(counts.cumsum(axis=1)[:, np.argsort(order)], np.int64)
 

@@ -84,8 +84,7 @@ class Forecast(forecasting.Forecast):
         draws = share * (np.minimum(firsts + 1, offsets[1:]) - offsets[:-1])
         if draws.var() > draws.mean() * (1.0 - draws.mean()):
             draws = (firsts < offsets[1:]).astype(float)
-        error = draws.std(ddof=1) / math.sqrt(len(draws)) if len(draws) > 1 else math.nan
-        return float(draws.mean()), float(error), expected
+        return float(draws.mean()), self._error_of_mean(draws), expected
 
 
 def forecast(

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import productivity
+from .._events.events import Events
 from .._fitting import cautions, result
 from .._fitting.estimates import STATUSES, rows
 from .._fitting.summarising import estimates_table
@@ -20,6 +21,7 @@ from .._tables.summary import Summary
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
 from ._completeness import Completeness, periods_of
 from ._parameters import all_parameters, height, omori_values
+from ._threshold import as_modelled
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
 """What `hawkery.fit` estimates in place of each parameter."""
@@ -43,6 +45,9 @@ class Fit(result.Fit):
         """The magnitude from which the fitted events seem complete, over time."""
         law = self._model.mark_law
         return periods_of(self._events, law.columns[0], law.step)
+
+    def _modelled(self, events: Events) -> Events:
+        return as_modelled(events, self._model)
 
     @classmethod
     def _of(cls, fit: result.Fit) -> Self:

@@ -4,6 +4,7 @@ Each function draws on `ax`, or on new axes, and returns them. Where a function 
 fit will do. Dated events get dates, in their time zone.
 """
 
+from ._backtest import backtest
 from ._baseline import baseline
 from ._checks import drift, ks, qq
 from ._forecast import forecast
@@ -15,6 +16,7 @@ from ._timeline import events, intensity
 from ._variance import variance
 
 __all__ = [
+    "backtest",
     "baseline",
     "branching",
     "cascade",

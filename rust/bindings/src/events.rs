@@ -321,6 +321,10 @@ impl PyEvents {
         Ok((before.into(), after.into()))
     }
 
+    fn since_first(&self, py: Python<'_>, length: f64) -> PyResult<Self> {
+        self.derived(py, move |events| events.since_first(length)).map(Self::from)
+    }
+
     fn select(&self, py: Python<'_>, indices: Vec<usize>) -> PyResult<Self> {
         self.derived(py, move |events| events.select(&indices)).map(Self::from)
     }

@@ -28,6 +28,7 @@ mod store;
 mod store_batches;
 mod tabulated;
 mod text;
+mod totals;
 mod watch;
 
 use aligned::Aligned;
@@ -62,5 +63,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     store_batches::register(module)?;
     tabulated::register(module)?;
     text::register(module)?;
+    totals::register(module)?;
     Ok(())
 }

@@ -25,7 +25,7 @@ pub fn convert(error: SimulationError) -> PyErr {
 }
 
 /// Runs `work` on another thread while this one handles signals.
-fn stoppable<T: Send>(
+pub fn stoppable<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&AtomicBool) -> Result<T, SimulationError> + Send,
 ) -> PyResult<T> {
@@ -63,7 +63,7 @@ fn method_named(name: &str) -> PyResult<Method> {
 }
 
 /// Applies a builder's setter, if there is a value for it.
-fn given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
+pub fn given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
     match value {
         Some(value) => set(builder, value),
         None => builder,
@@ -153,6 +153,22 @@ impl PyForecast {
         forecaster = given(forecaster, weights, Forecaster::weights);
         forecaster = given(forecaster, threads, Forecaster::threads);
         detached(py, || forecaster.run().map_err(convert)).map(|inner| Self { inner })
+    }
+
+    /// The forecast whose paths are shared among the models of `parts`.
+    #[staticmethod]
+    fn mixture(parts: Vec<PyRef<'_, Self>>) -> PyResult<Self> {
+        let parts: Vec<_> = parts.iter().map(|part| &part.inner).collect();
+        Forecast::mixture(&parts).map(|inner| Self { inner }).map_err(convert)
+    }
+
+    fn final_mean<'py>(&self, py: Python<'py>) -> PyResult<Option<Array<'py, f64>>> {
+        let means = detached(py, || Ok(self.inner.final_mean()))?;
+        Ok(means.map(|means| means.into_pyarray(py)))
+    }
+
+    fn mean_error(&self, values: Floats<'_>) -> PyResult<f64> {
+        Ok(self.inner.mean_error(values.as_slice()?))
     }
 
     #[getter]

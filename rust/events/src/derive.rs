@@ -45,6 +45,17 @@ impl Events {
         ))
     }
 
+    /// Each sequence up to `length` after its own first event, or after its start if it has none.
+    pub fn since_first(&self, length: f64) -> Result<Self, EventsError> {
+        if !(length >= 0.0 && length.is_finite()) {
+            return Err(EventsError::Window { sequence: 0, start: 0.0, end: length });
+        }
+        let cut = |sequence: Sequence<'_>| {
+            sequence.times().first().unwrap_or(&sequence.window().start) + length
+        };
+        Ok(self.split(&self.sequences().map(cut).collect::<Vec<_>>())?.0)
+    }
+
     /// The part of each window that lies within `window`, both ends included. Earlier events
     /// become history.
     pub fn slice(&self, window: Window) -> Result<Self, EventsError> {

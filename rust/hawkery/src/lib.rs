@@ -21,6 +21,7 @@ pub use hawkery_model::{
     families, marks,
 };
 pub use hawkery_model::{Link, Modulation, States};
+pub use hawkery_simulate::Total;
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
 pub use saved::{Clock, Label, ModelFileError, SavedModel};
 

@@ -1,27 +1,26 @@
 //! What comes after a history.
 
-use std::fmt;
-use std::sync::OnceLock;
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 
 use hawkery_events::{Events, MAX_SEQUENCES, Window};
-use hawkery_model::Model;
+use hawkery_model::{Model, Random};
+use hawkery_numeric::pool;
 use hawkery_past::Excitation;
+use rayon::prelude::*;
 
-use crate::SimulationError;
 use crate::background::Background;
-use crate::budget::{Budget, EXPLOSIVE_LIMIT};
+use crate::budget::Budget;
+use crate::columns::Columns;
 use crate::error::refuse;
 use crate::linear::Linear;
-use crate::memory::{room_for_events, room_for_sequences};
+use crate::memory::room_for_events;
 use crate::offspring::Offspring;
-use crate::plan::{Job, Plan};
+use crate::plan::{Extent, Job, Plan};
 use crate::remaining::RemainingOffspring;
 use crate::simulator::check_types;
-use crate::solve::invert;
-
-/// By default, all the paths together hold at most this many events, if the model is stable.
-const PATH_EVENTS: usize = 50_000_000;
+use crate::{Forecast, SimulationError, Total};
 
 /// What a forecast continues.
 #[derive(Clone, Debug)]
@@ -35,7 +34,7 @@ enum Origin<'a> {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Forecaster<'a> {
-    model: &'a Model,
+    models: &'a [Model],
     origin: Origin<'a>,
     horizon: f64,
     sequence: Option<usize>,
@@ -50,18 +49,41 @@ pub struct Forecaster<'a> {
 impl<'a> Forecaster<'a> {
     /// A forecast for the time `horizon` after the end of the window of `events`.
     pub fn new(model: &'a Model, events: &'a Events, horizon: f64) -> Self {
-        Self::from_origin(model, Origin::Events(events), horizon)
+        Self::among(std::slice::from_ref(model), events, horizon)
+    }
+
+    /// The same, with the paths shared evenly among `models`.
+    ///
+    /// If they are draws from a posterior, the forecast includes the error of the parameters.
+    ///
+    /// ```
+    /// use hawkery_events::Events;
+    /// use hawkery_model::{Baseline, Branching, Kernel, Model, families::Exponential};
+    /// use hawkery_simulate::Forecaster;
+    ///
+    /// let poisson = |rate: f64| {
+    ///     let kernel = Kernel::new(Exponential::new()).with_values([1.0]);
+    ///     Model::new(Baseline::constant([rate]), Branching::dense(1, vec![0.0])?, kernel)
+    /// };
+    /// let (models, events) = ([poisson(1.0)?, poisson(3.0)?], Events::builder(vec![0.0]).build()?);
+    /// let forecast = Forecaster::among(&models, &events, 10.0).run()?;
+    /// assert!((forecast.exact_mean(&[10.0]).unwrap()[0] - 20.0).abs() < 1e-9);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn among(models: &'a [Model], events: &'a Events, horizon: f64) -> Self {
+        Self::from_origin(models, Origin::Events(events), horizon)
     }
 
     /// A forecast from the state of a tracker, whose types are the model's.
     #[doc(hidden)]
     pub fn after(model: &'a Model, excitation: Excitation, sequence: usize, horizon: f64) -> Self {
-        Self::from_origin(model, Origin::Excitation(excitation, sequence), horizon)
+        let origin = Origin::Excitation(excitation, sequence);
+        Self::from_origin(std::slice::from_ref(model), origin, horizon)
     }
 
-    fn from_origin(model: &'a Model, origin: Origin<'a>, horizon: f64) -> Self {
+    fn from_origin(models: &'a [Model], origin: Origin<'a>, horizon: f64) -> Self {
         Self {
-            model,
+            models,
             origin,
             horizon,
             sequence: None,
@@ -94,8 +116,8 @@ impl<'a> Forecaster<'a> {
         Self { n_paths, ..self }
     }
 
-    /// The count at which a path stops: by default 50 million shared among the paths, or 10
-    /// million if the spectral radius is 1 or more.
+    /// The count at which a path stops: by default 50 million shared among the paths, and 10
+    /// million among those of models whose spectral radius is 1 or more.
     pub fn max_events(self, count: usize) -> Self {
         Self { max_events: Some(count), ..self }
     }
@@ -116,7 +138,7 @@ impl<'a> Forecaster<'a> {
             Origin::Events(events) => events,
             Origin::Excitation(past, sequence) => return Ok((*sequence, past.time(), past.time())),
         };
-        check_types(self.model, events)?;
+        self.models.iter().try_for_each(|model| check_types(model, events))?;
         let sequence = match (self.sequence, events.n_sequences()) {
             (None, 1) => 0,
             (Some(index), count) if index < count => index,
@@ -135,7 +157,7 @@ impl<'a> Forecaster<'a> {
     /// # Errors
     /// When a setting or the events do not suit the model.
     pub fn run(&self) -> Result<Forecast, SimulationError> {
-        let Self { model, horizon, n_paths, .. } = *self;
+        let Self { horizon, n_paths, .. } = *self;
         let (sequence, end, last) = self.ending()?;
         let start = self.start.unwrap_or(end);
         if !(start.is_finite() && start >= last) {
@@ -153,6 +175,26 @@ impl<'a> Forecaster<'a> {
         if self.max_events == Some(0) || self.threads == Some(0) {
             return refuse("max_events and threads must each be at least 1");
         }
+        let members = self.models.iter().map(|model| self.member(model, sequence, window));
+        Forecast {
+            members: members.map(|member| member.map(Arc::new)).collect::<Result<_, _>>()?,
+            window,
+            n_paths,
+            max_events: self.max_events.map_or_else(OnceLock::new, OnceLock::from),
+            seed: self.seed,
+            threads: self.threads,
+        }
+        .checked()
+    }
+
+    /// What the future under one model depends on.
+    fn member(
+        &self,
+        model: &Model,
+        sequence: usize,
+        window: Window,
+    ) -> Result<Member, SimulationError> {
+        let (start, horizon) = (window.start, self.horizon);
         model.baseline().form().check(sequence, window)?;
         let plan = Plan::new(model, Budget::new(model, None, None), self.seed)?;
         if !plan.background.mass(sequence, window).is_finite() {
@@ -174,111 +216,112 @@ impl<'a> Forecaster<'a> {
             }
         };
         plan.budget.foresee(past.listed_mass(), 0)?;
-        Ok(Forecast {
+        Ok(Member {
             linear: Linear::new(&plan, &past, start),
             offspring: plan.offspring,
             model: model.clone(),
             past,
             sequence,
             window,
-            n_paths,
-            max_events: self.max_events.map_or_else(OnceLock::new, OnceLock::from),
-            seed: self.seed,
-            threads: self.threads,
-        })
-    }
-}
-
-/// The law of the events in a window after a history.
-///
-/// Its methods take `lengths` of time from the window's start, between 0 and the horizon.
-pub struct Forecast {
-    model: Model,
-    offspring: Offspring,
-    past: RemainingOffspring,
-    linear: Option<Linear>,
-    sequence: usize,
-    window: Window,
-    n_paths: usize,
-    /// The default is found when first needed, as a spectral radius is not cheap.
-    max_events: OnceLock<usize>,
-    seed: u64,
-    threads: Option<usize>,
-}
-
-impl Forecast {
-    /// The time that it covers.
-    pub fn window(&self) -> Window {
-        self.window
-    }
-
-    /// The count at which a path stops.
-    pub fn max_events(&self) -> usize {
-        *self.max_events.get_or_init(|| {
-            let shared =
-                if self.model.spectral_radius() < 1.0 { PATH_EVENTS } else { EXPLOSIVE_LIMIT };
-            (shared / self.n_paths).max(100)
         })
     }
 
+    /// What `read` takes from the forecast of each of `sequences`, on all threads.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or those of `read`.
+    #[doc(hidden)]
+    pub fn each<T: Send>(
+        &self,
+        sequences: &[usize],
+        read: impl Fn(&Forecast) -> Result<T, SimulationError> + Sync,
+    ) -> Result<Vec<T>, SimulationError> {
+        let one = |&index: &usize| {
+            let seed = Random::new(self.seed, &[index as u64]).bits();
+            read(&self.clone().sequence(index).seed(seed).run()?)
+        };
+        pool::install(self.threads, || sequences.par_iter().map(one).collect()).or_else(refuse)?
+    }
+
+    /// The [`Total`] to come in every sequence, each from the end of its own window.
+    ///
+    /// ```
+    /// use hawkery_events::{Bound, Events};
+    /// use hawkery_model::{Baseline, Branching, Kernel, Model, families::Exponential};
+    /// use hawkery_simulate::Forecaster;
+    ///
+    /// let kernel = Kernel::new(Exponential::new()).with_values([1.0]);
+    /// let model = Model::new(Baseline::constant([0.0]), Branching::dense(1, vec![0.5])?, kernel)?;
+    /// let cascades = Events::builder(vec![0.0, 3.0, 3.5, 9.0])
+    ///     .sequences(vec![0, 1, 1, 1], 2)
+    ///     .end(Bound::At(f64::INFINITY))
+    ///     .build()?;
+    /// let early = cascades.since_first(1.0)?;
+    /// let totals = Forecaster::new(&model, &early, f64::INFINITY).totals(&[0.05, 0.95], None)?;
+    /// assert!((totals[0].mean - (-1f64).exp()).abs() < 1e-12);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run) and [`Forecast::total`].
+    pub fn totals(
+        &self,
+        chances: &[f64],
+        stop: Option<&AtomicBool>,
+    ) -> Result<Vec<Total>, SimulationError> {
+        let sequences: Vec<usize> = match &self.origin {
+            Origin::Events(events) => (0..events.n_sequences()).collect(),
+            Origin::Excitation(_, sequence) => vec![*sequence],
+        };
+        self.each(&sequences, |forecast| forecast.total(chances, stop))
+    }
+}
+
+/// The law of the events in a window after a history, under one model.
+pub(crate) struct Member {
+    pub model: Model,
+    pub offspring: Offspring,
+    pub past: RemainingOffspring,
+    pub linear: Option<Linear>,
+    pub sequence: usize,
+    pub window: Window,
+}
+
+impl Member {
     /// The compensator while no event comes.
-    fn hazard(&self, background: &Background<'_>, until: f64) -> f64 {
+    pub fn hazard(&self, until: f64) -> f64 {
         let window = Window::new(self.window.start, until.min(self.window.end));
         if window.end <= window.start {
             return 0.0;
         }
+        let background = Background::new(&self.model);
         background.mass(self.sequence, window) + self.past.mass(&self.offspring, window)
     }
 
-    /// The exact chance that no event comes within each of `lengths`.
-    pub fn p_none(&self, lengths: &[f64]) -> Vec<f64> {
-        let background = Background::new(&self.model);
-        lengths
-            .iter()
-            .map(|length| (-self.hazard(&background, self.window.start + length)).exp())
-            .collect()
+    /// The plan of this model's paths in `forecast`.
+    pub fn plan<'a>(
+        &'a self,
+        forecast: &Forecast,
+        stop: Option<&'a AtomicBool>,
+    ) -> Result<Plan<'a>, SimulationError> {
+        let budget = Budget::new(&self.model, Some(usize::MAX), stop);
+        let mut plan = Plan::new(&self.model, budget, forecast.seed)?;
+        (plan.n_events, plan.has_parents) = (Some(forecast.max_events()), false);
+        Ok(plan)
     }
 
-    /// The exact time by which an event has come with `chance`, counted from the window's start.
-    ///
-    /// It is infinite if the chance of an event within the horizon is smaller.
-    pub fn time_to_next(&self, chance: f64) -> f64 {
-        if !(chance > 0.0 && chance < 1.0) {
-            return if chance <= 0.0 { 0.0 } else { chance * f64::INFINITY };
-        }
-        let (background, target) = (Background::new(&self.model), -(-chance).ln_1p());
-        let hazard = |time| self.hazard(&background, time);
-        let guess = self.window.length() * target / hazard(self.window.end);
-        let time = invert(self.window, if guess.is_finite() { guess } else { 1.0 }, target, hazard);
-        time.map_or(f64::INFINITY, |time| time - self.window.start)
-    }
-
-    /// The exact expected counts within each of `lengths`, by length and then type.
-    ///
-    /// There are some for exponential kernels and their sums, with a constant baseline and a
-    /// finite length. Otherwise, average over the [`paths`](Self::paths).
-    pub fn exact_mean(&self, lengths: &[f64]) -> Option<Vec<f64>> {
-        let valid = lengths.iter().all(|length| (0.0..f64::INFINITY).contains(length));
-        self.linear.as_ref().filter(|_| valid)?.counts(lengths)
-    }
-
-    /// Sample paths, each a sequence without the history.
-    ///
-    /// A path that reaches [`max_events`](Self::max_events) is kept, and its window ends there.
-    ///
-    /// # Errors
-    /// When `stop` is raised, a drawn mark is one that the model cannot take, or the paths do not
-    /// fit in memory.
-    pub fn paths(&self, stop: Option<&AtomicBool>) -> Result<Events, SimulationError> {
-        let mut plan =
-            Plan::new(&self.model, Budget::new(&self.model, Some(usize::MAX), stop), self.seed)?;
-        (plan.n_events, plan.has_parents) = (Some(self.max_events()), false);
+    /// The paths at these `places` among all. Each place has its own random numbers.
+    pub fn draw(
+        &self,
+        plan: &mut Plan<'_>,
+        places: Range<usize>,
+        threads: Option<usize>,
+    ) -> Result<(Columns, Vec<Extent>), SimulationError> {
         let roots = plan.background.mass(self.sequence, self.window) + self.past.listed_mass();
-        room_for_sequences(self.n_paths, "n_paths")?;
-        let least = roots.min(self.max_events() as f64) * self.n_paths as f64;
+        let least = roots.min(plan.n_events.unwrap_or(usize::MAX) as f64) * places.len() as f64;
         room_for_events(least as usize, plan.shape().bytes())?;
-        let job = |index| Job {
-            index,
+        let job = |index: usize| Job {
+            index: places.start + index,
             sequence: self.sequence,
             window: self.window,
             start: self.window.start,
@@ -286,15 +329,6 @@ impl Forecast {
             history: None,
             first_row: 0,
         };
-        Ok(plan.run(self.n_paths, roots * self.n_paths as f64, self.threads, job)?.0)
-    }
-}
-
-impl fmt::Debug for Forecast {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Forecast")
-            .field("window", &self.window)
-            .field("n_paths", &self.n_paths)
-            .finish_non_exhaustive()
+        plan.draw(places.len(), roots * places.len() as f64, threads, job)
     }
 }

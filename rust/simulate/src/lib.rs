@@ -27,6 +27,7 @@ mod forecast;
 mod linear;
 mod marks;
 mod memory;
+mod mixture;
 mod offspring;
 mod offspring_counts;
 mod ordered;
@@ -39,11 +40,14 @@ mod solve;
 mod sorter;
 mod stationary;
 mod stepwise;
+mod total;
 
 pub use error::SimulationError;
-pub use forecast::{Forecast, Forecaster};
+pub use forecast::Forecaster;
+pub use mixture::Forecast;
 pub use plan::Method;
 pub use simulation::Simulation;
 #[doc(hidden)]
 pub use simulation::generations;
 pub use simulator::Simulator;
+pub use total::Total;

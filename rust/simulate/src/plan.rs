@@ -73,7 +73,7 @@ pub(crate) struct Job<'a> {
 }
 
 /// The number of rows of a simulated sequence, and its window.
-type Extent = (usize, Window);
+pub(crate) type Extent = (usize, Window);
 
 impl<'a> Plan<'a> {
     pub fn new(model: &'a Model, budget: Budget<'a>, seed: u64) -> Result<Self> {
@@ -121,6 +121,18 @@ impl<'a> Plan<'a> {
         threads: Option<usize>,
         job: impl Fn(usize) -> Job<'j> + Sync,
     ) -> Result<(Events, Vec<i64>)> {
+        let (columns, extents) = self.draw(count, roots, threads, &job)?;
+        self.assemble(columns, &extents, job(0).history.is_some())
+    }
+
+    /// What [`run`](Self::run) gives, before it is made into events.
+    pub fn draw<'j>(
+        &mut self,
+        count: usize,
+        roots: f64,
+        threads: Option<usize>,
+        job: impl Fn(usize) -> Job<'j> + Sync,
+    ) -> Result<(Columns, Vec<Extent>)> {
         let work = roots * self.cluster_size + 20.0 * count as f64;
         let is_serial = count == 1
             && (self.n_events.is_some()
@@ -128,16 +140,15 @@ impl<'a> Plan<'a> {
         if threads == Some(0) {
             return refuse("threads is 0; it must be at least 1");
         }
-        let (columns, extents) = if work > 3.0 * BLOCK_EVENTS && threads != Some(1) && !is_serial {
+        if work > 3.0 * BLOCK_EVENTS && threads != Some(1) && !is_serial {
             let run = || {
                 self.threads = rayon::current_num_threads();
                 if count > 1 { self.run_in_parts(count, &job) } else { self.run_range(0..1, &job) }
             };
-            pool::install(threads, run).or_else(refuse)??
+            pool::install(threads, run).or_else(refuse)?
         } else {
-            self.run_range(0..count, &job)?
-        };
-        self.assemble(columns, &extents, job(0).history.is_some())
+            self.run_range(0..count, &job)
+        }
     }
 
     pub fn shape(&self) -> Shape {
@@ -182,6 +193,11 @@ impl<'a> Plan<'a> {
         let run = |part: usize| self.run_range(part * size..count.min((part + 1) * size), job);
         let parts: Vec<_> =
             (0..count.div_ceil(size)).into_par_iter().map(run).collect::<Result<_>>()?;
+        self.join(parts)
+    }
+
+    /// The sequences of all the `parts`, in order. Call it within a pool.
+    pub fn join(&self, parts: Vec<(Columns, Vec<Extent>)>) -> Result<(Columns, Vec<Extent>)> {
         let extents = parts.iter().flat_map(|part| part.1.iter().copied()).collect();
         let mut columns = Columns::new(self.shape());
         let mut rows = columns.extend(parts.iter().map(|part| part.0.len).sum())?;
@@ -234,7 +250,7 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    fn assemble(
+    pub fn assemble(
         &self,
         mut columns: Columns,
         extents: &[Extent],

@@ -56,3 +56,48 @@ fn a_run_is_refused_ahead_only_if_it_cannot_fit() {
     assert!(run(1.1e6, 2_220_000).is_ok());
     assert!(matches!(run(9e11, 1_000_000_000_000), Err(SimulationError::TooMany { .. })));
 }
+
+#[test]
+fn paths_are_shared_among_models_whatever_the_threads() {
+    let (models, events) =
+        ([0.0, 0.5].map(exponential), Events::builder(vec![0.0]).build().unwrap());
+    let run = |models: &[Model], threads| {
+        Forecaster::among(models, &events, 5.0).n_paths(4001).threads(threads).run().unwrap()
+    };
+    let (both, alone) = (run(&models, 2), [run(&models[..1], 1), run(&models[1..], 1)]);
+    let counts = both.counts(None).unwrap();
+    assert_eq!(counts[..2000], alone[0].counts(None).unwrap()[..2000]);
+    assert_eq!(counts[2000..], alone[1].counts(None).unwrap()[2000..]);
+    let paths = both.paths(None).unwrap();
+    assert!(paths.sequences().map(|path| path.times().len()).eq(counts));
+    assert_eq!(paths.times(), run(&models, 1).paths(None).unwrap().times());
+    let chance = (alone[0].p_none(&[1.0])[0] + alone[1].p_none(&[1.0])[0]) / 2.0;
+    assert!((both.p_none(&[1.0])[0] / chance - 1.0).abs() < 1e-12);
+    assert!((both.time_to_next(1.0 - chance) - 1.0).abs() < 1e-9);
+    assert!(Forecaster::among(&[], &events, 5.0).run().is_err());
+}
+
+#[test]
+fn the_paths_of_explosive_draws_share_their_own_limit() {
+    let (models, events) =
+        ([0.5, 1.5].map(exponential), Events::builder(vec![0.0]).build().unwrap());
+    let forecast = Forecaster::among(&models, &events, 1.0).run().unwrap();
+    assert_eq!((forecast.n_explosive(), forecast.max_events()), (1, 20_000));
+}
+
+#[test]
+fn a_final_size_is_that_of_the_paths() {
+    let kernel = Kernel::new(PowerLaw::new()).with_values([1.8, 0.5]);
+    let branching = Branching::dense(1, vec![0.6]).unwrap();
+    let model = Model::new(Baseline::constant([0.0]), branching, kernel).unwrap();
+    let events = Events::builder(vec![0.0, 0.1, 0.2, 0.4, 0.5]).build().unwrap();
+    let forecast = Forecaster::new(&model, &events, f64::INFINITY).n_paths(40_000).run().unwrap();
+    let (total, counts) =
+        (forecast.total(&[0.5, 0.9], None).unwrap(), forecast.counts(None).unwrap());
+    let share = |most: usize| counts.iter().filter(|&&count| count <= most).count() as f64 / 4e4;
+    assert!(total.is_exact);
+    assert!((counts.iter().sum::<usize>() as f64 / 4e4 / total.mean - 1.0).abs() < 0.03);
+    for (&count, chance) in total.quantiles.iter().zip([0.5, 0.9]) {
+        assert!(share(count) > chance - 0.01 && share(count - 1) < chance + 0.01);
+    }
+}
