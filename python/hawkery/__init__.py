@@ -8,7 +8,7 @@ from ._core import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import errors, etas, marks, plot, productivity
-    from ._baselines import Covariates, Decaying, Periodic, Piecewise, Scaled
+    from ._baselines import Covariates, Decaying, Periodic, Piecewise, Product, Scaled
     from ._checking.backtest import backtest
     from ._checking.backtest_result import Backtest
     from ._checking.bootstrap import Bootstrap
@@ -89,6 +89,7 @@ __all__ = [
     "Periodic",
     "Piecewise",
     "PowerLaw",
+    "Product",
     "ReadError",
     "Region",
     "Residuals",
@@ -118,7 +119,7 @@ __all__ = [
 
 # Each name is imported on first use, so that a program pays only for the parts that it needs.
 _HOMES = {
-    "_baselines": ("Covariates", "Decaying", "Periodic", "Piecewise", "Scaled"),
+    "_baselines": ("Covariates", "Decaying", "Periodic", "Piecewise", "Product", "Scaled"),
     "_checking.backtest": ("backtest",),
     "_checking.backtest_result": ("Backtest",),
     "_checking.bootstrap": ("Bootstrap",),

@@ -249,4 +249,6 @@ def test_a_shape_is_learned_on_the_workers(source, solver, five_shards, monkeypa
 @pytest.mark.parametrize("case", hard_cases.SIMULATED)
 def test_what_a_sample_misses_is_found_on_a_cluster(case, solver):
     fit, target = hard_cases.SIMULATED[case](4, size=0.25)
-    assert hk.fit(fit.events, hard_cases.KERNELS[case], solver=solver).log_likelihood > target - 0.01
+    assert (
+        hk.fit(fit.events, hard_cases.KERNELS[case], solver=solver).log_likelihood > target - 0.01
+    )

@@ -1,6 +1,6 @@
 """What all varying baselines share: a frame of time, and their values at any times."""
 
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from .._parts.layout import Floats, Layout
 from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
+
+if TYPE_CHECKING:
+    from .product import Product
 
 
 class Varying(Baseline):
@@ -42,6 +45,17 @@ class Varying(Baseline):
         part._warn_of_unseen(at, at)
         rates = _core.baseline_rates(part._to_core(layout, clock), layout.n_types, 0, at)
         return rates.reshape(len(at), layout.n_types)
+
+    def __mul__(self, other: Any) -> "Product":
+        """The `Product` of two baselines, or of one and a function of time."""
+        from .product import Product
+
+        return Product([self, other])
+
+    def __rmul__(self, other: Any) -> "Product":
+        from .product import Product
+
+        return Product([other, self])
 
     def _in_frame(self, clock: Clock) -> Self:
         old, part = self._clock, self

@@ -16,6 +16,7 @@ from .._tables.foreign import frame_columns
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError
 from .base import Varying, windows
+from .dated import by_date, closed, time_column
 from .edges import events_on_edges, place_edges, read_edges
 
 _UNBOUNDED = (
@@ -84,7 +85,8 @@ class Covariates(Varying):
     Args:
         values: A data frame, or a mapping by name. Each covariate is an array with one value
             for each interval between the `edges`, or a mapping by sequence label of numbers or
-            of such arrays.
+            of such arrays. With no `edges`, a frame with a column or an index of dates has a row
+            for each interval: it holds until the next, and the last as long as the one before.
         edges: Rising times or dates. A value holds for ``edges[k] < t <= edges[k + 1]``.
         sequences: The labels of the sequences, for covariates that are arrays indexed
             [sequence, interval], or, with no `edges`, [sequence].
@@ -93,11 +95,17 @@ class Covariates(Varying):
             Parameters that are left out, or NaN, are estimated.
         extend: Whether the first and last values hold beyond the edges. If not, scoring,
             simulating or forecasting there is refused.
+        time: The column with the time at which each row starts to hold, if it is not the only
+            one of dates. It may hold text or numbers.
+        sequence: In such a frame, the column with the label of each row's sequence.
     """
 
     __module__ = "hawkery"
     _kind = _title = "covariates"
     _advice = {("coefficients", True): _UNBOUNDED, ("coefficients", False): _UNBOUNDED}  # noqa: RUF012
+    _STATE = ("_clock", "_lacks_end")
+    _lacks_end = False
+    """Whether the last edge only repeats the one before, until a clock gives them numbers."""
 
     def __init__(
         self,
@@ -108,8 +116,22 @@ class Covariates(Varying):
         level: Any = None,
         coefficients: Any = None,
         extend: bool = False,
+        time: str | None = None,
+        sequence: str | None = None,
     ) -> None:
         columns = _by_name(values)
+        if edges is not None and time is not None:
+            raise ParameterError("both edges and time are given; give one of the two")
+        if edges is None and (times := time_column(values, columns, time)) is not None:
+            dated = by_date(columns, times, sequence)
+            columns, sequences, starts = dated.tables, dated.sequences, dated.starts
+            self._lacks_end = isinstance(starts, tuple)
+            edges = (*starts, starts[-1]) if self._lacks_end else closed(starts)
+        elif sequence is not None:
+            raise ParameterError(
+                "sequence names a column of a frame with times; give time too, or give the labels "
+                "as sequences"
+            )
         if sequences is None:
             sequences = next((own for own in columns.values() if isinstance(own, Mapping)), None)
         labels = None if sequences is None else check_names(sequences, "sequences")
@@ -153,13 +175,19 @@ class Covariates(Varying):
         edges: Any = None,
         sequences: Iterable[Any] | None = None,
         extend: bool = False,
+        time: str | None = None,
+        sequence: str | None = None,
     ) -> Self:
         """The same parameters for other times or sequences, to pass to `Model.with_baseline`."""
         columns = _by_name(values)
         if missing := [name for name in self.names if name not in columns]:
             raise ParameterError(f"values lacks the covariate {listing(missing)}; give each one")
         chosen = {name: columns[name] for name in self.names}
-        fresh = type(self)(chosen, edges=edges, sequences=sequences, extend=extend)
+        if edges is None and (times := time_column(values, dict(columns), time)) is not None:
+            time = max(columns, key=len) + " "  # No column has so long a name.
+            chosen |= {time: times} | {k: v for k, v in columns.items() if k == sequence}
+        options: dict[str, Any] = {"extend": extend, "time": time, "sequence": sequence}
+        fresh = type(self)(chosen, edges=edges, sequences=sequences, **options)
         fresh = fresh._replaced(_values=self._values, _layout=self._layout)
         return fresh if self._clock is None else fresh._in_frame(self._clock)
 
@@ -194,6 +222,9 @@ class Covariates(Varying):
         return super()._compared() | tables | {"values": shapes}
 
     def _placed(self, clock: Clock) -> Self:
+        if self._edges is not None and self._lacks_end:
+            edges = frozen(closed(place_edges(self._edges[:-1], clock)))
+            return self._replaced(_edges=edges, _lacks_end=False)
         return (
             self if self._edges is None else self._replaced(_edges=place_edges(self._edges, clock))
         )

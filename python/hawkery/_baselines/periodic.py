@@ -1,6 +1,8 @@
 """A rate that follows the hour of the day, the day of the week, or any other cycle."""
 
+import datetime as dt
 import math
+import re
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -22,6 +24,16 @@ if TYPE_CHECKING:
 
 _DAY, _WEEK = NANOSECONDS["day"], NANOSECONDS["week"]
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+def _parts_of_the_year(bins: int) -> list[str]:
+    """Months, or where each part starts in a year that is not a leap year."""
+    if 12 % bins == 0:
+        last = [f"-{name}" * (bins < 12) for name in _MONTHS[12 // bins - 1 :: 12 // bins]]
+        return [first + end for first, end in zip(_MONTHS[:: 12 // bins], last, strict=True)]
+    starts = (dt.datetime(2001, 1, 1) + dt.timedelta(365 * k / bins) for k in range(bins))
+    return [f"from {t.day} {_MONTHS[t.month - 1]}" + f" {t:%H:%M}" * (bins > 365) for t in starts]
 
 
 def _length(period: Any, clock: Clock) -> float:
@@ -35,20 +47,26 @@ def _length(period: Any, clock: Clock) -> float:
 class Periodic(Stepped):
     """The baseline of type ``i`` is ``rates[i, k]`` in the ``k``-th equal bin of each period.
 
-    With dates, days start at local midnight and weeks on Monday, through daylight saving. With
-    plain numbers, a period starts at time 0. An event at 10:00 sharp is in hour 10.
+    With dates, days start at local midnight, weeks on Monday and years on 1 January, through
+    daylight saving. With plain numbers, a period starts at time 0. An event at 10:00 sharp is in
+    hour 10.
 
     Args:
-        period: ``"day"``, ``"week"``, a length such as ``"12h"``, or a number.
-        bins: The number of bins: by default 24 in a day and 7 in a week.
+        period: ``"day"``, ``"week"``, ``"year"``, a length such as ``"12h"``, or a number.
+        bins: The number of bins: by default 24 in a day, 7 in a week and 12 in a year.
         rates: One for each bin, or an array indexed [type, bin]. Those left out, or NaN, are
             estimated.
         timezone: The zone whose clocks the cycle follows. By default it is that of the events,
             or UTC if the period neither divides a day nor is a whole number of days.
+        calendar: Whether the cycle is the calendar's year, which is so by default for ``"year"``
+            if the times are dates. A number of bins that divides 12 then gives whole months,
+            and any other cuts each year into equal parts.
     """
 
     __module__ = "hawkery"
     _kind = _title = "periodic"
+    _calendar: bool | None = False
+    """None until it is known whether the times are dates."""
 
     def __init__(
         self,
@@ -57,15 +75,21 @@ class Periodic(Stepped):
         rates: Any = None,
         *,
         timezone: str | None = None,
+        calendar: bool | None = None,
     ) -> None:
         seconds = _length(period, Clock("s"))
         is_number = isinstance(period, int | float | np.integer | np.floating)
         is_number &= not isinstance(period, np.timedelta64)
         self._period = float(period) if is_number else period
+        is_year = isinstance(period, str) and re.fullmatch(r"(1 *)?y(r|ears?)?", period.strip())
+        if calendar and not (is_year or is_number):
+            raise ParameterError(f"period is {period!r}, but only 'year' can follow the calendar")
+        self._calendar = None if is_year and calendar is None else bool(calendar)
         self._give(rates=rates)
         shape = np.shape(self.rates)
         if bins is None:
             usual = None if is_number else {86_400.0: 24, 604_800.0: 7}.get(seconds)
+            usual = 12 if is_year else usual
             bins = shape[-1] if shape else usual
         if not isinstance(bins, int | np.integer) or bins < 1 or bins is True:
             raise ParameterError(f"bins is {bins!r}; give the number of equal bins in one period")
@@ -93,7 +117,13 @@ class Periodic(Stepped):
         return self._timezone
 
     def _settings(self) -> dict[str, Any]:
-        return {"period": self._period, "bins": self._count, "timezone": self._timezone}
+        settings = {"period": self._period, "bins": self._count, "timezone": self._timezone}
+        is_usual = not self._calendar and isinstance(self._period, float)
+        return (
+            settings
+            if is_usual or self._calendar is None
+            else settings | {"calendar": self._calendar}
+        )
 
     def _nanoseconds(self, clock: Clock) -> "Fraction":
         """The period, without the error that a unit such as days gives to an hour."""
@@ -104,9 +134,20 @@ class Periodic(Stepped):
 
     def _placed(self, clock: Clock) -> Self:
         part = self._replaced(_period=_length(self._period, clock))
+        if self._calendar is None:
+            part = part._replaced(_calendar=clock.origin is not None)
+        if part._calendar and clock.origin is None:
+            raise ParameterError(
+                "the baseline follows the calendar, but the times have no dates; give them a unit "
+                "and an origin"
+            )
+        if part._calendar and not math.isclose(part._period * clock._step, NANOSECONDS["year"]):
+            raise ParameterError(
+                f"period is {self._period!r}, but only 'year' follows the calendar"
+            )
         if self._timezone is None:
             length = part._nanoseconds(clock)
-            is_civil = _DAY % length == 0 or length % _DAY == 0
+            is_civil = part._calendar or _DAY % length == 0 or length % _DAY == 0
             return part._replaced(_timezone=clock.zone if is_civil else None)
         if clock.origin is None or clock.zone is None:
             raise ParameterError(
@@ -130,6 +171,8 @@ class Periodic(Stepped):
         return _core.described_baseline(self._kind, rates, dates, **self._settings())
 
     def _terms(self) -> list[str]:
+        if self._calendar:
+            return _parts_of_the_year(self._count)
         clock = self._clock or Clock()
         length = self._nanoseconds(clock) if clock.unit else 0
         step, rest = divmod(length, self._count * 60 * BILLION)
@@ -146,6 +189,7 @@ class Periodic(Stepped):
         clock = self._clock or Clock()
         names: dict[object, str] = {_DAY: "day", _WEEK: "week"} if clock.unit else {}
         period = names.get(self._nanoseconds(clock), f"{self._period:.6g} {clock.unit or ''}")
+        period = "year of the calendar" if self._calendar else period
         anchor = ", from time 0" if clock.origin is None else ""
         zone = f", by the clocks of {self._timezone}" if self._timezone else anchor
         return [

@@ -78,6 +78,12 @@ class Scaled(Varying):
         span = (float(min(start, end)), float(max(start, end)))
         return self if span == self._span else self._replaced(_span=span)
 
+    def _untabulated(self) -> Self:
+        return self._replaced(_span=None)
+
+    def _is_checked_at_each_use(self) -> bool:
+        return True
+
     def _restricted_as(self) -> tuple[str, ...]:
         return ("a baseline that is a Python function",)
 

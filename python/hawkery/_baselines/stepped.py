@@ -59,6 +59,9 @@ class Stepped(Varying):
         rates = self._values["rates"].reshape(-1, self._count)
         return np.asarray(self._unseen[(rates[:, self._unseen] == 0).any(axis=0)])
 
+    def _is_checked_at_each_use(self) -> bool:
+        return bool(len(self._still_unseen()))
+
     def _name_bins(self, bins: Integers) -> str:
         labels = self._terms()
         shown = listing((labels[k] for k in bins), 3)

@@ -33,7 +33,7 @@ from .._tables.summary import Summary
 from ..errors import DataError, HawkeryError, ParameterError
 from .drift import Drift, Steps, divisions, drifts, profile
 from .gain import Gain
-from .replicas import Replicas, given, refit, spread_ties
+from .replicas import Replicas, explained, refit, spread_ties
 from .unrounding import is_coarse, unrounded
 
 __all__ = ["Check"]
@@ -167,7 +167,8 @@ class Check(Immutable):
         """Those that apply, by name.
 
         ``"gaps"``, ``"worst_type"`` and ``"independence"`` test the residuals. ``"trend"``,
-        ``"daily"``, ``"weekly"`` and ``"sequences"`` test for a baseline that varies in that way.
+        ``"daily"``, ``"weekly"``, ``"yearly"`` and ``"sequences"`` test for a baseline that varies
+        in that way.
         """
         return MappingProxyType(self._tests)
 
@@ -231,7 +232,7 @@ def _refuse_impossible(model: Model, events: Events) -> None:
     """Residuals cannot see an event that the model rules out, so no verdict may pass over one."""
     aligned = loaded_for(model, events)
     shares = _core.Checker(model._core, aligned._core).background()
-    if len(impossible := np.flatnonzero(np.isnan(shares) & ~given(model, aligned))):
+    if len(impossible := np.flatnonzero(np.isnan(shares) & explained(model, aligned))):
         raise DataError(impossible_event(events, int(impossible[0])))
 
 

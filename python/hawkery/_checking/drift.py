@@ -1,4 +1,4 @@
-"""The ways in which a baseline is tested for varying: over the window, by hour, day or sequence."""
+"""How a baseline is tested for varying: over the window, by a cycle or by sequence."""
 
 import math
 from dataclasses import dataclass
@@ -68,16 +68,28 @@ def divisions(model: Model, events: Events) -> dict[str, Steps | None]:
     found: dict[str, Steps | None] = {"trend": (first, span / PIECES * (1 + 1e-9), PIECES)}
     if events.unit is not None:
         day, monday = NANOSECONDS["day"] / NANOSECONDS[events.unit], 0.0
+        new_year = 0.0
         if events.origin is not None:
             local = events._clock.dates([first], local=True)[0].astype("datetime64[s]")
             days = (local - np.datetime64("1970-01-05")) / np.timedelta64(1, "D")
             monday = first - float(days % 7) * day
+            since = (local - local.astype("datetime64[Y]")) / np.timedelta64(1, "D")
+            new_year = first - float(since) * day
         hours = 24 if len(events) >= 1000 else 6
-        for name, count, width in (("daily", hours, day / hours), ("weekly", 7, day)):
+        cycles = {
+            "daily": (monday, day / hours, hours),
+            "weekly": (monday, day, 7),
+            "yearly": (new_year, 365.2425 * day / 12, 12),
+        }
+        for name, (origin, width, count) in cycles.items():
             is_visible = (events.resolution or 0.0) <= width * (1 + 1e-6)
             is_quick = (ends - starts).sum() < MOST_STEPS * width
-            if span >= 2 * count * width and is_visible and is_quick:
-                found[name] = (monday, width, count)
+            if (
+                span >= (1.99 if name == "yearly" else 2) * count * width
+                and is_visible
+                and is_quick
+            ):
+                found[name] = (origin, width, count)
     if events.n_sequences > 1:
         found["sequences"] = None
     return found

@@ -12,7 +12,7 @@ from .._parts.layout import Floats, frozen
 from .._parts.parts import Immutable
 from .._spec.preparing import loaded_for, prepared_for
 from ..errors import DataError
-from .replicas import given
+from .replicas import explained, given
 
 __all__ = ["Gain"]
 
@@ -70,7 +70,9 @@ class Gain(Immutable):
         before[np.diff(sequences, prepend=-1) > 0] = -np.inf
         scored = ~given(self._model, aligned)
         waits = (aligned.times - np.maximum(before, starts[sequences]))[scored]
-        poisson = np.log(self._rates[aligned.types[scored]]) - self._rates.sum() * waits
+        # A driver's event has only the wait for it.
+        rates = np.where(self._model._is_driver(np.arange(len(self._rates))), 1.0, self._rates)
+        poisson = np.log(rates[aligned.types[scored]]) - self._rates.sum() * waits
         gains = np.full(len(scored), np.nan)
         gains[scored] = self._model.log_likelihood_terms(self._events).events[scored] - poisson
         return frozen(gains)
@@ -81,7 +83,8 @@ class Gain(Immutable):
         if self._n_events < 5 * BATCHES or not math.isfinite(self.total):
             return math.nan
         batches = np.array_split(self.by_event[~np.isnan(self.by_event)], BATCHES)
-        return float(np.std([batch.mean() for batch in batches], ddof=1) / math.sqrt(BATCHES))
+        spread = np.std([batch.mean() for batch in batches], ddof=1) / math.sqrt(BATCHES)
+        return float(spread * sum(map(len, batches)) / self._n_events)
 
     def __repr__(self) -> str:
         return f"<Gain: {self._words()}>"
@@ -103,5 +106,5 @@ def _tally(model: Model, events: Events) -> tuple[Floats, float]:
             f"the windows' length is {length:g}, for which a Poisson process has no rate; give "
             "the events a finite end, or compare held-out log_likelihood between models"
         )
-    counts = np.bincount(aligned.types[~given(model, aligned)], minlength=model.n_types)
+    counts = np.bincount(aligned.types[explained(model, aligned)], minlength=model.n_types)
     return counts.astype(float), length

@@ -38,6 +38,11 @@ def given(model: Model, events: Events) -> NDArray[np.bool_]:
     return np.asarray(~events.scored | (events.times == first_times(events)[events.sequences]))
 
 
+def explained(model: Model, events: Events) -> NDArray[np.bool_]:
+    """Whether each event is the model's to explain: neither `given` nor a driver's."""
+    return ~(given(model, events) | model._is_driver(events.types))
+
+
 def spread_ties(events: Events, seed: int) -> Events:
     """The events as ``ties="jitter"`` would have read them."""
     step = events.resolution

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._baselines import Covariates, Periodic, Piecewise
+from .._baselines import Covariates, Periodic, Piecewise, Product
 from .._events.remarks import can_merge, count
 from .._kernels import Basis, Exponential, Gamma, Kernel, LogNormal, PowerLaw, SumExponential
 from .._parts.parts import Constant
 from .._tables.summary import Summary, Table
+from .._time.clock import NANOSECONDS
 from .check import LEVEL
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ QUESTIONS = {
     "trend": "Is the baseline right over the window?",
     "daily": "At all hours of the day?",
     "weekly": "On all days of the week?",
+    "yearly": "In all seasons?",
     "sequences": "In all sequences?",
 }
 # For each test of the baseline: how it varies, and what would let it.
@@ -30,6 +32,7 @@ DRIFTS = {
     "trend": ("over the window", "baseline=hawkery.Piecewise(8)"),
     "daily": ("with the time of day", 'baseline=hawkery.Periodic("day", 24)'),
     "weekly": ("with the day of the week", 'baseline=hawkery.Periodic("week", 7)'),
+    "yearly": ("with the season", 'baseline=hawkery.Periodic("year", 12)'),
     "sequences": ("from one sequence to another", "baseline=hawkery.Covariates(...) by sequence"),
 }
 
@@ -101,13 +104,16 @@ def _ties_step(check: "Check") -> str:
 
 def _finer_baseline(baseline: object, name: str, usual: str) -> str:
     """What to try in place of a baseline that already varies."""
-    if isinstance(baseline, Covariates):
-        return "a covariate for that"
-    if isinstance(baseline, Piecewise) and name == "trend":
-        return f"more intervals, such as baseline=hawkery.Piecewise({max(8, 2 * baseline._count)})"
-    if isinstance(baseline, Periodic) and name in ("daily", "weekly"):
-        return 'more bins, over a week, as in baseline=hawkery.Periodic("week", bins)'
-    return f"{usual}, or Covariates(...) to keep what the baseline has as well"
+    for own in baseline.factors if isinstance(baseline, Product) else [baseline]:
+        if isinstance(own, Covariates) and name == "sequences":
+            return "a covariate for that"
+        if isinstance(own, Piecewise) and name == "trend":
+            return f"more intervals, such as baseline=hawkery.Piecewise({max(8, 2 * own._count)})"
+        if isinstance(own, Periodic) and own._clock and own._clock.unit:
+            days = float(own._nanoseconds(own._clock)) / NANOSECONDS["day"]
+            if round(days) == {"daily": 1, "weekly": 7, "yearly": 365}.get(name):
+                return f"more bins in that cycle than its {own.bins}"
+    return f"{usual}, times the present baseline to keep what that has as well"
 
 
 def _baseline_step(check: "Check", name: str) -> str:

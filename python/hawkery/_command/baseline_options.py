@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._baselines import Covariates, Decaying, Periodic, Piecewise
+from .._baselines import Covariates, Decaying, Periodic, Piecewise, Product
 from .._events.events import Events
 from .._events.labels import listing
 from ..errors import ParameterError, ReadError
 
-NAMES = ("daily", "weekly", "periodic", "piecewise", "decaying")
+NAMES = ("daily", "weekly", "yearly", "periodic", "piecewise", "decaying")
+_CYCLES = {"daily": "day", "weekly": "week", "yearly": "year"}
 _USERS = {
-    "baseline_bins": ("daily", "weekly", "periodic", "piecewise"),
+    "baseline_bins": ("daily", "weekly", "yearly", "periodic", "piecewise"),
     "baseline_period": ("periodic",),
     "baseline_edges": ("piecewise",),
     "baseline_start": ("decaying",),
@@ -23,9 +24,12 @@ _USERS = {
 def add_baseline_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that go with ``--baseline NAME``, and ``--covariates``."""
     add = parser.add_argument_group(
-        "baseline", f"For --baseline {', '.join(NAMES)}. Cycles follow --timezone."
+        "baseline",
+        f"For --baseline {', '.join(NAMES)}. Cycles follow --timezone.\n"
+        "Several multiply, as in --baseline daily,yearly, and so do --covariates. Each may have\n"
+        "its own bins, as in daily:48.",
     ).add_argument
-    add("--baseline-bins", type=int, metavar="N", help="equal bins (daily: 24, weekly: 7)")
+    add("--baseline-bins", type=int, metavar="N", help="equal bins (daily 24, weekly 7, yearly 12)")
     add("--baseline-period", metavar="X", help="the length of the cycle, such as 12h")
     add("--baseline-edges", metavar="T,T,...", help="the times or dates around the intervals")
     add("--baseline-start", metavar="T", help="when the decay starts (default: with the window)")
@@ -43,23 +47,45 @@ def add_baseline_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def named_factors(text: Any) -> list[tuple[str, int | None]]:
+    """The names in a value such as ``daily:48,yearly``, with their bins; none if it is not one."""
+    parts = [part.strip().partition(":") for part in text.split(",")] if type(text) is str else []
+    if not all(name in NAMES and (bins.isdecimal() or not colon) for name, colon, bins in parts):
+        return []
+    return [(name, int(bins) if bins else None) for name, _, bins in parts]
+
+
 def make_baseline(arguments: argparse.Namespace, events: Events) -> Any:
     """The baseline that the flags describe."""
-    given = arguments.baseline
-    if arguments.covariates is not None and given is not None:
-        raise ParameterError("--covariates is a baseline of its own; leave out --baseline")
-    name = "covariates" if arguments.covariates is not None else given
+    given, factors = arguments.baseline, named_factors(arguments.baseline)
+    if arguments.covariates is not None:
+        if given is not None and not factors:
+            raise ParameterError("--covariates has a level of its own; leave out --baseline")
+        factors.append(("covariates", None))
     for flag, users in _USERS.items():
-        if getattr(arguments, flag) is not None and name not in users:
+        if getattr(arguments, flag) is not None and not any(name in users for name, _ in factors):
             raise ParameterError(
                 f"--{flag.replace('_', '-')} does not belong to this baseline; "
                 f"leave it out, or give --baseline {users[0]}"
             )
-    bins, extend = arguments.baseline_bins, bool(arguments.baseline_extend)
+    binned = [name for name, bins in factors if name in _USERS["baseline_bins"] and bins is None]
+    if arguments.baseline_bins is not None and len(binned) != 1:
+        raise ParameterError(
+            "--baseline-bins must belong to one baseline; give each its own, as in daily:48,weekly"
+        )
+    made = [
+        _factor(name, arguments.baseline_bins if bins is None else bins, arguments, events)
+        for name, bins in factors
+    ]
+    return Product(made) if len(made) > 1 else made[0] if made else given
+
+
+def _factor(name: str, bins: int | None, arguments: argparse.Namespace, events: Events) -> Any:
+    extend = bool(arguments.baseline_extend)
     if name == "covariates":
         return _read_covariates(arguments, events, extend)
-    if name in ("daily", "weekly"):
-        return Periodic("day" if name == "daily" else "week", bins)
+    if name in _CYCLES:
+        return Periodic(_CYCLES[name], bins)
     if name == "periodic":
         if arguments.baseline_period is None:
             raise ParameterError("--baseline periodic needs --baseline-period, such as 12h")
@@ -69,7 +95,7 @@ def make_baseline(arguments: argparse.Namespace, events: Events) -> Any:
             raise ParameterError("--baseline piecewise needs --baseline-bins or --baseline-edges")
         edges = [text.strip() for text in (arguments.baseline_edges or "").split(",")]
         return Piecewise(edges if bins is None else bins, extend=extend)
-    return Decaying(start=arguments.baseline_start) if name == "decaying" else given
+    return Decaying(start=arguments.baseline_start)
 
 
 def _read_covariates(arguments: argparse.Namespace, events: Events, extend: bool) -> Covariates:

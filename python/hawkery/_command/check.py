@@ -23,6 +23,8 @@ _RESPELLINGS = {
     r"baseline=hawkery\.Piecewise\((\d+)\)": r"--baseline piecewise --baseline-bins \1",
     r'baseline=hawkery\.Periodic\("day", 24\)': "--baseline daily",
     r'baseline=hawkery\.Periodic\("week", 7\)': "--baseline weekly",
+    r'baseline=hawkery\.Periodic\("year", 12\)': "--baseline yearly",
+    r"times the present baseline": "joined to the present one by a comma, as in daily,weekly,",
     r"baseline=hawkery\.Covariates\(\.\.\.\)": "--covariates",
     r"(?:hawkery\.)?SumExponential\(terms=(\d+)\)": r"--kernel sum-exponential --terms \1",
     r"(?:hawkery\.)?PowerLaw\(\)": "--kernel power-law",

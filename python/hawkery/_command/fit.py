@@ -119,10 +119,12 @@ def fit_options(
     arguments: argparse.Namespace, events: Events, solver: Solver, penalty: Any
 ) -> dict[str, Any]:
     """The arguments of `fit` that the flags describe."""
+    labels = {str(label): label for label in events.type_names}
     return {
         **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
         "baseline": make_baseline(arguments, events),
         "branching": arguments.branching,
+        "drivers": [labels.get(text, text) for text in arguments.driver or ()],
         "mask": read_mask(arguments.mask, events),
         "penalty": penalty,
         "solver": solver,

@@ -8,9 +8,9 @@ from .._kernels import Kernel, Stretched
 from ..errors import ParameterError
 
 PRODUCTIVITIES: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "exponential": (productivity.Exponential, ("growth", "reference")),
-    "power": (productivity.Power, ("power", "reference", "offset")),
-    "linear": (productivity.Linear, ("slope", "reference")),
+    "exponential": (productivity.Exponential, ("growth", "reference", "productivity_per")),
+    "power": (productivity.Power, ("power", "reference", "offset", "productivity_per")),
+    "linear": (productivity.Linear, ("slope", "reference", "productivity_per")),
 }
 LAWS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "exponential": (marks.Exponential, ("mark_rate", "mark_minimum", "mark_maximum", "mark_step")),
@@ -25,6 +25,7 @@ def add_mark_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("marks", "These apply to the first --mark.").add_argument
     number: dict[str, Any] = {"type": float, "metavar": "X"}
     add("--productivity", choices=list(PRODUCTIVITIES), help="how a mark multiplies children")
+    add("--productivity-per", choices=["all", "parent"], help="what has its own parameter")
     add("--growth", **number, help="in exp(growth * (mark - reference))")
     add("--power", **number, help="in ((mark + offset) / (reference + offset))^power")
     add("--slope", **number, help="in 1 + slope * (mark - reference)")
@@ -48,7 +49,11 @@ def _part(
         if stray := [name for name in accepted if name not in names and given[name] is not None]:
             flags = [f"--{name.replace('_', '-')}" for name in (stray[0], option)]
             raise ParameterError(f"{flags[0]} goes with {flags[1]} {other}; add that, or drop it")
-    values = {name.removeprefix("mark_"): given[name] for name in names if given[name] is not None}
+    values = {
+        name.removeprefix("mark_").removeprefix("productivity_"): given[name]
+        for name in names
+        if given[name] is not None
+    }
     return kind and kind(**values, mark=mark)
 
 

@@ -11,7 +11,7 @@ from .. import _kernels
 from .._events.events import Events
 from .._spec.solver import Solver
 from ..errors import ParameterError
-from .baseline_options import NAMES
+from .baseline_options import NAMES, named_factors
 
 KERNELS: dict[str, type[_kernels.Kernel]] = {
     "exponential": _kernels.Exponential,
@@ -60,7 +60,7 @@ def _numbers_or_duration(text: str) -> Any:
 def numbers_or_name(text: str) -> Any:
     """The value of ``--baseline``."""
     try:
-        return text if text in NAMES else _numbers(text)
+        return text if named_factors(text) else _numbers(text)
     except argparse.ArgumentTypeError as error:
         raise argparse.ArgumentTypeError(f"{error}, or one of {', '.join(NAMES)}") from None
 
@@ -95,6 +95,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the rate of events with no parent, or how it varies: {', '.join(NAMES)}",
     )
     add("--branching", type=_numbers, metavar="X", help="the expected children of one parent")
+    add(
+        "--driver",
+        action="append",
+        metavar="LABEL",
+        help="a type that excites others, but is given and not scored; it may be repeated",
+    )
     for argument, users in _users_of_each_argument().items():
         flag = "--" + argument.replace("_", "-")
         if argument in _SHARINGS:

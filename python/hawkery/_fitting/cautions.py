@@ -147,7 +147,10 @@ def _bounds(fit: "Fit") -> list[str]:
             advice = (
                 part._advice.get((name.removeprefix(f"{part._role}_"), upper)) if part else None
             )
+            if advice == "":
+                continue
             which = group_name(blueprint.layout, slot.per, hits[0] // slot.width)
+            which = which.replace("child", "parent", slot.source == "productivity")
             messages.append(
                 f"The estimate of {name}{which}{_and_others(len(hits) - 1)} ran to its "
                 f"{'upper' if upper else 'lower'} bound, {value:.6g}. {advice or _AT_BOUND}"

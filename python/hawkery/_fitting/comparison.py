@@ -83,6 +83,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
     a, b = one.events, other.events
     if a is not b and not _same_events(a, b):
         return "their events, windows or units differ; fit them all to the same events"
+    if set(one.model.drivers) != set(other.model.drivers):
+        return "they have different drivers, so they score different events; give both the same"
     has_roots = bool(((a._core.n_history == 0) & (np.diff(a._core.offsets) > 0)).any())
     if has_roots and one.model._core.has_zero_baseline != other.model._core.has_zero_baseline:
         return (

@@ -43,6 +43,7 @@ def fit_each(
     mark_law: Any = None,
     link: Any = None,
     modulation: Any = None,
+    drivers: Any = None,
     penalty: Any = None,
     init: Fits | Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -73,6 +74,7 @@ def fit_each(
         mark_law=mark_law,
         link=link,
         modulation=modulation,
+        drivers=drivers,
     )
     whole = Job(events, blueprint, init, solver, False)
     with ProgressLine(progress) as line:

@@ -40,6 +40,8 @@ def rows(fit: "Fit", slot: Slot, *, errors: bool = True) -> Rows:
     child = parent = np.full(groups, -1)
     if slot.per != "all":
         child, parent = layout.pairs if slot.per == "pair" else (np.arange(groups), parent)
+    if slot.source == "productivity":
+        child, parent = parent, child
     return Rows(
         np.repeat(parent, terms),
         np.repeat(child, terms),

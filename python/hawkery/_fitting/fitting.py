@@ -128,6 +128,7 @@ def fit(
     mark_law: Any = None,
     link: Any = None,
     modulation: Any = None,
+    drivers: Any = None,
     penalty: Any = None,
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -156,6 +157,8 @@ def fit(
             of a mixture may then be negative.
         modulation: A factor on the whole rate: `LastEvent`, `States`, the shape of a varying
             baseline, or a list of these.
+        drivers: The labels of types that excite others, but are given and not scored, such as
+            news or a stimulus.
         penalty: A `Penalty` or a `GammaPrior`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
@@ -176,6 +179,7 @@ def fit(
         mark_law=mark_law,
         link=link,
         modulation=modulation,
+        drivers=drivers,
     )
     parts = parts_for_events(blueprint, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)

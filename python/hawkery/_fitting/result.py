@@ -178,7 +178,8 @@ class Fit(Immutable):
     @property
     def bic(self) -> float:
         """Like `aic`, with the log of the number of events in place of the first 2."""
-        return self._criterion(math.log(max(len(self._events), 1)))
+        given = self._events.counts[self._model._is_driver(np.arange(self._model.n_types))]
+        return self._criterion(math.log(max(len(self._events) - int(given.sum()), 1)))
 
     @cached_property
     def standard_errors(self) -> Mapping[str, Any]:

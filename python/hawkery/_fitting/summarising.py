@@ -122,7 +122,7 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
     """The cells of the rows to show, and the number of non-zero rows left out."""
     model, chosen = fit.model, np.arange(len(found.estimate))
     hidden = 0
-    terms = model._blueprint.baseline._terms() if slot.source == "baseline" else []
+    terms = model._blueprint.baseline._terms_of(name) if slot.source == "baseline" else []
     if len(chosen) > MOST_ROWS * (2 if terms else 1):
         strength: Any = np.abs(found.estimate)
         most = STRONGEST
@@ -163,7 +163,7 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
             "estimate": f"{found.estimate[k]:.6g}",
             "std. error": error(k),
         }
-        for k in chosen.tolist()
+        for k in chosen[~model._is_driver(found.child[chosen])].tolist()
     ]
     return lines, hidden
 

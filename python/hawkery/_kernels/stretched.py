@@ -45,6 +45,8 @@ class Stretched(Kernel):
                 f"by is {repr(by)[:80]}; a stretch is not estimated, so give a function with its "
                 "parameter, such as hawkery.productivity.Power(1.0)"
             )
+        if by.per != "all":
+            raise ParameterError("a stretch cannot differ by the parent's type; leave out per")
         self._by: Productivity = by if mark is None else by._with_mark(mark)
         self._inner, self._values, self._layout = inner, inner._values, inner._layout
         self._per, self._title = inner._per, f"stretched {inner._title}"

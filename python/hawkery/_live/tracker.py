@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
-from .._baselines.scaled import Scaled
-from .._baselines.stepped import Stepped
 from .._events.events import Events
 from .._events.labels import are_positions, as_label, listing
 from .._model.model import Model
@@ -265,11 +263,10 @@ class Tracker(Stream):
         longest = _ENDLESS * float(np.max(model.kernel.scale)) if kernel._extends else 0.0
         self._endless = with_longest_delay(self._aligned, longest)
         self._single_times: SingleTimes | None = SingleTimes(clock)
-        if isinstance(baseline := self._endless._blueprint.baseline, Scaled):
-            blueprint = replace(self._endless._blueprint, baseline=baseline._replaced(_span=None))
+        if (baseline := self._endless._blueprint.baseline)._is_checked_at_each_use():
+            # Only the batches tabulate a function, or warn of a bin that the fit never saw.
+            blueprint = replace(self._endless._blueprint, baseline=baseline._untabulated())
             self._endless, self._single_times = Model._wrap(blueprint), None
-        elif isinstance(baseline, Stepped) and len(baseline._still_unseen()):
-            self._single_times = None  # Only the batches warn of a bin that the fit never saw.
         self._untabulated = self._endless
         self._core = _core.Tracker(self._endless._core)
 

@@ -57,6 +57,8 @@ class Model(Process):
             weights of a mixture may then be negative.
         modulation: A factor on the whole rate: `LastEvent`, `States`, the shape of a varying
             baseline, or a list of these.
+        drivers: The labels of types that excite others, but are given and not scored. Their
+            baselines, and the branching into them, become 0.
         type_names: The labels of the types: by default 0, 1 and so on.
         unit: The unit of time of the parameters.
         origin: The date of time 0.
@@ -75,6 +77,7 @@ class Model(Process):
         mark_law: Any = None,
         link: Any = None,
         modulation: Any = None,
+        drivers: Any = None,
         type_names: Iterable[Any] | None = None,
         unit: str | None = None,
         origin: Any = None,
@@ -90,6 +93,7 @@ class Model(Process):
             mark_law=mark_law,
             link=link,
             modulation=modulation,
+            drivers=drivers,
         )
         self._adopt(blueprint)
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._baselines import Scaled
+from .._baselines import Product, Scaled
 from .._baselines.base import Varying
 from .._events.events import Events
 from .._events.labels import Label
@@ -188,4 +188,7 @@ def as_modulation(given: Any, clock: Clock) -> Modulation | None:
     if isinstance(given, Modulation):
         return given._in_frame(clock)
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if any(isinstance(own, Product) and own.level is not None for own in listed):
+        raise ParameterError("a product's level has no place in a modulation; give its factors")
+    listed = [f for own in listed for f in (own.factors if isinstance(own, Product) else [own])]
     return Modulation([_as_factor(own) for own in listed])._in_frame(clock) if listed else None

@@ -225,6 +225,18 @@ class Baseline(Part):
         """A label for each place on the last axis of its parameters."""
         return []
 
+    def _terms_of(self, name: str) -> list[str]:
+        """Those of one parameter."""
+        return self._terms()
+
+    def _untabulated(self) -> Self:
+        """This baseline without what `_extended_to` adds."""
+        return self
+
+    def _is_checked_at_each_use(self) -> bool:
+        """Whether `_extended_to` or `_warn_of_unseen` has anything to do."""
+        return False
+
     def _warn_of_unseen(self, starts: Floats, ends: Floats) -> None:
         """Warn if the fit never saw a part of these windows, or of these times if both are one."""
 
@@ -264,6 +276,10 @@ class Productivity(Part):
 
     def _to_core(self, layout: Layout) -> _core.Productivity:
         raise NotImplementedError
+
+    def _by_parent(self) -> list[Self]:
+        """The function of each type of parent, or the one that they share."""
+        return [self]
 
 
 class MarkLaw(Part):

@@ -34,7 +34,10 @@ class Parents(Immutable):
         self._model = prepared_for(model, events)
         self._events = events = events._seen_by(model._blueprint.parts)
         self._background = frozen(self._checker().background())
-        if len(impossible := np.flatnonzero(np.isnan(self._background) & events.scored)):
+        scored = events.scored
+        if model.drivers:
+            scored = scored & ~model._is_driver(loaded_for(self._model, events).types)
+        if len(impossible := np.flatnonzero(np.isnan(self._background) & scored)):
             warn(impossible_event(events, int(impossible[0])))
 
     @property
@@ -44,7 +47,10 @@ class Parents(Immutable):
 
     @property
     def background(self) -> Floats:
-        """The chance that each event has no parent: 1 for given roots, and NaN for history."""
+        """The chance that each event has no parent: 1 for given roots, and NaN for history.
+
+        It is NaN for drivers too.
+        """
         return self._background
 
     @property

@@ -12,6 +12,7 @@ from .._baselines import Scaled
 from .._events.labels import Label
 from .._kernels import Exponential, Kernel
 from .._modulation import Link, Modulation, as_link, as_modulation
+from .._parts.drivers import Drivers
 from .._parts.layout import (
     Floats,
     Layout,
@@ -46,6 +47,7 @@ class Blueprint:
     mark_law: MarkLaw | None = None
     link: Link | None = None
     modulation: Modulation | None = None
+    drivers: Drivers | None = None
 
     @classmethod
     def of(
@@ -61,6 +63,7 @@ class Blueprint:
         mark_law: Any = None,
         link: Any = None,
         modulation: Any = None,
+        drivers: Any = None,
     ) -> Self:
         """From the arguments as users give them. With no `names`, their shapes tell the types."""
         kernel = check_part(kernel, Kernel, "hawkery.Exponential()")._in_frame(clock)
@@ -87,13 +90,14 @@ class Blueprint:
         if factors := as_modulation(modulation, clock):
             blueprint = replace(blueprint, modulation=factors._for_types(layout.names))
         blueprint = replace(blueprint, link=as_link(link))
+        blueprint = replace(blueprint, drivers=Drivers.of(drivers, names))
         return replace(blueprint, **named_alike(blueprint.parts))
 
     @property
     def parts(self) -> dict[str, Part]:
         """The parts that there are, by role."""
         parts = (self.baseline, self.kernel, self.productivity, self.mark_law)
-        added = (self.link, self.modulation)
+        added = (self.link, self.modulation, self.drivers)
         return {part._role: part for part in (*parts, *added) if part is not None}
 
     @cached_property
@@ -124,18 +128,22 @@ class Blueprint:
             self.link._to_core() if self.link else None,
         )
         if self.modulation:
-            template = template.with_modulation(self.modulation._in_frame(self.clock)._to_core(self.layout, self.clock))
-        return template
+            template = template.with_modulation(
+                self.modulation._in_frame(self.clock)._to_core(self.layout, self.clock)
+            )
+        return template.with_drivers(self.drivers._codes) if self.drivers else template
 
     def has_zero_baseline(self) -> bool:
         """Whether every baseline is fixed at 0, whatever else is still to be estimated."""
         values = self.baseline._flat("baseline", self.layout)
+        if self.drivers:
+            values = self.template().values("baseline")
         if values.all() or np.isnan(values).any() or (self.link and not self.link._vanishes):
             return False
         # Only the core knows which values scale the rate, and it tells of complete models.
         branching = np.zeros_like(self.branching)
         plain = type(self)(self.layout, self.clock, self.baseline, branching, Exponential(1.0))
-        return plain.template().complete().has_zero_baseline
+        return replace(plain, drivers=self.drivers).template().complete().has_zero_baseline
 
     def with_baseline(self, baseline: Any) -> Self:
         """This blueprint with another baseline, as users give it."""
@@ -161,6 +169,7 @@ class Blueprint:
             self.mark_law._after_fit(core) if self.mark_law else None,
             link=self.link,
             modulation=fill(self.modulation._in_frame(self.clock)) if self.modulation else None,
+            drivers=self.drivers._bound({}, self.layout) if self.drivers else None,
         )
 
 

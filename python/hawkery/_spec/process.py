@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core import Model as CoreModel
 from .._events.labels import Label
@@ -75,6 +76,11 @@ class Process(Immutable):
         return np.asarray(self._layout.shaped(by_edge, "pair", 0.0))
 
     @property
+    def drivers(self) -> tuple[Label, ...]:
+        """The labels of the types that excite others, but are given and not scored."""
+        return self._blueprint.drivers._labels() if self._blueprint.drivers else ()
+
+    @property
     def type_names(self) -> tuple[Label, ...]:
         """The labels of the types."""
         return self._layout.names
@@ -115,7 +121,14 @@ class Process(Immutable):
             radius = self._layout.core.spectral_radius(self._blueprint.branching)
         else:
             radius = self._core.radius_bound()
-        return radius and radius * self._mean_productivity()
+        most = self._mean_productivity() if radius else 0.0
+        if (
+            self._is_additive()
+            and 0 < most < math.inf
+            and (self._mean_productivities() != most).any()
+        ):
+            return self._layout.core.spectral_radius(self._mean_edges())
+        return radius * most
 
     @cached_property
     def stationary_rates(self) -> Floats:
@@ -162,9 +175,23 @@ class Process(Immutable):
         return self.type_names == tuple(range(self.n_types))
 
     def _mean_productivity(self) -> float:
+        """The greatest, where it differs by the parent's type."""
+        return float(self._mean_productivities().max())
+
+    def _mean_productivities(self) -> Floats:
+        """One for all types of parent, or one for each."""
         productivity, law = self._blueprint.productivity, self._blueprint.mark_law
-        return 1.0 if productivity is None else law._mean(productivity) if law else math.nan
+        if productivity is None or law is None:
+            return np.array([1.0 if productivity is None else math.nan])
+        return np.array([law._mean(own) for own in productivity._by_parent()])
+
+    def _is_driver(self, types: NDArray[Any]) -> NDArray[np.bool_]:
+        """Whether each of these codes is a driver's."""
+        drivers = self._blueprint.drivers
+        return drivers._among(types) if drivers else np.zeros(len(types), np.bool_)
 
     def _mean_edges(self) -> Floats:
         values = self._blueprint.branching
-        return values * np.where(values == 0, 0.0, self._mean_productivity())
+        means = self._mean_productivities()
+        means = means[self._layout.pairs[1]] if len(means) > 1 else means
+        return values * np.where(values == 0, 0.0, means)

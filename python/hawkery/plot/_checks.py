@@ -93,9 +93,9 @@ def ks(source: Check | Residuals | Fit, *, type: Any = None, ax: "Axes | None" =
 def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """The factor on the baseline that would suit each part of the data best.
 
-    `test` is ``"trend"``, ``"daily"``, ``"weekly"`` or ``"sequences"``; by default the one
-    that finds most fault. Under a right model each factor lies in the band 95% of the time. The
-    band comes from the check's simulations, or from a formula if it has none.
+    `test` is ``"trend"``, ``"daily"``, ``"weekly"``, ``"yearly"`` or ``"sequences"``; by default
+    the one that finds most fault. Under a right model each factor lies in the band 95% of the
+    time. The band comes from the check's simulations, or from a formula if it has none.
     """
     names = [name for name in expect(check, Check, "a check")._drifts if name in check.tests]
     if test is None and names:
@@ -116,6 +116,11 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
         edges *= 24 / len(factors)
         since = "of the day" if events.origin is not None else "of each day since time 0"
         ax.set(xlabel=f"hour {since}", xlim=(0, 24), xticks=range(0, 25, 4))
+    elif test == "yearly":
+        is_dated = events.origin is not None
+        months = list("JFMAMJJASOND") if is_dated else range(1, 13)
+        ax.set(xlim=(0, 12), xticks=edges[:-1] + 0.5, xticklabels=months)
+        ax.set_xlabel("month" if is_dated else "twelfth of each year since time 0")
     elif events.origin is not None:
         ax.set(xlim=(0, 7), xticks=edges[:-1] + 0.5, xticklabels=DAYS)
     else:

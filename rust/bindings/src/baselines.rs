@@ -41,6 +41,19 @@ fn described_baseline(
     })
 }
 
+/// `levels` times each of `factors`.
+#[pyfunction]
+fn product_baseline(
+    levels: Floats<'_>,
+    factors: Vec<PyRef<'_, PyBaseline>>,
+) -> PyResult<PyBaseline> {
+    let factors: Vec<Baseline> = factors.iter().map(|factor| factor.inner.clone()).collect();
+    guarded(|| {
+        let inner = Baseline::product(levels.as_slice()?, &factors).map_err(parameter_error)?;
+        Ok(PyBaseline { inner })
+    })
+}
+
 /// What the user's function raised, or what is wrong with its values.
 struct Failure(PyErr);
 
@@ -115,6 +128,7 @@ fn unobserved_bins<'py>(
 /// Adds this file's functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(described_baseline, module)?)?;
+    module.add_function(wrap_pyfunction!(product_baseline, module)?)?;
     module.add_function(wrap_pyfunction!(function_baseline, module)?)?;
     module.add_function(wrap_pyfunction!(baseline_rates, module)?)?;
     module.add_function(wrap_pyfunction!(unobserved_bins, module)?)

@@ -97,6 +97,12 @@ pub struct PyProductivity {
 
 #[pymethods]
 impl PyProductivity {
+    /// The same function with a value of its parameter for each type of parent.
+    fn per_parent(&self, values: Floats<'_>) -> PyResult<Self> {
+        let inner = self.inner.clone().per_parent(values.as_slice()?).map_err(parameter_error)?;
+        Ok(Self { inner })
+    }
+
     fn factors<'py>(&self, marks: Floats<'py>) -> PyResult<Array<'py, f64>> {
         guarded(|| Ok(self.inner.factors(marks.as_slice()?).into_pyarray(marks.py())))
     }
@@ -176,6 +182,12 @@ impl PyTemplate {
             let template = self.inner.clone().with_modulation(modulation.inner.clone());
             template.map(|inner| Self { inner }).map_err(parameter_error)
         })
+    }
+
+    /// The same template with the types at these places as its drivers.
+    fn with_drivers(&self, types: Vec<u32>) -> PyResult<Self> {
+        let with = || self.inner.clone().with_drivers(types).map_err(parameter_error);
+        guarded(with).map(|inner| Self { inner })
     }
 
     /// The model, if every value is set.

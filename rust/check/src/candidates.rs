@@ -75,7 +75,7 @@ impl<'a> Candidates<'a> {
         let gather =
             |values: &[f64]| indices.iter().map(|&index| values[index]).collect::<Vec<_>>();
         let factors = |function: &Productivity| match events.mark(function.mark()) {
-            Some(marks) => Ok(function.factors(&gather(marks))),
+            Some(marks) => Ok(gather(&function.factors_of(marks, events.types()))),
             None => Err(FitError::Input(format!("the events lack the mark {:?}", function.mark()))),
         };
         let weights = model.productivity().map(factors).transpose()?.map(|weights| {

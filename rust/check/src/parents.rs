@@ -106,6 +106,9 @@ impl<'a> Parents<'a> {
         for sequence in events.sequences() {
             for index in sequence.range().skip(sequence.n_history()) {
                 let (code, time) = (events.types()[index] as usize, events.times()[index]);
+                if self.model.is_driver(code) {
+                    continue;
+                }
                 let values = &baseline.values()[code * size..][..size];
                 let rate =
                     baseline.at_event(values, code, sequence.index(), time, sequence.window());

@@ -16,7 +16,7 @@ use hawkery_model::Model;
 #[non_exhaustive]
 pub struct Residuals {
     /// For each stored event, the gap since the one before it of its type, which may be in an
-    /// earlier sequence. It is NaN for history and given roots.
+    /// earlier sequence. It is NaN for history, drivers and given roots.
     pub gaps: Vec<f64>,
     /// For each type, the unfinished gap after its last event.
     pub censored: Vec<f64>,
@@ -54,6 +54,10 @@ impl Residuals {
             };
             gaps[..n_given].fill(f64::NAN);
             for (gap, &code) in gaps.iter_mut().zip(sequence.types()).skip(n_given) {
+                if model.is_driver(code as usize) {
+                    *gap = f64::NAN;
+                    continue;
+                }
                 // Rounding must not make a gap negative.
                 let reached = gap.max(last[code as usize]);
                 *gap = reached - std::mem::replace(&mut last[code as usize], reached);

@@ -137,11 +137,13 @@ impl<'a> Fitter<'a> {
         let kernel = template.kernel();
         let kernel = match kernel.family().for_data(summary.scales) {
             Some(family) => kernel.clone().with_family(family),
-            None if template.baseline().is_stepped() => kernel.clone(),
+            None if template.baseline().is_stepped() || template.baseline().is_product() => {
+                kernel.clone()
+            }
             None => return Ok(template.clone()),
         };
         Ok(template.with_parts(
-            data::observed_baseline(source, template),
+            data::identified_baseline(source, template)?,
             template.branching().clone(),
             kernel,
         )?)

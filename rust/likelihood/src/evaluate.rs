@@ -225,8 +225,10 @@ impl<'a> Evaluator<'a> {
     fn offspring_so_far(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
         let mut values = self.values(batch, Wanted::RemainingOffspring, false)?;
         let (edges, branching) = (self.model.edges(), self.model.branching().values());
-        let factors =
-            self.model.productivity().and_then(|own| Some(own.factors(batch.mark(own.mark())?)));
+        let factors = self
+            .model
+            .productivity()
+            .and_then(|own| Some(own.factors_of(batch.mark(own.mark())?, &batch.types)));
         let weight = |index: usize| {
             factors.as_ref().map_or(1.0, |all| all[index])
                 * batch.multiplicity.as_ref().map_or(1.0, |all| all[index])

@@ -111,6 +111,14 @@ pub trait BaselineForm: Any + Debug + Send + Sync {
         linear.peek().is_some() && linear.all(|(_, &value)| value == 0.0)
     }
 
+    /// Refuses values of one type that the ranges of its parameters allow, and the form does not.
+    ///
+    /// # Errors
+    /// With the value and the rule.
+    fn check_values(&self, _values: &[f64]) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Refuses a window on which the rate is not defined.
     ///
     /// # Errors
@@ -265,6 +273,9 @@ impl Baseline {
             parameters.iter_mut().for_each(|own| *own = Parameter::real(own.name().to_owned()));
         }
         Error::unless_length("baseline", self.values.len(), n_types * parameters.len())?;
+        self.values
+            .chunks(parameters.len().max(1))
+            .try_for_each(|own| self.form.check_values(own))?;
         check_rows(&parameters, &self.values, complete)
     }
 }

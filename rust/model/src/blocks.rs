@@ -114,6 +114,10 @@ impl Block {
         (self.definition().values)(template)
     }
 
+    pub(crate) fn values_mut(self, template: &mut Template) -> &mut [f64] {
+        (self.definition().values_mut)(template)
+    }
+
     /// Which edges share one group of its values.
     pub fn sharing(self, template: &Template) -> Sharing {
         (self.definition().sharing)(template)
@@ -197,6 +201,7 @@ impl Values {
         }
         // A lone term's weight is 1 even where it is given as unset.
         filled.kernel = filled.kernel.expanded(template.edges())?;
+        filled.silence_drivers()?;
         filled.check(false)?;
         Ok(filled)
     }

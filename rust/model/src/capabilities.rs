@@ -157,6 +157,20 @@ pub const RESTRICTIONS: &[Restriction] = {
             find: |model| model.modulation().map(|_| String::new()),
         },
         Restriction {
+            part: "a driver",
+            rules_out: &[
+                (&[Online], "fit a window of the events from time to time"),
+                (&[StationaryStart, StationaryRates], "simulate, with the drivers' events given"),
+                (&[Simulation, Tracking], "fit a model that explains the drivers too"),
+            ],
+            find: |model| (!model.drivers().is_empty()).then(String::new),
+        },
+        Restriction {
+            part: "a productivity for each type of parent",
+            rules_out: &[(&[Online], "share one productivity among the types")],
+            find: |model| model.productivity()?.is_per_parent().then(String::new),
+        },
+        Restriction {
             part: "a nuclear norm",
             rules_out: &[(&[Em], "leave accelerate on")],
             find: named_by_caller,

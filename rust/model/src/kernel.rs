@@ -196,6 +196,11 @@ impl Kernel {
     }
 
     pub(crate) fn check(&self, complete: bool, signed: bool) -> Result<(), Error> {
+        if self.stretch().is_some_and(Productivity::is_per_parent) {
+            return Err(Error::Other(
+                "a stretch cannot differ by the parent's type; give one".into(),
+            ));
+        }
         check_rows(&self.family.parameters(), &self.values, complete)?;
         check_amplitudes("weights", &self.weights, complete, signed)?;
         for weights in self.weights.chunks(self.terms) {

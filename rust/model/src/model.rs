@@ -14,6 +14,7 @@ pub struct Template {
     mark_law: Option<Arc<dyn MarkLaw>>,
     link: Option<Link>,
     pub(crate) modulation: Option<Modulation>,
+    pub(crate) drivers: Arc<[u32]>,
 }
 
 impl Template {
@@ -52,6 +53,7 @@ impl Template {
             productivity: None,
             mark_law: None,
             modulation: None,
+            drivers: Arc::default(),
             link,
             baseline,
             branching,
@@ -76,6 +78,9 @@ impl Template {
     /// When a value is out of range.
     pub fn with_productivity(self, productivity: Productivity) -> Result<Self, Error> {
         productivity.check(false)?;
+        if productivity.is_per_parent() {
+            Error::unless_length("productivity", productivity.values().len(), self.n_types())?;
+        }
         Ok(Self { productivity: Some(productivity), ..self })
     }
 
@@ -97,7 +102,9 @@ impl Template {
     /// When it is for another number of types.
     pub fn with_modulation(self, modulation: Modulation) -> Result<Self, Error> {
         modulation.check(self.n_types(), false)?;
-        Ok(Self { modulation: Some(modulation), ..self })
+        let mut template = Self { modulation: Some(modulation), ..self };
+        template.silence_drivers()?;
+        Ok(template)
     }
 
     /// The same template with no modulation.
@@ -130,7 +137,9 @@ impl Template {
     ) -> Result<Self, Error> {
         let Self { baseline, branching, kernel, .. } =
             Self::from_parts(self.link, baseline, branching, kernel)?;
-        Ok(Self { baseline, branching, kernel, ..self.clone() })
+        let mut template = Self { baseline, branching, kernel, ..self.clone() };
+        template.silence_drivers()?;
+        Ok(template)
     }
 
     /// The number of types.

@@ -58,6 +58,20 @@ impl Productivity {
         part
     }
 
+    /// The productivity of a model with these `groups`, whose parameter may be by parent.
+    pub(crate) fn from_part(part: &Part, groups: &Groups) -> Result<Self, Error> {
+        let mut shared = part.clone();
+        match shared.settings.shift_remove("per") {
+            None => return productivity(part),
+            Some(per) if per == "parent".into() => {}
+            Some(other) => return Err(other.refusal("per", "\"parent\", or left out")),
+        }
+        shared.parameters.values_mut().for_each(|value| *value = f64::NAN.into());
+        let shared = productivity(&shared)?;
+        let fields = Field::each(&shared.form().parameters(), None, &[]);
+        shared.per_parent(groups.values(&fields, Sharing::Child, &part.parameters)?)
+    }
+
     fn checked(form: impl ProductivityForm, mark: &str, value: f64) -> Result<Self, Error> {
         let productivity = Self::new(Arc::new(form), mark, vec![value]);
         productivity.check(false).map(|()| productivity)

@@ -51,6 +51,18 @@ pub trait ProductivityForm: Any + Debug + Send + Sync {
     /// the channels of a jet in the parameters, one whole channel after another.
     fn fill(&self, level: Level, values: &[f64], marks: &[f64], out: &mut [f64]);
 
+    /// Like [`fill`](Self::fill), for parents of these `types`.
+    fn fill_typed(
+        &self,
+        level: Level,
+        values: &[f64],
+        marks: &[f64],
+        _types: &[u32],
+        out: &mut [f64],
+    ) {
+        self.fill(level, values, marks, out);
+    }
+
     /// How the function goes at large marks.
     fn tail(&self, _values: &[f64]) -> Tail {
         Tail::Power(0.0)
@@ -98,7 +110,8 @@ impl Productivity {
         &self.values
     }
 
-    /// The factor for each of `marks`.
+    /// The factor for each of `marks`. It is NaN if it depends on the parent's type too; see
+    /// [`factors_of`](Self::factors_of).
     pub fn factors(&self, marks: &[f64]) -> Vec<f64> {
         let mut factors = vec![0.0; marks.len()];
         self.form.fill(Level::best(), &self.values, marks, &mut factors);

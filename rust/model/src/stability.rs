@@ -1,7 +1,7 @@
 //! Whether cascades die out, and the rates at which a model settles if they do.
 
 use crate::perron::spectral_radius;
-use crate::{Branching, Model};
+use crate::{Branching, Model, Productivity};
 
 /// Up to this many types, rates are found by elimination.
 const MOST_DIRECT: usize = 400;
@@ -96,18 +96,29 @@ impl Branching {
 
 impl Model {
     /// The productivity averaged over the marks: 1 if marks do not matter, and NaN if their
-    /// law is unknown.
+    /// law is unknown. Where it differs by the parent's type, it is the greatest.
     pub fn mean_productivity(&self) -> f64 {
-        self.productivity().map_or(1.0, |productivity| {
-            self.mark_law().map_or(f64::NAN, |law| law.mean(productivity))
-        })
+        self.mean_productivities().into_iter().reduce(f64::max).unwrap_or(1.0)
+    }
+
+    /// The [mean productivity](Self::mean_productivity) of each type of parent.
+    pub fn mean_productivities(&self) -> Vec<f64> {
+        let mean = |own: &Productivity| self.mark_law().map_or(f64::NAN, |law| law.mean(own));
+        match self.productivity() {
+            Some(all) if all.is_per_parent() => {
+                (0..self.n_types()).map(|parent| mean(&all.of_parent(parent))).collect()
+            }
+            shared => vec![shared.map_or(1.0, mean); self.n_types()],
+        }
     }
 
     /// For each edge, the expected number of children of one parent, averaged over its marks.
     pub fn mean_branching(&self) -> Vec<f64> {
-        let factor = self.mean_productivity();
-        let mean = |&value: &f64| if value == 0.0 { 0.0 } else { value * factor };
-        self.branching().values().iter().map(mean).collect()
+        let factors = self.mean_productivities();
+        let mean = |(&value, &parent): (&f64, &u32)| {
+            if value == 0.0 { 0.0 } else { value * factors[parent as usize] }
+        };
+        self.branching().values().iter().zip(self.edges().parents()).map(mean).collect()
     }
 
     /// The spectral radius of the [mean branching](Self::mean_branching). Below 1, every
@@ -121,7 +132,17 @@ impl Model {
         } else {
             self.radius_bound()
         };
-        if radius == 0.0 { 0.0 } else { radius * self.mean_productivity() }
+        if radius == 0.0 {
+            return 0.0;
+        }
+        let (factors, most) = (self.mean_productivities(), self.mean_productivity());
+        if !(most.is_normal() && self.is_additive()) || factors.iter().all(|&factor| factor == most)
+        {
+            return radius * most;
+        }
+        let edges = self.branching().values().iter().zip(self.edges().parents());
+        let means = edges.map(|(value, &parent)| value * factors[parent as usize]).collect();
+        Branching::signed(self.edges().clone(), means).map_or(f64::NAN, |own| own.spectral_radius())
     }
 
     /// That bound, for a productivity of 1.

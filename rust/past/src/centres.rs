@@ -22,7 +22,9 @@ impl WeightedEvents {
         mut widest: impl FnMut(f64) -> f64,
     ) {
         let factors = |events: &Self| match productivity {
-            Some((function, place)) if !events.is_empty() => function.factors(&events.marks[place]),
+            Some((function, place)) if !events.is_empty() => {
+                function.factors_of(&events.marks[place], &events.types)
+            }
             _ => vec![1.0; events.len()],
         };
         let classes = classes.unwrap_or_else(|| self.types.clone());

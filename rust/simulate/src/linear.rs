@@ -36,9 +36,11 @@ impl Linear {
     /// `None` unless the kernel is exponential, the baseline constant and the mean finite.
     pub fn new(plan: &Plan<'_>, past: &RemainingOffspring, start: f64) -> Option<Self> {
         let (model, offspring) = (plan.model, &plan.offspring);
-        let productivity = model.mean_productivity();
+        let productivities = model.mean_productivities();
         let decays = offspring.decays.as_ref()?;
-        if !(Operation::ClosedFormMean.allows(model) && productivity.is_finite()) {
+        if !(Operation::ClosedFormMean.allows(model)
+            && productivities.iter().all(|x| x.is_finite()))
+        {
             return None;
         }
         let mut waiting = vec![0.0; offspring.lanes.len()];
@@ -54,7 +56,7 @@ impl Linear {
         for ((lane, amplitudes), waiting) in
             offspring.lanes.iter().zip(&offspring.amplitudes).zip(waiting)
         {
-            let decay = decays[lane.delay];
+            let (decay, productivity) = (decays[lane.delay], productivities[lane.parent]);
             for &(child, amplitude) in amplitudes {
                 let pool = *places.entry((child, lane.delay)).or_insert_with(|| {
                     pools.push((child as usize, decay));

@@ -22,9 +22,19 @@ pub(crate) struct Marks<'a> {
 /// The productivity and the stretch of some events, and room to find them.
 #[derive(Debug, Default)]
 pub(crate) struct Effects {
-    pub factors: Vec<f64>,
+    /// By the parent's type, if that matters, and then by event.
+    factors: Vec<f64>,
     pub stretches: Vec<f64>,
     column: Vec<f64>,
+}
+
+impl Effects {
+    /// The productivity of the event at `place`, if it is of the type `kind`.
+    #[inline]
+    pub fn factor(&self, place: usize, kind: u32) -> f64 {
+        let count = self.stretches.len();
+        self.factors[if self.factors.len() > count { kind as usize * count + place } else { place }]
+    }
 }
 
 impl<'a> Marks<'a> {
@@ -73,19 +83,27 @@ impl<'a> Marks<'a> {
             if let Some(Effect { function, column }) = effect {
                 effects.column.clear();
                 effects.column.extend(rows.iter().skip(*column).step_by(width));
-                apply(function, &effects.column, out)?;
+                if !function.is_per_parent() {
+                    apply(function, &effects.column, &[], out)?;
+                    continue;
+                }
+                // Marks are drawn before types, so each type's factor is kept.
+                out.resize(count * function.values().len(), 1.0);
+                for (parent, out) in out.chunks_mut(count.max(1)).enumerate() {
+                    apply(&function.of_parent(parent), &effects.column, &[], out)?;
+                }
             }
         }
         Ok(())
     }
 }
 
-fn apply(function: &Productivity, marks: &[f64], out: &mut [f64]) -> Result<()> {
+fn apply(function: &Productivity, marks: &[f64], types: &[u32], out: &mut [f64]) -> Result<()> {
     let range = |(low, high): (f64, f64), &mark: &f64| (low.min(mark), high.max(mark));
     if let Some(&first) = marks.first() {
         function.form().check(function.values(), marks.iter().fold((first, first), range))?;
     }
-    function.form().fill(Level::best(), function.values(), marks, out);
+    function.form().fill_typed(Level::best(), function.values(), marks, types, out);
     match out.iter().position(|value| value.is_nan() || *value < 0.0) {
         None => Ok(()),
         Some(at) => refuse(format!(
@@ -119,6 +137,6 @@ pub(crate) fn effect_on(
     };
     let marks = column(history, function.mark())?;
     let mut out = vec![0.0; marks.len()];
-    apply(function, marks, &mut out)?;
+    apply(function, marks, history.types(), &mut out)?;
     Ok(out)
 }

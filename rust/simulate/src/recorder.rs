@@ -54,7 +54,7 @@ impl<'a> Recorder<'a> {
                 self.plan.marks.draw(count, &mut self.random, &mut self.rows, &mut self.effects)?;
                 self.used = 0;
             }
-            parent.factor = self.effects.factors[self.used];
+            parent.factor = self.effects.factor(self.used, birth.kind);
             parent.stretch = self.effects.stretches[self.used].max(1e-300);
             self.out.push(birth, &self.rows[self.used * width..][..width])?;
             self.used += 1;

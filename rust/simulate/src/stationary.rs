@@ -39,10 +39,10 @@ impl Stationary {
                  a stationary start needs a radius below 1"
             ));
         };
-        let productivity = model.mean_productivity();
+        let productivity = model.mean_productivities();
         let lanes = offspring.lanes.iter();
         let flows: Vec<f64> =
-            lanes.map(|lane| lane.mean * productivity * rates[lane.parent]).collect();
+            lanes.map(|lane| lane.mean * productivity[lane.parent] * rates[lane.parent]).collect();
         let burn_in = match burn_in {
             Some(length) if length >= 0.0 && length.is_finite() => length,
             Some(length) => {

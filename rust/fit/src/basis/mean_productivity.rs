@@ -16,6 +16,7 @@ const SAMPLE: usize = 4096;
 pub struct MeanProductivity {
     function: Productivity,
     marks: Vec<f64>,
+    types: Vec<u32>,
 }
 
 impl MeanProductivity {
@@ -23,15 +24,17 @@ impl MeanProductivity {
     pub fn new(template: &Template, source: &dyn Source) -> Result<Option<Self>, FitError> {
         let is_open = |own: &&Productivity| own.values().iter().any(|value| value.is_nan());
         let Some(function) = template.productivity().filter(is_open) else { return Ok(None) };
-        let marks = source.sample(SAMPLE)?.mark(function.mark()).unwrap_or_default().to_vec();
-        Ok((!marks.is_empty()).then(|| Self { function: function.clone(), marks }))
+        let sample = source.sample(SAMPLE)?;
+        let marks = sample.mark(function.mark()).unwrap_or_default().to_vec();
+        let types = sample.type_codes().to_vec();
+        Ok((!marks.is_empty()).then(|| Self { function: function.clone(), marks, types }))
     }
 
     /// The mean at `values`, and the gradient of its logarithm.
     pub fn at(&self, level: Level, values: &[f64]) -> (f64, Vec<f64>) {
         let count = self.marks.len();
         let mut jets = vec![0.0; jet::channels(values.len()) * count];
-        self.function.form().fill(level, values, &self.marks, &mut jets);
+        self.function.form().fill_typed(level, values, &self.marks, &self.types, &mut jets);
         let mut means = jets.chunks(count).map(|own| own.iter().sum::<f64>() / count as f64);
         let mean = means.next().unwrap_or(1.0).max(1e-150);
         (mean, means.take(values.len()).map(|derivative| derivative / mean).collect())

@@ -156,6 +156,12 @@ pub fn system(
     for &(k, a, b, second) in &chain.hessians {
         curvature.add(place(a), place(b), -natural.gradient[k] * second);
     }
+    // A factor of the baseline that no event meets still has its exposure to lower.
+    for (k, &id) in ids.iter().enumerate().skip(n_linear) {
+        if id < space.columns.start && scale[k] == 0.0 {
+            scale[k] = gradient[k].abs();
+        }
+    }
     System { ids, gradient, curvature, scale }
 }
 

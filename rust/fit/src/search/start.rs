@@ -98,6 +98,11 @@ pub fn rare_baselines(problem: &Problem, x: &[f64], seen: &[usize]) -> Vec<Start
 pub fn lift_baselines(problem: &Problem, x: &mut [f64]) {
     let crude = with_crude_linear(problem, x);
     let space = problem.space;
+    if space.template.baseline().is_product() {
+        // A sample sees few of the factors' combinations, so it cannot tell them apart.
+        let ids = (0..space.columns.start).filter(|&id| space.free[id]);
+        return ids.for_each(|id| x[id] = crude[id]);
+    }
     for id in (0..space.columns.start)
         .filter(|&id| space.free[id] && matches!(space.kind(id), Kind::Linear))
     {

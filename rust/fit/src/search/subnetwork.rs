@@ -25,6 +25,8 @@ pub fn starts(whole: &Problem) -> Result<Option<Vec<Start>>, FitError> {
     let applies = template.n_types() >= LEAST_TYPES
         && template.kernel().sharing() == Sharing::All
         && space.terms == 1
+        && template.drivers().is_empty()
+        && !template.productivity().is_some_and(|own| own.is_per_parent())
         && space.any_free(&space.kernel)
         && !template.baseline().is_zero()
         && summary.windows.iter().all(|(_, window)| window.end.is_finite());

@@ -114,6 +114,16 @@ impl Clock {
         }
     }
 
+    /// The cycle of the calendar's year, as Python's `Periodic("year")` has it: in whole months if
+    /// `bins` divides 12, and otherwise in equal parts of each year.
+    ///
+    /// # Errors
+    /// When the clock has no origin, or a bin would be shorter than an hour.
+    pub fn year(&self, bins: usize) -> Result<Cycle, Error> {
+        let undated = || Error::Other("a calendar needs dates; give the clock an origin".into());
+        self.calendar(f64::NAN, self.timezone())?.ok_or_else(undated)?.year(bins)
+    }
+
     /// The dates that a cycle follows, if there are any. `timezone` is the cycle's own.
     pub(super) fn calendar(
         &self,

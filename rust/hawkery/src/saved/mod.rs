@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 pub use clock::Clock;
 use hawkery_model::description::{
-    Calendar, Description, Part, Supplied, Value, baseline_form, labels,
+    Calendar, Description, Part, Supplied, Value, baseline_form, factor_parts, labels, product_form,
 };
 use hawkery_model::families::PowerLaw;
-use hawkery_model::{Branching, Error, Model};
+use hawkery_model::{BaselineForm, Branching, Error, Model};
 pub use label::Label;
 
 /// The horizon of an Omori kernel that stands for none, in multiples of its scale.
@@ -79,8 +79,9 @@ impl SavedModel {
 
     fn of(description: Description, model: Model, clock: Clock) -> Result<Self, Error> {
         let labelled = |names: Vec<Value>| names.into_iter().map(Label).collect();
-        let sequences = description.baseline.settings.get("sequences");
-        let sequences = sequences.filter(|list| **list != Value::Null);
+        let factors = factors(&description.baseline)?;
+        let mut sequences = factors.iter().filter_map(|part| part.settings.get("sequences"));
+        let sequences = sequences.find(|list| **list != Value::Null);
         Ok(Self {
             type_names: labelled(description.type_names.clone()),
             sequence_names: sequences
@@ -161,10 +162,11 @@ impl SavedModel {
     /// for another.
     pub fn to_json(&self) -> Result<String, Error> {
         let part = &self.description.baseline;
-        if part.kind == "periodic" {
-            let calendar = supplied(&self.description, &self.clock)?.calendar;
-            let read_back = baseline_form(part, calendar.as_ref())?;
-            if read_back.describe() != self.model.baseline().form().describe() {
+        let baseline = self.model.baseline();
+        let forms = baseline.factors().map(|factor| factor.0).chain([baseline.form()]);
+        for (part, form) in factors(part)?.iter().zip(forms).filter(|own| own.0.kind == "periodic")
+        {
+            if form_on(part, &self.clock)?.describe() != form.describe() {
                 return Err(Error::Other(
                     "the periodic baseline does not follow the model's clock, so it would load as \
                      another; make its cycle with Clock::cycle, on the clock that is saved"
@@ -204,8 +206,9 @@ impl SavedModel {
     ///
     /// Their rate is 0 for want of data. So a forecast there has no background, and an event
     /// there may be impossible. Python warns of that; check this before you rely on such times.
+    /// For a product they are places among the values of one type.
     pub fn unseen_bins(&self) -> Vec<usize> {
-        if !self.model.baseline().is_stepped() {
+        if !(self.model.baseline().is_stepped() || self.model.baseline().is_product()) {
             return Vec::new();
         }
         // A file marks them with a negative zero.
@@ -221,13 +224,13 @@ impl SavedModel {
     }
 }
 
-/// The calendars of the baseline and of the modulation's factors.
+/// The form of the baseline, and the calendars of the modulation's factors.
 fn supplied(description: &Description, clock: &Clock) -> Result<Supplied, Error> {
     let factors = description.factors()?;
     let factor_calendars =
         factors.iter().map(|own| calendar(own, clock)).collect::<Result<_, _>>()?;
-    let calendar = calendar(&description.baseline, clock)?;
-    Ok(Supplied { calendar, factor_calendars, ..Supplied::default() })
+    let baseline = Some(form_on(&description.baseline, clock)?);
+    Ok(Supplied { baseline, factor_calendars, ..Supplied::default() })
 }
 
 /// The calendar, if `part` is periodic and the clock has dates.
@@ -241,6 +244,20 @@ fn calendar(part: &Part, clock: &Clock) -> Result<Option<Calendar>, Error> {
         _ => None,
     };
     clock.calendar(period, timezone)
+}
+
+/// The factors of a product, or any other baseline alone.
+fn factors(part: &Part) -> Result<Vec<Part>, Error> {
+    if part.kind == "product" { factor_parts(part) } else { Ok(vec![part.clone()]) }
+}
+
+/// The form that `part` describes, in which each cycle follows the dates of `clock`.
+fn form_on(part: &Part, clock: &Clock) -> Result<Arc<dyn BaselineForm>, Error> {
+    if part.kind == "product" {
+        let forms = factor_parts(part)?.into_iter().map(|factor| form_on(&factor, clock));
+        return product_form(forms.collect::<Result<_, _>>()?);
+    }
+    baseline_form(part, calendar(part, clock)?.as_ref())
 }
 
 /// `model`, whose kernel is one power law, with the same intensity at any delay that can occur.

@@ -129,6 +129,11 @@ impl<'a> Batch<'a> {
         )
     }
 
+    /// The type of each event.
+    pub fn type_codes(&self) -> &[u32] {
+        &self.types
+    }
+
     /// The mark column of that name.
     pub fn mark(&self, name: &str) -> Option<&[f64]> {
         self.marks.iter().find(|(own, _)| own == name).map(|(_, values)| &**values)

@@ -134,6 +134,21 @@ pub fn observed_baseline(source: &dyn Source, template: &Template) -> Baseline {
     Baseline::new(baseline.form().clone(), values)
 }
 
+/// Like [`observed_baseline`], and with the scale of each factor of a product fixed.
+///
+/// # Errors
+/// When the events cannot be read.
+pub fn identified_baseline(source: &dyn Source, template: &Template) -> Result<Baseline, FitError> {
+    if !template.baseline().is_product() {
+        return Ok(observed_baseline(source, template));
+    }
+    let sample = source.sample(1 << 16)?;
+    let scored = sample.pieces.iter().flat_map(Piece::scored);
+    let events: Vec<_> = scored.map(|k| (sample.types[k] as usize, sample.times[k])).collect();
+    let windows: Vec<_> = source.summary().windows.iter().map(|own| own.1).collect();
+    Ok(template.baseline().identified(&windows, &events))
+}
+
 /// Refuses events that `template` cannot describe.
 pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
     let summary = source.summary();

@@ -240,7 +240,7 @@ pub(super) fn baselines(pass: &Pass, batch: &Batch, total: &mut [f64]) {
         windows = vec![(0, hawkery_events::Window::new(0.0, length))];
     }
     let n = layout.n_baseline;
-    for child in 0..layout.children.len() {
+    for child in (0..layout.children.len()).filter(|&child| !pass.template.is_driver(child)) {
         let values = &pass.request.point[Block::Baseline][child * n..][..n];
         let (integral, rest) = total[layout.baseline_exposure(child)].split_at_mut(1);
         let (gradient, curvature) = rest.split_at_mut(n);

@@ -155,10 +155,15 @@ impl<'a> Pass<'a> {
     /// When the kernel has no member at the values, or the sums would not fit in memory.
     pub fn new(
         template: &'a Template,
-        request: Request,
+        mut request: Request,
         solver: &Settings,
         monitor: &'a dyn Monitor,
     ) -> Result<Self, FitError> {
+        // A driver's intensity counts as 1 at its events and has no integral, so its term is 0.
+        let size = template.baseline().values().len() / template.n_types();
+        for &driver in template.drivers() {
+            request.point.values[Block::Baseline][driver as usize * size..][..size].fill(1.0);
+        }
         let layout = Layout::new(template, &request);
         if layout.size > MOST_SUMS {
             return Err(FitError::Input(format!(
@@ -227,6 +232,15 @@ impl<'a> Pass<'a> {
         }
         let weights = Weights::new(self, batch)?;
         let mut statistics = self.sums(batch, &weights, carried)?;
+        if self.request.wanted == Wanted::Intensities && !self.template.drivers().is_empty() {
+            // A driver's event is not scored, and a probe of its type reads 0.
+            for (index, value) in statistics.values.iter_mut().enumerate() {
+                if self.template.is_driver(batch.types[index] as usize) {
+                    let is_probe = batch.multiplicity.as_ref().is_some_and(|all| all[index] == 0.0);
+                    *value = if is_probe { 0.0 } else { f64::NAN };
+                }
+            }
+        }
         if !self.records() {
             statistics.exposure = exposure::run(self, batch, &weights)?;
         }

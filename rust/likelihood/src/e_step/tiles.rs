@@ -201,6 +201,9 @@ impl<'a> Tiles<'a> {
             let events = self.events[place * self.depth..][..count].iter().copied();
             find_bins(pass, self.batch, events, &mut self.bins);
             out[..count].iter_mut().zip(&self.bins).for_each(|(out, &bin)| *out = values[bin]);
+        } else if pass.template.is_driver(child) {
+            self.baseline.fill(0.0);
+            out[..count].fill(1.0);
         } else {
             self.baseline.fill(0.0);
             let size = n + pass.layout.n_bends;

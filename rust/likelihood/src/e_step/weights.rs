@@ -29,10 +29,11 @@ impl Weights {
         if let Some(productivity) = pass.template.productivity().filter(|_| length > 0) {
             ensure_memory(length, 8 * channels, "weighing the events", FEWER_EVENTS)?;
             let jets = values.insert(vec![0.0; channels * length]);
-            productivity.form().fill(
+            productivity.form().fill_typed(
                 pass.level,
                 &pass.request.point[Block::Productivity],
                 marks(productivity)?,
+                &batch.types,
                 jets,
             );
             if let Some(multiplicity) = &batch.multiplicity {

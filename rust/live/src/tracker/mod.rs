@@ -192,7 +192,12 @@ impl Tracker {
         let effects = |function: Option<&Productivity>| {
             let Some(function) = function else { return Ok(Vec::new()) };
             let marks = events.column(function)?;
-            let values = function.factors(marks);
+            let values = if function.is_per_parent() {
+                let types: Vec<u32> = (0..marks.len()).map(|index| events.kind(index)).collect();
+                function.factors_of(marks, &types)
+            } else {
+                function.factors(marks)
+            };
             match values.iter().position(|value| !(0.0..1e150).contains(value)) {
                 None => Ok(values),
                 Some(at) => refuse(format!(

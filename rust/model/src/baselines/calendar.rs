@@ -68,6 +68,14 @@ impl Calendar {
         exact.is_some_and(|period| period.remainder(DAY) == 0.0 || period.is_multiple_of(DAY))
     }
 
+    /// `bins` parts of each year: whole months if that divides 12, and otherwise equal parts.
+    ///
+    /// # Errors
+    /// Unless there is a bin, and none is shorter than an hour.
+    pub fn year(&self, bins: usize) -> Result<Cycle, Error> {
+        Cycle::new(365.25 * DAY as f64 / self.unit as f64, bins)?.by_calendar(self.clone())
+    }
+
     /// `bins` equal bins of a `period`, read on this zone's clocks.
     ///
     /// # Errors

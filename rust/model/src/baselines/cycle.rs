@@ -6,6 +6,7 @@
 use hawkery_events::Window;
 
 use super::stepped::Bins;
+use super::year::Year;
 use super::{Calendar, slack};
 use crate::Error;
 use crate::baseline::{ALWAYS, Step};
@@ -27,6 +28,8 @@ pub struct Cycle {
     known: Window,
     /// Where the changes come from, if that is a zone with a name.
     zone: Option<Zone>,
+    /// The parts of the calendar's year, which then take the place of equal bins.
+    year: Option<Box<Year>>,
 }
 
 /// All that a clock's changes are derived from, besides the database of zones.
@@ -55,7 +58,7 @@ impl Cycle {
             return Err(Error::value("bins", bins as f64, format!("from 1 to {MOST_BINS}")));
         }
         let (changes, shifts) = (Vec::new(), vec![0.0]);
-        Ok(Self { period, bins, changes, shifts, known: ALWAYS, zone: None })
+        Ok(Self { period, bins, changes, shifts, known: ALWAYS, zone: None, year: None })
     }
 
     /// Reads the cycle on a clock that shows `t + shifts[k]` after `k` of the `changes`.
@@ -73,11 +76,15 @@ impl Cycle {
         if !(changes.is_sorted() && changes.iter().chain(&shifts).all(|value| value.is_finite())) {
             return Err(Error::Other("a clock's changes must rise, and all be finite".into()));
         }
-        Ok(Self { changes, shifts, known, zone: None, ..self })
+        Ok(Self { changes, shifts, known, zone: None, year: None, ..self })
     }
 
     pub(super) fn in_zone(self, zone: Option<Zone>) -> Self {
         Self { zone, ..self }
+    }
+
+    pub(super) fn by_calendar(self, calendar: Calendar) -> Result<Self, Error> {
+        Ok(Self { year: Some(Box::new(Year::new(calendar, self.bins)?)), ..self })
     }
 
     pub(super) fn from_settings(
@@ -86,6 +93,12 @@ impl Cycle {
     ) -> Result<Self, Error> {
         let (period, bins) = (settings.number("period")?, settings.required_count("bins")?);
         let (cycle, timezone) = (Self::new(period, bins)?, settings.text("timezone")?);
+        if settings.flag("calendar")? {
+            let undated = "the baseline follows the calendar, but the times have no dates; give \
+                           them a unit and an origin";
+            let calendar = Year::calendar_in(settings)?.or_else(|| calendar.cloned());
+            return cycle.by_calendar(calendar.ok_or_else(|| Error::Other(undated.into()))?);
+        }
         if settings.get("shifts").is_some() {
             let [changes, shifts, known] = Self::RESETS.map(|name| settings.numbers(name));
             let known = known?;
@@ -155,6 +168,7 @@ impl Bins for Cycle {
         let frame =
             |zone: &Zone| (Self::FRAME.into(), Value::from_iter(zone.frame.map(Value::Integer)));
         settings.extend(self.zone.as_ref().map(frame));
+        settings.extend(self.year.iter().flat_map(|year| year.settings()));
         settings
     }
 
@@ -163,6 +177,9 @@ impl Bins for Cycle {
     }
 
     fn locate(&self, time: f64, window: Window) -> Step {
+        if let Some(year) = &self.year {
+            return year.locate(time, window);
+        }
         let nudge = slack(time.abs() + self.period);
         let time = if time >= window.end { time - nudge } else { time + nudge };
         let era = self.changes.partition_point(|&change| change <= time);
@@ -173,6 +190,9 @@ impl Bins for Cycle {
     }
 
     fn next_edge(&self, time: f64) -> f64 {
+        if let Some(year) = &self.year {
+            return year.next_edge(time);
+        }
         let time = time + slack(time.abs() + self.period);
         let era = self.changes.partition_point(|&change| change <= time);
         let number = ((time + self.shifts[era]) / self.width()).floor();
@@ -181,6 +201,9 @@ impl Bins for Cycle {
     }
 
     fn visit(&self, window: Window, mut add: impl FnMut(usize, f64)) {
+        if let Some(year) = &self.year {
+            return year.visit(window, add);
+        }
         let mut era = self.changes.partition_point(|&change| change <= window.start);
         let mut from = window.start;
         while from < window.end {
@@ -191,6 +214,9 @@ impl Bins for Cycle {
     }
 
     fn check(&self, window: Window) -> Result<(), Error> {
+        if let Some(year) = &self.year {
+            return year.check(window);
+        }
         let last = if window.end.is_finite() { window.end } else { window.start };
         if slack(window.start.abs().max(last.abs())) > 1e-3 * self.width() {
             return Err(Error::Other(format!(

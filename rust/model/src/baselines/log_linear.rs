@@ -190,10 +190,6 @@ impl BaselineForm for LogLinear {
         Some(0)
     }
 
-    fn next_edge(&self, time: f64) -> Option<f64> {
-        Some(self.intervals.next_edge(time))
-    }
-
     fn search_range(&self, parameter: usize, _: TimeScales) -> (f64, f64) {
         let largest = parameter.checked_sub(1).map_or(1.0, |k| self.columns[k].largest);
         (-MOST_EFFECT / largest, MOST_EFFECT / largest)
@@ -201,6 +197,10 @@ impl BaselineForm for LogLinear {
 
     fn unit(&self, parameter: usize) -> f64 {
         parameter.checked_sub(1).map_or(1.0, |k| self.columns[k].spread.recip())
+    }
+
+    fn next_edge(&self, time: f64) -> Option<f64> {
+        Some(self.intervals.next_edge(time))
     }
 
     fn rate(

@@ -11,7 +11,10 @@ pub(super) const ENTRIES: &[&str] =
     &["link", "modulation", "drivers", "spread", "background", "region"];
 
 /// The kinds of baseline, kernel, productivity and mark law that version 1 lacks.
-const KINDS: &[&str] = &[];
+const KINDS: &[&str] = &["product"];
+
+/// Likewise for the settings of a baseline and of a productivity.
+const SETTINGS: [&str; 2] = ["calendar", "per"];
 
 /// Those of the [`ENTRIES`] that `template` has.
 pub(super) fn describe(template: &Template, groups: &super::Groups) -> Entries {
@@ -22,6 +25,7 @@ pub(super) fn describe(template: &Template, groups: &super::Groups) -> Entries {
     if let Some(modulation) = template.modulation() {
         added.insert("modulation".into(), modulation.describe(groups).into());
     }
+    added.extend(template.describe_drivers().map(|part| ("drivers".into(), part.into())));
     added
 }
 
@@ -31,7 +35,11 @@ impl Description {
         let parts = [&self.baseline, &self.kernel].into_iter();
         let mut parts = parts.chain(&self.productivity).chain(&self.mark_law);
         let has_new_kind = parts.any(|part| KINDS.contains(&part.kind.as_str()));
-        if has_new_kind || !self.added.is_empty() { 2 } else { 1 }
+        let mut owners =
+            [Some(&self.baseline), self.productivity.as_ref()].into_iter().zip(SETTINGS);
+        let has_new_setting =
+            owners.any(|(part, name)| part.is_some_and(|part| part.settings.contains_key(name)));
+        if has_new_kind || has_new_setting || !self.added.is_empty() { 2 } else { 1 }
     }
 
     /// The added entry `role`, as a part.
@@ -63,10 +71,16 @@ impl Description {
     }
 
     /// `template` with the added parts.
-    pub(super) fn with_added(&self, template: Template) -> Result<Template, Error> {
+    pub(super) fn with_added(&self, mut template: Template) -> Result<Template, Error> {
         for role in self.added.keys() {
             match role.as_str() {
                 "link" | "modulation" => {}
+                "drivers" => {
+                    template = template.with_described_drivers(&Part::from_value(
+                        role,
+                        self.added[role].clone(),
+                    )?)?
+                }
                 unknown => return Err(super::part::unknown_entry(unknown)),
             }
         }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::part::{lacks, unknown_entry};
 use super::{Description, Entries, FOREIGN, Part, Value, added, entries, json, kernel};
+use crate::baselines::for_each_factor;
 use crate::{Cycle, Error, Model};
 
 const FORMAT: &str = "hawkery-model";
@@ -22,7 +23,9 @@ impl Description {
         let template =
             model.with_parts(model.baseline().clone(), model.branching().clone(), kernel);
         let mut description = Self::of(&template?);
-        if description.baseline.kind == "function" {
+        let baseline = model.baseline();
+        let mut forms = baseline.factors().map(|factor| factor.0).chain([baseline.form()]);
+        if forms.any(|form| form.name() == "function") {
             return Err(Error::Other(
                 "the baseline is a function, which JSON cannot hold; give its values as a \
                  piecewise baseline"
@@ -43,8 +46,10 @@ impl Description {
                 json::write(&part.settings["name"], None)
             )));
         }
-        description.baseline.settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
-        description.baseline.settings.shift_remove(Cycle::FRAME);
+        for_each_factor(&mut description.baseline.settings, &mut |settings| {
+            settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
+            settings.shift_remove(Cycle::FRAME);
+        });
         if description.factors()?.iter().any(|factor| factor.kind == "function") {
             return Err(Error::Other(
                 "the modulation is a function, which JSON cannot hold; give its values as a \

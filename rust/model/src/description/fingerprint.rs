@@ -3,6 +3,7 @@
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::Description;
+use crate::baselines::for_each_factor;
 use crate::{Cycle, Kernel, Random, Template};
 
 /// The members of a foreign family that are probed. The values of all are in the description.
@@ -16,10 +17,11 @@ const MOST_PROBED: usize = 4;
 pub fn fingerprint(template: &Template) -> u128 {
     let mut description = Description::of(template);
     // Databases differ in the changes of a zone, so its name and the origin stand for them.
-    let settings = &mut description.baseline.settings;
-    if settings.contains_key(Cycle::FRAME) {
-        settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
-    }
+    for_each_factor(&mut description.baseline.settings, &mut |settings| {
+        if settings.contains_key(Cycle::FRAME) {
+            settings.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));
+        }
+    });
     crate::modulation::for_each_factor(description.added.get_mut("modulation"), |factor| {
         if factor.contains_key(Cycle::FRAME) {
             factor.retain(|name, _| !Cycle::RESETS.contains(&name.as_str()));

@@ -29,7 +29,7 @@ pub(crate) use part::{Settings, mark_names};
 use serde::{Deserialize, Serialize};
 pub use value::{Array, Entries, Value, entries};
 
-pub use crate::baselines::{Calendar, baseline_form};
+pub use crate::baselines::{Calendar, baseline_form, factor_parts, product_form};
 pub use crate::marks::described::mark_law;
 pub use crate::productivities::productivity;
 use crate::{Baseline, BaselineForm, Branching, Error, Family, Kernel, Productivity};
@@ -139,7 +139,7 @@ impl Description {
             Kernel::from_part(&self.kernel, &groups, supplied.family.as_ref())?,
         )?;
         if let Some(part) = &self.productivity {
-            template = template.with_productivity(productivity(part)?)?;
+            template = template.with_productivity(Productivity::from_part(part, &groups)?)?;
         }
         if let Some(part) = &self.mark_law {
             template = template.with_mark_law(mark_law(part)?);
@@ -168,5 +168,10 @@ pub(crate) fn foreign(name: &str) -> Part {
 }
 
 fn baseline_fields(form: &dyn BaselineForm) -> Vec<Field> {
-    Field::each(&form.parameters(), None, &["rates", "coefficients"])
+    let parameters = form.parameters();
+    // A product numbers these by their factor.
+    let is_list = |name: &&str| name.starts_with("rates") || name.starts_with("coefficients");
+    let mut lists: Vec<&str> = parameters.iter().map(|own| own.name()).filter(is_list).collect();
+    lists.dedup();
+    Field::each(&parameters, None, &lists)
 }

@@ -53,7 +53,7 @@ impl Part {
     }
 
     /// The kind and the settings, as an object of the file.
-    pub(super) fn heading(kind: String, settings: Entries) -> Entries {
+    pub(crate) fn heading(kind: String, settings: Entries) -> Entries {
         std::iter::once(("kind".into(), Value::Text(kind))).chain(settings).collect()
     }
 

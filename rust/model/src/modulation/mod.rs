@@ -69,6 +69,17 @@ impl Modulation {
         if baseline.is_constant() {
             return Err(Error::Other("a constant modulates nothing; give a varying shape".into()));
         }
+        if baseline.is_product() {
+            let rows = || baseline.values().chunks(baseline.form().parameters().len());
+            if let Some(row) = rows().find(|row| !(row[0].is_nan() || row[0] == 1.0)) {
+                return Err(Error::value("the level of a modulation", row[0], "1, or unset"));
+            }
+            let shapes = baseline.factors().map(|(form, places)| {
+                let values = rows().flat_map(|row| &row[places.clone()]).copied().collect();
+                Self::shape(n_types, &Baseline::new(form.clone(), values))
+            });
+            return shapes.reduce(|all, next| all?.times(&next?)).expect("there is a factor");
+        }
         let unset = Self::of(n_types, Form::Shape(baseline.form().clone()))?;
         let (factor, mut values) = (&unset.factors[0], baseline.values().to_vec());
         if !factor.is_piecewise_constant() {

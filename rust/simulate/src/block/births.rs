@@ -83,7 +83,7 @@ impl ClusterGroup {
                     index: 0,
                     time,
                     kind,
-                    factor: effects.factors[k],
+                    factor: effects.factor(k, kind),
                     stretch: effects.stretches[k].max(1e-300),
                 };
                 let mean = offspring.mean_of(&parent);

@@ -100,6 +100,10 @@ impl Store {
             }
             gaps[piece.range.start..scored.start].fill(f64::NAN);
             for (gap, &code) in gaps[scored.clone()].iter_mut().zip(&chunk.columns.types[scored]) {
+                if model.is_driver(code as usize) {
+                    *gap = f64::NAN;
+                    continue;
+                }
                 // Rounding must not make a gap negative.
                 let reached = gap.max(last[code as usize]);
                 *gap = reached - std::mem::replace(&mut last[code as usize], reached);

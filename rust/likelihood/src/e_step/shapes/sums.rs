@@ -130,8 +130,11 @@ impl<'a> Part<'a> {
             parents,
             child,
             values: &pass.request.point[Block::Baseline][child * size..][..size],
-            is_constant: pass.template.baseline().is_constant(),
-            floor: if let Wanted::Shapes { floor, .. } = pass.request.wanted { floor } else { 0.0 },
+            is_constant: pass.template.baseline().is_constant() || pass.template.is_driver(child),
+            floor: match pass.request.wanted {
+                Wanted::Shapes { floor, .. } if !pass.template.is_driver(child) => floor,
+                _ => 0.0,
+            },
             rate_gradient: vec![0.0; size],
             linkers: (1..=count).map(|k| Linker::new(pass, batch, parents, child, k)).collect(),
             logs: LogSum::ZERO,
