@@ -111,6 +111,12 @@ OPERATIONS = {
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "finding parents": lambda parts, _: model(parts).parents(EVENTS).background,
+    "priors on single values": lambda parts, _: (
+        hk.fit(EVENTS, **parts | {"penalty": hk.Priors(branching=hk.priors.Gamma(2, 1))}).objective
+    ),
+    "a posterior": lambda parts, _: (
+        hk.fit(EVENTS, **parts).posterior(5, method="laplace").draws["branching"]
+    ),
     "simulation": simulating(method="inversion"),
     "simulation by clusters": simulating(method="cluster"),
     "thinning": simulating(method="thinning"),

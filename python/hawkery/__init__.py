@@ -7,7 +7,7 @@ from . import _moved  # noqa: F401
 from ._core import VERSION as __version__
 
 if TYPE_CHECKING:
-    from . import errors, etas, marks, plot, productivity
+    from . import errors, etas, marks, plot, priors, productivity
     from ._baselines import Covariates, Decaying, Periodic, Piecewise, Product, Scaled
     from ._checking.backtest import backtest
     from ._checking.backtest_result import Backtest
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from ._fitting.each import fit_each
     from ._fitting.fits import Fits
     from ._fitting.fitting import fit
+    from ._fitting.named_priors import Priors
     from ._fitting.penalties import GammaPrior, Penalty
+    from ._fitting.posterior import Posterior
     from ._fitting.result import Fit
     from ._kernels import (
         Basis,
@@ -88,7 +90,9 @@ __all__ = [
     "Penalty",
     "Periodic",
     "Piecewise",
+    "Posterior",
     "PowerLaw",
+    "Priors",
     "Product",
     "ReadError",
     "Region",
@@ -113,6 +117,7 @@ __all__ = [
     "load",
     "marks",
     "plot",
+    "priors",
     "productivity",
     "read",
 ]
@@ -159,8 +164,10 @@ _HOMES = {
     ),
     "_live": ("Observation", "Online", "Tracker"),
     "_model.model": ("Model", "load"),
+    "_fitting.named_priors": ("Priors",),
     "_fitting.penalties": ("GammaPrior", "Penalty"),
     "_modulation": ("LastEvent", "Softplus", "States"),
+    "_fitting.posterior": ("Posterior",),
     "_reading": ("read",),
     "_fitting.result": ("Fit",),
     "_spec.solver": ("Solver",),

@@ -403,6 +403,9 @@ class Penalty:
         branching: tuple[list[float], list[float]],
         baseline: tuple[list[float], list[float]],
     ) -> Penalty: ...
+    def with_priors(
+        self, source: str, law: str, priors: Sequence[tuple[int, float, float]]
+    ) -> Penalty: ...
     def with_shapes(self, smoothness: float, ridge: float) -> Penalty: ...
     def choosing(self, names: list[str]) -> Penalty: ...
     def holding_out(self, share: float, sequences: list[int] | None) -> Penalty: ...
@@ -526,6 +529,23 @@ class Information:
     def problem(self) -> str | None: ...
     def standard_errors(self, source: str, count: int) -> _Floats: ...
     def covariance(self, places: Sequence[tuple[str, int]]) -> _Floats: ...
+
+def posterior(
+    events: Events | Store | Remote,
+    template: Template,
+    model: Model,
+    solver: Solver,
+    *,
+    penalty: Penalty,
+    method: str,
+    n_draws: int,
+    chains: int,
+    warm_up: int,
+    target_accept: float,
+    seed: int,
+    report: Callable[[tuple[int, float, float, bool] | None], object],
+) -> tuple[dict[str, _Floats], dict[str, Any]]: ...
+def mixing(draws: _Floats, n_values: int, chains: int) -> tuple[_Floats, _Floats]: ...
 
 @final
 class Evaluator:

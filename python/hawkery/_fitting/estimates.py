@@ -50,12 +50,12 @@ def rows(fit: "Fit", slot: Slot, *, errors: bool = True) -> Rows:
     )
 
 
-def columns(fit: "Fit") -> dict[str, Any]:
+def columns(fit: "Fit", *, errors: bool = True) -> dict[str, Any]:
     """The columns of `Fit.table`."""
     import pyarrow as pa
 
     slots, derived = fit.model._blueprint.slots, fit._derived()
-    blocks = [vars(rows(fit, slot)) for slot in slots.values()]
+    blocks = [vars(rows(fit, slot, errors=errors)) for slot in slots.values()]
     for value, error in derived.values():
         cells = (-1, -1, -1, value, np.nan if error is None else error, int(error is None))
         blocks.append(vars(Rows(*(np.array([cell]) for cell in cells))))

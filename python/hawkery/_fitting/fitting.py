@@ -95,6 +95,14 @@ class Regulariser(Part):
         """`_to_core`, with what is to be chosen on the events of `job`."""
         return self._to_core(job.blueprint.layout, template)
 
+    def _as_prior(self, blueprint: Blueprint, template: _core.Template) -> _core.Penalty:
+        """What a posterior takes of it, once a fit has chosen its numbers."""
+        return self._to_core(blueprint.layout, template)
+
+    def _without_nuclear(self) -> "Regulariser":
+        """This penalty with no nuclear norm."""
+        return self
+
     def _tuned(self, tuning: Tuning, job: Job) -> "Regulariser":
         """This penalty with the numbers that were chosen."""
         return self
@@ -159,7 +167,7 @@ def fit(
             baseline, or a list of these.
         drivers: The labels of types that excite others, but are given and not scored, such as
             news or a stimulus.
-        penalty: A `Penalty` or a `GammaPrior`.
+        penalty: A `Penalty`, a `GammaPrior` or `Priors`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.

@@ -13,10 +13,11 @@ from .._events.remarks import count
 from .._parts.context import FitContext
 from .._parts.layout import Layout, Slot, as_numbers, is_sparse, sparse_entries
 from .._parts.parts import brief
-from .._spec.blueprint import BRANCHING
+from .._spec.blueprint import BRANCHING, Blueprint
 from .._tables.frames import make_frame
 from ..errors import ParameterError
 from .fitting import Job, Regulariser
+from .named_priors import Priors
 from .strengths import Path, Tuning, default_split, held_out_sequences, path_of
 
 __all__ = ["GammaPrior", "Penalty"]
@@ -158,14 +159,14 @@ class Penalty(Regulariser):
         l1: Makes weak edges exactly 0.
         l2: Shrinks the strongest edges most.
         nuclear: Favours a matrix of low rank, as when types form communities.
-        prior: Priors to apply as well.
+        prior: A `GammaPrior` or `Priors`, to apply as well.
         split: What ``"auto"`` holds out: the latest ``"time"``, or each ``"sequence"`` of a draw
             by the solver's seed. By default sequences, if there are 5 or more or they are endless.
         held_out: The share that it holds out.
     """
 
     __module__ = "hawkery"
-    _prior: GammaPrior | None
+    _prior: GammaPrior | Priors | None
     _split: str | None
     _held_out: float
     _path: Path | None = None
@@ -176,14 +177,16 @@ class Penalty(Regulariser):
         l2: Strength = 0.0,
         nuclear: Strength = 0.0,
         *,
-        prior: GammaPrior | None = None,
+        prior: GammaPrior | Priors | None = None,
         split: Literal["time", "sequence"] | None = None,
         held_out: float = 0.2,
     ) -> None:
         given = {"l1": l1, "l2": l2, "nuclear": nuclear}
         self._strengths = {name: _strength(name, value) for name, value in given.items()}
-        if not isinstance(prior, GammaPrior | None):
-            raise ParameterError(f"prior is {repr(prior)[:80]}; give a hawkery.GammaPrior(...)")
+        if not isinstance(prior, GammaPrior | Priors | None):
+            raise ParameterError(
+                f"prior is {repr(prior)[:80]}; give a hawkery.GammaPrior or Priors"
+            )
         if split not in ("time", "sequence", None):
             raise ParameterError(f"split is {split!r}; it must be 'time' or 'sequence'")
         if not (isinstance(held_out, Real) and 0 < float(held_out) < 1):
@@ -206,7 +209,7 @@ class Penalty(Regulariser):
         return self._strengths["nuclear"]
 
     @property
-    def prior(self) -> GammaPrior | None:
+    def prior(self) -> GammaPrior | Priors | None:
         """The priors, if there are any."""
         return self._prior
 
@@ -238,12 +241,20 @@ class Penalty(Regulariser):
         return tuple(name for name, value in self._strengths.items() if value == "auto")
 
     def _for_job(self, job: Job, template: _core.Template) -> _core.Penalty:
-        penalty, sequences = self._to_core(job.blueprint.layout, template), None
+        penalty, sequences = self._as_prior(job.blueprint, template), None
         if not self._open():
             return penalty
         if (self._split or default_split(job.events)) == "sequence":
             sequences = held_out_sequences(job.events, self._held_out, job.solver.seed or 0)
         return penalty.choosing(list(self._open())).holding_out(self._held_out, sequences)
+
+    def _as_prior(self, blueprint: Blueprint, template: _core.Template) -> _core.Penalty:
+        penalty = self._to_core(blueprint.layout, template)
+        named = self._prior
+        return named._added_to(penalty, blueprint) if isinstance(named, Priors) else penalty
+
+    def _without_nuclear(self) -> Self:
+        return self._replaced(_strengths=self._strengths | {"nuclear": 0.0})
 
     def _tuned(self, tuning: Tuning, job: Job) -> Self:
         if not (names := self._open()):
@@ -255,7 +266,7 @@ class Penalty(Regulariser):
 
     def _to_core(self, layout: Layout, template: _core.Template) -> _core.Penalty:
         def lists(source: str) -> tuple[list[float], list[float]]:
-            prior = self._prior or GammaPrior()
+            prior = self._prior if isinstance(self._prior, GammaPrior) else GammaPrior()
             shapes, rates = (prior._spread(f"{source}_{k}", layout, template) for k in _FLAT)
             return shapes, rates
 
@@ -270,7 +281,9 @@ class Penalty(Regulariser):
                 tried = count(len(path.columns["held_out"]), "fit")
                 text += f" ({' and '.join(path.names)} the best of {tried}, split by {path.split})"
             facts.append(("Penalty", text))
-        if self._prior and (given := self._prior._settings()):
+        if isinstance(self._prior, Priors):
+            facts += self._prior._facts(fit)[:1]
+        elif self._prior and (given := self._prior._settings()):
             values = (brief(v) if isinstance(v, float) else "as given" for v in given.values())
             pairs = (f"{k.replace('_', ' ')} {v}" for k, v in zip(given, values, strict=True))
             facts.append(("Gamma prior", ", ".join(pairs)))

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -23,7 +24,7 @@ from .._storing.store import Store
 from .._tables.frames import make_frame
 from .._tables.html import fragment
 from .._tables.summary import Summary
-from ..errors import DataError, HawkeryWarning
+from ..errors import ConvergenceWarning, DataError, HawkeryWarning, warn
 from . import cautions
 from .on_demand import OnDemand
 
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from .._checking.gain import Gain
     from .._simulating.forecasting import Forecast
     from .fitting import Regulariser
+    from .posterior import Posterior
+    from .sampling import Drawn
 
 __all__ = ["Fit"]
 
@@ -85,6 +88,8 @@ class Fit(Immutable):
     """Each source's values at each iteration."""
     _kernel_advice: str | None = None
     """What a check that blames the kernel should say, if the function that fitted takes none."""
+    _prior_names: Mapping[str, str] = MappingProxyType({})
+    """Other names by which priors may know the parameters."""
 
     def __init__(self) -> None:
         raise TypeError("a Fit comes from hawkery.fit(events)")
@@ -244,6 +249,44 @@ class Fit(Immutable):
 
         return Bootstrap(self, n_samples, seed=seed, progress=progress)
 
+    def posterior(
+        self,
+        n_draws: int = 2000,
+        *,
+        prior: Any = None,
+        seed: int = 0,
+        method: Literal["nuts", "laplace", "auto"] = "nuts",
+        chains: int = 4,
+        warm_up: int = 150,
+        target_accept: float = 0.85,
+        progress: bool | None = None,
+    ) -> "Posterior":
+        """Draw the estimated parameters from their posterior, and warn if the draws are in doubt.
+
+        Args:
+            n_draws: The number of draws, over all the chains.
+            prior: `Priors`, or a mapping from parameter names to those of `hawkery.priors`. They
+                join the fit's own penalty. The other parameters get weak priors, whose scales come
+                from the events.
+            seed: The seed of the draws.
+            method: ``"nuts"`` takes about ten passes over the events for each draw. ``"laplace"``
+                is a normal approximation, which takes about thirty in all and suits many events.
+                ``"auto"`` takes it if it is close, or if the problem is large.
+            chains: The number of chains, which run in parallel.
+            warm_up: The draws with which each chain tunes itself, and which it discards.
+            target_accept: The chance of acceptance that steps are tuned to. A higher one is
+                slower, and diverges less.
+            progress: Whether to show progress. By default, long runs do on a terminal.
+        """
+        from .sampling import sample
+
+        options: dict[str, Any] = {"chains": chains, "warm_up": warm_up, "progress": progress}
+        options |= {"method": method, "target_accept": target_accept}
+        posterior = sample(self, n_draws, prior=prior, seed=seed, **options)
+        for message in posterior.cautions:
+            warn(message, ConvergenceWarning)
+        return posterior
+
     def report(
         self,
         path: str | os.PathLike[str],
@@ -316,6 +359,12 @@ class Fit(Immutable):
         """Those of `events` that this kind of fit would have taken."""
         return events
 
+    def _draw_models(self, count: int, *, seed: int = 0, progress: bool | None = None) -> "Drawn":
+        """`count` models from this fit's uncertainty, for a forecast. It gives no warnings."""
+        from .sampling import draw_models
+
+        return draw_models(self, count, seed, progress)
+
     def _summary(self) -> Summary:
         """What is printed, as data."""
         from .summarising import summarise
@@ -356,16 +405,22 @@ class Fit(Immutable):
         missing = off_mask if slot.source == "branching" else math.nan
         return self._model._layout.shaped(slot.pick(values[slot.source]), slot.per, missing)
 
-    @cached_property
-    def _information(self) -> _core.Information:
-        template = self._model._blueprint.template().with_values(**self._given)
-        solver, model = self._solver, self._model
+    @contextmanager
+    def _session(self) -> Iterator[tuple[Any, _core.Solver]]:
+        """The events and the solver, as the core takes them for further passes."""
+        solver = self._solver
         # One pass over events in memory takes less time than sending them would.
         is_open = getattr(solver.client, "status", None) == "running"
         if not (is_open and isinstance(self._events, Store)):
             solver = replace(solver, client=None)
-        with Session(self._events, model._blueprint, solver) as session:
-            return _core.Information(session.core, template, model._core, solver._to_core())
+        with Session(self._events, self._model._blueprint, solver) as session:
+            yield session.core, solver._to_core()
+
+    @cached_property
+    def _information(self) -> _core.Information:
+        template = self._model._blueprint.template().with_values(**self._given)
+        with self._session() as (events, solver):
+            return _core.Information(events, template, self._model._core, solver)
 
     @cached_property
     def _errors(self) -> tuple[dict[str, Floats], str | None]:

@@ -10,6 +10,7 @@ from .._events.events import Events
 from .._events.remarks import count
 from .._kernels import Basis, Kernel, Stretched
 from .._parts.context import FitContext
+from .._spec.blueprint import Blueprint
 from ..errors import ParameterError
 from .cautions import offspring
 from .fitting import Job, Regulariser
@@ -64,6 +65,12 @@ class Smoothing(Regulariser):
         numbers = (0.0 if settings[k] == "auto" else settings[k] for k in ("smoothness", "ridge"))
         penalty = (self._beside or Penalty())._for_job(job, template).with_shapes(*numbers)
         return penalty.choosing([name for name, value in settings.items() if value == "auto"])
+
+    def _as_prior(self, blueprint: Blueprint, template: _core.Template) -> _core.Penalty:
+        return (self._beside or Penalty())._as_prior(blueprint, template)
+
+    def _without_nuclear(self) -> Regulariser:
+        return self._replaced(_beside=self._beside and self._beside._without_nuclear())
 
     def _result(self, core: _core.Fit, job: Job) -> Fit:
         given, tuning = job.blueprint.kernel, Tuning(**core.tuning() or {})

@@ -303,6 +303,10 @@ class MarkLaw(Part):
         """What the marks that it was fitted to give reason to doubt."""
         return []
 
+    def _drawn(self, random: np.random.Generator) -> Self:
+        """This law with its estimates drawn from their uncertainty; itself if it has none."""
+        return self
+
     def _estimates(self) -> dict[str, tuple[float, float | None]]:
         """Each parameter by name, with its standard error, or None if it was given."""
         return {}

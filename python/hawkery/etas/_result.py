@@ -34,6 +34,9 @@ class Fit(result.Fit):
     """
 
     __module__ = "hawkery.etas"
+    _prior_names: Mapping[str, str] = MappingProxyType(
+        {word: name for word, name in NAMES.items() if word != "K"}
+    )
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:

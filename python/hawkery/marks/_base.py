@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from .. import _core
 from .._events.events import Events, check_events
 from .._parts import parts
@@ -75,6 +77,17 @@ class MarkLaw(parts.MarkLaw):
         return (
             self._but(**dict.fromkeys(self._errors))._for_events(events) if self._errors else self
         )
+
+    def _drawn(self, random: np.random.Generator) -> Self:
+        drawn = {}
+        for name, error in self._errors.items():
+            # The rate of an exponential sample has a gamma posterior.
+            value = self._settings()[name]
+            if 0 < error < math.inf and value > 0:
+                drawn[name] = random.gamma((value / error) ** 2, error**2 / value) or value
+            elif 0 < error < math.inf:
+                drawn[name] = random.normal(value, error)
+        return self._but(**drawn) if drawn else self
 
     def _with_mark(self, name: str) -> Self:
         return self._but(mark=name) if None in self._marks() else self

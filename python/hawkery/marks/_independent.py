@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
+
 from .. import _core
 from .._events.events import Events
 from .._parts.layout import Layout
@@ -51,6 +53,9 @@ class Independent(MarkLaw):
 
     def _refitted(self, events: Events) -> Self:
         return type(self)(law._refitted(events) for law in self._laws)
+
+    def _drawn(self, random: np.random.Generator) -> Self:
+        return type(self)(law._drawn(random) for law in self._laws)
 
     def _after_fit(self, core: _core.Model) -> Self:
         return type(self)(law._after_fit(core) for law in self._laws)

@@ -15,6 +15,7 @@ mod errors;
 mod evaluator;
 mod events;
 mod fit;
+mod inference;
 mod kernel;
 mod live;
 mod marks;
@@ -51,6 +52,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     evaluator::register(module)?;
     events::register(module)?;
     fit::register(module)?;
+    inference::register(module)?;
     kernel::register(module)?;
     marks::register(module)?;
     live::register(module)?;

@@ -1,8 +1,11 @@
 //! Penalties and priors.
 
 use hawkery_fit::{Candidate, GammaPrior, Penalty, Split, Strength, Tuning};
+use hawkery_model::Block;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+
+use crate::errors::parameter_error;
 
 const STRENGTHS: [(&str, Strength); 5] = [
     ("l1", Strength::L1),
@@ -33,6 +36,23 @@ impl PyPenalty {
             .branching_prior(GammaPrior::each(branching.0, branching.1))
             .baseline_prior(GammaPrior::each(baseline.0, baseline.1));
         Self { inner }
+    }
+
+    /// This penalty with priors of one `law`, each given by its place in `source` and two numbers.
+    fn with_priors(
+        &self,
+        source: &str,
+        law: &str,
+        priors: Vec<(usize, f64, f64)>,
+    ) -> PyResult<Self> {
+        let block = Block::named(source).map_err(parameter_error)?;
+        let make = match law {
+            "normal" => hawkery_fit::Prior::normal,
+            "log-normal" => hawkery_fit::Prior::log_normal,
+            _ => hawkery_fit::Prior::gamma,
+        };
+        let add = |own: Penalty, (index, a, b)| own.prior(block.quantity(index), make(a, b));
+        Ok(Self { inner: priors.into_iter().fold(self.inner.clone(), add) })
     }
 
     /// This penalty for a fit that learns shapes.

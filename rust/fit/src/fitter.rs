@@ -108,6 +108,7 @@ impl<'a> Fitter<'a> {
         let context = Context::new(&self.solver, self.monitor, &self.regulariser, source);
         match self.maximise(&Problem::new(&context, source, space)) {
             Err(FitError::Interrupted) => self.interrupted(&context, space),
+            other if !self.regulariser.priors.treat_terms_alike(&space.template) => other,
             other => crate::ordering::sorted(other?),
         }
     }

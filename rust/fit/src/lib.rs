@@ -5,13 +5,14 @@
 mod basis;
 mod each;
 mod fitter;
-mod information;
+mod inference;
 mod memory;
 #[doc(hidden)]
 pub mod optimise;
 mod ordering;
 mod outcome;
 mod penalty;
+mod prior;
 #[doc(hidden)]
 pub mod regulariser;
 mod search;
@@ -24,7 +25,8 @@ use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
 };
 pub use hawkery_model::Quantity;
-pub use information::Information;
+pub use inference::{Information, Posterior, Sampler, Sampling};
 pub use outcome::{Bounded, Ending, Fit, Truncation};
 pub use penalty::{GammaPrior, Penalty};
+pub use prior::{JointPrior, Prior};
 pub use tuning::{Candidate, Split, Strength, Tuning};

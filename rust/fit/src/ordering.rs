@@ -3,29 +3,45 @@
 //! Terms that are wholly estimated can be swapped without changing the likelihood. They are
 //! reported in the order of their first parameter, so that fits can be compared.
 
-use hawkery_model::{Model, Sharing};
+use hawkery_model::{Model, Sharing, Template};
 
 use crate::{Fit, FitError, Quantity};
 
-/// `fit` with its terms in order, where nothing that was given tells them apart.
-pub(crate) fn sorted(mut fit: Fit) -> Result<Fit, FitError> {
-    let given = fit.template.kernel();
+/// The old terms of each group of `model`'s kernel in their new order, if nothing that `template`
+/// gives tells them apart.
+fn orders(template: &Template, model: &Model) -> Option<Vec<Vec<usize>>> {
+    let given = template.kernel();
     let (terms, size) = (given.terms(), given.family().parameters().len());
     let unset = given.values().iter().chain(given.weights()).all(|value| value.is_nan());
     if terms == 1 || size == 0 || !unset {
-        return Ok(fit);
+        return None;
     }
     // Groups that share their weights must share their order.
     let (sharing, weights) = (given.sharing(), given.weight_sharing());
     let apart = weights == Sharing::Pair || weights == sharing || sharing == Sharing::All;
-    let values = fit.model.kernel().values();
+    let values = model.kernel().values();
     let order = |group: usize| {
         let first = |term: usize| values[(if apart { group } else { 0 } * terms + term) * size];
         let mut order: Vec<usize> = (0..terms).collect();
         order.sort_by(|&a, &b| first(a).total_cmp(&first(b)));
         order
     };
-    let orders: Vec<Vec<usize>> = (0..values.len() / (terms * size)).map(order).collect();
+    Some((0..values.len() / (terms * size)).map(order).collect())
+}
+
+/// `model`, which completes `template`, with its terms in order.
+pub(crate) fn in_order(template: &Template, model: Model) -> Result<Model, FitError> {
+    match orders(template, &model) {
+        Some(orders) => reordered(&model, &orders),
+        None => Ok(model),
+    }
+}
+
+/// `fit` with its terms in order.
+pub(crate) fn sorted(mut fit: Fit) -> Result<Fit, FitError> {
+    let Some(orders) = orders(&fit.template, &fit.model) else { return Ok(fit) };
+    let given = fit.template.kernel();
+    let (terms, size) = (given.terms(), given.family().parameters().len());
     fit.model = reordered(&fit.model, &orders)?;
     fit.trace =
         fit.trace.iter().map(|model| reordered(model, &orders)).collect::<Result<_, _>>()?;

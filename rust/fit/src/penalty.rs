@@ -1,10 +1,13 @@
 //! Penalties and priors.
 
-use hawkery_model::{Error, Operation, Parameter, Template};
+use std::sync::Arc;
 
+use hawkery_model::{Error, Operation, Parameter, Quantity, Template};
+
+use crate::prior::Priors;
 use crate::regulariser::{Cost, Regulariser, Separable};
 use crate::tuning::Choices;
-use crate::{FitError, Settings};
+use crate::{FitError, JointPrior, Prior, Settings};
 
 /// The most types under a nuclear norm, whose cost grows as the cube of their number.
 const MOST_NUCLEAR_TYPES: usize = 2048;
@@ -30,6 +33,7 @@ pub struct Penalty {
     pub(crate) branching: GammaPrior,
     pub(crate) baseline: GammaPrior,
     pub(crate) choices: Choices,
+    pub(crate) priors: Priors,
 }
 
 /// A prior that adds `(shape - 1) ln x - rate x` to the objective for each estimated value x.
@@ -117,13 +121,45 @@ impl Penalty {
         Self { baseline, ..self }
     }
 
-    /// Refuses what has no maximum, or does not suit `template` or `solver`.
-    pub(crate) fn check(&self, template: &Template, solver: &Settings) -> Result<(), FitError> {
+    /// Sets the prior on one value. It has no effect on one that is fixed.
+    #[must_use]
+    pub fn prior(mut self, quantity: Quantity, prior: Prior) -> Self {
+        self.priors.set(quantity, prior);
+        self
+    }
+
+    /// Sets a prior on a few values together.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn joint_prior(mut self, prior: Arc<dyn JointPrior>) -> Self {
+        self.priors.set_joint(prior);
+        self
+    }
+
+    /// Refuses what is no prior for `template`.
+    pub(crate) fn check_priors(&self, template: &Template) -> Result<(), FitError> {
         for (name, value) in [("l1", self.l1), ("l2", self.l2), ("nuclear", self.nuclear)] {
             at_least(name, value, 0.0)?;
         }
         self.branching.check("branching", template.edges().count())?;
         self.baseline.check("baseline", template.baseline().values().len())?;
+        self.priors.check(template)
+    }
+
+    /// Refuses what has no maximum, or does not suit `template` or `solver`.
+    pub(crate) fn check(&self, template: &Template, solver: &Settings) -> Result<(), FitError> {
+        self.check_priors(template)?;
+        self.priors.check_mode()?;
+        if !self.priors.is_empty() {
+            Operation::Priors.check(template)?;
+            if self.is_for_shapes(template) {
+                Operation::Priors.check_part("a Basis that is to be learned")?;
+            }
+            if !solver.accelerate {
+                let refusal = "textbook EM has no step under these priors; leave accelerate on";
+                return Err(FitError::Input(refusal.into()));
+            }
+        }
         let (costs, baseline) = (self.regulariser(), template.baseline());
         // Only a constant baseline is sure to have exposure, which bounds it as a rate would.
         let parts = [
@@ -170,6 +206,7 @@ impl Penalty {
             branching: self.branching.cost(self.l1, self.l2),
             baseline: self.baseline.cost(0.0, 0.0),
             nuclear: self.nuclear,
+            priors: self.priors.clone(),
         }
     }
 }

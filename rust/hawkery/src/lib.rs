@@ -11,6 +11,7 @@ pub use hawkery_fit::{
     BasisFit, BasisFitter, Bounded, Candidate, EachFitter, Ending, Fit, Fitter, GammaPrior,
     Information, Penalty, Quantity, Split, Strength, Truncation, Tuning,
 };
+pub use hawkery_fit::{Posterior, Prior, Sampler, Sampling};
 pub use hawkery_likelihood::{
     Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,
 };

@@ -40,6 +40,8 @@ operations! {
     Online: "online fitting",
     Tracking: "tracking",
     Parents: "finding parents",
+    Priors: "priors on single values",
+    Posterior: "a posterior",
     Simulation: "simulation",
     Clusters: "simulation by clusters",
     Thinning: "thinning",
@@ -111,7 +113,7 @@ pub const RESTRICTIONS: &[Restriction] = {
         Restriction {
             part: "a Basis that is to be learned",
             rules_out: &[(
-                &[Online],
+                &[Online, Priors, Posterior],
                 "give a fitted kernel, or its bases with no smoothness or ridge",
             )],
             find: |model| {
@@ -172,7 +174,7 @@ pub const RESTRICTIONS: &[Restriction] = {
         },
         Restriction {
             part: "a nuclear norm",
-            rules_out: &[(&[Em], "leave accelerate on")],
+            rules_out: &[(&[Em], "leave accelerate on"), (&[Posterior], "use l1, l2 or priors")],
             find: named_by_caller,
         },
     ]

@@ -103,6 +103,17 @@ impl Cholesky {
     /// Replaces `x` with `A⁻¹ x`.
     pub fn solve(&self, x: &mut [f64]) {
         self.whiten(x);
+        self.colour(x);
+    }
+
+    /// The logarithm of the determinant of `L`.
+    pub fn log_determinant(&self) -> f64 {
+        let inverses = self.leading.iter().copied().chain(self.rows().map(|(i, row)| row[i]));
+        -inverses.map(f64::ln).sum::<f64>()
+    }
+
+    /// Replaces `x` with `L⁻ᵀ x`, which gives standard normal values the covariance `A⁻¹`.
+    pub fn colour(&self, x: &mut [f64]) {
         for (i, row) in self.rows().rev() {
             x[i] *= row[i];
             let value = x[i];

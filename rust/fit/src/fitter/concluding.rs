@@ -103,6 +103,7 @@ fn cleared(problem: &Problem, run: &Run) -> Vec<f64> {
                 |column| local.exposure(column)[0] == 0.0 && local.moment(column)[0] < 1e-30;
             if (place * space.terms..(place + 1) * space.terms).all(is_idle)
                 && regulariser.branching.at(edge, 1.0).log == 0.0
+                && regulariser.priors.get(hawkery_model::Block::Branching, edge).is_none()
             {
                 space.edge_ids(edge).filter(|&id| space.free[id]).for_each(|id| x[id] = 0.0);
             }

@@ -31,6 +31,7 @@ impl Fitter<'_> {
             && self.solver.e_step == EStep::Auto
             && template.kernel().sharing() != Sharing::Pair
             && penalty.nuclear == 0.0
+            && penalty.priors.is_empty()
             && penalty.branching.log.is_empty()
             && !baselines.any(|own| {
                 own.contains(&0.0)

@@ -72,6 +72,11 @@ impl LogExposure {
         Self { ids, gradient, hessian }
     }
 
+    /// Each variable, and the derivative in its coordinate.
+    pub fn slopes(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.ids.iter().copied().zip(self.gradient.iter().copied())
+    }
+
     /// Its change, to second order, when each variable moves by its one of `steps`.
     pub fn change(&self, steps: &[f64]) -> f64 {
         let moves: SmallVec<[f64; 4]> = self.ids.iter().map(|&id| steps[id]).collect();

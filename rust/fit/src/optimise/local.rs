@@ -2,9 +2,9 @@
 
 use hawkery_model::Block;
 
-use super::Problem;
 use super::chain::{self, System};
 use super::space::{Kind, Space};
+use super::{Problem, priors};
 use crate::e_step::{ChildTerm, Coordinate, Derivatives, Pass, Statistics};
 
 /// What a pass found for one child. It has the fields of its [`ChildTerm`].
@@ -40,9 +40,13 @@ impl Local {
             let edges = space.template.edges().into_child(child);
             penalty += edges.map(|edge| cost(edge).jet(space.branching(x, edge))[0]).sum::<f64>();
         }
+        penalty += priors::penalty(problem, x, child);
         let system = pass.derivatives(statistics, child, &term).map(|mut derivatives| {
             penalise(problem, x, &mut derivatives);
-            chain::system(problem, x, child, &term, &derivatives)
+            priors::before_chain(problem, x, child, &mut derivatives);
+            let mut system = chain::system(problem, x, child, &term, &derivatives);
+            priors::after_chain(problem, x, child, &mut system);
+            system
         });
         Self { objective: term.log_likelihood - penalty, term, system }
     }
@@ -70,9 +74,10 @@ impl Local {
             axes[k].parameter.is_linear() && problem.space.free[child * axes.len() + k]
         });
         let pull = |k: usize| {
-            let exposure =
-                self.baseline_exposures[k] + problem.baseline_cost(child * axes.len() + k).linear;
-            self.baseline_moments[k] / exposure
+            let cost = problem.baseline_cost(child * axes.len() + k);
+            // A prior may hold a rate far below what the events ask for.
+            let exposure = self.baseline_exposures[k] + cost.linear;
+            if cost.prior.is_some() { 0.0 } else { self.baseline_moments[k] / exposure }
         };
         linear.map(pull).fold(0.0, f64::max)
     }
@@ -85,6 +90,7 @@ pub fn keeps_curvature(problem: &Problem) -> bool {
     let is_linear = |id: usize| !space.free[id] || matches!(space.kind(id), Kind::Linear);
     regulariser.branching.is_empty()
         && regulariser.baseline.is_empty()
+        && regulariser.priors.is_empty()
         && (0..space.free.len()).all(is_linear)
         && (0..space.template.edges().count()).all(|edge| space.is_direct(edge))
 }

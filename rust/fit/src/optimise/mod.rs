@@ -14,6 +14,7 @@ pub mod local;
 mod low_rank;
 mod m_step;
 pub mod newton;
+mod priors;
 mod problem;
 pub mod shortlist;
 pub mod space;
@@ -21,6 +22,7 @@ mod trust_region;
 mod working_set;
 
 pub use chain::derivatives;
+pub(crate) use chain::{LogExposure, baseline_tilt};
 pub(crate) use low_rank::{clipped, nuclear_norm};
 pub use problem::{Context, Problem, State};
 pub use working_set::{NARROW, supporting};

@@ -143,7 +143,7 @@ fn subproblem(
     // A logarithmic penalty must never meet 0.
     let count = |id: usize| match space.kind(id) {
         Kind::Linear if id < space.columns.start => {
-            if problem.baseline_cost(id).log > 0.0 {
+            if problem.baseline_cost(id).bars_zero() {
                 f64::INFINITY
             } else {
                 x[id] * local.baseline_moments[id % space.baseline_axes.len()]
@@ -151,7 +151,7 @@ fn subproblem(
         }
         Kind::Linear => {
             let edge = (id - space.columns.start) / space.terms;
-            let barred = costs.as_ref().is_some_and(|cost| cost(edge).log > 0.0)
+            let barred = costs.as_ref().is_some_and(|cost| cost(edge).bars_zero())
                 && x[id] > 0.5 * space.branching(x, edge) / space.terms as f64;
             if barred { f64::INFINITY } else { x[id] * local.moment(id - first)[0] }
         }
@@ -192,7 +192,7 @@ fn eased(problem: &Problem, first: usize, local: &Local, system: &System) -> Vec
             }
             _ => continue,
         };
-        if moment > 1e-60 && cost.quadratic == 0.0 && cost.log == 0.0 {
+        if moment > 1e-60 && cost.quadratic == 0.0 && cost.log == 0.0 && cost.prior.is_none() {
             *factor = (1.0 - gradient / moment).clamp(0.02, 4.0).sqrt();
         }
     }

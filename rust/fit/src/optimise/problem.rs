@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use hawkery_model::Block;
 use rayon::prelude::*;
 
 use super::driver::Observer;
@@ -174,17 +175,20 @@ impl<'a> Problem<'a> {
     }
 
     /// A sample bears its share of the penalty.
-    fn share(&self) -> f64 {
+    pub(super) fn share(&self) -> f64 {
         self.n_events() as f64 / self.context.whole.summary().n_events().max(1) as f64
     }
 
     /// The penalty on each edge's branching, if there is one.
     pub fn edge_costs(&self) -> Option<impl Fn(usize) -> Cost + '_> {
         let (penalty, space) = (&self.context.regulariser.branching, self.space);
-        let share = (!penalty.is_empty()).then(|| self.share())?;
+        let priors = &self.context.regulariser.priors;
+        let has_priors = priors.of(Block::Branching).next().is_some();
+        let share = (has_priors || !penalty.is_empty()).then(|| self.share())?;
         Some(move |edge| {
             if space.free[space.edge_ids(edge).start] {
-                penalty.at(edge, share)
+                let prior = priors.get(Block::Branching, edge).map(|prior| (prior, share));
+                Cost { prior, ..penalty.at(edge, share) }
             } else {
                 Cost::default()
             }
@@ -196,10 +200,11 @@ impl<'a> Problem<'a> {
         let penalty = &self.context.regulariser.baseline;
         let linear =
             self.space.baseline_axes[id % self.space.baseline_axes.len()].parameter.is_linear();
-        if penalty.is_empty() || !linear || !self.space.free[id] {
+        let prior = self.context.regulariser.priors.get(Block::Baseline, id);
+        if (penalty.is_empty() && prior.is_none()) || !linear || !self.space.free[id] {
             Cost::default()
         } else {
-            penalty.at(id, self.share())
+            Cost { prior: prior.map(|prior| (prior, self.share())), ..penalty.at(id, self.share()) }
         }
     }
 }

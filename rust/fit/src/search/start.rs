@@ -23,7 +23,7 @@ pub fn fill_linear(problem: &Problem, x: &mut [f64]) {
     let count = |code: usize| summary.counts[code] as f64 + 0.5;
     let fill =
         |x: &mut [f64], id: usize, value: f64| x[id] = if x[id].is_nan() { value } else { x[id] };
-    let logarithmic = !problem.context.regulariser.branching.log.is_empty();
+    let logarithmic = problem.context.regulariser.bars_an_edge();
     for child in 0..edges.n_types() {
         let baseline = child * n_baseline..(child + 1) * n_baseline;
         let values =

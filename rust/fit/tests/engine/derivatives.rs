@@ -31,7 +31,7 @@ proptest! {
         let solver = Settings::from(Solver::default().m_step(m_step).tuning(levels[rng.random_range(0..levels.len())], [None, Some(50)][rng.random_range(0..2)]));
         let penalty = Separable { linear: vec![2.0], quadratic: vec![3.0], log: Vec::new() };
         let baseline = Separable { log: vec![1.5], ..penalty.clone() };
-        let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline, nuclear: 0.0 } } else { Regulariser::default() };
+        let regulariser = if rng.random_bool(0.3) { Regulariser { branching: penalty, baseline, ..Regulariser::default() } } else { Regulariser::default() };
         let context = Context::new(&solver, &(), &regulariser, &batch);
         let whole = Space::new(&cases::unset(&model), &batch);
         let space = Arc::new(if rng.random_bool(0.15) { whole.linear_part() } else { whole });

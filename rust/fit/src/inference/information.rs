@@ -5,20 +5,14 @@ use std::sync::Arc;
 use hawkery_model::{Block, Model, Sharing, Template};
 use hawkery_numeric::{Cholesky, dot};
 
-use crate::data::{self, Data};
+use super::factor::Factor;
+use super::locate;
+use crate::data::Data;
 use crate::optimise::local::Local;
 use crate::optimise::space::{Kind, Space};
 use crate::optimise::{Context, Problem, derivatives, supporting};
 use crate::regulariser::Regulariser;
 use crate::{FitError, Monitor, Quantity, Settings, Solver};
-
-/// For one child's variables that have errors, the factor of their curvature, and their whitened
-/// coupling to each global variable.
-#[derive(Debug)]
-struct ChildFactor {
-    factor: Cholesky,
-    borders: Vec<Vec<f64>>,
-}
 
 /// The inverse of the log-likelihood's curvature at an estimate.
 ///
@@ -27,10 +21,7 @@ struct ChildFactor {
 pub struct Information {
     space: Arc<Space>,
     x: Vec<f64>,
-    blocks: Vec<ChildFactor>,
-    /// The global variables that have errors, and the factor of their Schur complement.
-    globals: Vec<usize>,
-    factor: Cholesky,
+    factor: Factor,
     /// For each variable with an error, its child (or the number of children) and place.
     places: Vec<Option<(u32, u32)>>,
     problem: Option<String>,
@@ -70,18 +61,7 @@ impl Information {
         let solver = &Settings::from(solver.clone());
         solver.install(|| {
             let source = data.source();
-            data::check(source, model)?;
-            let space = Arc::new(Space::new(template, source));
-            let same = template.edges() == model.edges()
-                && template.kernel().weights().len() == model.kernel().weights().len();
-            let x = if same && template.kernel().terms() == model.kernel().terms() {
-                space.vector(model)
-            } else {
-                Vec::new()
-            };
-            if x.len() != space.given.len() {
-                return Err(FitError::Input("the model does not have the template's shape".into()));
-            }
+            let (space, x) = locate(source, template, model)?;
             let none = Regulariser::default();
             let context = Context::new(solver, monitor, &none, source);
             let problem =
@@ -120,13 +100,10 @@ impl Information {
         let kept: Vec<usize> = (0..space.globals.len())
             .filter(|&g| inside(space.globals[g], global_scale(g)))
             .collect();
-        let (m, mut flat) = (kept.len(), 0);
-        let (mut schur, mut blocks, mut places) =
-            (vec![0.0; m * m], Vec::new(), vec![None; x.len()]);
+        let (mut whole, mut flat) = (Factor::new(&space.globals, kept), 0);
+        let mut places = vec![None; x.len()];
         for (child, system) in systems.iter().enumerate() {
             let n = system.ids.len();
-            // The curvature in the values themselves differs by a multiple of the gradient, which is 0.
-            let entry = |a: usize, b: usize| system.curvature.get(a, b);
             let mut own: Vec<usize> =
                 (0..n).filter(|&k| inside(system.ids[k], system.scale[k])).collect();
             let mut sound = true;
@@ -139,42 +116,26 @@ impl Information {
                     Err((row, _)) => (_, sound) = (own.remove(row), false),
                 }
             };
-            let border = |&g: &usize| {
-                let mut border: Vec<f64> = own.iter().map(|&k| entry(n + g, k)).collect();
-                factor.whiten(&mut border);
-                border
-            };
-            let borders: Vec<Vec<f64>> = kept.iter().map(border).collect();
-            for (k, schur) in schur.iter_mut().enumerate() {
-                *schur +=
-                    entry(n + kept[k / m], n + kept[k % m]) - dot(&borders[k / m], &borders[k % m]);
+            // The curvature in the values themselves differs by a multiple of the gradient, which is 0.
+            whole.push(&system.ids, &system.curvature, &own, factor);
+            for (place, &k) in own.iter().enumerate().filter(|_| sound) {
+                places[system.ids[k]] = Some((child as u32, place as u32));
             }
-            let ids: Vec<usize> = own.iter().map(|&k| system.ids[k]).collect();
-            ids.iter()
-                .enumerate()
-                .filter(|_| sound)
-                .for_each(|(place, &id)| places[id] = Some((child as u32, place as u32)));
             flat += usize::from(!sound);
-            blocks.push(ChildFactor { factor, borders });
         }
-        let globals: Vec<usize> = kept.iter().map(|&g| space.globals[g]).collect();
-        globals
-            .iter()
-            .enumerate()
-            .for_each(|(place, &id)| places[id] = Some((blocks.len() as u32, place as u32)));
+        let n_types = systems.len();
+        for (place, &id) in whole.globals.iter().enumerate() {
+            places[id] = Some((n_types as u32, place as u32));
+        }
         let mut problem = (flat > 0).then(|| {
-            format!(
-                "the data cannot tell apart some parameters of {flat} of the {} types",
-                blocks.len()
-            )
+            format!("the data cannot tell apart some parameters of {flat} of the {n_types} types")
         });
-        let factor = Cholesky::new(m, |a, b| schur[a * m + b]).unwrap_or_else(|_| {
+        if !whole.finish() {
             problem =
                 Some("the likelihood is flat or not at a maximum in the shared parameters".into());
             places.fill(None);
-            Cholesky::default()
-        });
-        Ok(Self { space, x, blocks, globals, factor, places, problem })
+        }
+        Ok(Self { space, x, factor: whole, places, problem })
     }
 
     /// Why some errors are NaN, beyond values that are fixed, 0 or at a bound.
@@ -244,10 +205,11 @@ impl Information {
                 .filter_map(|&(id, derivative)| Some((self.places[id]?, derivative)))
         };
         placed().next()?;
-        let child =
-            placed().map(|((child, _), _)| child as usize).find(|&child| child < self.blocks.len());
-        let block = child.map(|child| &self.blocks[child]);
-        let (mut local, mut global) = (Vec::new(), vec![0.0; self.globals.len()]);
+        let child = placed()
+            .map(|((child, _), _)| child as usize)
+            .find(|&child| child < self.factor.children.len());
+        let block = child.map(|child| &self.factor.children[child]);
+        let (mut local, mut global) = (Vec::new(), vec![0.0; self.factor.globals.len()]);
         for ((owner, place), derivative) in placed() {
             if Some(owner as usize) == child {
                 local.push((place as usize, derivative));
@@ -261,7 +223,7 @@ impl Information {
                 *global -= local.iter().map(|&(place, value)| value * border[place]).sum::<f64>();
             }
         }
-        self.factor.whiten(&mut global);
+        self.factor.shared.whiten(&mut global);
         Some(Whitened { child, local, global })
     }
 }
