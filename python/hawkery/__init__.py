@@ -7,7 +7,7 @@ from . import _moved  # noqa: F401
 from ._core import VERSION as __version__
 
 if TYPE_CHECKING:
-    from . import errors, etas, marks, plot, priors, productivity
+    from . import errors, etas, marks, plot, priors, productivity, space
     from ._baselines import Covariates, Decaying, Periodic, Piecewise, Product, Scaled
     from ._checking.backtest import backtest
     from ._checking.backtest_result import Backtest
@@ -120,6 +120,7 @@ __all__ = [
     "priors",
     "productivity",
     "read",
+    "space",
 ]
 
 # Each name is imported on first use, so that a program pays only for the parts that it needs.

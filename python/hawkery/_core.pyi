@@ -13,6 +13,7 @@ __all__ = [
     "OPERATIONS",
     "RESTRICTIONS",
     "VERSION",
+    "Background",
     "Baseline",
     "Checker",
     "Edges",
@@ -32,6 +33,7 @@ __all__ = [
     "Region",
     "Remote",
     "Solver",
+    "Spread",
     "Store",
     "StoreCursor",
     "StoreWriter",
@@ -39,6 +41,13 @@ __all__ = [
     "Totals",
     "Tracker",
     "Worker",
+    "background_density",
+    "described_region",
+    "event_rates",
+    "intensity_at",
+    "smoothed_background",
+    "stand_in_tolerance",
+    "with_space",
     "baseline_rates",
     "basis_family",
     "code_cells",
@@ -81,6 +90,28 @@ OPERATIONS: list[str]
 RESTRICTIONS: list[tuple[str, list[str], str]]
 VERSION: str
 MAX_TYPES: int
+
+@final
+class Spread:
+    def __new__(cls, kind: str, values: Sequence[tuple[str, float]], **settings: Any) -> Spread: ...
+    def radial(self, function: str, at: _Floats, marks: _Floats) -> _Floats: ...
+    def shares(self, region: Region, points: _Floats, marks: _Floats) -> _Floats: ...
+
+@final
+class Background:
+    def __new__(cls, kind: str, **settings: Any) -> Background: ...
+
+def described_region(kind: str, **settings: Any) -> Region: ...
+def with_space(
+    template: Template, spread: Spread, background: Background, region: Region | None
+) -> Template: ...
+def smoothed_background(model: Model) -> tuple[float | None, _Floats] | None: ...
+def stand_in_tolerance(model: Model, n_events: int) -> float | None: ...
+def background_density(model: Model, points: _Floats) -> _Floats: ...
+def intensity_at(
+    model: Model, events: Events, solver: Solver, sequence: int, times: _Floats, points: _Floats
+) -> _Floats: ...
+def event_rates(model: Model, events: Events, solver: Solver) -> tuple[_Floats, _Floats]: ...
 
 @final
 class Region:

@@ -15,6 +15,7 @@ from .model_options import add_solver_arguments, make_solver, numbers_or_name
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
+from .space_options import add_etas_space_arguments, etas_space_options
 
 SUMMARY = "fit ETAS to an earthquake catalogue, and forecast from it"
 EXAMPLES = [
@@ -47,6 +48,7 @@ def add_etas_arguments(parser: argparse.ArgumentParser) -> None:
     for name in ("alpha", "p", "b"):
         add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
     add("--horizon", metavar="LENGTH", help="the longest delay of an aftershock (default: none)")
+    add_etas_space_arguments(parser)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -117,7 +119,7 @@ def etas_options(arguments: argparse.Namespace, events: Events) -> dict[str, Any
     """The arguments of `etas.fit` that the flags describe, but for the solver."""
     options = {name: vars(arguments)[name] for name in _OPTIONS}
     options["baseline"] = make_baseline(arguments, events)
-    return options
+    return options | etas_space_options(arguments)
 
 
 def run(arguments: argparse.Namespace) -> None:

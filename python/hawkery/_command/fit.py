@@ -20,6 +20,7 @@ from .network_options import add_network_arguments, make_penalty, penalty_data, 
 from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
+from .space_options import add_space_arguments, space_parts
 
 SUMMARY = "fit a Hawkes model to a file of events"
 EXAMPLES = [
@@ -56,6 +57,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     add_baseline_arguments(parser)
     add_mark_arguments(parser)
+    add_space_arguments(parser)
     add_network_arguments(parser)
     add_solver_arguments(parser)
 
@@ -122,6 +124,7 @@ def fit_options(
     labels = {str(label): label for label in events.type_names}
     return {
         **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
+        **space_parts(arguments),
         "baseline": make_baseline(arguments, events),
         "branching": arguments.branching,
         "drivers": [labels.get(text, text) for text in arguments.driver or ()],

@@ -11,6 +11,7 @@ from .._model.model import Model
 from .._parts.layout import Floats, Layout, Per
 from .._spec.horizon import short_horizon
 from ..errors import ConvergenceWarning, DataWarning, HawkeryWarning, StabilityWarning
+from . import places
 
 if TYPE_CHECKING:
     from .result import Fit
@@ -161,6 +162,8 @@ def _bounds(fit: "Fit") -> list[str]:
 def _collapse(fit: "Fit") -> list[str]:
     if not (groups := fit._outcome.collapsed):
         return []
+    if places.has_collapsed(fit):
+        return places.collapse(fit)
     model, events = fit.model, fit.events
     which = group_name(model._layout, model.kernel.per, groups[0]) + _and_others(len(groups) - 1)
     remedy = "Fix the parameter that sets its width, or use Exponential or PowerLaw."

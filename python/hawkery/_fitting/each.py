@@ -21,6 +21,7 @@ from ..errors import (
     StabilityWarning,
     warn,
 )
+from .bandwidths import with_chosen_bandwidths
 from .cautions import of_parts
 from .fits import Fits, Sequences
 from .fitting import Job, Regulariser
@@ -44,6 +45,8 @@ def fit_each(
     link: Any = None,
     modulation: Any = None,
     drivers: Any = None,
+    spread: Any = None,
+    background: Any = None,
     penalty: Any = None,
     init: Fits | Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -75,6 +78,8 @@ def fit_each(
         link=link,
         modulation=modulation,
         drivers=drivers,
+        spread=spread,
+        background=background,
     )
     whole = Job(events, blueprint, init, solver, False)
     with ProgressLine(progress) as line:
@@ -123,6 +128,7 @@ def _prepare(
                 blueprint=replace(blueprint, **parts_for_events(blueprint, sequence)),
                 init=init.get(label) if isinstance(init, Fits) else init,
             )
+            job = with_chosen_bandwidths(job, penalty)
             arguments.append(job.arguments(penalty))
             jobs.append(job)
         except HawkeryError as error:

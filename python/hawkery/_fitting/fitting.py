@@ -17,6 +17,7 @@ from .._spec.blueprint import Blueprint
 from .._spec.fitted_parts import parts_for_events
 from .._spec.solver import Solver, check_solver
 from ..errors import DataError, warn
+from .bandwidths import with_chosen_bandwidths
 from .progress import ProgressLine
 from .result import Fit
 from .starting import starting_template
@@ -42,6 +43,8 @@ class Job:
 
     def run(self, penalty: "Regulariser | None" = None) -> Fit:
         """The fit, with no warnings given."""
+        if (chosen := with_chosen_bandwidths(self, penalty)) is not self:
+            return chosen.run(penalty)
         template, init, terms = self.arguments(penalty)
         session = Session(self.events, self.blueprint, self.solver)
         with session, ProgressLine(self.progress) as line:
@@ -137,6 +140,8 @@ def fit(
     link: Any = None,
     modulation: Any = None,
     drivers: Any = None,
+    spread: Any = None,
+    background: Any = None,
     penalty: Any = None,
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -167,6 +172,10 @@ def fit(
             baseline, or a list of these.
         drivers: The labels of types that excite others, but are given and not scored, such as
             news or a stimulus.
+        spread: The density of a child's place around its parent's, from `hawkery.space`. With it,
+            the events' locations are modelled too, over their region.
+        background: With a spread, where events with no parent fall: by default
+            `hawkery.space.Smoothed`.
         penalty: A `Penalty`, a `GammaPrior` or `Priors`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
@@ -188,6 +197,8 @@ def fit(
         link=link,
         modulation=modulation,
         drivers=drivers,
+        spread=spread,
+        background=background,
     )
     parts = parts_for_events(blueprint, events)
     job = Job(events, replace(blueprint, **parts), init, check_solver(solver), progress)

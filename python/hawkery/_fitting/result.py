@@ -25,7 +25,7 @@ from .._tables.frames import make_frame
 from .._tables.html import fragment
 from .._tables.summary import Summary
 from ..errors import ConvergenceWarning, DataError, HawkeryWarning, warn
-from . import cautions
+from . import cautions, places
 from .on_demand import OnDemand
 
 if TYPE_CHECKING:
@@ -200,7 +200,12 @@ class Fit(Immutable):
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
         warned = (message for message, _ in self._warnings)
-        return (*warned, *cautions.weak_maximum(self), *cautions.coarse_clock(self))
+        return (
+            *warned,
+            *cautions.weak_maximum(self),
+            *cautions.coarse_clock(self),
+            *places.cautions(self),
+        )
 
     def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each value, in the first installed of pandas, Polars and Arrow.
@@ -380,7 +385,7 @@ class Fit(Immutable):
         if self._penalty is not None and self._penalty._is_active():
             return "a penalty or prior biases the estimate"
         if self.ending == "degenerate":
-            return "the kernel is degenerate"
+            return f"the {'spread' if places.has_collapsed(self) else 'kernel'} is degenerate"
         return None if math.isfinite(self.log_likelihood) else "the log-likelihood is not finite"
 
     def _derived(self) -> dict[str, tuple[float, float | None]]:

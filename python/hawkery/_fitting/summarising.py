@@ -9,6 +9,7 @@ from .._events.labels import listing
 from .._events.remarks import count
 from .._parts.layout import Slot
 from .._tables.summary import Summary, Table
+from . import places
 from .cautions import offspring
 from .estimates import STATUSES, Rows, rows
 
@@ -38,6 +39,7 @@ def summarise(fit: "Fit") -> Summary:
             ("kernel", "weight"),
         ),
         "Productivity": ("how a parent's mark multiplies its children", ("productivity",)),
+        "Spread": ("the distance from parent to child", ("spread",)),
     }
     tables = []
     for title, (meaning, sources) in titles.items():
@@ -204,6 +206,7 @@ def _notes(fit: "Fit", errors: bool) -> list[str]:
     if model._core.has_zero_baseline:
         notes.append("With no baseline, the events that open a sequence are taken as given.")
     notes += model._blueprint.baseline._notes(fit._context)
+    notes += places.notes(fit)
     if len(empty := np.flatnonzero(fit.events.counts == 0)):
         notes.append(f"Types with no events: {listing((model.type_names[k] for k in empty), 6)}.")
     if not model._blueprint.branching.any() and np.isnan(fit._given["kernel"]).any():

@@ -13,7 +13,7 @@ from .._events.labels import check_names, listing
 from .._files import write_text
 from .._parts.layout import Floats
 from .._parts.parts import brief
-from .._scoring import likelihood
+from .._scoring import in_space, likelihood
 from .._scoring.parents import Parents
 from .._scoring.residuals import Residuals
 from .._simulating.each import forecast_columns
@@ -27,6 +27,7 @@ from .._storing.store import Store
 from .._tables.frames import make_frame
 from .._time.clock import Clock
 from ..errors import DataError, ParameterError, ReadError
+from ..space import Uniform
 from .edge_table import edge_columns
 
 if TYPE_CHECKING:
@@ -59,6 +60,10 @@ class Model(Process):
             baseline, or a list of these.
         drivers: The labels of types that excite others, but are given and not scored. Their
             baselines, and the branching into them, become 0.
+        spread: The density of a child's place around its parent's, from `hawkery.space`.
+        background: With a spread, where events with no parent fall: by default uniformly.
+        region: With a spread, the `Region` that the baseline is for. By default it is that of
+            the events to which the model is applied.
         type_names: The labels of the types: by default 0, 1 and so on.
         unit: The unit of time of the parameters.
         origin: The date of time 0.
@@ -78,6 +83,9 @@ class Model(Process):
         link: Any = None,
         modulation: Any = None,
         drivers: Any = None,
+        spread: Any = None,
+        background: Any = None,
+        region: Any = None,
         type_names: Iterable[Any] | None = None,
         unit: str | None = None,
         origin: Any = None,
@@ -94,6 +102,9 @@ class Model(Process):
             link=link,
             modulation=modulation,
             drivers=drivers,
+            spread=spread,
+            background=Uniform() if background is None and spread is not None else background,
+            region=region,
         )
         self._adopt(blueprint)
 
@@ -249,13 +260,25 @@ class Model(Process):
         return likelihood.terms(self, events, solver)
 
     def intensity(
-        self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
+        self,
+        events: Events,
+        at: Any,
+        *,
+        locations: Any = None,
+        sequence: Any = None,
+        solver: Solver | None = None,
     ) -> Floats:
         """The intensity of each type just before each time, of shape (len(at), D).
 
         `at` holds dates, or numbers in the events' frame. Give `sequence` if there are several.
+        With a spread it is the rate in the whole region, or with `locations` of shape (n, 2), the
+        rate for each unit of area there. A single time or location then serves for all.
         """
-        return likelihood.at_times("intensity", self, events, at, sequence, solver)
+        return likelihood.at_times("intensity", self, events, at, sequence, solver, locations)
+
+    def background_density(self, locations: Any) -> Any:
+        """The background at each of the (n, 2) `locations`. It integrates to 1 over the region."""
+        return in_space.background_density(self, locations)
 
     def compensator(
         self, events: Events, at: Any, *, sequence: Any = None, solver: Solver | None = None
@@ -359,6 +382,10 @@ class Model(Process):
         self._adopt(Blueprint(clock=Clock.from_data(state["clock"]), **state["parts"]))
 
     # What follows is for the rest of the package.
+
+    def _event_rates(self, events: Events) -> tuple[Floats, Floats]:
+        """With a spread: at every event, the background's part of its intensity, and the whole."""
+        return in_space.event_rates(self, events)
 
     def _to_data(self) -> dict[str, Any]:
         """What `save` writes, as plain data."""

@@ -17,6 +17,7 @@ from .._spec.process import Process
 from .._spec.solver import Solver, check_solver
 from .._storing.store import Store
 from ..errors import DataError, warn
+from .in_space import intensity_at
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +82,13 @@ def impossible_event(events: Events, index: int) -> str:
 
 
 def at_times(
-    function: str, model: Process, events: Events, at: Any, sequence: Any, solver: Solver | None
+    function: str,
+    model: Process,
+    events: Events,
+    at: Any,
+    sequence: Any,
+    solver: Solver | None,
+    locations: Any = None,
 ) -> Floats:
     """The ``"intensity"`` or the ``"compensator"`` of each type at times in the events' frame."""
     model = prepared_for(model, events, scored=False)
@@ -96,6 +103,11 @@ def at_times(
     model = extend_horizon(model, aligned, float(times.max())) if len(times) else model
     start = aligned._core.starts[index]
     points = times if function == "intensity" else None
-    model = extend_baseline(model, times.min(initial=start), times.max(initial=start), at=points)
+    covered = np.append(times, start)
+    if locations is not None:
+        covered = np.concatenate([covered, aligned._core.starts, aligned._core.ends])
+    model = extend_baseline(model, covered.min(), covered[covered < np.inf].max(), at=points)
+    if locations is not None:
+        return intensity_at(model, aligned, index, times, locations, solver)
     values = getattr(_evaluator(model, aligned, solver), function)(index, times)
     return np.reshape(values, (len(times), model.n_types))

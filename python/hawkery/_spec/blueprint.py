@@ -9,7 +9,9 @@ import numpy as np
 
 from .. import _core
 from .._baselines import Scaled
+from .._events.events import Events
 from .._events.labels import Label
+from .._events.locating import located
 from .._kernels import Exponential, Kernel
 from .._modulation import Link, Modulation, as_link, as_modulation
 from .._parts.drivers import Drivers
@@ -28,6 +30,8 @@ from .._parts.parts import Baseline, Constant, MarkLaw, Part, Productivity, chec
 from .._time.clock import Clock
 from ..errors import ParameterError
 from ..marks import Independent
+from ..space import Background, Spread
+from ..space._placing import RegionPart, in_region, spatial_parts
 
 SOURCES = _core.BLOCKS
 BRANCHING = Slot("branching", "branching", "pair")
@@ -48,6 +52,9 @@ class Blueprint:
     link: Link | None = None
     modulation: Modulation | None = None
     drivers: Drivers | None = None
+    spread: Spread | None = None
+    background: Background | None = None
+    region: RegionPart | None = None
 
     @classmethod
     def of(
@@ -64,6 +71,9 @@ class Blueprint:
         link: Any = None,
         modulation: Any = None,
         drivers: Any = None,
+        spread: Any = None,
+        background: Any = None,
+        region: Any = None,
     ) -> Self:
         """From the arguments as users give them. With no `names`, their shapes tell the types."""
         kernel = check_part(kernel, Kernel, "hawkery.Exponential()")._in_frame(clock)
@@ -91,6 +101,7 @@ class Blueprint:
             blueprint = replace(blueprint, modulation=factors._for_types(layout.names))
         blueprint = replace(blueprint, link=as_link(link))
         blueprint = replace(blueprint, drivers=Drivers.of(drivers, names))
+        blueprint = replace(blueprint, **spatial_parts(spread, background, region))
         return replace(blueprint, **named_alike(blueprint.parts))
 
     @property
@@ -98,18 +109,27 @@ class Blueprint:
         """The parts that there are, by role."""
         parts = (self.baseline, self.kernel, self.productivity, self.mark_law)
         added = (self.link, self.modulation, self.drivers)
-        return {part._role: part for part in (*parts, *added) if part is not None}
+        spatial = (self.spread, self.background, self.region)
+        return {part._role: part for part in (*parts, *added, *spatial) if part is not None}
 
     @cached_property
     def slots(self) -> dict[str, Slot]:
         """Every parameter by name. A name that is taken gets its part's role in front."""
         slots = {BRANCHING.name: BRANCHING}
-        for part in (self.kernel, self.baseline, self.productivity, self.modulation):
+        for part in (self.kernel, self.baseline, self.productivity, self.modulation, self.spread):
             for slot in part._slots() if part else ():
                 if part and slot.name in slots:
                     slot = replace(slot, name=f"{part._role}_{slot.name}")
                 slots[slot.name] = slot
-        order = ("baseline", "branching", "kernel", "weight", "productivity", "modulation")
+        order = (
+            "baseline",
+            "branching",
+            "kernel",
+            "weight",
+            "productivity",
+            "modulation",
+            "spread",
+        )
         return dict(sorted(slots.items(), key=lambda item: order.index(item[1].source)))
 
     def owner(self, slot: Slot) -> Part | None:
@@ -131,7 +151,17 @@ class Blueprint:
             template = template.with_modulation(
                 self.modulation._in_frame(self.clock)._to_core(self.layout, self.clock)
             )
+        if self.spread and self.background:
+            region = self.region._region._core if self.region else None
+            spread, background = self.spread._to_core(), self.background._to_core()
+            template = _core.with_space(template, spread, background, region)
         return template.with_drivers(self.drivers._codes) if self.drivers else template
+
+    def placed(self, events: Events) -> Self:
+        """This blueprint with the region of `events`, if it has a spread and no region."""
+        if self.background is None or self.region is not None:
+            return self
+        return replace(self, **in_region(self.background, located(events)[1]))
 
     def has_zero_baseline(self) -> bool:
         """Whether every baseline is fixed at 0, whatever else is still to be estimated."""
@@ -159,6 +189,9 @@ class Blueprint:
             values = {slot.name: slot.pick(core.values(slot.source)) for slot in part._slots()}
             return part._after_fit(core)._bound(values, self.layout)
 
+        background = self.background._after_fit(core) if self.background else None
+        if background and self.region:
+            background = background._in_region(self.region._region)
         return type(self)(
             self.layout,
             self.clock,
@@ -168,6 +201,9 @@ class Blueprint:
             fill(self.productivity) if self.productivity else None,
             self.mark_law._after_fit(core) if self.mark_law else None,
             link=self.link,
+            spread=fill(self.spread) if self.spread else None,
+            background=background,
+            region=self.region,
             modulation=fill(self.modulation._in_frame(self.clock)) if self.modulation else None,
             drivers=self.drivers._bound({}, self.layout) if self.drivers else None,
         )

@@ -24,7 +24,7 @@ def without_roots(events: Events, blueprint: Blueprint) -> Events:
 
 def parts_for_events(blueprint: Blueprint, events: Events) -> dict[str, Any]:
     """The parts as a fit takes them: with their marks named, and a law for each of those."""
-    parts = blueprint.parts
+    parts = blueprint.placed(events).parts
     if None in (*acting_marks(parts), *drawn_marks(parts)):
         name = only_mark(events, drawn_marks(parts) if None in drawn_marks(parts) else ())
         parts = {role: part._with_mark(name) for role, part in parts.items()}

@@ -20,6 +20,8 @@ def matched(model: Process, events: _Events) -> _Events:
             "here the events' sequences must be in the order of the baseline's covariates; "
             f"give them sequence_names=[{listing(baseline._sequences, 4)}]"
         )
+    if model.region is not None:
+        events = events.with_region(model.region)
     events = with_unnamed_mark(events._seen_by(model._blueprint.parts), model._blueprint.parts)
     modulation = model._blueprint.modulation
     if modulation and modulation._for_sequences(events.sequence_names) is not modulation:

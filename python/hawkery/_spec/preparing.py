@@ -15,6 +15,8 @@ def prepared_for(model: AnyProcess, events: Events, *, scored: bool = True) -> A
     check_events(events)
     if events.unit is None:
         model._clock.warn_if_unix_time(events._core.starts[0], "the events' start")
+    if model.spread is not None and model.region is None:
+        model = model._wrap(model._blueprint.placed(events))
     return horizon_for(align_baseline(model, events, scored=scored), events)
 
 

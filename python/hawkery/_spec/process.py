@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._core import Model as CoreModel
 from .._events.labels import Label
+from .._events.region import Region
 from .._parts.layout import Floats, Layout, frozen
 from .._parts.parts import Constant, Immutable
 from .._time.clock import Clock
@@ -79,6 +80,21 @@ class Process(Immutable):
     def drivers(self) -> tuple[Label, ...]:
         """The labels of the types that excite others, but are given and not scored."""
         return self._blueprint.drivers._labels() if self._blueprint.drivers else ()
+
+    @property
+    def spread(self) -> Any:
+        """The density of a child's place around its parent's, or None."""
+        return self._blueprint.spread
+
+    @property
+    def background(self) -> Any:
+        """The distribution of the places of events with no parent, or None."""
+        return self._blueprint.background
+
+    @property
+    def region(self) -> Region | None:
+        """The region that the baseline is for, if the model has a spread and was given one."""
+        return self._blueprint.region._region if self._blueprint.region else None
 
     @property
     def type_names(self) -> tuple[Label, ...]:

@@ -1,10 +1,11 @@
-"""The temporal ETAS model of earthquakes, in the parameters that seismologists use.
+"""The ETAS model of earthquakes, in the parameters that seismologists use.
 
 Its intensity is::
 
     mu + sum(K * exp(alpha * (m[n] - reference_magnitude)) / (t - time[n] + c)**p)
 
-over the events ``n`` before ``t``, and magnitudes follow the Gutenberg-Richter law.
+over the events ``n`` before ``t``, and magnitudes follow the Gutenberg-Richter law. With
+``spatial=True``, each term is spread over the places around its event.
 """
 
 from .._kernels.omori import Omori

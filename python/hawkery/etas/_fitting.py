@@ -19,6 +19,7 @@ from .._spec.solver import Solver, check_solver
 from ..errors import DataError, ParameterError, warn
 from ._parameters import height, magnitude_law, positive
 from ._result import NAMES, Fit
+from ._spatial import observed, spatial_arguments
 from ._threshold import SLACK, catalogue, magnitude_name
 
 
@@ -36,6 +37,11 @@ def fit(
     alpha: float | None = None,
     p: float | None = None,
     b: float | None = None,
+    spatial: bool = False,
+    background: Any = None,
+    D: float | None = None,
+    q: float | None = None,
+    gamma: float | None = None,
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
     progress: bool | None = None,
@@ -55,13 +61,19 @@ def fit(
             from them.
         mark: The name of the magnitudes, if it is not plain which mark they are.
         c: A value at which to fix it; so too `alpha`, `p` and the b-value `b`.
+        spatial: Whether to model the places too. Aftershocks then fall at the distance ``r`` by
+            ``(q - 1) / (pi * s) * (1 + r**2 / s)**-q``, with
+            ``s = D * exp(gamma * (m - reference_magnitude))``. ``mu`` is for the whole region, and
+            ``K`` counts aftershocks anywhere.
+        background: With `spatial`, where background events fall: by default `space.Smoothed`.
+        D: With `spatial`, a value at which to fix it; so too `q` and `gamma`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by the names of `parameters`.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.
     """
     name = magnitude_name(events, mark)
     law = magnitude_law(b, threshold, max_magnitude, magnitude_step, name)
-    events = catalogue(events, threshold, name)
+    events = catalogue(observed(events, spatial), threshold, name)
     magnitudes = column(events, name)
     if magnitudes.max() > law.maximum:
         raise DataError(
@@ -87,6 +99,9 @@ def fit(
         kernel=kernel,
         productivity=growth,
         mark_law=law,
+        **spatial_arguments(
+            spatial, growth.reference, name, background=background, D=D, q=q, gamma=gamma
+        ),
     )
     blueprint = replace(blueprint, **parts_for_events(blueprint, events))
     job = Job(events, blueprint, _starting_values(init, kernel), check_solver(solver), progress)

@@ -8,6 +8,7 @@ from .._kernels import PowerLaw
 from .._model.model import Model
 from .._parts.marking import finite_setting
 from ..errors import ParameterError
+from ._spatial import spatial_arguments, spatial_parameters
 
 
 def positive(value: Any, name: str) -> float:
@@ -67,6 +68,7 @@ def omori_values(model: Model) -> tuple[float, float]:
 def parameters(model: Model) -> dict[str, Any]:
     """``mu``, ``K``, ``c``, ``alpha`` and ``p``, in the model's unit of time.
 
+    With a power-law spread, ``D``, ``q`` and ``gamma`` follow.
     ``K`` is that of the reference magnitude, and ``alpha`` goes with a natural exponential. A
     baseline that varies in time is ``mu`` as it is. The b-value is ``model.mark_law.b_value``, and
     the branching ratio is ``model.spectral_radius``.
@@ -80,6 +82,7 @@ def parameters(model: Model) -> dict[str, Any]:
         "c": c,
         "alpha": model.productivity.growth,
         "p": p,
+        **spatial_parameters(model),
     }
 
 
@@ -102,6 +105,11 @@ def model(
     max_magnitude: float | None = None,
     magnitude_step: float = 0.0,
     horizon: float = math.inf,
+    D: float | None = None,
+    q: float | None = None,
+    gamma: float | None = None,
+    background: Any = None,
+    region: Any = None,
     mark: str | None = None,
     unit: str | None = None,
 ) -> Model:
@@ -119,6 +127,9 @@ def model(
         max_magnitude: The largest magnitude.
         magnitude_step: The step to which magnitudes are rounded.
         horizon: The longest delay. It must be finite if `p` is 1 or less.
+        D: With `q` and `gamma`, the spread of space-time ETAS; see `fit`.
+        background: With those, where background events fall: by default uniformly.
+        region: With those, the `Region` that `mu` is for.
         mark: The name of the magnitudes' column: by default the events' only one.
         unit: The unit of time of the parameters.
     """
@@ -133,6 +144,10 @@ def model(
     reference = finite_setting(reference_magnitude, "reference_magnitude")
     least = reference if threshold is None else threshold
     growth = finite_setting(alpha, "alpha")
+    spread = {"D": D, "q": q, "gamma": gamma, "background": background, "region": region}
+    is_spatial = any(value is not None for value in spread.values())
+    if is_spatial and None in (D, q, gamma):
+        raise ParameterError("space-time ETAS needs all of D, q and gamma; give the three")
     return Model(
         mu,
         K / height(c, p, horizon),
@@ -140,4 +155,5 @@ def model(
         productivity=productivity.Exponential(growth, reference=reference, mark=mark),
         mark_law=magnitude_law(positive(b, "b"), least, max_magnitude, magnitude_step, mark),
         unit=unit,
+        **spatial_arguments(is_spatial, reference, mark, **spread),
     )

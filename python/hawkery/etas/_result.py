@@ -19,11 +19,13 @@ from .._kernels.omori import Omori
 from .._model.model import Model
 from .._tables.summary import Summary
 from ..errors import DataWarning, HawkeryWarning, StabilityWarning
+from . import _spatial
 from ._completeness import Completeness, periods_of
 from ._parameters import all_parameters, height, omori_values
 from ._threshold import as_modelled
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
+NAMES |= _spatial.NAMES
 """What `hawkery.fit` estimates in place of each parameter."""
 
 
@@ -144,7 +146,7 @@ class Fit(result.Fit):
         found: dict[str, float | None] = {
             word: None if given[name] else slots[name].pick(errors[slots[name].source]).item()
             for word, name in NAMES.items()
-            if isinstance(values[word], float)
+            if isinstance(values.get(word), float)
         }
         horizon = model.kernel.horizon
         found["K"] = spread(
@@ -173,6 +175,7 @@ class Fit(result.Fit):
         facts = dict(summary.facts)
         del facts["Spectral radius"], facts["Productivity"]
         facts["Intensity"] = f"mu + sum of K * {growth} / (delay + c)^p, per {unit}"
+        facts |= _spatial.spatial_facts(model)
         if "Horizon" in facts and model.kernel._extends:
             facts["Horizon"] += ": the branching ratio counts children up to this delay"
         table = estimates_table("Parameters", self._estimates)

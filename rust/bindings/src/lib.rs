@@ -25,6 +25,7 @@ mod penalty;
 mod region;
 mod simulate;
 mod source;
+mod space;
 mod store;
 mod store_batches;
 mod tabulated;
@@ -61,6 +62,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     penalty::register(module)?;
     region::register(module)?;
     simulate::register(module)?;
+    space::register(module)?;
     store::register(module)?;
     store_batches::register(module)?;
     tabulated::register(module)?;

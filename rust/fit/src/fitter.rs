@@ -3,6 +3,7 @@
 mod concluding;
 mod penalised_marks;
 mod screening;
+mod smoothing;
 
 use std::sync::Arc;
 
@@ -85,7 +86,10 @@ impl<'a> Fitter<'a> {
     pub fn run(&self) -> Result<Fit, FitError> {
         self.solver.install(|| {
             let source = self.data.source();
-            let template = self.settled(source)?;
+            let template = self.placed(self.settled(source)?)?;
+            if let Some(fit) = self.smoothed(&template)? {
+                return Ok(fit);
+            }
             if let Some(fit) = crate::tuning::run(self, &template)? {
                 return Ok(fit);
             }
@@ -177,7 +181,7 @@ impl<'a> Fitter<'a> {
     fn rule(&self, problem: &Problem) -> Rule {
         let Settings { tol, max_iter, accelerate, .. } = self.solver;
         Rule {
-            tol: tol.unwrap_or_else(|| default_tol(problem.n_events())),
+            tol: tol.unwrap_or_else(|| default_tol(problem.n_events()).max(self.roughness())),
             max_iter: max_iter.unwrap_or(if accelerate { 500 } else { 20_000 }),
             accelerate,
             crude: false,

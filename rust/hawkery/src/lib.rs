@@ -26,6 +26,34 @@ pub use hawkery_simulate::Total;
 pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
 pub use saved::{Clock, Label, ModelFileError, SavedModel};
 
+/// Models of places: give a [`Spread`](space::Spread) and a [`Background`](space::Background) to
+/// [`Template::with_spread`].
+///
+/// ```
+/// use hawkery::families::Exponential;
+/// use hawkery::space::{Background, Gaussian, Spread};
+/// use hawkery::{Baseline, Bound, Branching, Evaluator, Events, Kernel, Model, Region, Template};
+///
+/// let square = Region::rectangle(0.0, 2.0, 0.0, 2.0)?;
+/// let kernel = Kernel::new(Exponential::new()).with_values([1.0]);
+/// let model: Model = Template::new(Baseline::constant([0.4]), Branching::dense(1, vec![0.5])?, kernel)?
+///     .with_spread(Spread::new(Gaussian::new()).with_values([0.5]), Background::uniform())?
+///     .with_region(square.clone())?
+///     .try_into()?;
+/// let events = Events::builder(&[1.0, 2.0, 4.0])
+///     .locations(&[1.0, 1.0, 0.5], &[1.0, 1.5, 1.5])
+///     .region(square)
+///     .start(Bound::At(0.0))
+///     .end(Bound::At(5.0))
+///     .build()?;
+/// let score = Evaluator::new(&model).log_likelihood(&events)?;
+/// assert!((score.log_likelihood + 9.144_930_302_319).abs() < 1e-10);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub mod space {
+    pub use hawkery_model::space::{Background, Gaussian, PowerLaw, Spatial, Spread, SpreadFamily};
+}
+
 /// Events on disk, which fits stream from: give [`Store::data`](store::Store::data) to a fitter.
 pub mod store {
     pub use hawkery_store::{Scored, Store, StoreError, Writer};

@@ -1,6 +1,7 @@
 //! The likelihood, intensity and compensator of a given model.
 
 mod in_batches;
+mod in_space;
 
 use hawkery_events::{Events, Window};
 use hawkery_model::{Error, Model, TimeScales};
@@ -77,7 +78,10 @@ impl<'a> Evaluator<'a> {
 
     /// The compensator of each stored event's own type, from the window's start. NaN for history.
     pub fn event_compensators(&self, events: &Events) -> Result<Vec<f64>, FitError> {
-        self.solver.install(|| self.compensators(&self.checked(events)?))
+        let mut values = self.solver.install(|| self.compensators(&self.checked(events)?))?;
+        let outside = (0..values.len()).filter(|&index| self.is_outside(events, index));
+        outside.for_each(|index| values[index] = f64::NAN);
+        Ok(values)
     }
 
     /// The compensator at the end of each sequence, by sequence and then type.
@@ -107,7 +111,8 @@ impl<'a> Evaluator<'a> {
         let mut terms = Terms { events: vec![0.0; totals.len()], quiet: Vec::new() };
         for (sequence, ends) in events.sequences().zip(ends.chunks(self.model.n_types())) {
             let mut before = 0.0;
-            for index in sequence.range().skip(sequence.n_history()) {
+            let scored = sequence.range().skip(sequence.n_history());
+            for index in scored.filter(|&index| !self.is_outside(events, index)) {
                 let log = if intensities[index].is_nan() { 0.0 } else { intensities[index].ln() };
                 terms.events[index] =
                     log - (totals[index] - std::mem::replace(&mut before, totals[index]));
@@ -126,7 +131,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Vec<f64>, FitError> {
         self.solver.install(|| {
             self.probed(events, sequence, times, f64::NEG_INFINITY, |batch| {
-                self.values(batch, Wanted::Intensities, false)
+                self.over_region(batch, |own, batch| own.values(batch, Wanted::Intensities, false))
             })
         })
     }
@@ -255,6 +260,9 @@ impl<'a> Evaluator<'a> {
     }
 
     fn compensators(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
+        if self.model.spatial().is_some() {
+            return self.over_region(batch, |own, batch| own.compensators(batch));
+        }
         let (n_types, baseline) = (self.model.n_types(), self.model.baseline());
         let mut values = self.offspring_so_far(batch)?;
         // What history had by the start does not count.

@@ -25,6 +25,8 @@ pub enum Block {
     Productivity,
     /// By type, factor and parameter.
     Modulation,
+    /// By parameter.
+    Spread,
 }
 
 /// One value of a model. The number is its place in that part's `values()` or `weights()`.
@@ -43,6 +45,8 @@ pub enum Quantity {
     Productivity(usize),
     /// A value of the modulation.
     Modulation(usize),
+    /// A value of the spread.
+    Spread(usize),
 }
 
 /// What a part tells of one of its blocks.
@@ -58,13 +62,14 @@ pub(crate) struct Definition {
 
 impl Block {
     /// Every block, in the order of the variants.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Baseline,
         Self::Branching,
         Self::Weight,
         Self::Kernel,
         Self::Productivity,
         Self::Modulation,
+        Self::Spread,
     ];
 
     fn definition(self) -> &'static Definition {
@@ -75,6 +80,7 @@ impl Block {
             Self::Kernel => &crate::kernel::BLOCK,
             Self::Productivity => &crate::productivity::BLOCK,
             Self::Modulation => &crate::modulation::BLOCK,
+            Self::Spread => &crate::space::BLOCK,
         }
     }
 
@@ -106,6 +112,7 @@ impl Block {
             Quantity::Kernel(index) => (Self::Kernel, index),
             Quantity::Productivity(index) => (Self::Productivity, index),
             Quantity::Modulation(index) => (Self::Modulation, index),
+            Quantity::Spread(index) => (Self::Spread, index),
         }
     }
 

@@ -48,6 +48,7 @@ operations! {
     StationaryStart: "a stationary start",
     StationaryRates: "stationary rates",
     ClosedFormMean: "an exact mean of a forecast",
+    Space: "a spread in space",
 }
 
 /// A kind of part, and what a model with it cannot do.
@@ -171,6 +172,29 @@ pub const RESTRICTIONS: &[Restriction] = {
             part: "a productivity for each type of parent",
             rules_out: &[(&[Online], "share one productivity among the types")],
             find: |model| model.productivity()?.is_per_parent().then(String::new),
+        },
+        Restriction {
+            part: "a link",
+            rules_out: &[(&[Space], "leave one of the two out")],
+            find: |model| model.link().map(|link| link.name().into()),
+        },
+        Restriction {
+            part: "a modulation",
+            rules_out: &[(&[Space], "leave it out, or give its shape to the baseline")],
+            find: |model| model.modulation().map(|_| String::new()),
+        },
+        Restriction {
+            part: "a spread",
+            rules_out: &[
+                (
+                    &[LearningShapes, Streaming, Distributed, Online, Tracking],
+                    "leave the spread out, to model the times alone",
+                ),
+                (&[Parents, Simulation, StationaryStart], "leave the spread out"),
+                (&[StationaryRates], "children leave the region, so simulate and count the events"),
+                (&[ClosedFormMean], FROM_PATHS),
+            ],
+            find: |model| model.spatial().map(|_| String::new()),
         },
         Restriction {
             part: "a nuclear norm",

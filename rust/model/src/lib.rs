@@ -33,6 +33,7 @@ mod perron;
 mod productivities;
 mod productivity;
 mod random;
+pub mod space;
 mod spectrum;
 mod stability;
 #[doc(hidden)]

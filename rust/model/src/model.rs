@@ -15,6 +15,7 @@ pub struct Template {
     link: Option<Link>,
     pub(crate) modulation: Option<Modulation>,
     pub(crate) drivers: Arc<[u32]>,
+    pub(crate) spatial: Option<crate::space::Spatial>,
 }
 
 impl Template {
@@ -54,6 +55,7 @@ impl Template {
             mark_law: None,
             modulation: None,
             drivers: Arc::default(),
+            spatial: None,
             link,
             baseline,
             branching,
@@ -213,6 +215,7 @@ impl Template {
     pub(crate) fn check(&self, complete: bool) -> Result<(), Error> {
         self.baseline.check(self.n_types(), complete, self.has_signed_baseline())?;
         self.modulation.iter().try_for_each(|own| own.check(self.n_types(), complete))?;
+        self.spatial.iter().try_for_each(|own| own.check(self, complete))?;
         self.branching.check(complete, self.is_signed())?;
         self.kernel.check(complete, self.is_signed())?;
         self.productivity.as_ref().map_or(Ok(()), |productivity| productivity.check(complete))

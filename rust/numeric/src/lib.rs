@@ -12,6 +12,7 @@ pub mod jet;
 mod level;
 mod log_sum;
 pub mod memory;
+mod plane;
 pub mod pool;
 pub mod root;
 pub mod special;
@@ -26,6 +27,7 @@ pub use level::Level;
 #[doc(hidden)]
 pub use level::{Instructions, vectorized};
 pub use log_sum::{LogSum, LogSums};
+pub use plane::{GaussianSum, PlaneTree};
 #[doc(hidden)]
 pub use pulp;
 pub use vector::{Cpu, V};

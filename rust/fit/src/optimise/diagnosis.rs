@@ -1,6 +1,6 @@
 //! Whether the end of a climb is a maximum worth having.
 
-use hawkery_model::Sharing;
+use hawkery_model::{Block, Quantity, Sharing};
 
 use super::Problem;
 use super::ascent::Run;
@@ -84,9 +84,33 @@ impl Diagnosis {
                 diagnosis.collapsed_children.push(child);
             }
         }
+        if !diagnosis.idle && spread_has_collapsed(problem, x) {
+            diagnosis.bounds.retain(|bound| !matches!(bound.quantity, Quantity::Spread(_)));
+            diagnosis.bounds.push(Bounded { quantity: Quantity::Spread(0), upper: false });
+            diagnosis.collapsed.insert(0, 0);
+            diagnosis.collapsed_children.extend(used.iter().flatten());
+        }
         diagnosis.collapsed.dedup();
         Ok(diagnosis)
     }
+}
+
+/// Whether an estimated spread has a peak so narrow that only events at one place feel it.
+fn spread_has_collapsed(problem: &Problem, x: &[f64]) -> bool {
+    let (space, whole) = (problem.space, problem.context.whole);
+    let ids = space.ids(Block::Spread);
+    let Some(spatial) = space.template.spatial().filter(|_| space.any_free(&ids)) else {
+        return false;
+    };
+    let Some(least) = whole.in_memory().and_then(|batch| batch.place_resolution()) else {
+        return false;
+    };
+    let spread = spatial.spread().at(&x[ids]);
+    let (low, high) = spread.mark().and_then(|name| whole.mark_range(name)).unwrap_or_default();
+    [low, high].into_iter().any(|mark| {
+        let peak = spread.density(0.0, mark);
+        spread.density(least.min(1e100).powi(2), mark) < 0.01 * peak
+    })
 }
 
 /// Sorts runs from the best. A spike can raise the likelihood without limit, so any other fit

@@ -23,6 +23,7 @@ mod working_set;
 
 pub use chain::derivatives;
 pub(crate) use chain::{LogExposure, baseline_tilt};
+pub use low_rank::Anderson;
 pub(crate) use low_rank::{clipped, nuclear_norm};
 pub use problem::{Context, Problem, State};
 pub use working_set::{NARROW, supporting};

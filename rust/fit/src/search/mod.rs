@@ -14,6 +14,7 @@ mod least_squares;
 mod moves;
 pub mod scan;
 mod score;
+mod spatial;
 pub mod start;
 mod subnetwork;
 mod suggestions;
@@ -69,7 +70,10 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
     if is_warm && restarts == 0 && !given[space.kernel.clone()].iter().any(|value| value.is_nan()) {
         return Ok(vec![start::completed(whole, given, given)].into());
     }
-    let found = from_nothing(whole)?;
+    let found = match space.template.spatial() {
+        Some(spatial) => spatial::search(whole, spatial)?,
+        None => from_nothing(whole)?,
+    };
     let warm = is_warm.then(|| start::completed(whole, given, &found.starts[0].x));
     if restarts == 0 {
         return Ok(warm.map_or(found, |warm| vec![warm].into()));

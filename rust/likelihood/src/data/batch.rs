@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use hawkery_events::{Events, Window, tally};
 use hawkery_model::TimeScales;
 
+use super::places::{self, PlaceCache};
 use super::{SamplePlan, Source, Summary};
 use crate::FitError;
 use crate::e_step::{ByType, Pass, Statistics};
@@ -48,6 +49,7 @@ pub struct Batch<'a> {
     pub(crate) pieces: Vec<Piece>,
     pub(crate) summary: Summary,
     pub(crate) by_type: OnceLock<ByType>,
+    pub(super) place_cache: PlaceCache,
 }
 
 impl<'a> Batch<'a> {
@@ -69,12 +71,13 @@ impl<'a> Batch<'a> {
         Self {
             times: events.times().into(),
             types: events.types().into(),
-            marks: events.mark_names().filter_map(column).collect(),
+            marks: events.mark_names().filter_map(column).chain(places::columns(events)).collect(),
             multiplicity: None,
             leading_derivatives: Vec::new(),
             pieces,
             summary,
             by_type: OnceLock::new(),
+            place_cache: PlaceCache::of(events),
         }
     }
 
@@ -100,7 +103,17 @@ impl<'a> Batch<'a> {
             pieces,
             summary,
             by_type: OnceLock::new(),
+            place_cache: PlaceCache::default(),
         }
+    }
+
+    /// The same events, without their multiplicity.
+    pub(crate) fn borrowed(&self) -> Batch<'_> {
+        let marks = self.marks.iter().map(|(name, column)| (name.clone(), column[..].into()));
+        let (times, types) = (self.times[..].into(), self.types[..].into());
+        let (pieces, n_types) = (self.pieces.clone(), self.summary.counts.len());
+        let batch = Batch::new(times, types, marks.collect(), pieces, n_types, None);
+        Batch { summary: self.summary.clone(), ..batch }
     }
 
     /// Sets how many events each one stands for as a parent.

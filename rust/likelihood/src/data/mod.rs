@@ -6,6 +6,7 @@
 mod batch;
 mod carry;
 mod folds;
+mod places;
 mod probes;
 mod sample;
 
@@ -16,6 +17,7 @@ pub use carry::BatchCarry;
 pub use folds::Fold;
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Extent, Template, TimeScales};
+pub use places::Places;
 pub(crate) use probes::Probes;
 pub use sample::SamplePlan;
 
@@ -162,6 +164,7 @@ pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
     if !template.is_additive() {
         return Err(FitError::Input("a link or a modulation cannot be fitted or scored".into()));
     }
+    template.spatial().map_or(Ok(()), |spatial| places::check(source, template, spatial))?;
     let baseline = template.baseline();
     let endless = summary.windows.iter().any(|(_, window)| window.end.is_infinite());
     if endless && baseline.is_constant() && !baseline.is_zero() {

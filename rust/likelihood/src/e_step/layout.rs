@@ -25,6 +25,8 @@ pub struct Layout {
     pub n_kernel: usize,
     /// Likewise for the productivity. They follow the kernel's in a jet.
     pub n_productivity: usize,
+    /// Likewise for the spread. They come last.
+    pub n_spread: usize,
     /// Each channel of a column is a kernel channel summed with a channel of weights.
     pub channels: Vec<(usize, usize)>,
     pub children: Vec<Child>,
@@ -70,8 +72,9 @@ impl Layout {
             |block: Block, count: usize| count * usize::from(request.derivatives.contains(&block));
         let n_kernel = varied(Block::Kernel, kernel.family().parameters().len());
         let n_productivity = varied(Block::Productivity, request.point[Block::Productivity].len());
+        let n_spread = varied(Block::Spread, request.point[Block::Spread].len());
         let units = if kernel.sharing() == Sharing::All { edges.n_types() } else { edges.count() };
-        let channels = pair_channels(n_kernel, n_productivity);
+        let channels = pair_channels(n_kernel, n_productivity + n_spread);
         let mut layout = Self {
             terms: kernel.terms(),
             sharing: kernel.sharing(),
@@ -80,6 +83,7 @@ impl Layout {
             n_bends: if linear { 0 } else { n_baseline * n_baseline },
             n_kernel,
             n_productivity,
+            n_spread,
             baseline_exposure: units * kernel.terms() * channels.len(),
             channels,
             children: Vec::with_capacity(edges.n_types()),
@@ -120,7 +124,12 @@ impl Layout {
 
     /// The parameters in a column's jet.
     pub fn n_variables(&self) -> usize {
-        self.n_kernel + self.n_productivity
+        self.n_kernel + self.n_productivity + self.n_spread
+    }
+
+    /// Each channel of the weights, as a channel of the productivity and one of the spread.
+    pub fn further_channels(&self) -> Vec<(usize, usize)> {
+        pair_channels(self.n_productivity, self.n_spread)
     }
 
     /// How much earlier the variables after the baseline lie in a stored Gram matrix.
@@ -159,13 +168,14 @@ impl Layout {
     pub fn variable(&self, member: usize, variable: usize) -> (Block, usize) {
         match variable.checked_sub(self.n_kernel) {
             None => (Block::Kernel, member * self.n_kernel + variable),
-            Some(index) => (Block::Productivity, index),
+            Some(index) if index < self.n_productivity => (Block::Productivity, index),
+            Some(index) => (Block::Spread, index - self.n_productivity),
         }
     }
 
     fn order(&self, n_active: usize) -> usize {
         let members = if self.sharing == Sharing::Pair { n_active } else { self.terms };
-        n_active + self.n_baseline + members * self.n_kernel + self.n_productivity
+        n_active + self.n_baseline + members * self.n_kernel + self.n_productivity + self.n_spread
     }
 
     /// The place in `child`'s Gram matrix of one variable of the jet of its `rank`th active

@@ -26,6 +26,7 @@ mod pass;
 mod recursive;
 mod row_cache;
 mod shapes;
+mod space;
 mod tiles;
 mod weights;
 
@@ -41,6 +42,8 @@ pub use pass::{Method, Pass, Point, Request, Wanted};
 use rayon::prelude::*;
 pub use row_cache::{RowCache, Rows};
 pub use shapes::{LinkCache, NodeExposure, ShapeTerm};
+pub use space::{Clustering, clusterings, stand_in_tolerance};
+pub(crate) use space::{Scene, Target};
 
 use crate::FitError;
 

@@ -7,7 +7,7 @@ use hawkery_numeric::{Buffer, Level};
 
 use super::recursive::{self, Recursion};
 use super::weights::Weights;
-use super::{Layout, Past, Statistics, exposure, pairs};
+use super::{Layout, Past, Scene, Statistics, exposure, pairs};
 use crate::data::Batch;
 use crate::{FitError, Monitor, Settings, ensure_memory};
 
@@ -198,7 +198,8 @@ impl<'a> Pass<'a> {
             monitor,
             stopped: AtomicBool::new(false),
         };
-        if pass.request.method == Method::Auto && pass.request.wanted.needs_past() {
+        let may_recur = pass.request.method == Method::Auto && template.spatial().is_none();
+        if may_recur && pass.request.wanted.needs_past() {
             pass.recursion = recursive::choose(&pass);
         }
         Ok(pass)
@@ -242,6 +243,10 @@ impl<'a> Pass<'a> {
             }
         }
         if !self.records() {
+            let weights = match Scene::new(self, batch)? {
+                Some(scene) => weights.times_shares(self, &scene.shares()?),
+                None => weights,
+            };
             statistics.exposure = exposure::run(self, batch, &weights)?;
         }
         Ok(statistics)
@@ -257,7 +262,10 @@ impl<'a> Pass<'a> {
         match (&self.request.wanted, &self.recursion) {
             (Wanted::Exposure, _) => Ok(Statistics::default()),
             (_, Some(recursion)) => recursive::run(self, &**recursion, batch, weights, carried),
-            (_, None) => pairs::run(self, batch, weights),
+            (_, None) => match Scene::new(self, batch)? {
+                Some(scene) => scene.sums(weights),
+                None => pairs::run(self, batch, weights),
+            },
         }
     }
 
@@ -281,6 +289,10 @@ impl<'a> Pass<'a> {
         earlier.join(later, |levels, elapsed| {
             self.recursion.iter().for_each(|recursion| recursion.shift(levels, elapsed));
         })
+    }
+
+    pub(super) fn monitor(&self) -> &dyn Monitor {
+        self.monitor
     }
 
     pub(super) fn records(&self) -> bool {

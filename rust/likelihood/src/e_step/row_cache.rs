@@ -55,7 +55,11 @@ impl<'a> RowCache<'a> {
         let mut statistics = if rows.is_empty() {
             pass.sums(batch, &Weights::new(pass, batch)?, None)?
         } else {
-            self.replay(pass, rows)
+            let mut statistics = self.replay(pass, rows);
+            if let Some(scene) = super::Scene::new(pass, batch)? {
+                scene.restore_densities(&mut statistics)?;
+            }
+            statistics
         };
         pass.check_stop()?;
         statistics.exposure.clone_from(exposure);

@@ -55,6 +55,16 @@ impl Weights {
         Ok(Self { values, length, channels, stretch })
     }
 
+    /// These weights times each event's share of the region, which is a jet in the spread's values.
+    pub fn times_shares(self, pass: &Pass, shares: &[f64]) -> Self {
+        let (pairs, size) = (pass.layout.further_channels(), jet::channels(pass.layout.n_spread));
+        let mut values = Vec::with_capacity(pairs.len() * self.length);
+        for &(weight, share) in &pairs {
+            values.extend((0..self.length).map(|k| self.at(weight, k) * shares[k * size + share]));
+        }
+        Self { values: Some(values), channels: pairs.len(), ..self }
+    }
+
     /// One channel for all events, unless every weight is 1.
     #[inline(always)]
     pub fn channel(&self, channel: usize) -> Option<&[f64]> {

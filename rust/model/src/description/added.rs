@@ -4,6 +4,7 @@
 //! model with any is version 2, which a release that would ignore the part refuses.
 
 use super::{Description, Entries, Part, Value};
+use crate::space::{Background, Spatial, Spread, region_from_part};
 use crate::{Error, Link, Modulation, Template};
 
 /// The entries of a file that version 1 lacks, in the order in which they are written.
@@ -26,6 +27,7 @@ pub(super) fn describe(template: &Template, groups: &super::Groups) -> Entries {
         added.insert("modulation".into(), modulation.describe(groups).into());
     }
     added.extend(template.describe_drivers().map(|part| ("drivers".into(), part.into())));
+    added.extend(template.spatial().map(Spatial::describe).unwrap_or_default());
     added
 }
 
@@ -81,9 +83,26 @@ impl Description {
                         self.added[role].clone(),
                     )?)?
                 }
+                "spread" | "background" | "region" => {}
                 unknown => return Err(super::part::unknown_entry(unknown)),
             }
         }
-        Ok(template)
+        self.with_space(template)
+    }
+
+    fn with_space(&self, mut template: Template) -> Result<Template, Error> {
+        match (self.added_part("spread")?, self.added_part("background")?) {
+            (Some(spread), Some(background)) => {
+                let background = Background::from_part(&background)?;
+                template = template.with_spread(Spread::from_part(&spread)?, background)?;
+            }
+            (None, None) => {}
+            (None, _) => return Err(super::part::lacks("spread")),
+            (_, None) => return Err(super::part::lacks("background")),
+        }
+        match self.added_part("region")? {
+            Some(region) => template.with_region(region_from_part(&region)?),
+            None => Ok(template),
+        }
     }
 }

@@ -33,7 +33,9 @@ impl Description {
             ));
         }
         let stretch = model.kernel().stretch().map(|by| by.describe());
+        let spread = model.spatial().map(|own| own.spread().describe());
         let parts = [
+            ("spread", spread.as_ref()),
             ("productivity", description.productivity.as_ref()),
             ("stretch", stretch.as_ref()),
             ("mark law", description.mark_law.as_ref()),

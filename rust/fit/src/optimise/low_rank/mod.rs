@@ -10,6 +10,7 @@ mod quadratic;
 mod spectrum;
 
 use admm::{Admm, Proposal};
+pub use anderson::Anderson;
 use quadratic::{Quadratic, matrix};
 pub use spectrum::{clipped, nuclear_norm};
 
