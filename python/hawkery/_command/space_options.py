@@ -9,7 +9,7 @@ from .. import space
 from ..errors import ParameterError, ReadError
 
 SPREADS: dict[str, type[space.Spread]] = {"gaussian": space.Gaussian, "power-law": space.PowerLaw}
-_OWNERS = {"sigma": "gaussian", "spread_scale": "power-law", "spread_exponent": "power-law"}
+_OWNERS = {"spread_sigma": "gaussian", "spread_scale": "power-law", "spread_exponent": "power-law"}
 _SCALING = ("spread_growth", "spread_reference", "spread_mark")
 _SMOOTHING = ("neighbours", "min_bandwidth")
 _BACKGROUND = ("background", "raster", "raster_box", *_SMOOTHING)
