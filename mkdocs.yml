@@ -84,6 +84,7 @@ nav:
       - checking.md
       - plots.md
       - simulation.md
+      - prediction.md
       - live.md
       - scaling.md
       - cluster.md

@@ -1,6 +1,7 @@
 """The core's table of what a model can do is what happens, and what the manual says."""
 
 import contextlib
+import functools
 import re
 from pathlib import Path
 
@@ -35,6 +36,12 @@ EXAMPLES = {
         "mark_law": None,
     },
     "a stretch whose mark has no law": {"kernel": STRETCHED, "mark_law": None},
+    "a link": {"link": "relu"},
+    "a modulation": {"modulation": hk.LastEvent([0.5], [0.5, 1.0])},
+    "a driver": {"drivers": [1], "baseline": [1.0, 0.0]},
+    "a productivity for each type of parent": {
+        "productivity": productivity.Power([0.5], mark="size", per="parent")
+    },
     "a nuclear norm": {"penalty": hk.Penalty(nuclear=0.1)},
 }
 # Parts that cannot be had without another.
@@ -110,6 +117,7 @@ OPERATIONS = {
     "fitting on a cluster": distribute,
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
+    "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],
     "finding parents": lambda parts, _: model(parts).parents(EVENTS).background,
     "priors on single values": lambda parts, _: (
         hk.fit(EVENTS, **parts | {"penalty": hk.Priors(branching=hk.priors.Gamma(2, 1))}).objective
@@ -142,7 +150,13 @@ def test_every_part_and_operation_is_tried():
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 @pytest.mark.parametrize("part", EXAMPLES)
-def test_an_operation_works_unless_the_table_rules_it_out(part, operation, request):
+def test_an_operation_works_unless_the_table_rules_it_out(part, operation, request, monkeypatch):
+    if part == "a driver":  # It needs a second type, and to be told its future.
+        two = hk.Model(branching=0.3, **PLAIN | {"baseline": [0.5, 0.5]}).simulate(60.0, seed=1)
+        monkeypatch.setitem(globals(), "EVENTS", two)
+        for name in ("simulate", "forecast"):
+            told = functools.partialmethod(getattr(hk.Model, name), drivers={})
+            monkeypatch.setattr(hk.Model, name, told)
     parts, refused = PLAIN | EXAMPLES[part], ruled_out(part)
     if operation not in refused:
         found = OPERATIONS[operation](parts, request.getfixturevalue)

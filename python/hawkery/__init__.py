@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ._modulation import LastEvent, Softplus, States
     from ._reading import read
     from ._scoring.parents import Parents
+    from ._scoring.prediction import Prediction
     from ._scoring.residuals import Residuals
     from ._simulating.forecasting import Forecast
     from ._spec.solver import Solver
@@ -92,6 +93,7 @@ __all__ = [
     "Piecewise",
     "Posterior",
     "PowerLaw",
+    "Prediction",
     "Priors",
     "Product",
     "ReadError",
@@ -132,6 +134,7 @@ _HOMES = {
     "_checking.check": ("Check",),
     "_checking.gain": ("Gain",),
     "_scoring.parents": ("Parents",),
+    "_scoring.prediction": ("Prediction",),
     "_scoring.residuals": ("Residuals",),
     "_fitting.comparison": ("compare",),
     "errors": (

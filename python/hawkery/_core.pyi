@@ -42,12 +42,6 @@ __all__ = [
     "Tracker",
     "Worker",
     "background_density",
-    "described_region",
-    "event_rates",
-    "intensity_at",
-    "smoothed_background",
-    "stand_in_tolerance",
-    "with_space",
     "baseline_rates",
     "basis_family",
     "code_cells",
@@ -55,13 +49,16 @@ __all__ = [
     "cut_store",
     "described_baseline",
     "described_law",
+    "described_region",
     "empirical_law",
+    "event_rates",
     "find_open_record",
     "fit",
     "fit_each",
     "function_baseline",
     "generations",
     "independent_law",
+    "intensity_at",
     "law_estimate",
     "law_exceedance",
     "law_log_likelihood",
@@ -74,9 +71,12 @@ __all__ = [
     "parse_unix",
     "require",
     "simulate",
+    "smoothed_background",
+    "stand_in_tolerance",
     "stretched_kernel",
     "tabulated_family",
     "unobserved_bins",
+    "with_space",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -352,6 +352,7 @@ def simulate(
     max_events: int | None,
     seed: int,
     threads: int | None,
+    drivers: Events | None = None,
 ) -> tuple[Events, _Integers, float, float]: ...
 def generations(parents: _Integers) -> _Integers: ...
 
@@ -370,6 +371,7 @@ class Forecast:
         seed: int,
         threads: int | None,
         weights: _Floats | None = None,
+        drivers: Events | None = None,
     ) -> Forecast: ...
     @property
     def max_events(self) -> int: ...
@@ -394,6 +396,7 @@ class Totals:
         max_events: int | None,
         seed: int,
         threads: int | None,
+        drivers: Events | None = None,
     ) -> Totals: ...
     def figures(self, chances: Sequence[float]) -> _Floats: ...
     def counts(self, sequences: Sequence[int]) -> tuple[_Integers, int]: ...
@@ -483,6 +486,8 @@ class Tracker:
     def update(self, events: _Arrivals) -> tuple[_Floats, _Floats, _Floats]: ...
     def remember(self, history: _Arrivals, start: float) -> None: ...
     def advance(self, time: float) -> None: ...
+    def set_state(self, rank: int, code: int) -> None: ...
+    def wait(self) -> float: ...
     def intensity(self, times: _Floats) -> _Floats: ...
     def forecast(
         self,
@@ -494,6 +499,7 @@ class Tracker:
         max_events: int | None,
         seed: int,
         threads: int | None,
+        drivers: Events | None = None,
     ) -> Forecast: ...
     def save(self) -> bytes: ...
     def restore(self, state: bytes) -> None: ...
@@ -689,3 +695,9 @@ class StoreCursor:
     def scored(
         self, model: Model
     ) -> tuple[Events, int, tuple[_Floats, _Floats, _Floats, _Floats]] | None: ...
+
+def predict_next(model: Model, events: Events) -> tuple[_Floats, _Floats]: ...
+def excitation(model: Model, events: Events, child: int | None) -> _Floats: ...
+def find_dip(
+    model: Model, events: Events, step: float
+) -> tuple[int, int, float, float, float] | None: ...

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.stats import kstest
 
 import hawkery as hk
 from hawkery._command import main
@@ -97,3 +98,65 @@ def test_the_command_takes_drivers(tmp_path, capsys):
     flags = ["--time", "time", "--type", "type", "--driver", "news", "--json"]
     assert main(["fit", str(tmp_path / "events.csv"), *flags]) == 0
     assert json.loads(capsys.readouterr().out)["model"]["drivers"]["codes"] == [1]
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "thinning"}, {"link": hk.Softplus(0.3)}])
+def test_simulations_follow_the_given_events(options):
+    model = driven(link=options.get("link"))
+    news = np.arange(0.0, 3000.0, 4.0)
+    events = model.simulate(
+        2998.0, drivers={"news": news}, seed=1, method=options.get("method", "auto")
+    )
+    np.testing.assert_array_equal(events.times[events.types == 1], news)
+    seen = model.tracker(start=0.0).update(events)
+    assert np.isnan(seen.intensity).tolist() == (events.types == 1).tolist()
+    assert kstest(np.diff(np.cumsum(seen.gap)[events.types != 1]), "expon").pvalue > 0.002
+    if model.link is None:
+        assert seen.surprise.sum() == pytest.approx(
+            -model.log_likelihood_terms(events).events.sum()
+        )
+        caused = events.types[events.parents[events.parents >= 0]] == 1
+        assert caused.sum() == pytest.approx(750 * 0.7 * 2.2, rel=0.1)
+
+
+def test_forecasts_ask_for_the_drivers_and_use_them():
+    model, history = driven(), hk.Events([], [], start=0.0, end=10.0, type_names=NAMES)
+    for ask in (
+        lambda: model.forecast(history, 2.0),
+        lambda: model.simulate(5.0),
+        lambda: model.tracker(history).forecast(1.0),
+    ):
+        with pytest.raises(hk.ParameterError, match="needs their events that are to come"):
+            ask()
+    with pytest.raises(hk.DataError, match="window of drivers ends at"):
+        model.forecast(EVENTS, 2.0, drivers=EVENTS)
+    assert model.forecast(history, 2.0, drivers={}).p_none == pytest.approx(np.exp(-1.4))
+    for source in (
+        lambda **k: model.forecast(history, 2.0, **k),
+        lambda **k: model.tracker(history).forecast(2.0, **k),
+    ):
+        forecast = source(drivers=[3.0, 11.0, 50.0], n_paths=20_000, seed=1)
+        assert forecast.p_none == pytest.approx(np.exp(-1.4 - 0.7 * 2.2 * -np.expm1(-2)))
+        assert np.mean(forecast.counts.sum(axis=1) == 0) == pytest.approx(
+            forecast.p_none, abs=0.006
+        )
+        assert forecast.mean[1] == 0
+    table = model.forecast_each(history, 2.0, drivers=[11.0], backend="pandas")
+    assert table["p_none"][0] == pytest.approx(forecast.p_none)
+
+
+def test_checks_keep_the_drivers_as_they_were():
+    fit = hk.fit(EVENTS, drivers="news")
+    check = fit.check(n_samples=39)
+    assert check.n_samples == 39 and not check.rejected
+    errors = fit.bootstrap(30).standard_errors["branching"]
+    assert errors[0, 1] == pytest.approx(fit.standard_errors["branching"][0, 1], rel=0.4)
+
+
+def test_the_command_asks_for_a_file_of_them(tmp_path, capsys):
+    driven().save(tmp_path / "model.json")
+    (tmp_path / "news.csv").write_text("time,type\n1.5,news\n7.25,news\n")
+    command = ["simulate", str(tmp_path / "model.json"), "--end", "5"]
+    assert main(command) != 0 and "--drivers FILE" in capsys.readouterr().err
+    assert main([*command, "--drivers", str(tmp_path / "news.csv")]) == 0
+    assert capsys.readouterr().out.count("news") == 1

@@ -28,6 +28,7 @@ from .._scoring.statistics import (
 )
 from .._simulating.simulation import check_count
 from .._spec.preparing import loaded_for, prepared_for
+from .._spec.solver import Solver
 from .._tables.html import fragment
 from .._tables.summary import Summary
 from ..errors import DataError, HawkeryError, ParameterError
@@ -231,7 +232,11 @@ def sample_count(n_samples: Any, n_events: int) -> int:
 def _refuse_impossible(model: Model, events: Events) -> None:
     """Residuals cannot see an event that the model rules out, so no verdict may pass over one."""
     aligned = loaded_for(model, events)
-    shares = _core.Checker(model._core, aligned._core).background()
+    if model._is_additive():
+        shares = _core.Checker(model._core, aligned._core).background()
+    else:
+        terms = _core.Evaluator(model._core, aligned._core, Solver()._to_core()).event_terms()[0]
+        shares = np.where(terms == -np.inf, np.nan, 1.0)
     if len(impossible := np.flatnonzero(np.isnan(shares) & explained(model, aligned))):
         raise DataError(impossible_event(events, int(impossible[0])))
 

@@ -84,6 +84,7 @@ class Replicas:
         drawn = self.model.simulate(
             InFrame(events._core.ends),
             history=self._history,
+            drivers=events if self.model.drivers else None,
             seed=seed,
             max_events=20 * len(events.times) + 10_000,
         )
@@ -94,7 +95,11 @@ class Replicas:
             times = anchors + np.floor((drawn.times - anchors) / self.step) * self.step
             # A time on the first tick must equal it exactly, to tie with what is given there.
             times = np.where(times < earliest + 1e-3 * self.step, earliest, times)
-            times = np.where(drawn.scored, np.minimum(times, drawn.times), drawn.times)
+            times = np.where(
+                drawn.scored & ~self.model._is_driver(drawn.types),
+                np.minimum(times, drawn.times),
+                drawn.times,
+            )
             state |= {"times": times, "ties": self.ties, "resolution": self.step, "seed": seed}
         return events._derive(_core.Events.build(**state))
 

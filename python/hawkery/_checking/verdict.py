@@ -9,6 +9,7 @@ from .._baselines import Covariates, Periodic, Piecewise, Product
 from .._events.remarks import can_merge, count
 from .._kernels import Basis, Exponential, Gamma, Kernel, LogNormal, PowerLaw, SumExponential
 from .._parts.parts import Constant
+from .._scoring.inhibition import signs_of_inhibition
 from .._tables.summary import Summary, Table
 from .._time.clock import NANOSECONDS
 from .check import LEVEL
@@ -69,6 +70,8 @@ def _finding(check: "Check", name: str) -> str:
         return f"the gaps of type {_worst_type(check)} are furthest off"
     if name == "independence":
         return "neighbouring gaps are correlated"
+    if not check._model._is_additive():
+        return f"the rate departs from the model's {DRIFTS[name][0]}"
     return f"the background rate departs from the baseline {DRIFTS[name][0]}"
 
 
@@ -141,11 +144,15 @@ def _kernel_step(check: "Check", failed: list[str]) -> str:
     kernel = check._model.kernel
     if check._kernel_advice:
         return check._kernel_advice
-    if "gaps" in failed and _short_gaps(check) < -0.25 * check.residuals.ks.statistic:
+    if (
+        "gaps" in failed
+        and check._model.link is None
+        and _short_gaps(check) < -0.25 * check.residuals.ks.statistic
+    ):
         return (
             "Events follow each other at once less often than the model expects. Try a kernel that "
             f"rises before it falls: {_others(kernel, Gamma, LogNormal, Basis)}. If events "
-            "suppress each other, no Hawkes process here will fit."
+            'suppress each other, that is inhibition: give link="relu".'
         )
     if failed == ["worst_type"] and kernel.per != "pair":
         wider = 'per="child" or ' * (kernel.per == "all")
@@ -172,6 +179,8 @@ def next_steps(check: "Check") -> tuple[str, ...]:
         steps.append(_ties_step(check))
     if failed:
         steps += check._window_cautions
+        has_remedy = check._kernel_advice is None
+        steps += signs_of_inhibition(check._model, check._events, has_remedy=has_remedy)
         expected, seen = float(check.residuals.expected.sum()), len(check.residuals)
         if not check._is_fitted and abs(seen - expected) > 3 * math.sqrt(expected):
             steps.append(

@@ -26,6 +26,7 @@ SUBCOMMANDS = [
     "etas",
     "simulate",
     "forecast",
+    "predict",
     "backtest",
     "store",
 ]

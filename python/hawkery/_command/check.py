@@ -30,6 +30,8 @@ _RESPELLINGS = {
     r"(?:hawkery\.)?PowerLaw\(\)": "--kernel power-law",
     r"(?:hawkery\.)?LogNormal\(\)": "--kernel log-normal",
     r"(?:hawkery\.)?Gamma\(\)": "--kernel gamma",
+    r'link="relu"': "--link relu",
+    r"modulation=hawkery\.LastEvent\(\)": "--modulation last-event",
     r"Basis\(\.\.\.\)": "--kernel basis",
     r'per="(\w+)"': r"--per \1",
     r"with hawkery\.compare": "by their AIC",

@@ -8,7 +8,7 @@ from .._model.model import load
 from .._simulating.forecast_summary import over_time, over_time_data, summary, summary_data
 from .._simulating.simulation import check_count, pick_seed
 from ..errors import ParameterError
-from .model_events import after_store, read_for_model
+from .model_events import add_given_arguments, after_store, given_options, read_for_model
 from .output import check_output, print_json
 from .reading_options import add_reading_arguments
 
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--paths", metavar="PATH", help="write the sample paths as CSV")
+    add_given_arguments(parser)
     add_reading_arguments(parser)
 
 
@@ -62,6 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         seed=seed,
         max_events=arguments.max_events,
         threads=arguments.threads,
+        **given_options(arguments, model),
     )
     if steps and forecast.end == np.inf:
         raise ParameterError("--steps cannot divide an infinite horizon; give a finite one")

@@ -1,16 +1,19 @@
 """The events that a saved model is to continue, or to be checked on."""
 
 import argparse
+import csv
 from dataclasses import replace
+from typing import Any
 
 from .._events.events import Events
 from .._events.labels import listing
 from .._events.windows import read_bound
 from .._model.model import Model
 from .._parts.marking import acting_marks
+from .._reading import read
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 from ..etas._threshold import as_modelled
 from .output import tell, with_flags
 from .reading_options import is_store, read_events
@@ -58,3 +61,36 @@ def after_store(events: Events, end: str | None, model: Model) -> tuple[Events, 
     tell("note", f"The store is taken to hold every event up to {events._clock.show(time)}.")
     converted = events._in_clock(model._clock, keep_origin=True)
     return converted, time * events._clock.conversion(converted._clock)[0]
+
+
+def add_given_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for what a model does not explain, and so must be told of the future."""
+    add = parser.add_argument_group("what is given", "For a model that needs it.").add_argument
+    add(
+        "--drivers",
+        metavar="FILE",
+        help="a CSV file of the drivers' events to come, with the columns time and type, and any "
+        "marks and sequence; or 'none'",
+    )
+    add("--hold-state", action="append", metavar="VALUE", help="the observed state throughout")
+
+
+def given_options(arguments: argparse.Namespace, model: Model) -> dict[str, Any]:
+    """The arguments ``drivers`` and ``states`` that those flags stand for."""
+    options: dict[str, Any] = {"states": arguments.hold_state, "drivers": None}
+    if arguments.drivers is None and model.drivers:
+        raise ParameterError(
+            f"the model does not explain its drivers, {listing(model.drivers)}, so it needs their "
+            "events that are to come; give --drivers FILE, or --drivers none"
+        )
+    if arguments.drivers == "none":
+        options["drivers"] = {}
+    elif arguments.drivers is not None:
+        with open(arguments.drivers, encoding="utf-8-sig", errors="replace") as file:
+            names = next(csv.reader(file), [])
+        law = model.mark_law
+        columns: dict[str, Any] = {k: k for k in ("type", "sequence") if k in names}
+        columns["mark"] = [name for name in (law.columns if law else ()) if name in names] or None
+        zone = None if model.timezone == "UTC" else model.timezone
+        options["drivers"] = read(arguments.drivers, time="time", timezone=zone, **columns)
+    return options

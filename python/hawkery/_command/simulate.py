@@ -9,7 +9,7 @@ from .._events.events import Events
 from .._model.model import Model, load
 from .._simulating.simulation import pick_seed
 from ..errors import ParameterError
-from .model_events import after_store, read_for_model
+from .model_events import add_given_arguments, after_store, given_options, read_for_model
 from .output import check_output, tell
 from .reading_options import add_reading_arguments, is_store, reading_options
 
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-events", type=float, metavar="N", help="the total past which the run fails")
     add("--threads", type=int, metavar="N", help="the most threads to use")
     add("--output", metavar="PATH", help="write here, and not to standard output")
+    add_given_arguments(parser)
     add_reading_arguments(parser, as_history=True)
 
 
@@ -81,6 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
         method=arguments.method,
         max_events=arguments.max_events,
         threads=arguments.threads,
+        **given_options(arguments, model),
     )
     if history is None and model._core.has_zero_baseline:
         tell("warning", "The model has no baseline, so nothing starts a cascade; give --history.")

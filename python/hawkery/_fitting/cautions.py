@@ -28,9 +28,13 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
         search.insert(0, _unconverged(fit))
     search += _unconfirmed(fit)
     choice = fit._penalty._cautions() if fit._penalty else []
+    unstable = _instability(fit.model)
+    # Only a fit that has gone wrong waits for this search; `cautions` makes it for the rest.
+    cause = fit._inhibition if search or unstable else []
     return [
+        *((message, DataWarning) for message in cause),
         *((message, ConvergenceWarning) for message in search),
-        *((message, StabilityWarning) for message in _instability(fit.model)),
+        *((message, StabilityWarning) for message in unstable),
         *((message, DataWarning) for message in (*window, *choice)),
     ]
 

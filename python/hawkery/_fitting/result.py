@@ -18,6 +18,7 @@ from .._model.model import Model
 from .._parts.context import FitContext
 from .._parts.layout import Floats, frozen
 from .._parts.parts import Immutable
+from .._scoring.inhibition import signs_of_inhibition
 from .._spec.blueprint import SOURCES, Blueprint
 from .._spec.solver import Solver
 from .._storing.store import Store
@@ -199,7 +200,7 @@ class Fit(Immutable):
     @property
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
-        warned = (message for message, _ in self._warnings)
+        warned = dict.fromkeys([*self._inhibition, *(message for message, _ in self._warnings)])
         return (
             *warned,
             *cautions.weak_maximum(self),
@@ -379,6 +380,10 @@ class Fit(Immutable):
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
         return cautions.warnings(self)
+
+    @cached_property
+    def _inhibition(self) -> list[str]:
+        return signs_of_inhibition(self.model, self.events, has_remedy=not self._kernel_advice)
 
     def _no_inference(self) -> str | None:
         """Why AIC, BIC and standard errors have no meaning, if they have none."""

@@ -211,6 +211,8 @@ def _notes(fit: "Fit", errors: bool) -> list[str]:
         notes.append(f"Types with no events: {listing((model.type_names[k] for k in empty), 6)}.")
     if not model._blueprint.branching.any() and np.isnan(fit._given["kernel"]).any():
         notes.append("There is no excitation, so the kernel's estimates mean nothing.")
+    if model._is_additive():
+        notes.append("This model excludes inhibition: no event can make another less likely.")
     if reason := fit._no_inference():
         notes.append(f"There is no AIC, BIC or standard error, since {reason}.")
     elif not errors:

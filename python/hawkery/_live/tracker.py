@@ -9,14 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._baselines.base import Varying
 from .._events.events import Events
-from .._events.labels import are_positions, as_label, listing
+from .._events.labels import are_positions, as_label, listing, positions
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._parts.marking import UNNAMED, acting_marks
+from .._scoring.prediction import LONGEST_WAIT, Prediction
 from .._simulating.forecasting import Forecast, length_until
+from .._simulating.given import driver_events, observed, require_states, with_states
 from .._simulating.simulation import check_count, optional_count, pick_seed
-from .._spec.baseline_alignment import align_baseline, extend_baseline
+from .._spec.baseline_alignment import (
+    align_baseline,
+    extend_baseline,
+    for_simulation,
+    known_sequences,
+    tabulated_until,
+)
 from .._spec.horizon import with_longest_delay
 from .._time.clock import Clock
 from ..errors import DataError, HawkeryError, LateEventError, ParameterError
@@ -39,7 +48,7 @@ class Observation:
 
     Attributes:
         surprise: ``gap - log(intensity)``, which is minus the event's term in the log-likelihood.
-        intensity: That of the event's type, just before it. NaN for a root.
+        intensity: That of the event's type, just before it. NaN for a root or a driver.
         gap: The number of events, of any type, expected since the one before. If the model is
             right, gaps are independent and exponential with mean 1.
     """
@@ -64,6 +73,7 @@ class Tracker(Stream):
 
     __module__ = "hawkery"
     _core: "CoreTracker"
+    _has_set_state = False
 
     def __init__(
         self, model: Model, history: Events | None, *, start: Any = None, sequence: Any = None
@@ -76,9 +86,10 @@ class Tracker(Stream):
             index = history._sequence_index(sequence)
             history = history._select([index]) if history.n_sequences > 1 else history
             sequence = history.sequence_names[0]
-        known = model._blueprint.baseline._sequences or (0,)
+        known = known_sequences(model) or (0,)
         if sequence is None and len(known) > 1:
-            raise DataError(f"give sequence, as the baseline has several: {listing(known)}")
+            part = "baseline" if model._blueprint.baseline._sequences else "modulation"
+            raise DataError(f"give sequence, as the {part} has several: {listing(known)}")
         self._model, self._sequence = model, known[0] if sequence is None else as_label(sequence)
         self._lock = threading.RLock()
         with self._atomic():
@@ -140,6 +151,51 @@ class Tracker(Stream):
             self._settle(time)
             self._advance(self._read_time(time, "time"))
 
+    def set_state(self, *values: Any, at: Any = None) -> None:
+        """Take the observed state of a modulation, which holds until it is set again.
+
+        Until the first call, the path in the model applies.
+
+        Args:
+            values: The state, or one for each `States` in the modulation. None leaves one as it is.
+            at: The time of the change, to which the tracker moves on. By default it is `time`.
+        """
+        factors = observed(self._model)
+        if len(values) != len(factors):
+            raise ParameterError(
+                f"the model has {len(factors)} observed state(s), but {len(values)} are given; "
+                "give one value for each States in its modulation"
+            )
+        codes = [
+            None if value is None else positions([as_label(value)], own.labels, "state")[0]
+            for value, own in zip(values, factors, strict=True)
+        ]
+        with self._atomic():
+            if at is not None:
+                self.advance(at)
+            self._now()
+            for rank, code in enumerate(codes):
+                if code is not None:
+                    self._core.set_state(rank, code)
+                    self._has_set_state = True
+
+    def predict_next(self, at: Any = None) -> Prediction:
+        """The expected wait from `time` to the next event, and the chance of each type.
+
+        The chances are those of an event that comes at once, or else at the time or times `at`.
+        """
+        with self._atomic():
+            now = self._now()
+            self._ready(now, now)
+            wait = self._core.wait()
+            if wait < math.inf:
+                longer = tabulated_until(self._endless, now, now + LONGEST_WAIT * wait)
+                wait = wait if longer is self._endless else self._core.under(longer._core).wait()
+            rates = self.intensity(at)
+        with np.errstate(invalid="ignore"):
+            shares = rates / rates.sum(axis=-1, keepdims=True)
+        return Prediction(wait=wait, probabilities=shares, type_names=self._model.type_names)
+
     def intensity(self, at: Any = None) -> Floats:
         """The intensity of each type just after `time`, with the latest events counted.
 
@@ -166,6 +222,8 @@ class Tracker(Stream):
         seed: "int | np.random.Generator | None" = None,
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> Forecast:
         """What comes in the time `horizon` after `time`. See `Model.forecast`."""
         with self._lock:
@@ -181,6 +239,8 @@ class Tracker(Stream):
             "max_events": optional_count(max_events, "max_events"),
             "threads": optional_count(threads, "threads"),
         }
+        if drivers is not None or states is not None:
+            settings |= {"drivers": drivers, "states": states}
         return _forecast(state, length_until(horizon, clock, begins), settings)
 
     def __repr__(self) -> str:
@@ -200,6 +260,7 @@ class Tracker(Stream):
                 "clock": self._frame.clock.to_data(),
                 "core": core.save(),
                 "closed": self._closed,
+                "has_set_state": self._has_set_state,
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -210,6 +271,7 @@ class Tracker(Stream):
         self._begin(Clock.from_data(state["clock"]))
         self._core.restore(state["core"])
         self._closed = state.get("closed")
+        self._has_set_state = state.get("has_set_state", False)
 
     def _observe(self, time: Any, label: Any, marks: Any) -> Observation | None:
         """Take one event of a common kind without making arrays. None leaves it to the batches."""
@@ -263,9 +325,16 @@ class Tracker(Stream):
         longest = _ENDLESS * float(np.max(model.kernel.scale)) if kernel._extends else 0.0
         self._endless = with_longest_delay(self._aligned, longest)
         self._single_times: SingleTimes | None = SingleTimes(clock)
-        if (baseline := self._endless._blueprint.baseline)._is_checked_at_each_use():
+        blueprint = self._endless._blueprint
+        modulation = blueprint.modulation
+        shapes = [blueprint.baseline, *(modulation._factors if modulation else ())]
+        if any(isinstance(own, Varying) and own._is_checked_at_each_use() for own in shapes):
             # Only the batches tabulate a function, or warn of a bin that the fit never saw.
-            blueprint = replace(self._endless._blueprint, baseline=baseline._untabulated())
+            modulation = modulation and modulation._each(
+                lambda own: own._untabulated() if isinstance(own, Varying) else own
+            )
+            baseline = blueprint.baseline._untabulated()
+            blueprint = replace(blueprint, baseline=baseline, modulation=modulation)
             self._endless, self._single_times = Model._wrap(blueprint), None
         self._untabulated = self._endless
         self._core = _core.Tracker(self._endless._core)
@@ -297,7 +366,13 @@ def _forecast(state: dict[str, Any], horizon: float, settings: dict[str, Any]) -
     """The forecast from a tracker's state, which is all that it needs to be pickled."""
     tracker = object.__new__(Tracker)
     tracker.__setstate__(state)
-    start, model = settings["start"], tracker._aligned
+    options, clock, name = dict(settings), tracker._frame.clock, [tracker._sequence]
+    start, model, states = settings["start"], tracker._aligned, options.pop("states", None)
+    if states is None:
+        require_states(model, {0: start + horizon}, is_stale=tracker._has_set_state)
+    else:
+        model = for_simulation(with_states(model, states), name, 1)[0]
+    options["drivers"] = driver_events(model, options.get("drivers"), clock, name, start)
     model = extend_baseline(with_longest_delay(model, horizon), start, start + horizon)
     forecast = object.__new__(Forecast)
     vars(forecast).update(
@@ -306,7 +381,7 @@ def _forecast(state: dict[str, Any], horizon: float, settings: dict[str, Any]) -
         _start=start,
         _horizon=horizon,
         _n_paths=settings["n_paths"],
-        _core=tracker._core.forecast(model._core, horizon, **settings),
+        _core=tracker._core.forecast(model._core, horizon, **options),
         _remake=partial(_forecast, state, horizon, settings),
     )
     return forecast

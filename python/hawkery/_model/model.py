@@ -13,8 +13,9 @@ from .._events.labels import check_names, listing
 from .._files import write_text
 from .._parts.layout import Floats
 from .._parts.parts import brief
-from .._scoring import in_space, likelihood
+from .._scoring import in_space, likelihood, prediction
 from .._scoring.parents import Parents
+from .._scoring.prediction import Prediction
 from .._scoring.residuals import Residuals
 from .._simulating.each import forecast_columns
 from .._simulating.forecasting import Forecast
@@ -122,8 +123,12 @@ class Model(Process):
         method: Literal["auto", "cluster", "thinning", "inversion"] = "auto",
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> Events:
         """Draw sorted events, with their `parents`, `generations` and `delays`.
+
+        Under a link or a modulation no event has a parent, and those three are None.
 
         Args:
             end: A time or a date, one for each sequence, or a length such as ``"7d"``.
@@ -139,6 +144,10 @@ class Model(Process):
             max_events: The total past which `errors.TooManyEventsError` is raised. By default
                 it is 200 million if the spectral radius is below 1, and otherwise 10 million.
             threads: The most threads to use.
+            drivers: The events of the model's drivers that are to come: times by label, or
+                `Events`, whose other types are ignored. A model with drivers needs them.
+            states: The path of the modulation's observed state, as `States`, or one value to
+                hold; a list if it has several. By default it is the model's own.
         """
         return simulate(
             self,
@@ -153,6 +162,8 @@ class Model(Process):
             method=method,
             max_events=max_events,
             threads=threads,
+            drivers=drivers,
+            states=states,
         )
 
     def forecast(
@@ -166,6 +177,8 @@ class Model(Process):
         seed: "int | np.random.Generator | None" = None,
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> Forecast:
         """What comes in the time `horizon` after the end of the window of `events`.
 
@@ -182,6 +195,10 @@ class Model(Process):
             max_events: The count at which a path stops; it is kept, and counted in `n_capped`.
                 By default the paths share 50 million, or 10 million if the model is explosive.
             threads: The most threads to use.
+            drivers: The events of the model's drivers that are to come: times by label, or
+                `Events`, whose other types are ignored. A model with drivers needs them.
+            states: The path of the modulation's observed state, as `States`, or one value to
+                hold; a list if it has several. It is needed beyond the model's own path.
         """
         return Forecast(
             self,
@@ -193,6 +210,8 @@ class Model(Process):
             seed=seed,
             max_events=max_events,
             threads=threads,
+            drivers=drivers,
+            states=states,
         )
 
     def forecast_each(
@@ -205,6 +224,8 @@ class Model(Process):
         seed: "int | np.random.Generator | None" = None,
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
         backend: Literal["pandas", "polars", "pyarrow"] | None = None,
     ) -> Any:
         """A data frame of the size that each sequence will have, `horizon` after its own end.
@@ -219,6 +240,7 @@ class Model(Process):
         event; ``exact``, which is true if no figure is from paths; and ``n_capped``.
         """
         settings = {"n_paths": n_paths, "seed": seed, "max_events": max_events, "threads": threads}
+        settings |= {"drivers": drivers, "states": states}
         return make_frame(forecast_columns([self], events, horizon, level, **settings), backend)
 
     def tracker(
@@ -285,6 +307,23 @@ class Model(Process):
     ) -> Floats:
         """The integral of `intensity` from the window's start to each time."""
         return likelihood.at_times("compensator", self, events, at, sequence, solver)
+
+    def predict_next(self, events: Events) -> Prediction:
+        """For each event, from those before it: the expected wait, and the chance of each type."""
+        return prediction.predict_next(self, events)
+
+    def excitation(self, events: Events, *, child: Any = None) -> Floats:
+        """Features of the past at each event, indexed [event, parent, term].
+
+        Each is the sum of productivity times one term's density over the earlier events of one
+        type. It does not depend on the event's own type, so it can serve to predict that. Times
+        ``amplitudes[i]``, the entries of an event add up to the excitation of type ``i``.
+
+        Args:
+            events: Each one, history included, gets a row.
+            child: The type whose kernels are meant, if they differ by child or pair.
+        """
+        return prediction.excitation(self, events, child)
 
     def residuals(self, events: Events) -> Residuals:
         """The gaps between events of each type, rescaled by its compensator, with their tests."""

@@ -18,6 +18,7 @@ from .._spec.process import Process
 from .._tables.frames import label_array
 from ..errors import DataError, ParameterError
 from .explosion import warn_of_capping, warn_of_explosion
+from .given import driver_events, require_states, with_states
 from .simulation import check_count, doubt_unit, optional_count, pick_seed, shared_clock
 
 
@@ -41,8 +42,11 @@ class EachForecast:
         seed: Any = None,
         max_events: Any = None,
         threads: Any = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> None:
         check_events(events)
+        models = [with_states(model, states) for model in models]
         doubt_unit(models[0], events, horizon=horizon)
         self.events = loaded_for(models[0], events)
         length = shared_clock(models[0], self.events).duration(horizon, "horizon")
@@ -62,6 +66,9 @@ class EachForecast:
             return with_longest_delay(extend_baseline(model, ends, ends + length), longest)
 
         self.models = [ready(model) for model in models]
+        if states is None:
+            require_states(self.models[0], dict(enumerate(ends + length)))
+        clock, names = shared_clock(models[0], self.events), self.events.sequence_names
         self.n_paths = check_count(n_paths, "n_paths")
         self.limit = optional_count(max_events, "max_events")
         self.core = _core.Totals(
@@ -72,6 +79,7 @@ class EachForecast:
             max_events=self.limit,
             seed=pick_seed(seed),
             threads=optional_count(threads, "threads"),
+            drivers=driver_events(models[0], drivers, clock, names, float(ends.min())),
         )
         warn_of_explosion(self.models, self.limit)
 

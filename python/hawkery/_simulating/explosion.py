@@ -8,8 +8,8 @@ from ..errors import HawkeryWarning, StabilityWarning, warn
 
 
 def n_explosive(models: Sequence[Process]) -> int:
-    """The number with a spectral radius of 1 or more."""
-    return sum(model.spectral_radius >= 1 for model in models)
+    """The number with a spectral radius of 1 or more, where that is more than an upper bound."""
+    return sum(model._is_additive() and model.spectral_radius >= 1 for model in models)
 
 
 def warn_of_explosion(models: Sequence[Process], limit: int | None) -> None:

@@ -24,6 +24,7 @@ from .._time.clock import Clock
 from .._time.durations import is_duration
 from ..errors import ParameterError
 from .explosion import warn_of_capping, warn_of_explosion
+from .given import driver_events, require_states, with_states
 from .simulation import (
     check_count,
     doubt_unit,
@@ -101,8 +102,11 @@ class Forecast(Immutable):
         max_events: int | None = None,
         threads: int | None = None,
         draws: Sequence[Process] | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> None:
-        draws = check_draws(model, draws)
+        draws = tuple(with_states(draw, states) for draw in check_draws(model, draws))
+        model = with_states(model, states)
         given_model, model = model, prepared_for(model, events, scored=False)
         events = events._for_fit()
         doubt_unit(model, events, start=start)
@@ -122,6 +126,10 @@ class Forecast(Immutable):
             "threads": optional_count(threads, "threads"),
         }
         self._n_paths: int = settings["n_paths"]
+        if states is None:
+            require_states(model, {index: self.end})
+        name = [aligned.sequence_names[index]]
+        coming = driver_events(model, drivers, self._clock, name, self._start)
 
         def ready(draw: Process) -> Process:
             draw = extend_baseline(prepared_for(draw, aligned, scored=False), self.start, self.end)
@@ -130,12 +138,20 @@ class Forecast(Immutable):
         def core_of(model: Process) -> _core.Forecast:
             history, weights = aligned._recent(model, index, self.end)
             return _core.Forecast(
-                model._core, history, self._horizon, sequence=index, weights=weights, **settings
+                model._core,
+                history,
+                self._horizon,
+                sequence=index,
+                weights=weights,
+                drivers=coming,
+                **settings,
             )
 
         self._draws = tuple(map(ready, draws))
         self._core = _core.Forecast.mixture([core_of(each) for each in self._draws or (model,)])
         more: dict[str, Any] = {"draws": draws} if draws else {}
+        if drivers is not None or states is not None:
+            more |= {"drivers": drivers, "states": states}
         self._remake = partial(
             type(self), given_model, aligned, horizon, sequence=sequence, **settings, **more
         )

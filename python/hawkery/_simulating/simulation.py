@@ -15,13 +15,14 @@ from .._events.events import Events
 from .._events.labels import Label
 from .._events.windows import by_label, read_bound
 from .._parts.layout import Floats, frozen
-from .._spec.baseline_alignment import extend_baseline, for_simulation
+from .._spec.baseline_alignment import extend_baseline, for_simulation, known_sequences
 from .._spec.horizon import extend_horizon, with_longest_delay
 from .._spec.preparing import loaded_for, prepared_for
 from .._spec.process import Process
 from .._time.clock import Clock
 from .._time.durations import is_duration
 from ..errors import HawkeryWarning, ParameterError, warn
+from .given import driver_events, with_states
 
 # A stationary start warns when more than this share of the delays outlast its burn-in.
 MOST_UNCOVERED = 0.05
@@ -119,9 +120,11 @@ def simulate(
     method: str,
     max_events: Any,
     threads: Any,
+    drivers: Any = None,
+    states: Any = None,
 ) -> Events:
     """See `Model.simulate`."""
-    clock = model._clock
+    model, clock = with_states(model, states), model._clock
     names: Sequence[Label] | None = None
     if history is not None:
         model = prepared_for(model, history, scored=False)
@@ -133,7 +136,7 @@ def simulate(
         names = tuple(mapping)
     if history is None:
         model, names = for_simulation(model, names, n_sequences)
-        if n_sequences is None and model._blueprint.baseline._sequences:
+        if n_sequences is None and known_sequences(model):
             n_sequences = len(names or ())
     starts = _times(start, clock, names, "start")
     if is_duration(end):
@@ -161,6 +164,7 @@ def simulate(
         max_events=optional_count(max_events, "max_events"),
         seed=pick_seed(seed),
         threads=optional_count(threads, "threads"),
+        drivers=driver_events(model, drivers, clock, names, float(firsts.min())),
     )
     if uncovered > MOST_UNCOVERED and burn_in is None:
         warn(
@@ -168,10 +172,13 @@ def simulate(
             "mean rate is stationary but its slowest fluctuations are missing; raise burn_in",
             HawkeryWarning,
         )
+    if names is None and isinstance(drivers, Events) and drivers.n_sequences > 1:
+        names = drivers.sequence_names
     if names is None and history is not None:
         names = history.sequence_names
     if names is not None and len(names) != core.n_sequences:
         names = None
     events = Events._wrap(core, type_names=model.type_names, sequence_names=names, clock=clock)
-    events._lineage = Lineage(core.times, parents)
+    if model._is_additive():
+        events._lineage = Lineage(core.times, parents)
     return events

@@ -11,7 +11,7 @@ from .._events.labels import Label, listing
 from .._parts.parts import Baseline
 from .._time.clock import Clock
 from ..errors import ParameterError
-from .process import AnyProcess
+from .process import AnyProcess, Process
 
 
 def _with(model: AnyProcess, baseline: Baseline, clock: Clock | None = None) -> AnyProcess:
@@ -72,16 +72,35 @@ def extend_baseline(model: AnyProcess, start: Any, end: Any, *, at: Any = None) 
     return _with(model, baseline._extended_to(float(starts.min()), float(ends.max())))
 
 
+def tabulated_until(model: AnyProcess, start: float, end: float) -> AnyProcess:
+    """Like `extend_baseline`, with no warning of times that may never be reached."""
+    blueprint = model._blueprint
+    baseline = blueprint.baseline._extended_to(start, end)
+    modulation = blueprint.modulation and blueprint.modulation._extended_to(start, end)
+    if baseline is blueprint.baseline and modulation is blueprint.modulation:
+        return model
+    return model._wrap(replace(blueprint, baseline=baseline, modulation=modulation))
+
+
+def known_sequences(model: Process) -> tuple[Label, ...] | None:
+    """The labels of the sequences, if the baseline or the modulation differs between them."""
+    modulation = model._blueprint.modulation
+    return model._blueprint.baseline._sequences or (modulation._sequences if modulation else None)
+
+
 def for_simulation(
     model: AnyProcess, names: Sequence[Label] | None, count: int | None
 ) -> tuple[AnyProcess, Sequence[Label] | None]:
     """`model` for sequences with no history, and their labels: by default its baseline's."""
-    baseline = model._blueprint.baseline
-    if (known := baseline._sequences) is None or (names is None and len(known) == 1):
+    baseline, modulation = model._blueprint.baseline, model._blueprint.modulation
+    if (known := known_sequences(model)) is None or (names is None and len(known) == 1):
         return model, names or known
     if names is None and count not in (None, len(known)):
+        what = "covariates" if baseline._sequences else "states"
         raise ParameterError(
-            f"n_sequences is {count}, but the covariates are known for {len(known)} sequences, "
+            f"n_sequences is {count}, but the {what} are known for {len(known)} sequences, "
             f"{listing(known, 4)}; leave it out, or give end as a mapping by sequence"
         )
+    if modulation and (moved := modulation._for_sequences(names or known)) is not modulation:
+        model = model._wrap(replace(model._blueprint, modulation=moved))
     return _with(model, baseline._for_sequences(names or known)), names or known

@@ -22,6 +22,7 @@ mod marks;
 mod model;
 mod modulation;
 mod penalty;
+mod prediction;
 mod region;
 mod simulate;
 mod source;
@@ -60,6 +61,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     model::register(module)?;
     modulation::register(module)?;
     penalty::register(module)?;
+    prediction::register(module)?;
     region::register(module)?;
     simulate::register(module)?;
     space::register(module)?;

@@ -1,6 +1,6 @@
 //! Trackers and online fits.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 use hawkery_simulate::Forecaster;
@@ -11,6 +11,7 @@ use pyo3::types::PyBytes;
 
 use crate::aligned::Aligned;
 use crate::errors::{data_error, detached, guarded, parameter_error};
+use crate::events::PyEvents;
 use crate::fit::fit_error;
 use crate::model::{PyModel, PyTemplate};
 use crate::simulate::{PyForecast, convert};
@@ -152,6 +153,18 @@ impl PyTracker {
         guarded(|| held(&self.inner).advance(time).map_err(live_error))
     }
 
+    fn set_state(&self, rank: usize, code: u32) -> PyResult<()> {
+        guarded(|| held(&self.inner).set_state(rank, code).map_err(live_error))
+    }
+
+    /// The expected time to the next event.
+    fn wait(&self, py: Python<'_>) -> PyResult<f64> {
+        let is_stopped = OnceLock::new();
+        let listen = || py.check_signals().is_err_and(|error| is_stopped.set(error).is_ok());
+        let wait = guarded(|| held(&self.inner).monitored_wait(listen).map_err(live_error))?;
+        is_stopped.into_inner().map_or(Ok(wait), Err)
+    }
+
     /// By time and then type.
     fn intensity<'py>(&self, times: Floats<'py>) -> PyResult<Array<'py>> {
         let (py, times) = (times.py(), times.as_slice()?);
@@ -164,7 +177,7 @@ impl PyTracker {
     }
 
     /// `model` is the tracker's own, or the same one with another horizon.
-    #[pyo3(signature = (model, horizon, *, start, n_paths, max_events, seed, threads))]
+    #[pyo3(signature = (model, horizon, *, start, n_paths, max_events, seed, threads, drivers=None))]
     #[allow(clippy::too_many_arguments)]
     fn forecast(
         &self,
@@ -176,10 +189,12 @@ impl PyTracker {
         max_events: Option<usize>,
         seed: u64,
         threads: Option<usize>,
+        drivers: Option<&PyEvents>,
     ) -> PyResult<PyForecast> {
         let forecaster = held(&self.inner).forecaster_under(&model.inner, horizon);
         let mut forecaster = forecaster.start(start).n_paths(n_paths).seed(seed);
         forecaster = max_events.into_iter().fold(forecaster, Forecaster::max_events);
+        forecaster = drivers.into_iter().fold(forecaster, |all, own| all.drivers(&own.inner));
         forecaster = threads.into_iter().fold(forecaster, Forecaster::threads);
         detached(py, || forecaster.run().map_err(convert)).map(|inner| PyForecast { inner })
     }

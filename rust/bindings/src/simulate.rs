@@ -72,7 +72,7 @@ pub fn given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) ->
 
 /// The events, their parents, the burn-in, and the share of delays that are longer than it.
 #[pyfunction]
-#[pyo3(signature = (model, *, starts, ends, n_events, history, n_sequences, stationary, burn_in, method, max_events, seed, threads))]
+#[pyo3(signature = (model, *, starts, ends, n_events, history, n_sequences, stationary, burn_in, method, max_events, seed, threads, drivers=None))]
 #[allow(clippy::too_many_arguments)]
 fn simulate<'py>(
     model: &PyModel,
@@ -87,6 +87,7 @@ fn simulate<'py>(
     max_events: Option<usize>,
     seed: u64,
     threads: Option<usize>,
+    drivers: Option<&PyEvents>,
 ) -> PyResult<(PyEvents, Array<'py, i64>, f64, f64)> {
     let mut simulator = Simulator::new(&model.inner)
         .starts(starts.as_slice()?)
@@ -96,6 +97,7 @@ fn simulate<'py>(
         .seed(seed);
     simulator = given(simulator, n_events, Simulator::n_events);
     simulator = given(simulator, history.map(|events| &*events.inner), Simulator::history);
+    simulator = given(simulator, drivers.map(|events| &*events.inner), Simulator::drivers);
     simulator = given(simulator, n_sequences, Simulator::n_sequences);
     simulator = given(simulator, burn_in, Simulator::burn_in);
     simulator = given(simulator, max_events, Simulator::max_events);
@@ -128,7 +130,7 @@ pub struct PyForecast {
 #[pymethods]
 impl PyForecast {
     #[new]
-    #[pyo3(signature = (model, events, horizon, *, sequence, start, n_paths, max_events, seed, threads, weights=None))]
+    #[pyo3(signature = (model, events, horizon, *, sequence, start, n_paths, max_events, seed, threads, weights=None, drivers=None))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
@@ -142,6 +144,7 @@ impl PyForecast {
         seed: u64,
         threads: Option<usize>,
         weights: Option<Aligned<'_, f64>>,
+        drivers: Option<&PyEvents>,
     ) -> PyResult<Self> {
         let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         let mut forecaster = Forecaster::new(&model.inner, &events.inner, horizon)
@@ -150,6 +153,7 @@ impl PyForecast {
             .n_paths(n_paths)
             .seed(seed);
         forecaster = given(forecaster, max_events, Forecaster::max_events);
+        forecaster = given(forecaster, drivers.map(|own| &*own.inner), Forecaster::drivers);
         forecaster = given(forecaster, weights, Forecaster::weights);
         forecaster = given(forecaster, threads, Forecaster::threads);
         detached(py, || forecaster.run().map_err(convert)).map(|inner| Self { inner })

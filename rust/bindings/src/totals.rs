@@ -15,6 +15,7 @@ use crate::simulate::{given, stoppable};
 struct PyTotals {
     models: Vec<Model>,
     events: Py<PyEvents>,
+    drivers: Option<Py<PyEvents>>,
     horizon: f64,
     n_paths: usize,
     max_events: Option<usize>,
@@ -28,6 +29,8 @@ impl PyTotals {
             .n_paths(self.n_paths)
             .seed(self.seed);
         let forecaster = given(forecaster, self.max_events, Forecaster::max_events);
+        let drivers = self.drivers.as_ref().map(|own| &*own.get().inner);
+        let forecaster = given(forecaster, drivers, Forecaster::drivers);
         given(forecaster, self.threads, Forecaster::threads)
     }
 }
@@ -35,7 +38,8 @@ impl PyTotals {
 #[pymethods]
 impl PyTotals {
     #[new]
-    #[pyo3(signature = (models, events, horizon, *, n_paths, max_events, seed, threads))]
+    #[pyo3(signature = (models, events, horizon, *, n_paths, max_events, seed, threads, drivers=None))]
+    #[allow(clippy::too_many_arguments)]
     fn new(
         models: Vec<PyRef<'_, PyModel>>,
         events: Py<PyEvents>,
@@ -44,9 +48,10 @@ impl PyTotals {
         max_events: Option<usize>,
         seed: u64,
         threads: Option<usize>,
+        drivers: Option<Py<PyEvents>>,
     ) -> Self {
         let models = models.iter().map(|model| Model::clone(&model.inner)).collect();
-        Self { models, events, horizon, n_paths, max_events, seed, threads }
+        Self { models, events, drivers, horizon, n_paths, max_events, seed, threads }
     }
 
     /// For each sequence: the mean, its error, the chance of none, whether all is exact, the

@@ -9,6 +9,8 @@
 //!
 //! where `B[k]` and `E` are the integrals of the baseline and the excitation. That is concave.
 //! Residuals can miss a drifting baseline, because a slow kernel follows the drift; this does not.
+//!
+//! Under a link or a modulation no event is background, so `a[k]` multiplies the whole rate.
 
 use hawkery_events::{Events, Window};
 use hawkery_likelihood::{Evaluator, FitError, Monitor};
@@ -53,6 +55,13 @@ pub fn drifts(
     divisions: &[Parts],
     monitor: &dyn Monitor,
 ) -> Result<Vec<Drift>, FitError> {
+    if !model.is_additive() {
+        let evaluator = Evaluator::new(model).monitor(monitor);
+        return divisions
+            .iter()
+            .map(|&parts| of_whole_rate(model, &evaluator, events, parts))
+            .collect();
+    }
     let shares = Parents::new(model, events).monitor(monitor).background()?;
     let total: f64 = Evaluator::new(model).monitor(monitor).end_compensators(events)?.iter().sum();
     let one = |&parts: &Parts| {
@@ -66,6 +75,47 @@ pub fn drifts(
         Ok(maximise(&found, if excited > 1e-9 * total { excited } else { 0.0 }))
     };
     divisions.iter().map(one).collect()
+}
+
+/// The best factors on the whole rate, each of which is a count over its compensator.
+fn of_whole_rate(
+    model: &Model,
+    evaluator: &Evaluator,
+    events: &Events,
+    parts: Parts,
+) -> Result<Drift, FitError> {
+    let count = if let Parts::Steps { count, .. } = parts { count } else { events.n_sequences() };
+    let (mut seen, mut expected, n_types) = (vec![0.0; count], vec![0.0; count], model.n_types());
+    if parts == Parts::Sequences {
+        let ends = evaluator.end_compensators(events)?;
+        expected = ends.chunks(n_types).map(|own| own.iter().sum()).collect();
+    }
+    for sequence in events.sequences() {
+        let (index, window) = (sequence.index(), sequence.window());
+        let scored = sequence.times().iter().zip(sequence.types()).skip(sequence.n_history());
+        let times = scored.filter(|own| !model.is_driver(*own.1 as usize)).map(|own| *own.0);
+        let Parts::Steps { origin, width, .. } = parts else {
+            seen[index] = times.count() as f64;
+            continue;
+        };
+        let step = |time: f64| ((time - origin) / width).floor() as i64;
+        let part = |step: i64| step.rem_euclid(count as i64) as usize;
+        times.for_each(|time| seen[part(step(time))] += 1.0);
+        let steps = step(window.start)..=step(window.end);
+        let end = |step: i64| (origin + (step + 1) as f64 * width).clamp(window.start, window.end);
+        let ends: Vec<f64> = steps.clone().map(end).collect();
+        let mut before = 0.0;
+        for (step, own) in steps.zip(evaluator.compensator(events, index, &ends)?.chunks(n_types)) {
+            let total: f64 = own.iter().sum();
+            expected[part(step)] += total - std::mem::replace(&mut before, total);
+        }
+    }
+    let factor =
+        |(seen, &expected): (&f64, &f64)| if expected > 0.0 { seen / expected } else { f64::NAN };
+    let baseline: Vec<f64> = seen.iter().zip(&expected).map(factor).collect();
+    let known = baseline.iter().zip(&expected).filter(|own| !own.0.is_nan());
+    let gain = known.map(|(a, expected)| expected * (a * a.max(1e-300).ln() - a + 1.0)).sum();
+    Ok(Drift { gain, baseline, excitation: 1.0 })
 }
 
 /// Each event's chance of being background, and the integral of the baseline.

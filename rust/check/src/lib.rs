@@ -4,9 +4,13 @@ mod candidates;
 #[doc(hidden)]
 pub mod drift;
 mod extremes;
+#[doc(hidden)]
+pub mod inhibition;
 mod parents;
+mod prediction;
 mod residuals;
 mod search;
 
 pub use parents::{Likely, Parents};
+pub use prediction::{Predictions, Predictor};
 pub use residuals::Residuals;

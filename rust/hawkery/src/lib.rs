@@ -2,7 +2,7 @@
 
 mod saved;
 
-pub use hawkery_check::{Likely, Parents, Residuals};
+pub use hawkery_check::{Likely, Parents, Predictions, Predictor, Residuals};
 pub use hawkery_events::{
     Bound, Events, EventsBuilder, EventsError, Locations, MergeRule, Region, RegionError, Sequence,
     Ties, Window,

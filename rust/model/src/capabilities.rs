@@ -39,6 +39,7 @@ operations! {
     Distributed: "fitting on a cluster",
     Online: "online fitting",
     Tracking: "tracking",
+    Prediction: "prediction",
     Parents: "finding parents",
     Priors: "priors on single values",
     Posterior: "a posterior",
@@ -63,12 +64,17 @@ pub struct Restriction {
 
 const FROM_PATHS: &str = "take the mean of the paths, as a forecast does unasked";
 const GIVE_A_LAW: &str = "give the model a mark_law for it";
+const NO_PARENTS: &str = "its events have no parents, since the rate is not a sum of their parts";
 const START_EARLIER: &str =
     "simulate from an earlier start, and split the events at the time that you want";
 
 /// Every limit on combining parts and operations.
 pub const RESTRICTIONS: &[Restriction] = {
     use Operation::*;
+    const UNFITTED: &[Operation] =
+        &[Em, LearningShapes, Stretching, Streaming, Distributed, Online, Priors, Posterior];
+    const BY_PARENTS: &[Operation] = &[Parents, Clusters];
+    const STATIONARY: &[Operation] = &[StationaryStart, StationaryRates];
     &[
         Restriction {
             part: "a baseline that varies in time",
@@ -151,12 +157,22 @@ pub const RESTRICTIONS: &[Restriction] = {
         },
         Restriction {
             part: "a link",
-            rules_out: &[(Operation::ALL, "leave the link out")],
+            rules_out: &[
+                (UNFITTED, "leave the link out"),
+                (BY_PARENTS, NO_PARENTS),
+                (STATIONARY, START_EARLIER),
+                (&[ClosedFormMean], FROM_PATHS),
+            ],
             find: |model| model.link().map(|link| link.name().into()),
         },
         Restriction {
             part: "a modulation",
-            rules_out: &[(Operation::ALL, "leave the modulation out")],
+            rules_out: &[
+                (UNFITTED, "leave the modulation out"),
+                (BY_PARENTS, NO_PARENTS),
+                (STATIONARY, START_EARLIER),
+                (&[ClosedFormMean], FROM_PATHS),
+            ],
             find: |model| model.modulation().map(|_| String::new()),
         },
         Restriction {
@@ -164,7 +180,7 @@ pub const RESTRICTIONS: &[Restriction] = {
             rules_out: &[
                 (&[Online], "fit a window of the events from time to time"),
                 (&[StationaryStart, StationaryRates], "simulate, with the drivers' events given"),
-                (&[Simulation, Tracking], "fit a model that explains the drivers too"),
+                (&[ClosedFormMean], FROM_PATHS),
             ],
             find: |model| (!model.drivers().is_empty()).then(String::new),
         },
@@ -187,7 +203,7 @@ pub const RESTRICTIONS: &[Restriction] = {
             part: "a spread",
             rules_out: &[
                 (
-                    &[LearningShapes, Streaming, Distributed, Online, Tracking],
+                    &[LearningShapes, Streaming, Distributed, Online, Tracking, Prediction],
                     "leave the spread out, to model the times alone",
                 ),
                 (&[Parents, Simulation, StationaryStart], "leave the spread out"),

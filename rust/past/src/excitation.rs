@@ -161,6 +161,14 @@ impl Excitation {
         }
     }
 
+    /// What is to come after the present time, if terms that decay make all of it.
+    pub fn decaying(&self) -> Option<Vec<Decaying>> {
+        match &self.held {
+            Held::Levels(levels) if levels.is_endless() => Some(levels.sources().0),
+            _ => None,
+        }
+    }
+
     /// The state as plain data.
     pub fn past(&self) -> Past {
         let (levels, events) = match &self.held {

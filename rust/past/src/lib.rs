@@ -8,17 +8,21 @@
 
 mod centres;
 mod compression;
+mod conditions;
 mod events;
 mod excitation;
 mod levels;
+mod outlook;
 mod parents;
 mod recombination;
 mod smoothness;
 
 pub use compression::Compressor;
+pub use conditions::{Conditions, linked, may_fall_silent};
 pub use events::{Event, WeightedEvents};
 pub use excitation::Excitation;
 pub use levels::Decaying;
+pub use outlook::Outlook;
 use serde::{Deserialize, Serialize};
 pub use smoothness::{Curve, Smoothness};
 

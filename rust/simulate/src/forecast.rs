@@ -7,12 +7,13 @@ use std::sync::{Arc, OnceLock};
 use hawkery_events::{Events, MAX_SEQUENCES, Window};
 use hawkery_model::{Model, Random};
 use hawkery_numeric::pool;
-use hawkery_past::Excitation;
+use hawkery_past::{Conditions, Excitation};
 use rayon::prelude::*;
 
 use crate::background::Background;
 use crate::budget::Budget;
 use crate::columns::Columns;
+use crate::course::{Course, given};
 use crate::error::refuse;
 use crate::linear::Linear;
 use crate::memory::room_for_events;
@@ -26,8 +27,8 @@ use crate::{Forecast, SimulationError, Total};
 #[derive(Clone, Debug)]
 enum Origin<'a> {
     Events(&'a Events),
-    /// A tracker's state, and the sequence whose baseline goes on.
-    Excitation(Excitation, usize),
+    /// A tracker's state.
+    Excitation(Course),
 }
 
 /// The settings of a [`Forecast`].
@@ -44,6 +45,7 @@ pub struct Forecaster<'a> {
     seed: u64,
     threads: Option<usize>,
     weights: &'a [f64],
+    drivers: Option<&'a Events>,
 }
 
 impl<'a> Forecaster<'a> {
@@ -76,8 +78,13 @@ impl<'a> Forecaster<'a> {
 
     /// A forecast from the state of a tracker, whose types are the model's.
     #[doc(hidden)]
-    pub fn after(model: &'a Model, excitation: Excitation, sequence: usize, horizon: f64) -> Self {
-        let origin = Origin::Excitation(excitation, sequence);
+    pub fn after(
+        model: &'a Model,
+        excitation: Excitation,
+        conditions: Conditions,
+        horizon: f64,
+    ) -> Self {
+        let origin = Origin::Excitation(Course { excitation, conditions });
         Self::from_origin(std::slice::from_ref(model), origin, horizon)
     }
 
@@ -93,6 +100,7 @@ impl<'a> Forecaster<'a> {
             seed: 0,
             threads: None,
             weights: &[],
+            drivers: None,
         }
     }
 
@@ -109,6 +117,15 @@ impl<'a> Forecaster<'a> {
     /// How many events each one of the sequence stands for, as in the history that a store gives.
     pub fn weights(self, weights: &'a [f64]) -> Self {
         Self { weights, ..self }
+    }
+
+    /// The events of the model's drivers that are to come, in one sequence or in one for each.
+    /// They excite the paths, but are not part of them. Events of other types are ignored.
+    ///
+    /// Likewise, the states of a modulation are those of the model's paths, whose last holds for
+    /// ever: give the model those that are to come.
+    pub fn drivers(self, drivers: &'a Events) -> Self {
+        Self { drivers: Some(drivers), ..self }
     }
 
     /// The number of paths: 1,000 by default.
@@ -136,7 +153,9 @@ impl<'a> Forecaster<'a> {
     fn ending(&self) -> Result<(usize, f64, f64), SimulationError> {
         let events = match &self.origin {
             Origin::Events(events) => events,
-            Origin::Excitation(past, sequence) => return Ok((*sequence, past.time(), past.time())),
+            Origin::Excitation(Course { excitation, conditions }) => {
+                return Ok((conditions.sequence, excitation.time(), excitation.time()));
+            }
         };
         self.models.iter().try_for_each(|model| check_types(model, events))?;
         let sequence = match (self.sequence, events.n_sequences()) {
@@ -196,13 +215,15 @@ impl<'a> Forecaster<'a> {
     ) -> Result<Member, SimulationError> {
         let (start, horizon) = (window.start, self.horizon);
         model.baseline().form().check(sequence, window)?;
+        model.modulation().iter().try_for_each(|own| own.check_window(sequence, window))?;
+        crate::sequential::check_end(model, window)?;
         let plan = Plan::new(model, Budget::new(model, None, None), self.seed)?;
         if !plan.background.mass(sequence, window).is_finite() {
             return refuse(format!(
                 "horizon is {horizon}, over which the baseline adds up to no finite count; give a shorter one"
             ));
         }
-        let past = match &self.origin {
+        let mut past = match &self.origin {
             Origin::Events(events) => {
                 let (history, weights) = (events.sequence(sequence), self.weights);
                 let fits = weights.is_empty() || weights.len() == history.times().len();
@@ -211,10 +232,20 @@ impl<'a> Forecaster<'a> {
                 }
                 RemainingOffspring::weighted(model, &plan.offspring, history, weights, window)?
             }
-            Origin::Excitation(past, _) => {
-                RemainingOffspring::of_excitation(past, &plan.offspring, window)
+            Origin::Excitation(course) => {
+                let mut past = RemainingOffspring::default();
+                if model.is_additive() {
+                    past = RemainingOffspring::of_excitation(
+                        &course.excitation,
+                        &plan.offspring,
+                        window,
+                    );
+                }
+                past.course = Course::is_needed(model).then(|| course.clone());
+                past
             }
         };
+        past.given = given((model, &plan.marks), self.drivers, sequence, (window, false))?;
         plan.budget.foresee(past.listed_mass(), 0)?;
         Ok(Member {
             linear: Linear::new(&plan, &past, start),
@@ -271,7 +302,7 @@ impl<'a> Forecaster<'a> {
     ) -> Result<Vec<Total>, SimulationError> {
         let sequences: Vec<usize> = match &self.origin {
             Origin::Events(events) => (0..events.n_sequences()).collect(),
-            Origin::Excitation(_, sequence) => vec![*sequence],
+            Origin::Excitation(course) => vec![course.conditions.sequence],
         };
         self.each(&sequences, |forecast| forecast.total(chances, stop))
     }
@@ -293,6 +324,9 @@ impl Member {
         let window = Window::new(self.window.start, until.min(self.window.end));
         if window.end <= window.start {
             return 0.0;
+        }
+        if let Some(course) = &self.past.course {
+            return course.hazard(&self.model, &self.past.given, window);
         }
         let background = Background::new(&self.model);
         background.mass(self.sequence, window) + self.past.mass(&self.offspring, window)
@@ -319,6 +353,7 @@ impl Member {
     ) -> Result<(Columns, Vec<Extent>), SimulationError> {
         let roots = plan.background.mass(self.sequence, self.window) + self.past.listed_mass();
         let least = roots.min(plan.n_events.unwrap_or(usize::MAX) as f64) * places.len() as f64;
+        let least = if self.model.is_additive() { least } else { 0.0 };
         room_for_events(least as usize, plan.shape().bytes())?;
         let job = |index: usize| Job {
             index: places.start + index,

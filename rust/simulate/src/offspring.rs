@@ -133,7 +133,8 @@ impl Offspring {
         let (mut delays, mut known) = (Vec::new(), HashMap::new());
         let mut places = vec![None; kernel.sharing().groups(model.edges()) * terms];
         let mut by_parent = vec![Vec::new(); model.n_types()];
-        for column in columns(model).filter(|column| column.is_active()) {
+        // Under a link or a modulation, no event has children of its own.
+        for column in columns(model).filter(|column| column.is_active() && model.is_additive()) {
             if column.amplitude < 0.0 {
                 return refuse("an edge that inhibits has no children, so it cannot be simulated");
             }

@@ -61,7 +61,8 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
 
     while recorder.wanted > 0 {
         growth.check(heap.len())?;
-        let next = heap.peek().map_or(f64::INFINITY, |waiting| waiting.0.time);
+        let given = recorder.next_given();
+        let next = heap.peek().map_or(given, |waiting| waiting.0.time.min(given));
         if roots.is_empty() && stretches.reached() < next {
             plan.budget.poll()?;
             let stretch = stretches.next(plan, job);
@@ -73,10 +74,11 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
             continue;
         }
         let root = roots.pop_if(|root| root.time <= next).map(|root| Waiting(root, None));
-        let Some(Waiting(birth, rest)) = root.or_else(|| heap.pop()) else {
-            break;
+        let (parent, rest) = match root.or_else(|| if next < given { heap.pop() } else { None }) {
+            Some(Waiting(birth, rest)) => (recorder.record(birth)?, rest),
+            None if given.is_finite() => (recorder.record_given()?, None),
+            None => break,
         };
-        let parent = recorder.record(birth)?;
         let random = &mut recorder.random;
         if let Some(mut stream) = rest {
             let sibling = stream.next(offspring, random);

@@ -16,6 +16,7 @@ use crate::marks::{Marks, column};
 use crate::memory::{PENDING_BYTES, room_for_events};
 use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, chance_by};
 use crate::remaining::RemainingOffspring;
+use crate::sequential::{self, Blanks};
 use crate::stationary::Stationary;
 use crate::{clusters, ordered, stepwise};
 
@@ -47,6 +48,8 @@ pub(crate) struct Plan<'a> {
     /// Roughly the events that one background event leads to; it only sizes the work.
     pub cluster_size: f64,
     pub stationary: Option<Stationary>,
+    /// Under a link or a modulation, what each sequence starts from.
+    blanks: Option<Blanks>,
     pub method: Method,
     pub n_events: Option<usize>,
     pub has_parents: bool,
@@ -90,6 +93,7 @@ impl<'a> Plan<'a> {
             marks,
             budget,
             stationary: None,
+            blanks: (!model.is_additive()).then(|| Blanks::new(model)).transpose()?,
             method: Method::Auto,
             n_events: None,
             has_parents: true,
@@ -133,7 +137,8 @@ impl<'a> Plan<'a> {
         threads: Option<usize>,
         job: impl Fn(usize) -> Job<'j> + Sync,
     ) -> Result<(Columns, Vec<Extent>)> {
-        let work = roots * self.cluster_size + 20.0 * count as f64;
+        let cost = if self.blanks.is_some() { 1000.0 } else { 20.0 };
+        let work = roots * self.cluster_size + cost * count as f64;
         let is_serial = count == 1
             && (self.n_events.is_some()
                 || matches!(self.method, Method::Thinning | Method::Inversion));
@@ -221,12 +226,15 @@ impl<'a> Plan<'a> {
                 self.copy_history(history, &mut out)?;
             }
             let first_new = out.len;
-            match (self.method, self.n_events) {
-                (Method::Thinning | Method::Inversion, _) => {
+            match (&self.blanks, self.method, self.n_events) {
+                (Some(blanks), ..) => sequential::simulate(self, blanks, &job, &mut out)?,
+                (_, Method::Thinning | Method::Inversion, _) => {
                     stepwise::simulate(self, &job, &mut out)?
                 }
-                (_, Some(_)) => ordered::simulate(self, &job, &mut out)?,
-                (_, None) => clusters::simulate(self, &job, &mut blocks, &mut out)?,
+                (.., None) if job.past.given.is_empty() => {
+                    clusters::simulate(self, &job, &mut blocks, &mut out)?
+                }
+                _ => ordered::simulate(self, &job, &mut out)?,
             }
             let new = &out.times[first_new..out.len];
             let counted = new.len() - new.partition_point(|&time| time < job.start);

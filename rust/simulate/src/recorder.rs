@@ -4,9 +4,10 @@ use hawkery_events::Window;
 use hawkery_model::Random;
 
 use crate::columns::Columns;
+use crate::course::Given;
 use crate::error::Result;
 use crate::marks::Effects;
-use crate::offspring::{Birth, Parent};
+use crate::offspring::{Birth, NO_PARENT, Parent};
 use crate::plan::{Job, Plan};
 
 /// The most events whose marks are drawn ahead.
@@ -25,10 +26,12 @@ pub(crate) struct Recorder<'a> {
     rows: Vec<f64>,
     effects: Effects,
     used: usize,
+    /// The events of the drivers that are still to come.
+    given: &'a [Given],
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(plan: &'a Plan<'a>, job: &Job<'_>, out: &'a mut Columns) -> Self {
+    pub fn new(plan: &'a Plan<'a>, job: &Job<'a>, out: &'a mut Columns) -> Self {
         Self {
             plan,
             out,
@@ -39,6 +42,7 @@ impl<'a> Recorder<'a> {
             rows: Vec::new(),
             effects: Effects::default(),
             used: 0,
+            given: &job.past.given,
         }
     }
 
@@ -63,10 +67,30 @@ impl<'a> Recorder<'a> {
         }
         self.wanted -= usize::from(birth.time >= self.counted_from);
         self.unpaid += 1;
-        if self.unpaid == 1024 {
+        if self.unpaid >= 1024 {
             self.pay()?;
         }
         Ok(parent)
+    }
+
+    /// The time of the next event of a driver, or infinity.
+    #[inline]
+    pub fn next_given(&self) -> f64 {
+        self.given.first().map_or(f64::INFINITY, |given| given.parent.time)
+    }
+
+    /// Takes that event. A forecast's paths, which name no parents, hold only what is drawn.
+    pub fn record_given(&mut self) -> Result<Parent> {
+        let Given { parent, marks } = &self.given[0];
+        let index = self.out.len as i64;
+        self.given = &self.given[1..];
+        if self.plan.has_parents {
+            self.out
+                .push(Birth { time: parent.time, kind: parent.kind, parent: NO_PARENT }, marks)?;
+            self.wanted -= 1;
+            self.unpaid += 1;
+        }
+        Ok(Parent { index, ..*parent })
     }
 
     /// Charges the events recorded so far to the budget.

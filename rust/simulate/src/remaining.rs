@@ -5,6 +5,7 @@ use hawkery_model::{Model, Random};
 use hawkery_numeric::{Level, padded};
 use hawkery_past::{Decaying, Event, Excitation};
 
+use crate::course::{Course, Given};
 use crate::error::Result;
 use crate::marks::effect_on;
 use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, Parent, Stream};
@@ -21,6 +22,10 @@ pub(crate) struct RemainingOffspring {
     large: Vec<Parent>,
     /// Excitation with no known parent, at the window's start. It follows them in `cumulative`.
     pub terms: Vec<Decaying>,
+    /// The whole past, for a model that [needs](Course::is_needed) it.
+    pub course: Option<Course>,
+    /// The events of the drivers within the window.
+    pub given: Vec<Given>,
 }
 
 impl RemainingOffspring {
@@ -54,7 +59,8 @@ impl RemainingOffspring {
             stretch: stretches.get(index).map_or(1.0, |stretch| stretch.max(1e-300)),
         };
         let parents = (first..history.times().len()).map(parent).collect();
-        Ok(Self::of(parents, Vec::new(), offspring, window))
+        let course = Course::is_needed(model).then(|| Course::after(model, history, weights));
+        Ok(Self { course: course.transpose()?, ..Self::of(parents, Vec::new(), offspring, window) })
     }
 
     /// For forecasts, whose paths name no parents.

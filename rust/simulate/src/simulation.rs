@@ -18,6 +18,8 @@ impl Simulation {
     }
 
     /// For each stored event, the index of its parent, or -1 if it has none among the events.
+    ///
+    /// It is empty under a link or a modulation, where events are drawn without parents.
     pub fn parents(&self) -> &[i64] {
         &self.parents
     }

@@ -6,6 +6,7 @@ use hawkery_events::{Events, MAX_SEQUENCES, Sequence, Window};
 use hawkery_model::{Model, Operation};
 
 use crate::budget::Budget;
+use crate::course::given;
 use crate::error::{Result, refuse, require};
 use crate::memory::room_for_sequences;
 use crate::plan::{Job, Plan};
@@ -24,6 +25,7 @@ pub struct Simulator<'a> {
     ends: Vec<f64>,
     n_events: Option<usize>,
     history: Option<&'a Events>,
+    drivers: Option<&'a Events>,
     n_sequences: Option<usize>,
     stationary: bool,
     burn_in: Option<f64>,
@@ -43,6 +45,7 @@ impl<'a> Simulator<'a> {
             ends: Vec::new(),
             n_events: None,
             history: None,
+            drivers: None,
             n_sequences: None,
             stationary: false,
             burn_in: None,
@@ -82,6 +85,12 @@ impl<'a> Simulator<'a> {
     /// Continues each sequence of `history`, or its only one as often as there are sequences.
     pub fn history(self, history: &'a Events) -> Self {
         Self { history: Some(history), ..self }
+    }
+
+    /// The events of the model's drivers, in one sequence for all or in one for each. Those in the
+    /// window become part of the result, and events of other types are ignored.
+    pub fn drivers(self, drivers: &'a Events) -> Self {
+        Self { drivers: Some(drivers), ..self }
     }
 
     /// The number of independent sequences. By default the history, starts and ends tell it.
@@ -148,15 +157,26 @@ impl<'a> Simulator<'a> {
         let sequence = |index: usize| history(index).map_or(index, Sequence::index);
 
         // Sequences that have one history and one window share one past.
-        let n_pasts = self
-            .history
-            .map_or(0, |events| events.n_sequences().max(self.starts.len()).max(self.ends.len()));
+        let sizes = self.history.into_iter().chain(self.drivers).map(Events::n_sequences);
+        let n_pasts = sizes.fold(1, usize::max).max(self.starts.len()).max(self.ends.len());
+        let has_past = self.history.or(self.drivers).is_some() || !self.model.drivers().is_empty();
         let (mut pasts, mut windows, mut roots) = (Vec::new(), Vec::new(), 0.0);
         for index in 0..count {
             let window = self.window(index, history(index))?;
             self.model.baseline().form().check(sequence(index), window)?;
-            if let Some(history) = history(index).filter(|_| index < n_pasts) {
-                pasts.push(RemainingOffspring::new(self.model, &plan.offspring, history, window)?);
+            self.model
+                .modulation()
+                .iter()
+                .try_for_each(|own| own.check_window(sequence(index), window))?;
+            if has_past && index < n_pasts {
+                let past = history(index)
+                    .map(|own| RemainingOffspring::new(self.model, &plan.offspring, own, window));
+                let mut past = past.transpose()?.unwrap_or_default();
+                let has_start =
+                    history(index).and_then(|own| own.times().last()) != Some(&window.start);
+                past.given =
+                    given((self.model, &plan.marks), self.drivers, index, (window, has_start))?;
+                pasts.push(past);
             }
             let drawn = Window::new(window.start - burn_in, window.end);
             let mass = plan.background.mass(sequence(index), drawn)
@@ -171,7 +191,8 @@ impl<'a> Simulator<'a> {
             roots += mass.min(self.n_events.map_or(f64::INFINITY, |count| count as f64 + unseen));
             windows.push(window);
         }
-        let mut least = roots;
+        // A link or a modulation can take the count far below the baseline's.
+        let mut least = if self.model.is_additive() { roots } else { 0.0 };
         if roots > 1e6 && self.n_events.is_none() && self.history.is_none() {
             let shortest =
                 windows.iter().map(|window| window.length()).fold(f64::INFINITY, f64::min);
@@ -191,6 +212,7 @@ impl<'a> Simulator<'a> {
             first_row: 0,
         };
         let (events, parents) = plan.run(count, roots, self.threads, job)?;
+        let parents = if self.model.is_additive() { parents } else { Vec::new() };
         Ok(Simulation { events, parents, burn_in, uncovered })
     }
 
@@ -199,6 +221,7 @@ impl<'a> Simulator<'a> {
             ("start", self.starts.len()),
             ("end", self.ends.len()),
             ("the history", self.history.map_or(1, Events::n_sequences)),
+            ("drivers", self.drivers.map_or(1, Events::n_sequences)),
         ];
         let count = self.n_sequences.unwrap_or(sizes.iter().fold(1, |most, size| most.max(size.1)));
         if !(1..=MAX_SEQUENCES).contains(&count) {
@@ -231,6 +254,7 @@ impl<'a> Simulator<'a> {
         match self.method {
             Method::Thinning => require(Operation::Thinning, self.model),
             Method::Inversion => Ok(()),
+            Method::Auto if !self.model.is_additive() => Ok(()),
             Method::Auto | Method::Cluster => require(Operation::Clusters, self.model),
         }
     }

@@ -35,6 +35,12 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
         step: 1.0,
     };
     if plan.stationary.is_none() {
+        while walk.recorder.next_given().is_finite() && walk.recorder.wanted > 0 {
+            walk.run(walk.recorder.next_given())?;
+            if walk.recorder.wanted > 0 {
+                walk.excitation.add(walk.recorder.record_given()?);
+            }
+        }
         walk.run(job.window.end)?;
         return walk.recorder.pay();
     }

@@ -3,7 +3,7 @@
 use hawkery_events::Events;
 use hawkery_model::families::{Exponential, Pareto, PowerLaw};
 use hawkery_model::{Baseline, Branching, Kernel, Model};
-use hawkery_past::Excitation;
+use hawkery_past::{Conditions, Excitation};
 use hawkery_simulate::{Forecaster, SimulationError, Simulator};
 
 fn model(branching: f64, kernel: Kernel) -> Model {
@@ -27,7 +27,7 @@ fn levels_and_weighted_events_forecast_as_the_whole_history_does() {
             excitation.add(0, 1.0, 1.0);
         }
         let forecasts = [
-            Forecaster::after(&model, excitation, 0, 1.0).seed(1),
+            Forecaster::after(&model, excitation, Conditions::new(0), 1.0).seed(1),
             Forecaster::new(&model, simulation.events(), 1.0).seed(2),
         ];
         let [short, whole] = forecasts.map(|forecaster| forecaster.n_paths(20_000).run().unwrap());

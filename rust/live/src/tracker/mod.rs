@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use hawkery_events::Window;
 use hawkery_model::{Model, Operation, Productivity};
-use hawkery_past::{Event, Excitation};
+use hawkery_past::{Conditions, Event, Excitation, Outlook, may_fall_silent};
 use hawkery_simulate::Forecaster;
 use state::Tally;
 
@@ -19,7 +19,7 @@ use crate::{Arrivals, LiveError};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Observation {
-    /// The intensity of its type just before it. NaN for a root, which is taken as given.
+    /// The intensity of its type just before it. NaN for a root or a driver, which is given.
     pub intensity: f64,
     /// The integral of all intensities since the event before, or since the start.
     pub gap: f64,
@@ -43,6 +43,9 @@ pub struct Tracker {
     /// Whether the model has no marks and a constant baseline.
     is_plain: bool,
     has_roots: bool,
+    /// Whether it has no link, modulation or driver.
+    is_sum: bool,
+    conditions: Conditions,
     tally: Tally,
 }
 
@@ -55,13 +58,16 @@ impl Tracker {
         let model = model.into();
         Operation::Tracking.check(&model)?;
         let (excitation, baseline) = (Excitation::new(&model)?, model.baseline());
-        let is_plain = baseline.is_constant() && functions(&model).next().is_none();
+        let is_sum = model.is_additive() && model.drivers().is_empty();
+        let is_plain = is_sum && baseline.is_constant() && functions(&model).next().is_none();
         Ok(Self {
             excitation,
             constant: baseline.is_constant().then(|| baseline.values().iter().sum()),
             rates: baseline.values().into(),
             is_plain,
-            has_roots: baseline.is_zero(),
+            has_roots: model.has_roots(),
+            is_sum,
+            conditions: Conditions::default(),
             model,
             tally: Tally::default(),
         })
@@ -70,7 +76,9 @@ impl Tracker {
     /// Uses the baseline of this sequence, where sequences have their own.
     #[must_use]
     pub fn sequence(self, sequence: usize) -> Self {
-        Self { tally: Tally { sequence, ..self.tally }, ..self }
+        let mut tracker = Self { tally: Tally { sequence, ..self.tally }, ..self };
+        tracker.conditions.sequence = sequence;
+        tracker
     }
 
     /// The model.
@@ -113,8 +121,8 @@ impl Tracker {
     /// When an event is late, or does not suit the model.
     pub fn update(&mut self, events: &Arrivals<'_>) -> Result<Vec<Observation>> {
         let parents = self.checked(events)?;
-        if let ([first, ..], [.., last], None) = (events.times, events.times, self.constant) {
-            check_baseline(&self.model, self.tally.sequence, (self.now(), *first), *last)?;
+        if let ([first, ..], [.., last], false) = (events.times, events.times, self.is_plain) {
+            self.check_span((self.now(), *first), *last)?;
         }
         Ok(parents.map(|event| self.score(event)).collect())
     }
@@ -133,6 +141,7 @@ impl Tracker {
         for event in parents {
             self.excitation.skip(event.time);
             self.excitation.add(event.kind, event.weight, event.stretch);
+            self.conditions.note(event.time, event.kind);
             self.tally.first = f64::NEG_INFINITY;
         }
         self.excitation.skip(start);
@@ -146,7 +155,7 @@ impl Tracker {
     /// When `time` has passed, or the baseline does not reach it.
     pub fn advance(&mut self, time: f64) -> Result<()> {
         check_time(time, self.now())?;
-        check_baseline(&self.model, self.tally.sequence, (self.now(), time), time)?;
+        self.check_span((self.now(), time), time)?;
         self.elapse(time);
         Ok(())
     }
@@ -159,22 +168,100 @@ impl Tracker {
     /// As [`advance`](Self::advance).
     pub fn intensity(&self, time: f64) -> Result<Vec<f64>> {
         check_time(time, self.now())?;
-        check_baseline(&self.model, self.tally.sequence, (time, time), time)?;
-        let excitations = self.excitation.intensities(time);
+        self.check_span((time, time), time)?;
+        let mut excitations = self.excitation.intensities(time);
+        if !self.is_sum {
+            self.apply_conditions(time, f64::NEG_INFINITY, &mut excitations);
+            return Ok(excitations);
+        }
         let total = |(child, excitation): (usize, f64)| self.baseline(child, time) + excitation;
         Ok(excitations.into_iter().enumerate().map(total).collect())
     }
 
-    /// The settings of a forecast for the time `horizon` after the latest time.
-    pub fn forecaster(&self, horizon: f64) -> Forecaster<'_> {
-        self.forecaster_under(&self.model, horizon)
+    /// The expected time from the latest time to the next event, if no driver comes and no
+    /// observed state changes until then. It is infinite if no event need ever come.
+    ///
+    /// The chance of each type, given when it comes, is its share of the [intensity](Self::intensity).
+    ///
+    /// # Errors
+    /// When the stream has not started.
+    pub fn wait(&self) -> Result<f64> {
+        self.monitored_wait(|| false)
     }
 
-    /// Like [`forecaster`](Self::forecaster), where `model` is its own but for a horizon or the
-    /// span of a tabulated baseline.
+    /// Like [`wait`](Self::wait), and NaN if `is_stopped` says so.
+    #[doc(hidden)]
+    pub fn monitored_wait(&self, is_stopped: impl Fn() -> bool) -> Result<f64> {
+        let now = self.started()?;
+        self.check_span((now, now), now)?;
+        if may_fall_silent(&self.model, self.tally.sequence, now) {
+            return Ok(f64::INFINITY);
+        }
+        let held = self.conditions.clone().holding_states(&self.model, now);
+        Ok(Outlook::new(&self.model, &self.excitation, &held).wait(is_stopped))
+    }
+
+    /// Sets an observed state to `code`, from after the latest time until it is set again. `rank`
+    /// counts the modulation's factors that have states. The model's own path no longer applies.
+    ///
+    /// # Errors
+    /// When the stream has not started, or the model has no such state.
+    pub fn set_state(&mut self, rank: usize, code: u32) -> Result<()> {
+        let factors = self.model.modulation().into_iter().flat_map(|own| own.factors()).enumerate();
+        let mut observed =
+            factors.filter_map(|(place, own)| Some((place, own.states()?.n_states())));
+        match observed.nth(rank) {
+            Some((place, count)) if (code as usize) < count => {
+                self.conditions.set_state(place, self.started()?, code);
+                Ok(())
+            }
+            Some((_, count)) => refuse(format!("a state is {code}, but must be below {count}")),
+            None => refuse(format!("the modulation has no observed state of rank {rank}")),
+        }
+    }
+
+    /// The settings of a forecast for the time `horizon` after the latest time. A state that has
+    /// been [set](Self::set_state) holds throughout.
+    pub fn forecaster(&self, horizon: f64) -> Forecaster<'_> {
+        Forecaster::after(&self.model, self.excitation.clone(), self.conditions.clone(), horizon)
+    }
+
+    /// Like [`forecaster`](Self::forecaster), where `model` is its own but for a horizon, the
+    /// span of a tabulated baseline, or the paths of its states, which then apply.
     #[doc(hidden)]
     pub fn forecaster_under<'a>(&self, model: &'a Model, horizon: f64) -> Forecaster<'a> {
-        Forecaster::after(model, self.excitation.clone(), self.tally.sequence, horizon)
+        let conditions = self.conditions.clone().without_states();
+        Forecaster::after(model, self.excitation.clone(), conditions, horizon)
+    }
+
+    fn started(&self) -> Result<f64> {
+        self.time()
+            .map_or_else(|| refuse("the stream has no time yet; give events, or a start"), Ok)
+    }
+
+    /// Refuses times at which the baseline or the modulation is not defined. `from` is minus
+    /// infinity before the stream starts, and then it starts at `first`.
+    fn check_span(&self, (from, first): (f64, f64), to: f64) -> Result<()> {
+        check_baseline(&self.model, self.tally.sequence, (from, first), to)?;
+        let window = Window::new(if from.is_finite() { from } else { first }, to);
+        let modulation = self.model.modulation();
+        Ok(modulation.iter().try_for_each(|own| own.check_window(self.tally.sequence, window))?)
+    }
+
+    /// Turns each type's excitation at `time` into its rate, in a window that opens at `start`.
+    fn apply_conditions(&self, time: f64, start: f64, rates: &mut [f64]) {
+        let (window, mut room) = (Window::new(start, f64::INFINITY), vec![0.0; rates.len()]);
+        self.conditions.rates(&self.model, time, window, rates, &mut room);
+    }
+
+    /// The rate of the type of an event at the present time, under a link or a modulation.
+    #[inline(never)]
+    fn take_conditioned(&mut self, event: Event, excitation: f64) -> f64 {
+        let mut rates = vec![0.0; self.model.n_types()];
+        rates[event.kind as usize] = excitation;
+        self.apply_conditions(event.time, self.tally.start, &mut rates);
+        self.conditions.note(event.time, event.kind);
+        rates[event.kind as usize]
     }
 
     /// Minus infinity until the stream starts.
@@ -225,11 +312,14 @@ impl Tracker {
         let excitation = self.excitation.intensity(child);
         self.excitation.add(event.kind, event.weight, event.stretch);
         self.tally.first = self.tally.first.min(time);
-        let (gap, intensity) = (
-            std::mem::take(&mut self.tally.owed),
-            self.baseline_at_event(child, time) + excitation,
-        );
-        let is_root = self.has_roots && time == self.tally.first;
+        let gap = std::mem::take(&mut self.tally.owed);
+        let mut is_root = self.has_roots && time == self.tally.first;
+        let intensity = if self.is_sum {
+            self.baseline_at_event(child, time) + excitation
+        } else {
+            is_root |= self.model.is_driver(child);
+            self.take_conditioned(event, excitation)
+        };
         let (intensity, surprise) =
             if is_root { (f64::NAN, gap) } else { (intensity, gap - intensity.ln()) };
         self.tally.surprises += surprise;
@@ -240,6 +330,12 @@ impl Tracker {
     #[inline]
     fn elapse(&mut self, to: f64) {
         let from = self.now();
+        if !self.is_sum && !self.model.is_additive() && from.is_finite() {
+            self.tally.owed +=
+                Outlook::new(&self.model, &self.excitation, &self.conditions).integral(to);
+            self.excitation.advance(to);
+            return;
+        }
         let excited = self.excitation.advance(to);
         if from == f64::NEG_INFINITY {
             self.tally.start = to;

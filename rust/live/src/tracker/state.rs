@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hawkery_model::Model;
-use hawkery_past::{Event, Past, WeightedEvents};
+use hawkery_past::{Conditions, Event, Past, WeightedEvents};
 use serde::{Deserialize, Serialize};
 
 use super::Tracker;
@@ -43,6 +43,9 @@ struct Saved {
 impl Tracker {
     /// The state, without the model, for [`restore`](Self::restore) in this or a later release.
     pub fn save(&self) -> Vec<u8> {
+        if self.model.modulation().is_some() {
+            return snapshot::write(Role::Tracker, &self.model, &(self.saved(), &self.conditions));
+        }
         snapshot::write(Role::Tracker, &self.model, &self.saved())
     }
 
@@ -51,14 +54,19 @@ impl Tracker {
     /// # Errors
     /// When the state is damaged, or is of a model that differs in any value or setting.
     pub fn restore(&mut self, state: &[u8]) -> Result<()> {
-        self.load(&snapshot::read(Role::Tracker, &self.model, state, read_version_1)?)
+        if self.model.modulation().is_none() {
+            let saved = snapshot::read(Role::Tracker, &self.model, state, read_version_1)?;
+            return self.load(&saved, Conditions::new(saved.tally.sequence));
+        }
+        let (saved, conditions) = snapshot::read(Role::Tracker, &self.model, state, |_| damaged())?;
+        self.load(&saved, conditions)
     }
 
     /// The same state under `model`, which is its own but for the span of a tabulated baseline.
     #[doc(hidden)]
     pub fn under(&self, model: impl Into<Arc<Model>>) -> Result<Self> {
         let mut new = Self::new(model)?;
-        new.load(&self.saved())?;
+        new.load(&self.saved(), self.conditions.clone())?;
         Ok(new)
     }
 
@@ -67,11 +75,12 @@ impl Tracker {
         Saved { tally: self.tally, past, schedule }
     }
 
-    fn load(&mut self, saved: &Saved) -> Result<()> {
-        let Some(excitation) = self.excitation.with_past(&saved.past, &saved.schedule) else {
+    fn load(&mut self, saved: &Saved, conditions: Conditions) -> Result<()> {
+        let excitation = self.excitation.with_past(&saved.past, &saved.schedule);
+        let Some(excitation) = excitation.filter(|_| conditions.suits(&self.model)) else {
             return damaged();
         };
-        (self.excitation, self.tally) = (excitation, saved.tally);
+        (self.excitation, self.tally, self.conditions) = (excitation, saved.tally, conditions);
         Ok(())
     }
 }

@@ -97,6 +97,11 @@ impl Levels {
         Self { form, levels, waiting: self.waiting.clone(), queue }
     }
 
+    /// Whether no event ever leaves the levels.
+    pub fn is_endless(&self) -> bool {
+        self.form.horizon.is_infinite()
+    }
+
     pub fn len(&self) -> usize {
         self.levels.len()
     }
