@@ -21,6 +21,7 @@ from ._tables import html
 from ._tables.summary import Summary, Table
 from .errors import HawkeryError, HawkeryWarning, ParameterError, warn
 from .plot._axes import MISSING, SQUARE, has_matplotlib
+from .plot._baseline import periodic_factors
 from .plot._timeline import MOST_TICKS
 
 WIDE = (9.8, 3.2)
@@ -123,7 +124,11 @@ def _shapes(fit: Fit) -> Iterator[Figure]:
     if fit.model.n_types > 1:
         yield partial(plot.branching, fit), SQUARE, "Who excites whom."
     yield partial(plot.kernel, fit), SQUARE, "How long a child takes to come."
-    if not isinstance(fit.model._blueprint.baseline, Constant):
+    for place in (cycles := periodic_factors(fit.model)):
+        caption = f"Factor {place} of the baseline, relative to its busiest bin."
+        yield partial(plot.baseline, fit, factor=place), WIDE, caption
+    is_shown = cycles and len(cycles) == len(fit.model.baseline.factors)
+    if not (is_shown or isinstance(fit.model._blueprint.baseline, Constant)):
         yield partial(plot.baseline, fit), WIDE, "The rate of events with no parent."
 
 

@@ -1,6 +1,7 @@
 """The plots of magnitudes, residuals and time scales, and the faults that real files showed."""
 
 import base64
+import calendar
 import math
 import pickle
 import re
@@ -218,6 +219,22 @@ def test_the_baseline_is_drawn_over_its_cycle_or_its_window():
     fit = hk.fit(events, baseline=hk.Piecewise(3))
     rates = hk.plot.baseline(fit, ax=new()).lines[0].get_ydata()
     assert_allclose(rates[[0, 1000, -1]], fit.model.baseline.rates[0])
+
+
+def test_a_year_is_labelled_by_month_alone_and_in_a_product():
+    seasons = hk.Periodic("year", rates=np.linspace(1, 3, 12))
+    model = hk.Model(seasons, 0.3, hk.Exponential(20.0), unit="day", origin="2021-03-05")
+    events = model.simulate(800.0, seed=1)
+    fit = hk.fit(events, baseline=hk.Periodic("week") * hk.Periodic("year"))
+    for source, factor, rates in (
+        (model, None, seasons.rates),
+        (fit, 1, fit.model.baseline.factors[1].rates[0]),
+    ):
+        ax = hk.plot.baseline(source, factor=factor, ax=new())
+        assert [tick.get_text() for tick in ax.get_xticklabels()] == list(calendar.month_abbr)[1:]
+        assert_allclose(ax.patches[0].get_data().values, rates)
+    with pytest.raises(hk.ParameterError, match=r"periodic factors are \[0, 1\]"):
+        hk.plot.baseline(fit, factor=2, ax=new())
 
 
 def figures(page):
