@@ -100,6 +100,10 @@ def distribute(parts, fixture):
     return hk.fit(EVENTS, **parts, solver=hk.Solver(client=fixture("client"))).log_likelihood
 
 
+def penalised(penalty):
+    return lambda parts, _: hk.fit(EVENTS, **parts | {"penalty": penalty}).log_likelihood
+
+
 def simulating(**options):
     return lambda parts, _: model(parts).simulate(20.0, seed=1, **options).times
 
@@ -115,6 +119,11 @@ OPERATIONS = {
     ),
     "stretching by a mark": stretch,
     "fitting on a cluster": distribute,
+    "a truncated E-step or an approximate M-step": lambda parts, _: (
+        hk.fit(EVENTS, **parts, solver=hk.Solver(m_step="approximate")).log_likelihood
+    ),
+    "a penalty on the rank": penalised(hk.Penalty(nuclear=0.1)),
+    "a prior that keeps the branching above 0": penalised(hk.GammaPrior(branching_shape=2, branching_rate=1)),
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],

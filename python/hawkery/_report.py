@@ -130,6 +130,9 @@ def _shapes(fit: Fit) -> Iterator[Figure]:
     is_shown = cycles and len(cycles) == len(fit.model.baseline.factors)
     if not (is_shown or isinstance(fit.model._blueprint.baseline, Constant)):
         yield partial(plot.baseline, fit), WIDE, "The rate of events with no parent."
+    modulation = fit.model._blueprint.modulation
+    for place in range(len(modulation._factors) if modulation else 0):
+        yield partial(plot.modulation, fit, factor=place), WIDE, "What multiplies the whole rate."
 
 
 def _all_estimates(fit: Fit, summary: Summary) -> str:

@@ -9,6 +9,7 @@ from .._checking.check import Check
 from .._checking.replicas import fit_all
 from .._model.model import load
 from .model_events import read_for_model
+from .modulation_options import add_states_argument, with_states
 from .output import print_json, tell, with_flags
 from .reading_options import add_reading_arguments
 
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     switch = argparse.BooleanOptionalAction
     add("--progress", action=switch, help="by default, long checks show it on a terminal")
+    add_states_argument(parser)
     add_reading_arguments(parser)
 
 
@@ -79,6 +81,7 @@ def check_data(check: Check, arguments: argparse.Namespace) -> dict[str, Any]:
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
     events = read_for_model(arguments, model)
+    model = with_states(arguments, model, events)
     options = {
         "n_samples": arguments.samples,
         "seed": arguments.seed or 0,

@@ -16,6 +16,7 @@ from .declustering import add_decluster_arguments, check_decluster, write_declus
 from .each import check_each, run_each
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
+from .modulation_options import add_modulation_arguments, modulation_parts
 from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
 from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
@@ -31,6 +32,7 @@ EXAMPLES = [
     "hawkery fit quakes.csv --mark mag --productivity exponential --mark-law exponential",
     "hawkery fit messages.csv --type sender --l1 auto --save-edges edges.csv",
     "hawkery fit calls.csv --time time --timezone Europe/Paris --baseline daily",
+    "hawkery fit spikes.csv --type neuron --link softplus --modulation last-event",
     "hawkery fit visits.csv --sequence user --start 0 --end 365 --each",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
@@ -58,6 +60,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add_baseline_arguments(parser)
     add_mark_arguments(parser)
     add_space_arguments(parser)
+    add_modulation_arguments(parser)
     add_network_arguments(parser)
     add_solver_arguments(parser)
 
@@ -109,6 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.each:
         check_each(arguments)
     inputs = [*arguments.files, *filter(None, [arguments.mask, arguments.covariates])]
+    inputs += filter(None, [arguments.states])
     check_output(arguments.save, "--save", inputs)
     check_report(arguments)
     check_output(arguments.save_edges, "--save-edges", inputs)
@@ -125,6 +129,7 @@ def fit_options(
     return {
         **mark_parts(arguments, events.marks, make_kernel(arguments, events)),
         **space_parts(arguments),
+        **modulation_parts(arguments, events),
         "baseline": make_baseline(arguments, events),
         "branching": arguments.branching,
         "drivers": [labels.get(text, text) for text in arguments.driver or ()],

@@ -156,6 +156,13 @@ def _bounds(fit: "Fit") -> list[str]:
                 continue
             which = group_name(blueprint.layout, slot.per, hits[0] // slot.width)
             which = which.replace("child", "parent", slot.source == "productivity")
+            if slot.source == "branching":
+                messages.append(
+                    f"The inhibition{which}{_and_others(len(hits) - 1)} grows without limit, as no "
+                    "child follows such a parent closely. Its size means nothing, and new events "
+                    "may score very badly. Give penalty=Penalty(l2=1), or use a slower kernel."
+                )
+                continue
             messages.append(
                 f"The estimate of {name}{which}{_and_others(len(hits) - 1)} ran to its "
                 f"{'upper' if upper else 'lower'} bound, {value:.6g}. {advice or _AT_BOUND}"
@@ -187,6 +194,9 @@ def _collapse(fit: "Fit") -> list[str]:
 
 def _instability(model: Model) -> list[str]:
     radius = model.spectral_radius
+    # A mere bound is no reason to warn, and the summary gives it.
+    if model.modulation is not None or (model.link and (model._core.amplitudes() < 0).any()):
+        return _net_instability(model)
     if radius == math.inf:
         return [
             "The spectral radius is infinite, because the mean productivity under the mark law "
@@ -201,6 +211,20 @@ def _instability(model: Model) -> list[str]:
     ]
 
 
+def _net_instability(model: Model) -> list[str]:
+    """A caution if, under a link alone, a type's effect on itself is enough for an explosion."""
+    (children, parents), edges = model._layout.pairs, model._mean_edges()
+    is_opposed = np.isin(children, children[edges < 0])
+    own = edges[(children == parents) & ~is_opposed]
+    if model.modulation is not None or not own.max(initial=0.0) >= 1:
+        return []
+    return [
+        f"A type excites itself by {own.max():.4g} and nothing inhibits it, so long simulations "
+        "and forecasts can explode. A trend can cause this: check the window, or try a varying "
+        "baseline."
+    ]
+
+
 def offspring(model: Model, counts: Floats) -> Floats:
     """The children expected through each term of each group of the kernel."""
     layout, kernel = model._layout, model.kernel
@@ -210,7 +234,7 @@ def offspring(model: Model, counts: Floats) -> Floats:
     weights = model._core.values("weight").reshape(-1, model._core.kernel.terms)
     # A kernel that has run far past the window can have any branching.
     with np.errstate(over="ignore"):
-        shares = weights[groups[weights_per]] * model._blueprint.branching[:, None]
+        shares = np.abs(weights[groups[weights_per]] * model._blueprint.branching[:, None])
         shares *= counts[parents][:, None]
     sums = [np.bincount(groups[kernel.per], term, layout.count(kernel.per)) for term in shares.T]
     return np.column_stack(sums)

@@ -163,7 +163,9 @@ def _warn(fits: Fits, whole: Job, results: list[Any], radii: list[float]) -> Non
             "kernel: give it, from one fit of them all.",
             ConvergenceWarning,
         )
-    if unstable := [k for k, radius in zip(labels, radii, strict=True) if radius >= 1]:
+    # Under a link or a modulation the radius is only a bound.
+    is_exact = whole.blueprint.link is None and whole.blueprint.modulation is None
+    if unstable := [k for k, radius in zip(labels, radii, strict=True) if radius >= 1 and is_exact]:
         warn(
             f"The spectral radius is 1 or more in the fits of {some(unstable)}, so their long "
             "simulations and forecasts explode. A trend or too few events can cause this.",

@@ -56,7 +56,10 @@ class Job:
             except DataError as error:
                 if "index" not in vars(error):
                     raise
-                raise DataError(impossible_event(self.events, vars(error)["index"])) from None
+                index, link = vars(error)["index"], self.blueprint.link
+                is_clipped = link is not None and link._shown() == "relu"
+                message = impossible_event(self.events, index, is_clipped=is_clipped)
+                raise DataError(message) from None
         result = self.result(core, penalty)
         if (raised := raised or session.error) is not None:
             vars(raised)["fit"] = result

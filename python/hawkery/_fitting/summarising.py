@@ -40,7 +40,11 @@ def summarise(fit: "Fit") -> Summary:
         ),
         "Productivity": ("how a parent's mark multiplies its children", ("productivity",)),
         "Spread": ("the distance from parent to child", ("spread",)),
+        "Modulation": ("factors on the whole rate", ("modulation",)),
     }
+    if model.link is not None:
+        titles["Baseline"] = (f"the link's argument before any event, {per_unit}", ("baseline",))
+        titles["Branching"] = ("the total effect of one parent; below 0 it inhibits", ("branching",))
     tables = []
     for title, (meaning, sources) in titles.items():
         slots = [slot for slot in model._blueprint.slots.values() if slot.source in sources]
@@ -105,10 +109,11 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
         facts.append(("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f} (lower is better)"))
     if len(branching := model._blueprint.branching) > MOST_ROWS:
         kept = f"{np.count_nonzero(branching):,} above 0, of {len(branching):,} allowed"
+        kept = kept.replace("above", "other than") if model.link is not None else kept
         facts.append(("Edges", f"{kept}; edges() lists them"))
     radius = model.spectral_radius
     verdict = "stable: cascades die out" if radius < 1 else "UNSTABLE"
-    known = f"{radius:.4g} ({verdict})"
+    known = f"{radius:.4g} ({verdict})" if model._is_additive() else _bound(radius)
     facts.append(("Spectral radius", "unknown with no mark_law" if math.isnan(radius) else known))
     if cut := fit.truncation:
         width = f"{cut.width:.4g} {model.unit or ''}".rstrip()
@@ -120,20 +125,34 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
     return facts + (fit._penalty._facts(fit._context) if fit._penalty else [])
 
 
+def _bound(radius: float) -> str:
+    """The words for the radius of the positive terms, at the largest factors."""
+    if radius < 1:
+        return f"at most {radius:.4g} (stable, by a sufficient condition)"
+    size = f"at most {radius:.4g}" if math.isfinite(radius) else "no bound is known"
+    return f"{size} (not shown to be stable: the condition is sufficient, not necessary)"
+
+
 def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[str, str]], int]:
     """The cells of the rows to show, and the number of non-zero rows left out."""
     model, chosen = fit.model, np.arange(len(found.estimate))
     hidden = 0
     terms = model._blueprint.baseline._terms_of(name) if slot.source == "baseline" else []
+    if slot.source == "modulation" and (modulation := model._blueprint.modulation):
+        terms = next(own._terms() for own, _, its in modulation._members() if its == slot)
     if len(chosen) > MOST_ROWS * (2 if terms else 1):
         strength: Any = np.abs(found.estimate)
+        if slot.source == "modulation" and name.endswith("_factors"):
+            # Those that are most surely not 1.
+            relative = np.nan_to_num(found.standard_error / found.estimate, nan=1.0)
+            strength = np.abs(np.log(found.estimate)) / relative
         most = STRONGEST
         if slot.source in ("kernel", "weight") and slot.per != "all":
             by_group = fit.events.counts if slot.per == "child" else model._blueprint.branching
             n_terms = len(chosen) // len(by_group)
             # An edge's terms are shown together, or its weights would not add up to 1.
             most += -STRONGEST % n_terms if n_terms <= MOST_ROWS else 0
-            strength = np.repeat(by_group, n_terms)
+            strength = np.repeat(np.abs(by_group), n_terms)
         chosen = np.argsort(-strength, kind="stable")[:most]
         chosen = chosen[strength[chosen] > 0] if strength.any() else chosen[:1]
         hidden = len(strength) - len(chosen)
@@ -160,7 +179,7 @@ def _lines(fit: "Fit", name: str, slot: Slot, found: Rows) -> tuple[list[dict[st
         {
             "parameter": name,
             "parent": label(found.parent[k]),
-            "type" if slot.source == "baseline" else "child": label(found.child[k]),
+            "type" if slot.source in ("baseline", "modulation") else "child": label(found.child[k]),
             "term": term(found.term[k]),
             "estimate": f"{found.estimate[k]:.6g}",
             "std. error": error(k),
@@ -207,6 +226,13 @@ def _notes(fit: "Fit", errors: bool) -> list[str]:
         notes.append("With no baseline, the events that open a sequence are taken as given.")
     notes += model._blueprint.baseline._notes(fit._context)
     notes += places.notes(fit)
+    if model.link is not None and model._core.kernel.terms > 1:
+        notes.append("A term's sign is that of branching times weight: see model.amplitudes.")
+    if model.modulation is not None and np.isnan(fit._given["modulation"]).any():
+        notes.append(
+            "The factors are shrunk towards each other, so AIC and BIC overcount them; compare "
+            "models on held-out events."
+        )
     if len(empty := np.flatnonzero(fit.events.counts == 0)):
         notes.append(f"Types with no events: {listing((model.type_names[k] for k in empty), 6)}.")
     if not model._blueprint.branching.any() and np.isnan(fit._given["kernel"]).any():

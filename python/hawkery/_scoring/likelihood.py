@@ -56,7 +56,7 @@ def log_likelihood(model: Process, events: Events, solver: Solver | None) -> flo
     else:
         value, impossible = _evaluator(model, aligned, solver).log_likelihood()
     if impossible is not None:
-        warn(impossible_event(events, impossible))
+        warn(impossible_event(events, impossible, is_clipped=model.link == "relu"))
     return float(value)
 
 
@@ -68,11 +68,17 @@ def terms(model: Process, events: Events, solver: Solver | None) -> Terms:
     return Terms(events=each, quiet=quiet)
 
 
-def impossible_event(events: Events, index: int) -> str:
+def impossible_event(events: Events, index: int, *, is_clipped: bool = False) -> str:
     """The message for an event that nothing can explain."""
     where = f"at {events._clock.show(events.times[index])} (row {events.rows[index]}"
     if events.n_sequences > 1:
         where += f", sequence {events.sequence_names[events.sequences[index]]!r}"
+    if is_clipped:
+        return (
+            f"The event of type {events.type_names[events.types[index]]!r} {where}) has zero "
+            "intensity, so the log-likelihood is -inf: the link clips its rate to 0 then. To score "
+            "new events, fit with link=Softplus(scale), which is never 0."
+        )
     return (
         f"The event of type {events.type_names[events.types[index]]!r} {where}) has zero "
         "intensity, so the log-likelihood is -inf: its type has no baseline then, and no earlier "

@@ -98,6 +98,7 @@ impl<'a> Parents<'a> {
 
     /// The intensity at each event, and the baseline's share of it.
     fn shares(&self) -> Result<(Vec<f64>, Vec<f64>), FitError> {
+        hawkery_model::Operation::Parents.check(self.model)?;
         let (events, baseline) = (self.events, self.model.baseline());
         let intensities =
             Evaluator::new(self.model).monitor(self.monitor).event_intensities(events)?;

@@ -45,7 +45,7 @@ impl Residuals {
         let ends = evaluator.end_compensators(events)?;
         // Where each type's last event lies, as counted from the present sequence's start.
         let mut last = vec![0.0; model.n_types()];
-        let has_roots = model.baseline().is_zero();
+        let has_roots = model.has_roots();
         for (sequence, ends) in events.sequences().zip(ends.chunks(model.n_types())) {
             let (gaps, times) = (&mut gaps[sequence.range()], sequence.times());
             let n_given = match sequence.n_history() {

@@ -107,7 +107,10 @@ impl Worker {
                 let (pieces, n_types) = (sequences.pieces(&range), template.n_types());
                 let batch = Batch::new(times.into(), types.into(), marks, pieces, n_types, None);
                 if task == Task::Statistics {
-                    let part = carry.run(&batch, false)?;
+                    // Only an integral that is taken gap by gap needs to know.
+                    let is_cut =
+                        !template.is_additive() && sequences.offsets.last() > Some(&range.end);
+                    let part = carry.run(&batch, is_cut)?;
                     let impossible = part.impossible.map(|index| index + range.start);
                     return Ok(encode(&Statistics { impossible, ..part }));
                 }

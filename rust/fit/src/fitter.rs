@@ -96,7 +96,7 @@ impl<'a> Fitter<'a> {
             let space = Arc::new(Space::new(&template, source));
             let fit = self.run_once(&space)?;
             let may_be_trapped = self.init.is_none()
-                && space.any_free(&space.further)
+                && space.any_free(&space.ids(Block::Productivity))
                 && (!self.regulariser.branching.is_empty() || self.regulariser.nuclear > 0.0)
                 && fit.ending != Ending::Interrupted;
             if may_be_trapped { self.or_from_plain(&space, fit) } else { Ok(fit) }
@@ -123,6 +123,10 @@ impl<'a> Fitter<'a> {
         data::check(source, template)?;
         if !self.solver.accelerate {
             Operation::Em.check(template)?;
+        }
+        if self.solver.e_step == EStep::Truncated || self.solver.m_step == crate::MStep::Approximate
+        {
+            Operation::Approximation.check(template)?;
         }
         crate::memory::ensure_room(template, self.solver.restarts.unwrap_or(0))?;
         self.penalty.map_or(Ok(()), |penalty| penalty.check(template, &self.solver))?;
@@ -285,7 +289,7 @@ impl<'a> Fitter<'a> {
         for (edge, (child, _)) in model.edges().pairs().enumerate() {
             (0..terms).for_each(|term| {
                 used[kernel.sharing().group(child, edge) * terms + term] |=
-                    amplitudes[edge * terms + term] > 0.0
+                    amplitudes[edge * terms + term] != 0.0
             });
         }
         Ok(delays

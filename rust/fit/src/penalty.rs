@@ -18,7 +18,7 @@ const MOST_NUCLEAR_TYPES: usize = 2048;
 /// LL - l1 Σ B - l2 Σ B² / 2 - nuclear Σ (singular values of B) + ln priors
 /// ```
 ///
-/// Fixed values count only in the singular values. The default is no penalty.
+/// Under a link, B is the sum of the absolute values of an edge's terms. Fixed values count only in the singular values. The default is no penalty.
 ///
 /// ```
 /// use hawkery_fit::{GammaPrior, Penalty};
@@ -159,6 +159,14 @@ impl Penalty {
                 let refusal = "textbook EM has no step under these priors; leave accelerate on";
                 return Err(FitError::Input(refusal.into()));
             }
+        }
+        if self.nuclear > 0.0 {
+            Operation::NuclearNorm.check(template)?;
+        }
+        if self.branching.shapes.iter().any(|&shape| shape != 1.0)
+            || self.priors.of(hawkery_model::Block::Branching).any(|own| own.1.bars_zero())
+        {
+            Operation::BranchingPrior.check(template)?;
         }
         let (costs, baseline) = (self.regulariser(), template.baseline());
         // Only a constant baseline is sure to have exposure, which bounds it as a rate would.

@@ -157,6 +157,13 @@ impl<'a> Evaluator<'a> {
         let statistics = source.statistics(&pass)?;
         let (log_likelihood, impossible) =
             (pass.log_likelihood(&statistics), statistics.impossible);
+        if log_likelihood.is_nan() && !self.model.is_additive() {
+            return Err(FitError::Input(
+                "the integral of the intensity overflows, or cannot be found to its stated error; \
+                 rescale the times or the marks, or use a kernel with a lower peak"
+                    .into(),
+            ));
+        }
         if log_likelihood.is_nan() {
             return Err(FitError::Input(
                 "the log-likelihood overflows; rescale the times or the marks".into(),
@@ -262,6 +269,9 @@ impl<'a> Evaluator<'a> {
     fn compensators(&self, batch: &Batch) -> Result<Vec<f64>, FitError> {
         if self.model.spatial().is_some() {
             return self.over_region(batch, |own, batch| own.compensators(batch));
+        }
+        if !self.model.is_additive() {
+            return self.values(batch, Wanted::Compensators, false);
         }
         let (n_types, baseline) = (self.model.n_types(), self.model.baseline());
         let mut values = self.offspring_so_far(batch)?;

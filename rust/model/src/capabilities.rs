@@ -37,6 +37,9 @@ operations! {
     Stretching: "stretching by a mark",
     Streaming: "streaming from a store",
     Distributed: "fitting on a cluster",
+    Approximation: "a truncated E-step or an approximate M-step",
+    NuclearNorm: "a penalty on the rank",
+    BranchingPrior: "a prior that keeps the branching above 0",
     Online: "online fitting",
     Tracking: "tracking",
     Prediction: "prediction",
@@ -63,6 +66,8 @@ pub struct Restriction {
 }
 
 const FROM_PATHS: &str = "take the mean of the paths, as a forecast does unasked";
+const DEFAULT_STEPS: &str = "leave the solver's steps at their defaults";
+const FIXED_SHAPES: &str = "use SumExponential, or give the base functions of an earlier fit";
 const GIVE_A_LAW: &str = "give the model a mark_law for it";
 const NO_PARENTS: &str = "its events have no parents, since the rate is not a sum of their parts";
 const START_EARLIER: &str =
@@ -71,8 +76,7 @@ const START_EARLIER: &str =
 /// Every limit on combining parts and operations.
 pub const RESTRICTIONS: &[Restriction] = {
     use Operation::*;
-    const UNFITTED: &[Operation] =
-        &[Em, LearningShapes, Stretching, Streaming, Distributed, Online, Priors, Posterior];
+    const UNFITTED: &[Operation] = &[Online, Posterior];
     const BY_PARENTS: &[Operation] = &[Parents, Clusters];
     const STATIONARY: &[Operation] = &[StationaryStart, StationaryRates];
     &[
@@ -158,6 +162,9 @@ pub const RESTRICTIONS: &[Restriction] = {
         Restriction {
             part: "a link",
             rules_out: &[
+                (&[Em, Approximation], DEFAULT_STEPS),
+                (&[NuclearNorm, BranchingPrior], "use l1 or l2"),
+                (&[LearningShapes], FIXED_SHAPES),
                 (UNFITTED, "leave the link out"),
                 (BY_PARENTS, NO_PARENTS),
                 (STATIONARY, START_EARLIER),
@@ -168,6 +175,9 @@ pub const RESTRICTIONS: &[Restriction] = {
         Restriction {
             part: "a modulation",
             rules_out: &[
+                (&[Em, Approximation], DEFAULT_STEPS),
+                (&[NuclearNorm], "use l1 or l2"),
+                (&[LearningShapes], FIXED_SHAPES),
                 (UNFITTED, "leave the modulation out"),
                 (BY_PARENTS, NO_PARENTS),
                 (STATIONARY, START_EARLIER),

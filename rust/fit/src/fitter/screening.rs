@@ -28,6 +28,7 @@ impl Fitter<'_> {
         columns >= LEAST_COLUMNS.max(LEAST_WIDTH * template.n_types())
             && self.data.source().summary().n_events() <= MOST_EVENTS * columns
             && self.solver.accelerate
+            && template.is_additive()
             && self.solver.e_step == EStep::Auto
             && template.kernel().sharing() != Sharing::Pair
             && penalty.nuclear == 0.0

@@ -88,6 +88,7 @@ impl Information {
             scale > if is_level { 0.0 } else { 1e-60 }
                 && match space.kind(id) {
                     Kind::Linear => x[id] > 0.0,
+                    Kind::Signed => true,
                     Kind::Stick => x[id] > 0.0 && x[id] < 1.0,
                     Kind::Curved(axis) => [axis.range.0, axis.range.1].iter().all(|&end| {
                         (axis.parameter.coordinate(end) - axis.parameter.coordinate(x[id])).abs()

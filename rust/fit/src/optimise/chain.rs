@@ -114,7 +114,7 @@ pub fn system(
 ) -> System {
     let (space, chain) = (problem.space, chain(problem, x, child, term, &natural.coordinates));
     let mut ids: Vec<usize> = chain.jacobian.iter().map(|&(_, id, _)| id).collect();
-    let key = |id: usize| (!matches!(space.kind(id), Kind::Linear), id);
+    let key = |id: usize| (!space.kind(id).is_linear(), id);
     ids.retain(|&id| space.globals.binary_search(&id).is_err());
     ids.sort_unstable();
     ids.dedup();

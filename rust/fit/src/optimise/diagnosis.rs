@@ -26,7 +26,7 @@ impl Diagnosis {
         // For each member that has any effect, a child that it leads into.
         let mut used = vec![None; space.n_members()];
         for (edge, (child, _)) in space.template.edges().pairs().enumerate() {
-            for term in (0..space.terms).filter(|term| amplitudes[edge * space.terms + term] > 0.0)
+            for term in (0..space.terms).filter(|term| amplitudes[edge * space.terms + term] != 0.0)
             {
                 used[space.member(child, edge, term)] = Some(child);
             }
@@ -61,6 +61,15 @@ impl Diagnosis {
                     && id >= space.kernel.start;
                 diagnosis.global_bound |= alone || space.globals.contains(&id);
             }
+        }
+        // Where no child ever follows a parent closely, no inhibition is too strong.
+        for id in space.columns.clone().filter(|&id| x[id] < -1.0 && run.distance < 1e-4) {
+            let quantity = crate::Quantity::Branching((id - space.columns.start) / space.terms);
+            let bound = Bounded { quantity, upper: false };
+            let is_running = run.drift.get(id).is_some_and(|&step| step < 0.02 * x[id]);
+            diagnosis
+                .bounds
+                .extend((is_running && diagnosis.bounds.last() != Some(&bound)).then_some(bound));
         }
         for (member, child) in
             members().filter(|&(member, _)| space.any_free(&space.member_ids(member)))

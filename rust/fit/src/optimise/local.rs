@@ -38,16 +38,24 @@ impl Local {
         let mut penalty: f64 = ids.map(|id| problem.baseline_cost(id).jet(x[id])[0]).sum();
         if let Some(cost) = problem.edge_costs() {
             let edges = space.template.edges().into_child(child);
-            penalty += edges.map(|edge| cost(edge).jet(space.branching(x, edge))[0]).sum::<f64>();
+            penalty += edges
+                .map(|edge| {
+                    super::signed::costs(space, x, edge, cost(edge))
+                        .map(|jet| jet[0])
+                        .iter()
+                        .sum::<f64>()
+                })
+                .sum::<f64>();
         }
         penalty += priors::penalty(problem, x, child);
-        let system = pass.derivatives(statistics, child, &term).map(|mut derivatives| {
-            penalise(problem, x, &mut derivatives);
+        let mut system = pass.derivatives(statistics, child, &term).map(|mut derivatives| {
+            penalise(problem, x, (child, &term), &mut derivatives);
             priors::before_chain(problem, x, child, &mut derivatives);
             let mut system = chain::system(problem, x, child, &term, &derivatives);
             priors::after_chain(problem, x, child, &mut system);
             system
         });
+        penalty += super::factors::penalty(problem, x, child, &term, system.as_mut());
         Self { objective: term.log_likelihood - penalty, term, system }
     }
 
@@ -91,12 +99,18 @@ pub fn keeps_curvature(problem: &Problem) -> bool {
     regulariser.branching.is_empty()
         && regulariser.baseline.is_empty()
         && regulariser.priors.is_empty()
+        && space.template.is_additive()
         && (0..space.free.len()).all(is_linear)
         && (0..space.template.edges().count()).all(|edge| space.is_direct(edge))
 }
 
 /// Takes the penalties' derivatives from the log-likelihood's.
-fn penalise(problem: &Problem, x: &[f64], derivatives: &mut Derivatives) {
+fn penalise(
+    problem: &Problem,
+    x: &[f64],
+    (child, term): (usize, &ChildTerm),
+    derivatives: &mut Derivatives,
+) {
     let Derivatives { coordinates, gradient, curvature, .. } = derivatives;
     let (space, costs) = (problem.space, problem.edge_costs());
     for (k, &coordinate) in coordinates.iter().enumerate() {
@@ -108,11 +122,17 @@ fn penalise(problem: &Problem, x: &[f64], derivatives: &mut Derivatives) {
             }
             (Coordinate::Amplitude(column), Some(cost)) => {
                 let edge = column / space.terms;
-                let [_, first, second] = cost(edge).jet(space.branching(x, edge));
-                gradient[k] -= first;
-                let shares_edge = |&other: &usize| matches!(coordinates[other], Coordinate::Amplitude(c) if c / space.terms == edge);
+                let [[_, first, second], prior] = super::signed::costs(space, x, edge, cost(edge));
+                let side = |column: usize| super::signed::side(space, x, child, term, column);
+                gradient[k] -= first * side(column) + prior[1];
                 let near = k.saturating_sub(space.terms)..coordinates.len().min(k + space.terms);
-                near.filter(shares_edge).for_each(|other| curvature.add(k, other, second));
+                for other in near.filter(|_| second != 0.0 || prior[2] != 0.0) {
+                    if let Coordinate::Amplitude(its) = coordinates[other]
+                        && its / space.terms == edge
+                    {
+                        curvature.add(k, other, second * side(column) * side(its) + prior[2]);
+                    }
+                }
             }
             _ => {}
         }

@@ -14,6 +14,8 @@ use super::{Problem, State, working_set};
 /// The widest trust region. A curved variable moves by at most the radius, and a linear one
 /// falls by at most the factor `e^-radius`, which keeps intensities from collapsing.
 pub const FULL_RADIUS: f64 = 2.0;
+/// The longest step in the logarithm of a factor of the modulation.
+const MOST_LOG_STEP: f64 = 6.0;
 
 pub struct Step {
     /// For each child, the step of its own variables and then of the global ones.
@@ -31,6 +33,8 @@ struct Subproblem {
     upper: Vec<f64>,
     x: Vec<f64>,
     free: FreeSet,
+    /// The cells of the modulation's tables.
+    cells: Vec<usize>,
 }
 
 impl Subproblem {
@@ -42,7 +46,7 @@ impl Subproblem {
             *diagonal = (diagonal.abs() + 1e-11 * scale).max(1e-300);
         }
         let (scale, x, free) = (scale.to_vec(), vec![0.0; size], FreeSet::default());
-        Self { size, curvature, scale, lower, upper, x, free }
+        Self { size, curvature, scale, lower, upper, x, free, cells: Vec::new() }
     }
 
     /// Returns whether the free set changed.
@@ -58,6 +62,11 @@ impl Subproblem {
                 Ok(free) => {
                     return std::mem::replace(&mut self.free, free).indices != self.free.indices;
                 }
+                // The problem is concave in the factors alone, and in the linear values alone.
+                Err(_) if attempt < 8 && !self.cells.is_empty() => {
+                    self.loosen(0.95 - 0.1 * attempt as f64);
+                    self.x.fill(0.0);
+                }
                 Err((k, pivot)) if pivot.is_finite() => {
                     // Turn the pivot's sign, so that the step along it is uphill and of a like size.
                     let diagonal = self.curvature.diagonal_mut(k);
@@ -71,6 +80,17 @@ impl Subproblem {
         self.x.fill(f64::NAN);
         self.free = FreeSet::default();
         false
+    }
+
+    /// Multiplies the curvature between the cells and all else by `factor`.
+    fn loosen(&mut self, factor: f64) {
+        for other in (0..self.curvature.size()).filter(|k| self.cells.binary_search(k).is_err()) {
+            for &cell in &self.cells {
+                let change = (factor - 1.0) * self.curvature.get(cell, other);
+                self.curvature.add(cell, other, change);
+                self.curvature.add(other, cell, change);
+            }
+        }
     }
 
     /// The gain of this child's model at its step and `global`.
@@ -119,6 +139,7 @@ fn bounds(
             let absent = id >= problem.space.columns.start && count.is_finite() && scale <= 1e-120;
             ((kept - 1.0) * x[id], if absent { 0.0 } else { f64::INFINITY })
         }
+        Kind::Signed => (f64::NEG_INFINITY, f64::INFINITY),
         _ if scale <= 1e-60 => (0.0, 0.0),
         Kind::Stick => (-x[id].min(0.25 * radius), (1.0 - x[id]).min(0.25 * radius)),
         Kind::Curved(axis) => {
@@ -157,17 +178,27 @@ fn subproblem(
         }
         _ => 0.0,
     };
-    let limits = system
-        .ids
-        .iter()
-        .zip(&system.scale)
-        .map(|(&id, &scale)| bounds(problem, x, id, radius, scale, count(id)));
+    let limits = system.ids.iter().zip(&system.scale).map(|(&id, &scale)| match space.kind(id) {
+        Kind::Signed => super::signed::bounds(problem, x, (child, local), id, radius, scale),
+        _ => bounds(problem, x, id, radius, scale, count(id)),
+    });
     let mut curvature = system.curvature.clone();
     // ADMM, which never rescales, needs the model to stay the same from step to step.
-    if radius >= FULL_RADIUS && problem.rescale_by_exposure {
+    if radius >= FULL_RADIUS && problem.rescale_by_exposure && !space.template.is_signed() {
         curvature.scale(&eased(problem, first, local, system));
     }
-    Subproblem::new(curvature, &system.scale, limits)
+    let cells = super::factors::cells(space, child, local, x, system);
+    cells.iter().for_each(|&(place, more)| *curvature.diagonal_mut(place) += more);
+    if radius < FULL_RADIUS && !space.template.is_additive() {
+        // Signed values and factors have no bound to shrink towards, so the whole step shortens.
+        curvature.scale(&vec![(FULL_RADIUS / radius).sqrt(); system.gradient.len()]);
+    }
+    let mut block = Subproblem::new(curvature, &system.scale, limits);
+    for (place, _) in cells {
+        (block.lower[place], block.upper[place]) = (-MOST_LOG_STEP, MOST_LOG_STEP);
+        block.cells.push(place);
+    }
+    block
 }
 
 /// The factor on each variable's row and column of the curvature. `first` is the child's first
@@ -304,6 +335,7 @@ impl Step {
         for (id, &step) in steps.iter().enumerate().filter(|(_, step)| **step != 0.0) {
             x[id] = match space.kind(id) {
                 Kind::Linear => (x[id] + step).max(0.0),
+                Kind::Signed => x[id] + step,
                 Kind::Stick => (x[id] + step).clamp(0.0, 1.0),
                 Kind::Curved(axis) => axis.parameter.moved(x[id], step),
             };
@@ -326,7 +358,7 @@ impl Step {
             for column in local.active.iter().map(|&column| column as usize) {
                 let (id, edge) =
                     (space.columns.start + first + column, (first + column) / space.terms);
-                if space.free[id] && space.is_direct(edge) && x[id] > 0.0 {
+                if space.free[id] && space.is_direct(edge) && x[id] != 0.0 {
                     let log = LogExposure::new(space, &state.x, child, local, first + column);
                     x[id] *= (-log.change(&steps)).clamp(-8.0, 8.0).exp();
                 }

@@ -7,7 +7,7 @@ use hawkery_model::{Block, Sharing};
 
 use super::Problem;
 use super::chain::{System, derivatives};
-use super::space::{Kind, Space};
+use super::space::Space;
 use crate::Prior;
 use crate::e_step::{Coordinate, Derivatives};
 
@@ -17,7 +17,7 @@ fn on_variables<'a>(problem: &Problem<'a>, child: usize) -> Vec<(usize, Prior)> 
     let is_shared = |block: &Block| block.sharing(&space.template) == Sharing::All;
     let shared = Block::ALL.into_iter().filter(|block| child == 0 && is_shared(block));
     let with_prior = |id: usize| {
-        let is_cost = id < space.columns.start && matches!(space.kind(id), Kind::Linear);
+        let is_cost = id < space.columns.start && space.kind(id).is_linear();
         if is_cost || (space.columns.start..space.sticks.end).contains(&id) {
             return None;
         }

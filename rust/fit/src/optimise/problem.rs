@@ -90,6 +90,8 @@ pub struct Problem<'a> {
     pub rescale_by_exposure: bool,
     /// Where only linear values move, what the passes share.
     pub row_cache: Option<&'a RowCache<'a>>,
+    /// Under relu, the [floor](crate::e_step::Point::floors) as a share of each type's mean rate.
+    pub floor: f64,
 }
 
 /// A point and what one pass found there.
@@ -124,6 +126,7 @@ impl<'a> Problem<'a> {
             method: Method::Auto,
             rescale_by_exposure: true,
             row_cache: None,
+            floor: 0.0,
         }
     }
 
@@ -141,8 +144,13 @@ impl<'a> Problem<'a> {
         if wanted.needs_past() {
             context.count_pass(self.n_events());
         }
+        let (mut point, whole) = (space.point(x), context.whole.summary());
+        if self.floor > 0.0 {
+            let floor = |&count: &usize| self.floor * count.max(1) as f64 / whole.duration;
+            point.floors = whole.counts.iter().map(floor).collect();
+        }
         let request = Request {
-            point: space.point(x),
+            point,
             wanted,
             // A window needs nothing prepared.
             method: if self.row_cache.is_some_and(RowCache::has_rows) {

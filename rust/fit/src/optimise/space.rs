@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use hawkery_model::{Axis, Block, Model, Sharing, Template, Values};
 
+use super::factors::{Member, Precision};
 use crate::data::Source;
 use crate::e_step::Point;
 use crate::{FitError, Quantity};
@@ -21,10 +22,19 @@ use crate::{FitError, Quantity};
 pub enum Kind<'a> {
     /// By addition, and not below 0.
     Linear,
+    /// By addition, to either side of 0: an amplitude under a link, or a baseline under softplus.
+    Signed,
     /// By addition, within [0, 1].
     Stick,
     /// On its parameter's scale.
     Curved(&'a Axis),
+}
+
+impl Kind<'_> {
+    /// Whether the predictor is linear in it.
+    pub fn is_linear(self) -> bool {
+        matches!(self, Self::Linear | Self::Signed)
+    }
 }
 
 /// The variables of one block.
@@ -55,6 +65,10 @@ pub struct Space {
     pub free: Vec<bool>,
     /// The free variables that all children share.
     pub globals: Vec<usize>,
+    /// The variables that may be negative although they are linear.
+    signed: Range<usize>,
+    /// For each factor of the modulation, the precision of its prior.
+    pub precisions: Vec<Option<Precision>>,
 }
 
 impl Space {
@@ -72,7 +86,12 @@ impl Space {
         };
         let sections = Block::ALL.map(section).to_vec();
         let of = |block: Block| &sections[block as usize];
+        let columns = of(Block::Branching).ids.clone();
+        let first_signed = if template.has_signed_baseline() { 0 } else { columns.start };
+        let factors = template.modulation().map_or(&[][..], |own| own.factors());
         let mut space = Self {
+            signed: if template.is_signed() { first_signed..columns.end } else { 0..0 },
+            precisions: factors.iter().map(Precision::of).collect(),
             template: template.clone(),
             terms,
             baseline_axes: of(Block::Baseline).axes.clone(),
@@ -97,7 +116,10 @@ impl Space {
         self.globals =
             shared.flat_map(|section| section.ids.clone()).filter(|&id| free[id]).collect();
         self.free = free;
-        let varied = self.varied().into_iter().filter(|&block| block > Block::Kernel);
+        let varied = self
+            .varied()
+            .into_iter()
+            .filter(|&block| block > Block::Kernel && block != Block::Modulation);
         self.varied_further = varied.flat_map(|block| self.ids(block)).collect();
     }
 
@@ -145,10 +167,22 @@ impl Space {
             acts[self.stick_ids(self.weight_group(child, edge))].fill(true);
             acts[self.further.clone()].fill(true);
         }
-        acts.iter().zip(&self.free).filter(|(acts, free)| **acts && **free).count()
+        let mut normalised = 0;
+        for child in 0..self.template.n_types() {
+            let is_scored = !self.template.is_driver(child);
+            for Member { ids, levels, .. } in super::factors::members(self, child) {
+                acts[ids].fill(is_scored);
+                normalised +=
+                    usize::from(is_scored && levels.is_some_and(|ids| self.any_free(&ids)));
+            }
+        }
+        acts.iter().zip(&self.free).filter(|(acts, free)| **acts && **free).count() - normalised
     }
 
     pub fn kind(&self, id: usize) -> Kind<'_> {
+        if self.signed.contains(&id) {
+            return Kind::Signed;
+        }
         if self.columns.contains(&id) {
             return Kind::Linear;
         }
@@ -262,6 +296,11 @@ impl Space {
         x[self.edge_ids(edge)].iter().sum()
     }
 
+    /// What a penalty acts on: the branching, with each of its signed terms counted as positive.
+    pub fn size(&self, x: &[f64], edge: usize) -> f64 {
+        x[self.edge_ids(edge)].iter().map(|value| value.abs()).sum()
+    }
+
     /// The values of `source`, which has this space's shape, as a vector. NaN stays NaN.
     pub fn vector(&self, source: &Template) -> Vec<f64> {
         let mut x = source.baseline().values().to_vec();
@@ -324,7 +363,7 @@ impl Space {
                 && kernel.weight_sharing() == Sharing::Pair
                 && self.is_direct(group)
             {
-                true if branching[group] > 0.0 => x[self.columns.start + index] / branching[group],
+                true if branching[group] != 0.0 => x[self.columns.start + index] / branching[group],
                 true => 1.0 / self.terms as f64,
                 false => self.weight(x, group, term, &[]),
             }

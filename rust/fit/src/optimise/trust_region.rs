@@ -9,6 +9,8 @@ use crate::e_step::Wanted;
 
 /// After this many of Newton's steps in a row that gain nothing, EM takes one.
 const MOST_FAILURES: usize = 5;
+/// EM has no step under a link or a modulation, so the region shrinks for longer.
+const MOST_LINKED_FAILURES: usize = 16;
 /// The most passes in a row that only change the columns that have curvature.
 const MOST_REFRESHES: usize = 20;
 
@@ -33,7 +35,7 @@ pub(super) struct TrustRegion<'a> {
 impl<'a> TrustRegion<'a> {
     pub fn new(problem: &Problem<'a>, x: Vec<f64>, rule: Rule) -> Result<Self, FitError> {
         let problem = Problem { rescale_by_exposure: true, ..*problem };
-        let crude = rule.crude && rule.max_iter > 0;
+        let crude = rule.crude && rule.max_iter > 0 && !problem.space.template.is_signed();
         let wanted = if crude { Wanted::Gradient } else { supporting(problem.space, &x) };
         let state = problem.evaluate(x, wanted)?;
         let radii = vec![FULL_RADIUS; state.locals.len() + 1];
@@ -90,8 +92,9 @@ impl<'a> TrustRegion<'a> {
         // Newton's method would need many steps to undo leaving an event all but unexplained.
         let gain = |child: usize| {
             let (old, new) = (&state.locals[child], &trial.locals[child]);
-            let abandoned = new.baseline_pull(problem, child)
-                > 30.0 * old.baseline_pull(problem, child).max(1.0);
+            let abandoned = !problem.space.template.is_signed()
+                && new.baseline_pull(problem, child)
+                    > 30.0 * old.baseline_pull(problem, child).max(1.0);
             if abandoned || !new.objective.is_finite() {
                 f64::NEG_INFINITY
             } else {
@@ -169,6 +172,8 @@ impl Stepper for TrustRegion<'_> {
             return Ok(true);
         }
         let (noise, before) = (noise(self.problem.n_events()), self.state.objective());
+        let is_additive = self.problem.space.template.is_additive();
+        let most_failures = if is_additive { MOST_FAILURES } else { MOST_LINKED_FAILURES };
         match self.planned.take() {
             Some(step)
                 if step.gain() <= noise
@@ -178,7 +183,7 @@ impl Stepper for TrustRegion<'_> {
                 working_set::refresh(&self.problem, &mut self.state)?;
                 self.refreshes += 1;
             }
-            Some(step) if self.failures < MOST_FAILURES => {
+            Some(step) if self.failures < most_failures => {
                 if self.try_step(&step)? && self.state.objective() > before {
                     (self.failures, self.refreshes) = (0, 0);
                 } else if step.gain() <= self.rounding()
@@ -191,7 +196,7 @@ impl Stepper for TrustRegion<'_> {
                 }
             }
             _ => {
-                if self.em(true)? <= noise {
+                if !is_additive || self.em(true)? <= noise {
                     return Ok(false);
                 }
                 self.failures = 0;

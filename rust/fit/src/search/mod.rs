@@ -11,6 +11,7 @@ mod fewer_terms;
 mod first;
 mod incumbent;
 mod least_squares;
+mod linked;
 mod moves;
 pub mod scan;
 mod score;
@@ -65,6 +66,9 @@ impl From<Incumbent> for Found {
 /// Starting values replace the search, unless restarts are asked for: then they join it.
 pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
     let (space, solver) = (&**whole.space, whole.context.solver);
+    if !space.template.is_additive() {
+        return linked::search(whole, given);
+    }
     let is_warm = (0..given.len()).any(|id| space.free[id] && !given[id].is_nan());
     let restarts = solver.restarts.unwrap_or(0);
     if is_warm && restarts == 0 && !given[space.kernel.clone()].iter().any(|value| value.is_nan()) {
@@ -97,7 +101,7 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
 
 /// A better start than `x`, if `x` wastes a term of a shared mixture that could be of use.
 pub fn revive_terms(whole: &Problem, x: &[f64]) -> Result<Option<Vec<f64>>, FitError> {
-    if !bank::has_dead_term(whole.space, x)? {
+    if !whole.space.template.is_additive() || !bank::has_dead_term(whole.space, x)? {
         return Ok(None);
     }
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(whole.context.solver.seed);

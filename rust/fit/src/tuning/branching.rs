@@ -80,7 +80,9 @@ pub fn floored_score(
     ];
     for (block, floor) in floors {
         let pairs = values[block].iter_mut().zip(block.values(given));
-        pairs.filter(|(_, given)| given.is_nan()).for_each(|(own, _)| *own = own.max(floor));
+        pairs
+            .filter(|(own, given)| given.is_nan() && **own >= 0.0)
+            .for_each(|(own, _)| *own = own.max(floor));
         let score = score(&values.fill(model)?.try_into()?)?;
         if score.is_finite() {
             return Ok(score);

@@ -4,6 +4,7 @@ mod brute;
 mod cases;
 mod derivatives;
 mod fits;
+mod linked;
 mod many_types;
 mod passes;
 mod shapes;

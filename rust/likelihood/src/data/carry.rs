@@ -91,7 +91,7 @@ impl<'a> BatchCarry<'a> {
             (true, true) => pass.remember(batch, &earlier),
             (true, false) => self.condenser().condense(batch).map(Past::from),
         };
-        let (statistics, past) = rayon::join(|| pass.run(batch, Some(&earlier)), next);
+        let (statistics, past) = rayon::join(|| pass.run_part(batch, Some(&earlier), is_cut), next);
         self.past = past?;
         let mut statistics = statistics?;
         statistics.impossible = statistics.impossible.map(|index| index - earlier.events.len());

@@ -151,6 +151,20 @@ pub fn identified_baseline(source: &dyn Source, template: &Template) -> Result<B
     Ok(template.baseline().identified(&windows, &events))
 }
 
+/// Refuses windows on which a link or a modulation cannot be integrated.
+fn check_linked(summary: &Summary, template: &Template) -> Result<(), FitError> {
+    for &(sequence, window) in &summary.windows {
+        if window.end.is_infinite() {
+            return Err(FitError::Input(
+                "the window has no end, and a link or a modulation needs one; give a finite end"
+                    .into(),
+            ));
+        }
+        template.modulation().map_or(Ok(()), |own| own.check_window(sequence, window))?;
+    }
+    Ok(())
+}
+
 /// Refuses events that `template` cannot describe.
 pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
     let summary = source.summary();
@@ -162,7 +176,7 @@ pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
         )));
     }
     if !template.is_additive() {
-        return Err(FitError::Input("a link or a modulation cannot be fitted or scored".into()));
+        check_linked(summary, template)?;
     }
     template.spatial().map_or(Ok(()), |spatial| places::check(source, template, spatial))?;
     let baseline = template.baseline();

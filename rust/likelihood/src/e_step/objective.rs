@@ -38,6 +38,8 @@ pub struct ChildTerm {
     pub shape_exposures: Vec<f64>,
     /// The columns that have curvature, counted from the child's first.
     pub active: Vec<u32>,
+    /// What a link or a modulation adds.
+    pub linked: super::LinkedTerm,
 }
 
 impl ChildTerm {
@@ -136,7 +138,7 @@ impl Pass<'_> {
             places.zip(line).for_each(|(moment, &sum)| *moment = sum);
         }
         let shape = |k: usize| baseline[1 + (1 + k) * n_baseline..][..n_baseline].to_vec();
-        ChildTerm {
+        let mut term = ChildTerm {
             log_likelihood: sums[0] - self.compensator(statistics, child),
             n_kernel: layout.n_kernel,
             n_variables: layout.n_variables(),
@@ -146,7 +148,10 @@ impl Pass<'_> {
             baseline_exposures: baseline[1..=n_baseline].to_vec(),
             shape_exposures: self.template.baseline().form().shaped().map_or_else(Vec::new, shape),
             active: part.active.clone(),
-        }
+            linked: super::LinkedTerm::default(),
+        };
+        self.linked.iter().for_each(|own| own.add_to_term(self, statistics, child, &mut term));
+        term
     }
 
     /// The derivatives of `child`'s `term`, if the pass gave curvature.
@@ -189,6 +194,10 @@ impl Pass<'_> {
                 }
             }
         }
-        Some(Derivatives { coordinates, gradient, curvature, outer })
+        let mut derivatives = Derivatives { coordinates, gradient, curvature, outer };
+        if let Some(linked) = &self.linked {
+            linked.add_to_derivatives(self, statistics, (child, term), &mut derivatives);
+        }
+        Some(derivatives)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use hawkery_model::{Block, Delay, Model, Sharing, Template, TimeScales, Values};
 use hawkery_numeric::{Buffer, Level};
 
+use super::linked::{self, Linked};
 use super::recursive::{self, Recursion};
 use super::weights::Weights;
 use super::{Layout, Past, Scene, Statistics, exposure, pairs};
@@ -24,6 +25,9 @@ pub struct Point {
     /// By edge, then term. They stand for the branching and the weights, whose blocks are empty.
     pub amplitudes: Vec<f64>,
     values: Values,
+    /// Under relu, for each child, the predictor below which an event's term is continued smoothly
+    /// in place of falling to minus infinity. It is empty for the likelihood itself.
+    pub floors: Vec<f64>,
 }
 
 impl Point {
@@ -33,7 +37,7 @@ impl Point {
             Block::Branching | Block::Weight => Vec::new(),
             _ => values(block),
         });
-        Self { amplitudes, values }
+        Self { amplitudes, values, floors: Vec::new() }
     }
 
     /// The values of `model`.
@@ -84,6 +88,8 @@ pub enum Wanted {
     },
     /// As the sums, the number of gaps in each [bin](super::gap_of_bin), whatever the model.
     Gaps,
+    /// Under a link or a modulation, the compensator of each event's type.
+    Compensators,
 }
 
 impl Wanted {
@@ -140,6 +146,7 @@ pub struct Pass<'a> {
     pub(super) amplitudes: Buffer,
     pub(super) amplitudes_at: Vec<usize>,
     pub(super) recursion: Option<Box<dyn Recursion>>,
+    pub(super) linked: Option<Linked>,
     pub(super) level: Level,
     pub(super) block: Option<usize>,
     /// Whether the statistics are to hold the rows.
@@ -164,7 +171,12 @@ impl<'a> Pass<'a> {
         for &driver in template.drivers() {
             request.point.values[Block::Baseline][driver as usize * size..][..size].fill(1.0);
         }
-        let layout = Layout::new(template, &request);
+        let is_linked = !template.is_additive() && request.wanted != Wanted::Gaps;
+        if is_linked {
+            Linked::widen(template, &mut request);
+        }
+        let mut layout = Layout::new(template, &request);
+        let linked = is_linked.then(|| Linked::new(template, &request, &mut layout));
         if layout.size > MOST_SUMS {
             return Err(FitError::Input(format!(
                 "the sums of this model need {:.0} GB, and the limit is 2; {SMALLER_MODEL}",
@@ -192,6 +204,7 @@ impl<'a> Pass<'a> {
             amplitudes,
             amplitudes_at,
             recursion: None,
+            linked,
             level,
             block,
             keeps_rows: false,
@@ -199,7 +212,7 @@ impl<'a> Pass<'a> {
             stopped: AtomicBool::new(false),
         };
         let may_recur = pass.request.method == Method::Auto && template.spatial().is_none();
-        if may_recur && pass.request.wanted.needs_past() {
+        if may_recur && pass.request.wanted.needs_past() && !is_linked {
             pass.recursion = recursive::choose(&pass);
         }
         Ok(pass)
@@ -221,6 +234,16 @@ impl<'a> Pass<'a> {
     /// # Errors
     /// When it is interrupted.
     pub fn run(&self, batch: &Batch, carried: Option<&Past>) -> Result<Statistics, FitError> {
+        self.run_part(batch, carried, false)
+    }
+
+    /// Like [`run`](Self::run). `is_cut` tells whether the last sequence goes on in a later batch.
+    pub(crate) fn run_part(
+        &self,
+        batch: &Batch,
+        carried: Option<&Past>,
+        is_cut: bool,
+    ) -> Result<Statistics, FitError> {
         self.check_stop()?;
         if matches!(self.request.wanted, Wanted::Shapes { .. }) {
             return super::shapes::run(self, batch);
@@ -232,6 +255,9 @@ impl<'a> Pass<'a> {
             ensure_memory(batch.times.len(), 16, "a value for each event", FEWER_EVENTS)?;
         }
         let weights = Weights::new(self, batch)?;
+        if let Some(own) = &self.linked {
+            return linked::run(self, own, batch, &weights, is_cut);
+        }
         let mut statistics = self.sums(batch, &weights, carried)?;
         if self.request.wanted == Wanted::Intensities && !self.template.drivers().is_empty() {
             // A driver's event is not scored, and a probe of its type reads 0.
@@ -296,7 +322,10 @@ impl<'a> Pass<'a> {
     }
 
     pub(super) fn records(&self) -> bool {
-        matches!(self.request.wanted, Wanted::Intensities | Wanted::RemainingOffspring)
+        matches!(
+            self.request.wanted,
+            Wanted::Intensities | Wanted::RemainingOffspring | Wanted::Compensators
+        )
     }
 
     /// Fails if the monitor asks to stop.
@@ -323,7 +352,7 @@ impl<'a> Pass<'a> {
         if !(self.template.baseline().is_constant() || self.layout.stepped) {
             return 0.0;
         }
-        self.request.point[Block::Baseline].iter().copied().fold(f64::INFINITY, f64::min)
+        self.request.point[Block::Baseline].iter().copied().fold(f64::INFINITY, f64::min).max(0.0)
     }
 
     /// For each parent, the (child, edge) of the edges that leave it.

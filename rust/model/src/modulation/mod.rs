@@ -80,6 +80,11 @@ impl Modulation {
             });
             return shapes.reduce(|all, next| all?.times(&next?)).expect("there is a factor");
         }
+        if baseline.is_product() {
+            return Err(Error::Other(
+                "give each factor of the product, and join them with times".into(),
+            ));
+        }
         let unset = Self::of(n_types, Form::Shape(baseline.form().clone()))?;
         let (factor, mut values) = (&unset.factors[0], baseline.values().to_vec());
         if !factor.is_piecewise_constant() {

@@ -90,7 +90,7 @@ impl Store {
         };
         let values =
             evaluator.batch_values(&chunk.batch(), chunk.is_cut, scales, &mut cursor.past)?;
-        let (mut gaps, has_roots) = (values.compensators, model.baseline().is_zero());
+        let (mut gaps, has_roots) = (values.compensators, model.has_roots());
         // Where each type's last event lies, as counted from the start of the present piece.
         let mut last: Vec<f64> = cursor.unfinished.iter().map(|gap| -gap).collect();
         for (piece, totals) in chunk.pieces.iter().zip(values.totals.chunks(self.n_types)) {

@@ -89,7 +89,8 @@ pub struct Condenser<'a> {
 impl<'a> Condenser<'a> {
     /// For `pass`, which must not be for the remaining offspring.
     pub fn new(pass: &'a Pass<'a>) -> Self {
-        let strongest = pass.request.point.amplitudes.iter().copied().fold(1.0, f64::max);
+        let strongest =
+            pass.request.point.amplitudes.iter().map(|own| own.abs()).fold(1.0, f64::max);
         let floor = pass.least_baseline() / (strongest * MOST_WEIGHT);
         let mut smoothness = Vec::new();
         let reach = match pass.request.method {

@@ -8,7 +8,7 @@ mod by_child;
 mod by_edge;
 mod fused;
 mod mixture;
-mod rates;
+pub(super) mod rates;
 mod shared;
 mod single;
 

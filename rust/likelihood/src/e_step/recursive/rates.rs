@@ -14,7 +14,7 @@ const TOLERANCE: f64 = 2e-9;
 const MOST_RATES: usize = 1024;
 
 /// The rates: a line of slow ones, then lines of which each is twice the one before.
-pub(super) struct Rates {
+pub struct Rates {
     pub values: Buffer,
     /// The trapezoid rule's rates for each doubling.
     density: usize,
