@@ -68,6 +68,7 @@ nav:
   - Data:
       - reading.md
       - events.md
+      - maps.md
       - store.md
   - Models:
       - model.md

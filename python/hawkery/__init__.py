@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from ._scoring.prediction import Prediction
     from ._scoring.residuals import Residuals
     from ._simulating.forecasting import Forecast
+    from ._spec.grid import Grid
     from ._spec.solver import Solver
     from ._storing.store import Store
     from .errors import (
@@ -77,6 +78,7 @@ __all__ = [
     "Gain",
     "Gamma",
     "GammaPrior",
+    "Grid",
     "HawkeryError",
     "HawkeryWarning",
     "Kernel",
@@ -174,6 +176,7 @@ _HOMES = {
     "_fitting.posterior": ("Posterior",),
     "_reading": ("read",),
     "_fitting.result": ("Fit",),
+    "_spec.grid": ("Grid",),
     "_spec.solver": ("Solver",),
     "_storing.store": ("Store",),
 }

@@ -79,6 +79,8 @@ def write(
         ("Events and intensity", _figures(_timelines(fit))),
         ("Estimates", html.body(summary) + _all_estimates(fit, summary) + _figures(_shapes(fit))),
     ]
+    if fit.model.spread is not None:
+        sections.append(("Maps", _figures(_maps(fit))))
     if (completeness := getattr(fit, "completeness", None)) is not None:
         sections.append(("Magnitudes", html.table(completeness._table()) + _figures(_sizes(fit))))
     if forecast:
@@ -135,6 +137,16 @@ def _shapes(fit: Fit) -> Iterator[Figure]:
         yield partial(plot.modulation, fit, factor=place), WIDE, "What multiplies the whole rate."
 
 
+def _maps(fit: Fit) -> Iterator[Figure]:
+    last = fit.events.sequence_names[-1]
+    yield partial(plot.map, fit, "events"), SQUARE, "Where the events came."
+    yield partial(plot.map, fit, "background"), SQUARE, "Where events with no parent fall."
+    caption = "The rate of events at the end of the window."
+    yield partial(plot.map, fit, "intensity", sequence=last), SQUARE, caption
+    caption = "Red cells had more events than the model expects, and blue ones fewer."
+    yield partial(plot.map, fit, "residuals"), SQUARE, caption
+
+
 def _all_estimates(fit: Fit, summary: Summary) -> str:
     """Every row of `Fit.table`, folded away, if the summary leaves some out."""
     is_cut = any(table.footer for table in summary.tables)
@@ -168,7 +180,10 @@ def _outlook(fit: Fit, forecast: Forecast, text: str | None) -> str:
     events = fit.events if fit.events.n_sequences == 1 else None
     fan = partial(plot.forecast, forecast, events), WIDE, "The number of events to come."
     lines = "\n".join(map(html.text, (text or str(forecast)).splitlines()))
-    return f"<pre>{lines}</pre>{_figures(iter([fan]))}"
+    figures: list[Figure] = [fan]
+    if forecast._model.spread is not None:
+        figures.append((partial(plot.map, forecast), SQUARE, "Where they are expected."))
+    return f"<pre>{lines}</pre>{_figures(iter(figures))}"
 
 
 def _tests(check: Check) -> Iterator[Figure]:

@@ -23,6 +23,8 @@ OUTPUTS = {
     "--decluster",
     "--decluster-rows",
     "--checkpoint",
+    "--grid",
+    "--csep",
 }
 FILE = re.compile(r".*\.(csv|tsv|json|parquet|store|xlsx|gz)|/.*|-")
 

@@ -15,6 +15,7 @@ from .._limits import check_at_most
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._simulating.each import EachForecast
+from .._simulating.places import place_scores
 from .._simulating.simulation import check_count, optional_count, pick_seed
 from .._time.durations import is_duration
 from ..errors import DataError, HawkeryError, HawkeryWarning, ParameterError, warn
@@ -190,6 +191,8 @@ class _Runner:
             )
         if fit := result if isinstance(result, Fit) else getattr(result, "_fit", None):
             training, window = fit._modelled(training), fit._modelled(window)
+        parts = (result if isinstance(result, Model) else result.model)._blueprint.parts
+        training, window = training._seen_by(parts), window._seen_by(parts)
         observed, (seen, durations) = window._totals()[0], training._totals()
         places = np.flatnonzero(_is_observed(self.events, origin, length) & ~np.isnan(observed))
         if not len(places):
@@ -210,6 +213,7 @@ class _Runner:
                 forecast = source.forecast(horizon, events=training, **settings)
             counts, capped = forecast.counts.sum(axis=1)[None], np.array([forecast.n_capped])
             measures = dict(self.measure(forecast, window)) if self.measure else {}
+            measures = place_scores(forecast, window) | measures
         exposure = float(np.sum(durations))
         return Trial(
             origin,

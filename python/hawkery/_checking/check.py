@@ -72,9 +72,11 @@ class Check(Immutable):
         self._kernel_advice = fit._kernel_advice if fit else None
         model = prepared_for(model, events)
         seed, aligned = check_seed(seed), loaded_for(model, events)
+        self._notes: list[str] = []
+        if model.spread is not None:
+            n_samples = samples_in_space(n_samples, aligned, self._notes)
         n_samples = sample_count(n_samples, len(aligned.times))
         _refuse_impossible(model, events)
-        self._notes: list[str] = []
         self._window_cautions = aligned._cautions(zero_baseline=model._core.has_zero_baseline)
         if fit is not None and n_samples and _ties_are_rounding(model, aligned, seed):
             # A fit that takes rounded times for exact is biased, and simulations from it would
@@ -170,6 +172,7 @@ class Check(Immutable):
         ``"gaps"``, ``"worst_type"`` and ``"independence"`` test the residuals. ``"trend"``,
         ``"daily"``, ``"weekly"``, ``"yearly"`` and ``"sequences"`` test for a baseline that varies
         in that way.
+        With a spread, ``"places"`` tests the counts by cell, and ``"distances"`` the spread.
         """
         return MappingProxyType(self._tests)
 
@@ -229,6 +232,14 @@ def sample_count(n_samples: Any, n_events: int) -> int:
     return number
 
 
+def samples_in_space(n_samples: Any, events: Events, notes: list[str]) -> Any:
+    """`n_samples` for a model with a spread, whose fits cost far more. It may add to `notes`."""
+    if n_samples is None and len(events.times) > 5000:
+        notes.append("Simulations of so many places take long, so they need n_samples.")
+        return 0
+    return (99 if len(events.times) <= 1000 else 39) if n_samples is None else n_samples
+
+
 def _refuse_impossible(model: Model, events: Events) -> None:
     """Residuals cannot see an event that the model rules out, so no verdict may pass over one."""
     aligned = loaded_for(model, events)
@@ -266,6 +277,8 @@ def _measure(
         "worst_type": residuals._worst[1] if model.n_types > 1 else UNTESTED,
         "independence": residuals.independence,
     }
+    if residuals._places is not None:
+        tests |= residuals._places.tests()
     for name, drift in found.items():
         degrees = int(np.isfinite(drift.baseline).sum()) + 1
         p_value = math.exp(chi_square_log_tail(2 * drift.gain, degrees))

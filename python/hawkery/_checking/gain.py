@@ -22,10 +22,12 @@ BATCHES = 20
 class Gain(Immutable):
     """A model's log-likelihood less a Poisson process's, from `Fit.gain` or `Model.gain`.
 
-    The Poisson process has one constant rate for each type: that of the training events.
+    The Poisson process has one constant rate for each type: that of the training events. Beside a
+    model with a spread, it is uniform over the region.
     """
 
     __module__ = "hawkery"
+    _log_area = 0.0
 
     def __init__(self, model: Model, events: Events, training: Events | None = None) -> None:
         self._model, self._events = prepared_for(model, events), events
@@ -40,6 +42,8 @@ class Gain(Immutable):
             )
         self._rates, self._n_events = seen / seen_for, int(counts.sum())
         logs = counts[counts > 0] @ np.log(self._rates[counts > 0])
+        self._log_area = math.log(region.area) if (region := self._model.region) else 0.0
+        logs -= self._log_area * self._n_events
         self._poisson = float(logs - self._rates.sum() * length)
         self._log_likelihood = model.log_likelihood(events)
 
@@ -66,12 +70,18 @@ class Gain(Immutable):
         """
         aligned = loaded_for(self._model, self._events)
         starts, sequences = aligned._core.starts, aligned.sequences
-        before = np.roll(aligned.times, 1)
-        before[np.diff(sequences, prepend=-1) > 0] = -np.inf
+        # A wait runs from the event before, passing over those outside the region.
+        kept = slice(None) if aligned.inside is None else aligned.inside
+        opens, before = np.diff(sequences[kept], prepend=-1) > 0, np.zeros(len(sequences))
+        before[kept] = np.where(opens, -np.inf, np.roll(aligned.times[kept], 1))
         scored = ~given(self._model, aligned)
         waits = (aligned.times - np.maximum(before, starts[sequences]))[scored]
         # A driver's event has only the wait for it.
-        rates = np.where(self._model._is_driver(np.arange(len(self._rates))), 1.0, self._rates)
+        rates = np.where(
+            self._model._is_driver(np.arange(len(self._rates))),
+            1.0,
+            self._rates / math.exp(self._log_area),
+        )
         poisson = np.log(rates[aligned.types[scored]]) - self._rates.sum() * waits
         gains = np.full(len(scored), np.nan)
         gains[scored] = self._model.log_likelihood_terms(self._events).events[scored] - poisson

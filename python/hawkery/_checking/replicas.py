@@ -65,6 +65,10 @@ class Replicas:
         core, sequences = events._core, events.sequences
         events = events._derive(core, _lineage={})
         kept, self._anchors = given(model, events), first_times(events)
+        self._is_driven = bool(model.drivers) or len(events) < len(core)
+        if len(events) < len(core):
+            # The events outside the region come again in each simulation, as drivers do.
+            kept &= np.arange(len(kept)) < (core.offsets[:-1] + core.n_history)[sequences]
         if events._remarks.start:
             # The window opens with an event because it was guessed from that event.
             firsts = core.offsets[:-1][np.diff(core.offsets) > 0]
@@ -84,7 +88,7 @@ class Replicas:
         drawn = self.model.simulate(
             InFrame(events._core.ends),
             history=self._history,
-            drivers=events if self.model.drivers else None,
+            drivers=events if self._is_driven else None,
             seed=seed,
             max_events=20 * len(events.times) + 10_000,
         )

@@ -27,6 +27,21 @@ QUESTIONS = {
     "weekly": "On all days of the week?",
     "yearly": "In all seasons?",
     "sequences": "In all sequences?",
+    "places": "Are the counts right in each part of the region?",
+    "distances": "Do children fall as far from parents as they should?",
+}
+# For each test in space: what it found, and what to try.
+IN_SPACE = {
+    "places": (
+        "some parts of the region have more events than expected, and others fewer",
+        'See where with hawkery.plot.map(fit, "residuals"). Try a smoothed background, or a '
+        "narrower one, and leave out parts of the region that were not observed as well.",
+    ),
+    "distances": (
+        "children do not fall as the spread says",
+        "Try the other spread, or one that grows with a mark. Repeated or rounded locations, and "
+        "clusters along faults or streets, also do this.",
+    ),
 }
 # For each test of the baseline: how it varies, and what would let it.
 DRIFTS = {
@@ -63,6 +78,8 @@ def _short_gaps(check: "Check") -> float:
 
 
 def _finding(check: "Check", name: str) -> str:
+    if name in IN_SPACE:
+        return IN_SPACE[name][0]
     if name == "gaps":
         distance = check.residuals.ks.statistic
         return f"the rescaled gaps are not exponential (off by up to {distance:.1%} of them)"
@@ -189,14 +206,15 @@ def next_steps(check: "Check") -> tuple[str, ...]:
             )
     drifting = sorted(set(failed) & set(DRIFTS), key=lambda name: -check._severity[name])
     remedies = [_baseline_step(check, name) for name in drifting]
-    if of_gaps := [name for name in failed if name not in DRIFTS]:
+    if of_gaps := [name for name in failed if name not in DRIFTS | IN_SPACE]:
         # A baseline that explains away most of the excitation matters more than the kernel.
         drifts = [check._drifts[name] for name in drifting]
         is_false = any(drift.excitation < 0.5 and not drift.is_sparse for drift in drifts)
         remedies.insert(len(remedies) if is_false else 0, _kernel_step(check, of_gaps))
         if check._events.marks and check._model.productivity is None:
             remedies.append("If larger marks have more children, add a productivity.")
-    steps += remedies
+    # A fault in space distorts the times too, through the children that leave the region.
+    steps += [IN_SPACE[name][1] for name in failed if name in IN_SPACE] + remedies
     if failed and set(failed) <= {"gaps", "worst_type"} and check.residuals.ks.statistic < 0.01:
         steps.append("The fault is small, and shows only because there are so many events.")
     if check.gain is not None and not check.gain.total > 0:

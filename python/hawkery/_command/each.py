@@ -18,7 +18,7 @@ Describe = Callable[[Fit], dict[str, Any]]
 
 def check_each(arguments: argparse.Namespace) -> None:
     """Refuse, before any long work, the flags that are about one fit."""
-    for name in ("save", "save_edges", "report", "checkpoint", "scheduler"):
+    for name in ("save", "save_edges", "report", "map", "checkpoint", "scheduler"):
         if getattr(arguments, name) is not None:
             raise ParameterError(
                 f"--{name.replace('_', '-')} is for one fit, and --each makes many; drop one of "

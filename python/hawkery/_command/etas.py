@@ -11,6 +11,7 @@ from ..errors import ParameterError
 from .baseline_options import add_baseline_arguments, make_baseline
 from .declustering import add_decluster_arguments, check_decluster, write_declustered
 from .fit import fit_data, fit_text
+from .map_options import add_map_arguments, check_maps, write_maps
 from .model_options import add_solver_arguments, make_solver, numbers_or_name
 from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments, read_events
@@ -65,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add_decluster_arguments(parser)
     add_report_arguments(parser)
+    add_map_arguments(parser, forecast=True)
     add_reading_arguments(parser)
     add_baseline_arguments(parser)
     add_solver_arguments(parser)
@@ -99,6 +101,7 @@ def _check(arguments: argparse.Namespace) -> None:
     check_output(arguments.decluster, "--decluster", arguments.files)
     check_decluster(arguments)
     check_report(arguments)
+    check_maps(arguments, is_spatial=arguments.spatial, has_forecast=arguments.forecast is not None)
     if arguments.save is not None and arguments.save == arguments.decluster:
         raise ParameterError("--save and --decluster name the same file; choose another for one")
     for name in ("above", "n_paths", "max_events"):
@@ -146,6 +149,7 @@ def run(arguments: argparse.Namespace) -> None:
             forecast = _forecast(result, arguments)
     finally:
         _present(result, forecast, arguments)
+    write_maps(arguments, result, forecast[2] if forecast else None)
     write_report(result, arguments, forecast and (forecast[2], forecast[1]))
 
 

@@ -14,6 +14,7 @@ from .._tables.frames import write_csv
 from .baseline_options import add_baseline_arguments, make_baseline
 from .declustering import add_decluster_arguments, check_decluster, write_declustered
 from .each import check_each, run_each
+from .map_options import add_map_arguments, check_maps, write_maps
 from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .modulation_options import add_modulation_arguments, modulation_parts
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--each", action="store_true", help="fit each sequence alone, and print a row for each")
     add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
     add_report_arguments(parser)
+    add_map_arguments(parser, forecast=False)
     add_decluster_arguments(parser)
     add_reading_arguments(parser)
     add_fit_arguments(parser)
@@ -115,6 +117,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs += filter(None, [arguments.states])
     check_output(arguments.save, "--save", inputs)
     check_report(arguments)
+    check_maps(arguments, is_spatial=arguments.spread is not None, has_forecast=False)
     check_output(arguments.save_edges, "--save-edges", inputs)
     solver, penalty = make_solver(arguments), make_penalty(arguments)
     with connect(arguments.scheduler) as client:
@@ -160,4 +163,5 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
         write_declustered(result, arguments)
     finally:
         _present(result, arguments)
+    write_maps(arguments, result, None)
     write_report(result, arguments)

@@ -8,6 +8,7 @@ from .._model.model import load
 from .._simulating.forecast_summary import over_time, over_time_data, summary, summary_data
 from .._simulating.simulation import check_count, pick_seed
 from ..errors import ParameterError
+from .map_options import add_map_arguments, check_maps, write_maps
 from .model_events import add_given_arguments, after_store, given_options, read_for_model
 from .output import check_output, print_json
 from .reading_options import add_reading_arguments
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--paths", metavar="PATH", help="write the sample paths as CSV")
     add_given_arguments(parser)
+    add_map_arguments(parser, forecast=True)
     add_reading_arguments(parser)
 
 
@@ -46,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     if steps is not None and check_count(steps, "--steps") > MOST_STEPS:
         raise ParameterError(f"--steps is {steps}; it must be at most {MOST_STEPS:,}")
     model = load(arguments.model)
+    check_maps(arguments, is_spatial=model.spread is not None, has_forecast=True)
     events, seed = read_for_model(arguments, model), pick_seed(arguments.seed)
     if arguments.of is None and events.n_sequences > 1:
         raise ParameterError(
@@ -77,3 +80,4 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"\n{over_time(forecast, times)}")
     if arguments.paths is not None:
         forecast.paths.to_csv(arguments.paths)
+    write_maps(arguments, None, forecast)

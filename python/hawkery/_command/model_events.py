@@ -11,6 +11,7 @@ from .._events.windows import read_bound
 from .._model.model import Model
 from .._parts.marking import acting_marks
 from .._reading import read
+from .._reading.places import DEGREES
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
 from ..errors import DataError, ParameterError
@@ -26,7 +27,11 @@ def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
     ]
     has_zone = model.timezone == "UTC" or arguments.timezone or is_store(arguments)
     zone = None if has_zone else model.timezone
-    events = read_events(arguments, default_zone=zone, mark=marks or None)
+    places: dict[str, Any] = {}
+    if (region := model.region) is not None and not is_store(arguments):
+        places = {"location": DEGREES if region.geographic else ("x", "y"), "region": region}
+        places["geographic"] = region.geographic
+    events = read_events(arguments, default_zone=zone, mark=marks or None, **places)
     if zone and events.timezone == zone:
         tell("note", f"Dates are taken to be in the model's time zone, {zone}.")
     if events.unit is None and (spelling := model._clock.time_format) in UNIX_DIGITS:

@@ -124,7 +124,10 @@ def read_events(
     options = reading_options(arguments)
     if not is_store(arguments):
         from .._reading.gathering import gather, with_defaults
+        from .._reading.places import DEGREES
 
+        if any(getattr(arguments, name, None) for name in ("spatial", "spread")):
+            defaults = {"location": DEGREES, **defaults}
         events = gather(arguments.files, with_defaults(defaults | options), default_zone)
         if (width := getattr(arguments, "jitter_locations", None)) is None:
             return events

@@ -451,7 +451,9 @@ class Events:
 
     def _seen_by(self, parts: Mapping[str, Any]) -> Self:
         """These events as a model with these parts takes them: with no spread, those inside."""
-        return self if "spread" in parts else self.within_region()
+        if "spread" not in parts:
+            return self.within_region()
+        return self.with_region(parts["region"]._region) if "region" in parts else self
 
     def _in_memory(self) -> "Events":
         """These events with real arrays. A store loads itself, if it is small enough."""

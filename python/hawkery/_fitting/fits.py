@@ -117,7 +117,7 @@ class Fits(Immutable, Mapping[Any, Fit]):
 
     def _columns(self) -> dict[str, Any]:
         """Those of `table`."""
-        labels, core = self._events.sequence_names, self._events._core
+        labels = self._events.sequence_names
         fits = [self.get(label) for label in labels]
 
         def numbers(read: Any) -> Floats:
@@ -125,7 +125,7 @@ class Fits(Immutable, Mapping[Any, Fit]):
 
         return {
             "sequence": label_array(labels),
-            "n_events": np.diff(core.offsets) - core.n_history,
+            "n_events": self._events._totals()[0],
             "converged": np.array([fit is not None and fit.converged for fit in fits]),
             "log_likelihood": numbers(lambda fit: fit.log_likelihood),
             "aic": numbers(lambda fit: fit.aic),

@@ -145,7 +145,8 @@ class Model(Process):
                 it is 200 million if the spectral radius is below 1, and otherwise 10 million.
             threads: The most threads to use.
             drivers: The events of the model's drivers that are to come: times by label, or
-                `Events`, whose other types are ignored. A model with drivers needs them.
+                `Events`, whose other types are ignored. A model with drivers needs them. With a
+                spread, any of these events that are outside the region are drivers too.
             states: The path of the modulation's observed state, as `States`, or one value to
                 hold; a list if it has several. By default it is the model's own.
         """
@@ -196,7 +197,8 @@ class Model(Process):
                 By default the paths share 50 million, or 10 million if the model is explosive.
             threads: The most threads to use.
             drivers: The events of the model's drivers that are to come: times by label, or
-                `Events`, whose other types are ignored. A model with drivers needs them.
+                `Events`, whose other types are ignored. A model with drivers needs them. With a
+                spread, any of these events that are outside the region are drivers too.
             states: The path of the modulation's observed state, as `States`, or one value to
                 hold; a list if it has several. It is needed beyond the model's own path.
         """

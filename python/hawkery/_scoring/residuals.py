@@ -1,18 +1,22 @@
 """Time-rescaled residuals."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import _core
+from .._events.building import check_seed
 from .._events.events import Events
 from .._events.labels import Label
 from .._events.remarks import count
 from .._parts.layout import Floats, frozen
 from .._parts.parts import Immutable
+from .._spec.grid import NEEDS_PLACES, Grid
 from .._spec.preparing import loaded_for, prepared_for
 from .._spec.process import Process
-from ..errors import DataError
+from ..errors import DataError, ParameterError
+from .spatial_residuals import Places
 from .statistics import UNTESTED, Test, kolmogorov_smirnov, least_of, ljung_box, uniforms
 
 __all__ = ["Residuals"]
@@ -29,6 +33,7 @@ class Residuals(Immutable):
     """
 
     __module__ = "hawkery"
+    _places: Places | None = None
 
     def __init__(self, model: Process, events: Events) -> None:
         model = prepared_for(model, events)
@@ -41,6 +46,8 @@ class Residuals(Immutable):
             )
         self._by_event, self._censored = frozen(each), frozen(censored)
         self._types, self._type_names = aligned.types, model.type_names
+        if model.spread is not None:
+            self._places = Places(model, aligned)
 
     @property
     def type_names(self) -> tuple[Label, ...]:
@@ -89,6 +96,29 @@ class Residuals(Immutable):
     def independence(self) -> Test:
         """The Ljung-Box test, at 10 lags, of the gaps made uniform, one type after another."""
         return ljung_box(self._uniforms)
+
+    def grid(self, cell: float | None = None, *, type: Any = None) -> Grid:
+        """The observed and expected counts in each cell of the region, under a model with a spread.
+
+        Args:
+            cell: The side of a cell; in degrees if geographic. By default, a round number that
+                suits the events.
+            type: The label of the one type to count. By default all are.
+        """
+        return self._in_space().grid(cell, type)
+
+    def distances(self, *, seed: int = 0) -> Floats:
+        """How far each child fell from its parent, on a scale that a right spread makes uniform.
+
+        The parents are those of `Parents.sample`. Each value is the chance that a child in the
+        region and in the same direction would be nearer. It is NaN for events with no parent.
+        """
+        return self._in_space().distances(check_seed(seed))
+
+    def _in_space(self) -> Places:
+        if self._places is None:
+            raise ParameterError(f"a residual in space {NEEDS_PLACES}")
+        return self._places
 
     def __len__(self) -> int:
         """The number of gaps."""

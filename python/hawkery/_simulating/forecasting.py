@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import os
 import re
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from .._events.labels import Label
 from .._parts.layout import Floats, as_numbers, frozen
 from .._parts.parts import Immutable
 from .._spec.baseline_alignment import extend_baseline
+from .._spec.grid import Grid
 from .._spec.horizon import extend_horizon
 from .._spec.matching import matched
 from .._spec.preparing import prepared_for
@@ -23,6 +25,7 @@ from .._spec.process import Process
 from .._time.clock import Clock
 from .._time.durations import is_duration
 from ..errors import ParameterError
+from . import places
 from .explosion import warn_of_capping, warn_of_explosion
 from .given import driver_events, require_states, with_states
 from .simulation import (
@@ -276,6 +279,33 @@ class Forecast(Immutable):
     def n_capped(self) -> int:
         """The number of paths that stopped at ``max_events``."""
         return int(self.capped.sum())
+
+    def grid(self, cell: float | None = None, *, type: Any = None) -> Grid:
+        """The expected count in each cell of the region, for a model with a spread.
+
+        It is the mean over the paths of the integral of the intensity, and so far smoother than a
+        histogram of their events. Its sum agrees with `mean` to within about `mean_error`.
+
+        Args:
+            cell: The side of a cell; in degrees if geographic. By default, a round number that
+                makes a few thousand cells.
+            type: The label of the one type to count. By default all are.
+        """
+        return places.grid(self, cell, type)
+
+    def to_csep(
+        self, path: str | os.PathLike[str], *, mark: str | None = None, depth: float = 10.0
+    ) -> None:
+        """Write the paths as the catalogues that pyCSEP's ``load_catalog_forecast`` reads.
+
+        The model needs a geographic region and dated events. Times are in UTC if they have a zone.
+
+        Args:
+            path: The CSV file.
+            mark: The mark that is the magnitude, if there are several.
+            depth: The depth in km that every event is given, since the model has none.
+        """
+        places.write_csep(self, path, mark, depth)
 
     def __repr__(self) -> str:
         return f"<Forecast: {self._clock.show(self.start)} to {self._clock.show(self.end)}>"

@@ -31,11 +31,13 @@ def driver_events(
         )
     if drivers is None:
         return None
-    if not model.drivers:
+    if not (model.drivers or model.spread):
         raise ParameterError("drivers is given, but the model has none; leave it out")
     if not isinstance(drivers, Events):
         return _listed(model, drivers, clock)._core
     events = with_unnamed_mark(drivers._in_memory(), model._blueprint.parts)
+    if model.spread is not None:
+        events = events._seen_by(model._blueprint.parts)
     if events.type_names == (0,) and 0 not in model.type_names and len(model.drivers) == 1:
         events = events._derive(events._core, _type_names=model.drivers)
     events = events._with_types(model.type_names)._in_clock(clock, keep_origin=False)

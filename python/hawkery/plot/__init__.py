@@ -9,6 +9,7 @@ from ._baseline import baseline
 from ._checks import drift, ks, qq
 from ._forecast import forecast
 from ._magnitudes import gutenberg_richter, magnitudes
+from ._map import map
 from ._modulation import modulation
 from ._residuals import residuals, transformed_time
 from ._search import likelihood, objective, trace
@@ -30,6 +31,7 @@ __all__ = [
     "ks",
     "likelihood",
     "magnitudes",
+    "map",
     "modulation",
     "objective",
     "qq",

@@ -80,6 +80,13 @@ impl PyChecker {
         Ok(indices(py, parents))
     }
 
+    fn distance_ranks<'py>(&self, py: Python<'py>, seed: u64) -> PyResult<Floats<'py>> {
+        let ranks = self.run(py, |model, events, watch| {
+            Parents::new(model, events).monitor(watch).distance_ranks(seed)
+        })?;
+        Ok(ranks.into_pyarray(py))
+    }
+
     /// The gain and the factors for each division: steps as (origin, width, count), or sequences.
     fn drifts(
         &self,

@@ -6,6 +6,7 @@ mod allocator;
 mod baselines;
 mod basis;
 mod capabilities;
+mod cells;
 mod check;
 mod cluster;
 mod codes;
@@ -45,6 +46,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(errors::memory_shortage, module)?)?;
     baselines::register(module)?;
+    cells::register(module)?;
     check::register(module)?;
     basis::register(module)?;
     cluster::register(module)?;

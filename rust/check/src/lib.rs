@@ -6,6 +6,7 @@ pub mod drift;
 mod extremes;
 #[doc(hidden)]
 pub mod inhibition;
+mod nearby;
 mod parents;
 mod prediction;
 mod residuals;

@@ -11,6 +11,7 @@ use hawkery_numeric::pool;
 use rayon::prelude::*;
 
 use crate::candidates::{CandidateRange, Candidates, Child};
+use crate::nearby::Nearby;
 use crate::search::{self, Pending};
 
 /// The likeliest origin of each stored event.
@@ -62,10 +63,15 @@ impl<'a> Parents<'a> {
     /// The likeliest origin of each event.
     pub fn likely(&self) -> Result<Likely, FitError> {
         let (intensities, background) = self.shares()?;
+        let nearby = Nearby::new(self.model, self.events)?;
         let found = self.search(0, &background, |candidates, index, child, runs, scratch| {
             let floor = background[index] * intensities[index];
-            let (place, rate) =
-                search::likeliest(candidates, child, runs, floor, &mut scratch.pending)?;
+            let (place, rate) = match &nearby {
+                Some(own) => {
+                    own.likeliest(candidates, (index, child), runs, floor, intensities[index])
+                }
+                None => search::likeliest(candidates, child, runs, floor, &mut scratch.pending),
+            }?;
             Some((candidates.indices[place], (rate / intensities[index]).min(1.0)))
         })?;
         let chances =
@@ -82,6 +88,7 @@ impl<'a> Parents<'a> {
     /// One seed gives one tree, whatever the number of threads.
     pub fn sample(&self, seed: u64) -> Result<Vec<Option<usize>>, FitError> {
         let (intensities, background) = self.shares()?;
+        let nearby = Nearby::new(self.model, self.events)?;
         self.search(
             seed,
             &background,
@@ -90,10 +97,29 @@ impl<'a> Parents<'a> {
                     return None;
                 }
                 let excitation = intensities[index] * (1.0 - background[index]);
-                search::draw(candidates, child, runs, excitation, random, pending)
-                    .map(|at| candidates.indices[at])
+                match &nearby {
+                    Some(own) => {
+                        own.pick(candidates, (index, child), runs, excitation * random.uniform())
+                    }
+                    None => search::draw(candidates, child, runs, excitation, random, pending),
+                }
+                .map(|at| candidates.indices[at])
             },
         )
+    }
+
+    /// For each child in the tree that [`sample`](Self::sample) draws, the chance that another
+    /// child in the region and in the same direction would be nearer to its parent.
+    ///
+    /// Under the right spread these are uniform from 0 to 1. They are NaN for the other events.
+    pub fn distance_ranks(&self, seed: u64) -> Result<Vec<f64>, FitError> {
+        let refusal =
+            || FitError::Input("distances need a model with a spread; give it one".into());
+        let nearby = Nearby::new(self.model, self.events)?.ok_or_else(refusal)?;
+        let rank = |(child, parent): (usize, Option<usize>)| {
+            parent.map_or(f64::NAN, |parent| nearby.distance_rank(parent, child))
+        };
+        Ok(self.sample(seed)?.into_iter().enumerate().map(rank).collect())
     }
 
     /// The intensity at each event, and the baseline's share of it.
@@ -113,6 +139,13 @@ impl<'a> Parents<'a> {
                 let values = &baseline.values()[code * size..][..size];
                 let rate =
                     baseline.at_event(values, code, sequence.index(), time, sequence.window());
+                let rate = match self.model.spatial().zip(events.locations()) {
+                    Some((_, places)) if !places.inside()[index] => continue,
+                    Some((own, places)) => {
+                        rate * own.density([places.x()[index], places.y()[index]])
+                    }
+                    None => rate,
+                };
                 let is_root = intensities[index].is_nan();
                 shares[index] =
                     if is_root { 1.0 } else { (rate / intensities[index]).clamp(0.0, 1.0) };

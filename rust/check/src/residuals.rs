@@ -54,7 +54,8 @@ impl Residuals {
             };
             gaps[..n_given].fill(f64::NAN);
             for (gap, &code) in gaps.iter_mut().zip(sequence.types()).skip(n_given) {
-                if model.is_driver(code as usize) {
+                // Under a spread, an event outside the region has no compensator.
+                if model.is_driver(code as usize) || (gap.is_nan() && model.spatial().is_some()) {
                     *gap = f64::NAN;
                     continue;
                 }

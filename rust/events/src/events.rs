@@ -231,6 +231,12 @@ impl<'a> Sequence<'a> {
         self.events.mark(name).map(|mark| &mark[self.range()])
     }
 
+    /// The locations of the events of all sequences, among which it has its [`range`](Self::range).
+    #[doc(hidden)]
+    pub fn locations(self) -> Option<&'a crate::Locations> {
+        self.events.locations()
+    }
+
     /// Its observation window.
     pub fn window(self) -> Window {
         self.events.windows[self.index]

@@ -23,7 +23,9 @@ pub use hawkery_model::{
 };
 pub use hawkery_model::{Link, Modulation, States};
 pub use hawkery_simulate::Total;
-pub use hawkery_simulate::{Forecast, Forecaster, Method, Simulation, SimulationError, Simulator};
+pub use hawkery_simulate::{
+    Cells, Forecast, Forecaster, Method, Simulation, SimulationError, Simulator,
+};
 pub use saved::{Clock, Label, ModelFileError, SavedModel};
 
 /// Models of places: give a [`Spread`](space::Spread) and a [`Background`](space::Background) to

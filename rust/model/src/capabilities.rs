@@ -210,13 +210,18 @@ pub const RESTRICTIONS: &[Restriction] = {
             find: |model| model.modulation().map(|_| String::new()),
         },
         Restriction {
+            part: "a spread whose mark has no law",
+            rules_out: &[(&[Simulation], GIVE_A_LAW)],
+            find: |model| lawless(model, model.spatial()?.spread().mark()?),
+        },
+        Restriction {
             part: "a spread",
             rules_out: &[
                 (
                     &[LearningShapes, Streaming, Distributed, Online, Tracking, Prediction],
                     "leave the spread out, to model the times alone",
                 ),
-                (&[Parents, Simulation, StationaryStart], "leave the spread out"),
+                (&[StationaryStart], START_EARLIER),
                 (&[StationaryRates], "children leave the region, so simulate and count the events"),
                 (&[ClosedFormMean], FROM_PATHS),
             ],

@@ -20,6 +20,8 @@ pub(crate) struct Columns {
     pub parents: Vec<i64>,
     /// Row by row.
     pub marks: Vec<f64>,
+    /// In the region's own coordinates. Empty unless `has_places`.
+    pub places: Vec<[f64; 2]>,
     shape: Shape,
 }
 
@@ -28,13 +30,16 @@ pub(crate) struct Columns {
 pub(crate) struct Shape {
     pub has_kinds: bool,
     pub has_parents: bool,
+    pub has_places: bool,
     pub n_marks: usize,
 }
 
 impl Shape {
     /// The size of a row.
     pub fn bytes(self) -> usize {
-        8 * (1 + usize::from(self.has_parents) + self.n_marks) + 4 * usize::from(self.has_kinds)
+        8 * (1 + usize::from(self.has_parents) + self.n_marks)
+            + 4 * usize::from(self.has_kinds)
+            + 16 * usize::from(self.has_places)
     }
 }
 
@@ -45,6 +50,7 @@ pub(crate) struct Rows<'a> {
     pub kinds: &'a mut [u32],
     pub parents: &'a mut [i64],
     pub marks: &'a mut [f64],
+    pub places: &'a mut [[f64; 2]],
     shape: Shape,
 }
 
@@ -61,6 +67,7 @@ impl Rows<'_> {
             kinds: take(&mut self.kinds, count),
             parents: take(&mut self.parents, count),
             marks: take(&mut self.marks, count * self.shape.n_marks),
+            places: take(&mut self.places, count),
             shape: self.shape,
         }
     }
@@ -70,6 +77,7 @@ impl Rows<'_> {
         self.times.copy_from_slice(&part.times[..self.times.len()]);
         self.kinds.copy_from_slice(&part.kinds[..self.kinds.len()]);
         self.marks.copy_from_slice(&part.marks[..self.marks.len()]);
+        self.places.copy_from_slice(&part.places[..self.places.len()]);
         for (parent, &within) in self.parents.iter_mut().zip(&part.parents) {
             *parent = if within < 0 { within } else { within + self.first as i64 };
         }
@@ -81,10 +89,11 @@ impl Columns {
         Self { shape, ..Self::default() }
     }
 
-    /// The lengths of the times, kinds, parents and marks of `count` rows.
-    fn lengths(&self, count: usize) -> [usize; 4] {
-        let Shape { has_kinds, has_parents, n_marks } = self.shape;
-        [1, has_kinds.into(), has_parents.into(), n_marks].map(|width| width * count)
+    /// The lengths of the times, kinds, parents, marks and places of `count` rows.
+    fn lengths(&self, count: usize) -> [usize; 5] {
+        let Shape { has_kinds, has_parents, has_places, n_marks } = self.shape;
+        [1, has_kinds.into(), has_parents.into(), n_marks, has_places.into()]
+            .map(|width| width * count)
     }
 
     /// Makes room for `count` more rows. If the columns must move, makes room for `spare` too.
@@ -103,12 +112,14 @@ impl Columns {
         let (used, room) = (self.lengths(self.len), self.lengths(rows));
         let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         room_for_events(rows, self.shape.bytes() + 1)?;
-        let grown = (zeros(room[0]), zeros(room[1]), zeros(room[2]), zeros(room[3]));
+        let grown =
+            (zeros(room[0]), zeros(room[1]), zeros(room[2]), zeros(room[3]), zeros(room[4]));
         drop(turn);
         replace(&mut self.times, used[0], grown.0);
         replace(&mut self.kinds, used[1], grown.1);
         replace(&mut self.parents, used[2], grown.2);
         replace(&mut self.marks, used[3], grown.3);
+        replace(&mut self.places, used[4], grown.4);
         Ok(())
     }
 
@@ -123,6 +134,7 @@ impl Columns {
             kinds: &mut self.kinds[from[1]..to[1]],
             parents: &mut self.parents[from[2]..to[2]],
             marks: &mut self.marks[from[3]..to[3]],
+            places: &mut self.places[from[4]..to[4]],
             shape: self.shape,
         })
     }
@@ -157,6 +169,7 @@ impl Columns {
         cut(&mut self.kinds, used[1]);
         cut(&mut self.parents, used[2]);
         cut(&mut self.marks, used[3]);
+        cut(&mut self.places, used[4]);
     }
 }
 

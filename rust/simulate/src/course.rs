@@ -7,6 +7,7 @@ use hawkery_past::{Conditions, Excitation, Outlook};
 use crate::error::{Result, refuse};
 use crate::marks::{Marks, column, effect_on};
 use crate::offspring::Parent;
+use crate::places::{Centre, Space};
 use crate::simulator::check_types;
 
 /// An event of a driver, with its marks.
@@ -14,10 +15,12 @@ use crate::simulator::check_types;
 pub(crate) struct Given {
     pub parent: Parent,
     pub marks: Vec<f64>,
+    /// Under a spread, its place, and that in the region's own coordinates.
+    pub place: Option<(Centre, [f64; 2])>,
 }
 
 /// The events of the drivers in `window`, from a sequence of `events`. One at the window's very
-/// start counts only if `has_start`.
+/// start counts only if `has_start`. Under a spread, those outside the region are given too.
 pub(crate) fn given(
     (model, marks): (&Model, &Marks<'_>),
     events: Option<&Events>,
@@ -26,8 +29,8 @@ pub(crate) fn given(
 ) -> Result<Vec<Given>> {
     let events = match (events, model.drivers().is_empty()) {
         (None, true) => return Ok(Vec::new()),
-        (Some(events), false) => events,
-        (Some(_), true) => return refuse("drivers is given, but the model has none; leave it out"),
+        (Some(events), has_none) if !has_none || model.spatial().is_some() => events,
+        (Some(_), _) => return refuse("drivers is given, but the model has none; leave it out"),
         (None, false) => {
             return refuse(
                 "the model has drivers, whose events it does not explain, so it cannot draw them; \
@@ -44,10 +47,21 @@ pub(crate) fn given(
         marks.names.iter().map(|name| column(own, name)).collect::<Result<_>>()?;
     let is_inside =
         |time| (time > window.start || (has_start && time == window.start)) && time <= window.end;
-    let wanted = |parent: &Parent| is_inside(parent.time) && model.is_driver(parent.kind as usize);
+    let is_beyond = |parent: &Parent| {
+        let all = model.spatial().and(own.locations());
+        all.is_some_and(|all| !all.inside()[own.range().start + parent.index as usize])
+    };
+    let wanted = |parent: &Parent| {
+        is_inside(parent.time) && (model.is_driver(parent.kind as usize) || is_beyond(parent))
+    };
     let marks = |parent: Parent| columns.iter().map(|all| all[parent.index as usize]).collect();
+    let centres = Space::of(model)?.map(|space| space.centres(own)).transpose()?;
+    let place = |Parent { index, .. }| {
+        let [x, y] = own.locations()?.given().map(|all| all[own.range()][index as usize]);
+        Some((centres.as_ref()?[index as usize], [x, y]))
+    };
     let parents = parents(model, own)?.filter(wanted);
-    Ok(parents.map(|parent| Given { parent, marks: marks(parent) }).collect())
+    Ok(parents.map(|parent| Given { parent, marks: marks(parent), place: place(parent) }).collect())
 }
 
 /// All the events of `sequence`, as their children see them.

@@ -18,6 +18,7 @@ use crate::error::refuse;
 use crate::linear::Linear;
 use crate::memory::room_for_events;
 use crate::offspring::Offspring;
+use crate::places::Space;
 use crate::plan::{Extent, Job, Plan};
 use crate::remaining::RemainingOffspring;
 use crate::simulator::check_types;
@@ -248,6 +249,9 @@ impl<'a> Forecaster<'a> {
         past.given = given((model, &plan.marks), self.drivers, sequence, (window, false))?;
         plan.budget.foresee(past.listed_mass(), 0)?;
         Ok(Member {
+            lost: OnceLock::new(),
+            driven: (model.spatial().is_some() && !past.given.is_empty())
+                .then(|| past.with_given(&plan.offspring, window)),
             linear: Linear::new(&plan, &past, start),
             offspring: plan.offspring,
             model: model.clone(),
@@ -313,23 +317,40 @@ pub(crate) struct Member {
     pub model: Model,
     pub offspring: Offspring,
     pub past: RemainingOffspring,
+    /// Under a spread, the part of `past` that falls outside the region.
+    lost: OnceLock<RemainingOffspring>,
+    /// Under a spread, `past` with the events of any drivers.
+    driven: Option<RemainingOffspring>,
     pub linear: Option<Linear>,
     pub sequence: usize,
     pub window: Window,
 }
 
 impl Member {
-    /// The compensator while no event comes.
-    pub fn hazard(&self, until: f64) -> f64 {
+    /// Under a spread, all the parents that are known at the start.
+    pub fn known(&self) -> &RemainingOffspring {
+        self.driven.as_ref().unwrap_or(&self.past)
+    }
+
+    /// The compensator while no event comes. This is model `place` of `count`.
+    pub fn hazard(&self, until: f64, place: usize, count: usize) -> f64 {
         let window = Window::new(self.window.start, until.min(self.window.end));
         if window.end <= window.start {
             return 0.0;
         }
-        if let Some(course) = &self.past.course {
+        if let (Some(course), None) = (&self.past.course, self.model.spatial()) {
             return course.hazard(&self.model, &self.past.given, window);
         }
         let background = Background::new(&self.model);
-        background.mass(self.sequence, window) + self.past.mass(&self.offspring, window)
+        let mut children = self.known().mass(&self.offspring, window);
+        if let Ok(Some(space)) = Space::of(&self.model) {
+            // Many models share out the integrals over the region, as their errors average away.
+            let most = if count == 1 { usize::MAX } else { (50_000 / count).max(200) };
+            let random = &mut Random::new(0, &[place as u64]);
+            let lost = || space.lost(self.known(), &self.offspring, self.window, most, random);
+            children -= self.lost.get_or_init(lost).mass(&self.offspring, window);
+        }
+        background.mass(self.sequence, window) + children.max(0.0)
     }
 
     /// The plan of this model's paths in `forecast`.

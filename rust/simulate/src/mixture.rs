@@ -90,7 +90,9 @@ impl Forecast {
 
     /// Minus the logarithm of the chance that no event comes up to the time `until`.
     fn hazard(&self, until: f64) -> f64 {
-        let hazards: Vec<f64> = self.members.iter().map(|member| member.hazard(until)).collect();
+        let hazards: Vec<f64> = (self.members.iter().enumerate())
+            .map(|(place, member)| member.hazard(until, place, self.members.len()))
+            .collect();
         let least = hazards.iter().copied().fold(f64::INFINITY, f64::min);
         if least == f64::INFINITY {
             return least;

@@ -75,8 +75,11 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
         }
         let root = roots.pop_if(|root| root.time <= next).map(|root| Waiting(root, None));
         let (parent, rest) = match root.or_else(|| if next < given { heap.pop() } else { None }) {
-            Some(Waiting(birth, rest)) => (recorder.record(birth)?, rest),
-            None if given.is_finite() => (recorder.record_given()?, None),
+            Some(Waiting(birth, rest)) if recorder.admits(birth) => {
+                (Some(recorder.record(birth)?), rest)
+            }
+            Some(Waiting(_, rest)) => (None, rest),
+            None if given.is_finite() => (Some(recorder.record_given()?), None),
             None => break,
         };
         let random = &mut recorder.random;
@@ -84,6 +87,10 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
             let sibling = stream.next(offspring, random);
             heap.extend(sibling.map(|birth| Waiting(birth, Some(stream))));
         }
+        let Some(parent) = parent else {
+            plan.budget.poll()?;
+            continue;
+        };
 
         let mean = offspring.mean_of(&parent);
         let size = if plan.is_plain {
@@ -108,8 +115,12 @@ pub(crate) fn simulate(plan: &Plan<'_>, job: &Job<'_>, out: &mut Columns) -> Res
             }
         }
 
-        // Only the earliest `wanted` can be reached, so the rest need not take memory.
-        if heap.len() / 2 > recorder.wanted.saturating_add(1024) && parent.time >= job.start {
+        // Only the earliest `wanted` can be reached, unless some are lost, so the rest need not
+        // take memory.
+        if heap.len() / 2 > recorder.wanted.saturating_add(1024)
+            && parent.time >= job.start
+            && plan.space.is_none()
+        {
             let mut waiting = heap.into_vec();
             end = waiting.select_nth_unstable_by(recorder.wanted, |a, b| b.cmp(a)).1.0.time;
             waiting.truncate(recorder.wanted);

@@ -15,6 +15,7 @@ use crate::error::{Result, refuse, require};
 use crate::marks::{Marks, column};
 use crate::memory::{PENDING_BYTES, room_for_events};
 use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, chance_by};
+use crate::places::Space;
 use crate::remaining::RemainingOffspring;
 use crate::sequential::{self, Blanks};
 use crate::stationary::Stationary;
@@ -40,6 +41,7 @@ pub(crate) struct Plan<'a> {
     pub offspring: Offspring,
     pub background: Background<'a>,
     pub marks: Marks<'a>,
+    pub space: Option<Space<'a>>,
     pub budget: Budget<'a>,
     /// Whether there are no marks and no parents of many children.
     pub is_plain: bool,
@@ -91,6 +93,7 @@ impl<'a> Plan<'a> {
             background: Background::new(model),
             offspring,
             marks,
+            space: Space::of(model)?,
             budget,
             stationary: None,
             blanks: (!model.is_additive()).then(|| Blanks::new(model)).transpose()?,
@@ -160,6 +163,7 @@ impl<'a> Plan<'a> {
         Shape {
             has_kinds: self.model.n_types() > 1,
             has_parents: self.has_parents,
+            has_places: self.space.is_some(),
             n_marks: self.marks.width(),
         }
     }
@@ -175,6 +179,7 @@ impl<'a> Plan<'a> {
     /// roots of its first nine tenths. It is 1 where the total could stray far below its mean.
     pub fn least_cluster_size(&self, length: f64) -> f64 {
         let rate = self.background.constant.filter(|&rate| rate > 0.0 && self.is_plain);
+        let rate = rate.filter(|_| self.space.is_none());
         // With many children each, a rare type could make the mean and yet not come at all.
         let rate = rate.filter(|_| self.offspring.largest_mean <= 1.5);
         let Some(rate) = rate.filter(|_| self.budget.radius() < 1.0) else { return 1.0 };
@@ -231,7 +236,8 @@ impl<'a> Plan<'a> {
                 (_, Method::Thinning | Method::Inversion, _) => {
                     stepwise::simulate(self, &job, &mut out)?
                 }
-                (.., None) if job.past.given.is_empty() => {
+                // Only in order of time is a parent's place known before its children are drawn.
+                (.., None) if job.past.given.is_empty() && self.space.is_none() => {
                     clusters::simulate(self, &job, &mut blocks, &mut out)?
                 }
                 _ => ordered::simulate(self, &job, &mut out)?,
@@ -251,6 +257,9 @@ impl<'a> Plan<'a> {
         rows.times.copy_from_slice(history.times());
         rows.kinds.copy_from_slice(&history.types()[..rows.kinds.len()]);
         rows.parents.fill(NO_PARENT);
+        if let Some([x, y]) = history.locations().map(|all| all.given()) {
+            rows.places.iter_mut().zip(history.range()).for_each(|(to, k)| *to = [x[k], y[k]]);
+        }
         for (place, name) in self.marks.names.iter().enumerate() {
             let slots = rows.marks.iter_mut().skip(place).step_by(self.marks.width());
             slots.zip(column(history, name)?).for_each(|(slot, &mark)| *slot = mark);
@@ -287,6 +296,10 @@ impl<'a> Plan<'a> {
         for (place, name) in self.marks.names.iter().enumerate() {
             let marks = columns.marks.iter().skip(place).step_by(self.marks.width());
             builder = builder.mark(name, marks.copied().collect::<Vec<_>>());
+        }
+        if let Some(space) = self.space {
+            let axis = |axis: usize| columns.places.iter().map(|at| at[axis]).collect::<Vec<_>>();
+            builder = builder.locations(axis(0), axis(1)).region(space.region.clone());
         }
         Ok((builder.build()?, columns.parents))
     }

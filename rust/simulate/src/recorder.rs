@@ -8,6 +8,7 @@ use crate::course::Given;
 use crate::error::Result;
 use crate::marks::Effects;
 use crate::offspring::{Birth, NO_PARENT, Parent};
+use crate::places::Placer;
 use crate::plan::{Job, Plan};
 
 /// The most events whose marks are drawn ahead.
@@ -28,6 +29,7 @@ pub(crate) struct Recorder<'a> {
     used: usize,
     /// The events of the drivers that are still to come.
     given: &'a [Given],
+    placer: Option<Placer<'a>>,
 }
 
 impl<'a> Recorder<'a> {
@@ -43,7 +45,14 @@ impl<'a> Recorder<'a> {
             effects: Effects::default(),
             used: 0,
             given: &job.past.given,
+            placer: Placer::new(plan, job),
         }
+    }
+
+    /// Whether `birth` is to be recorded. Under a spread, it is not if it falls outside the region.
+    #[inline]
+    pub fn admits(&mut self, birth: Birth) -> bool {
+        self.placer.as_mut().is_none_or(|placer| placer.draw(birth, &mut self.random))
     }
 
     #[inline]
@@ -65,6 +74,10 @@ impl<'a> Recorder<'a> {
         } else {
             self.out.push(birth, &[])?;
         }
+        if let Some(placer) = &mut self.placer {
+            let marks = &self.rows[..self.used * width][self.used.saturating_sub(1) * width..];
+            (parent.index, self.out.places[index as usize]) = placer.keep(marks);
+        }
         self.wanted -= usize::from(birth.time >= self.counted_from);
         self.unpaid += 1;
         if self.unpaid >= 1024 {
@@ -81,14 +94,19 @@ impl<'a> Recorder<'a> {
 
     /// Takes that event. A forecast's paths, which name no parents, hold only what is drawn.
     pub fn record_given(&mut self) -> Result<Parent> {
-        let Given { parent, marks } = &self.given[0];
-        let index = self.out.len as i64;
+        let Given { parent, marks, place } = &self.given[0];
+        let row = self.out.len;
         self.given = &self.given[1..];
         if self.plan.has_parents {
             self.out
                 .push(Birth { time: parent.time, kind: parent.kind, parent: NO_PARENT }, marks)?;
             self.wanted -= 1;
             self.unpaid += 1;
+        }
+        let mut index = row as i64;
+        if let (Some(placer), Some((centre, location))) = (&mut self.placer, *place) {
+            index = placer.add(centre);
+            self.out.places[row..self.out.len].fill(location);
         }
         Ok(Parent { index, ..*parent })
     }

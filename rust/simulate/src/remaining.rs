@@ -9,6 +9,7 @@ use crate::course::{Course, Given};
 use crate::error::Result;
 use crate::marks::effect_on;
 use crate::offspring::{Birth, MANY_CHILDREN, NO_PARENT, Offspring, Parent, Stream};
+use crate::places::{Centre, Space};
 
 const BATCH: usize = 512;
 
@@ -26,6 +27,8 @@ pub(crate) struct RemainingOffspring {
     pub course: Option<Course>,
     /// The events of the drivers within the window.
     pub given: Vec<Given>,
+    /// Under a spread, the place of every event of the history.
+    pub centres: Vec<Centre>,
 }
 
 impl RemainingOffspring {
@@ -60,7 +63,19 @@ impl RemainingOffspring {
         };
         let parents = (first..history.times().len()).map(parent).collect();
         let course = Course::is_needed(model).then(|| Course::after(model, history, weights));
-        Ok(Self { course: course.transpose()?, ..Self::of(parents, Vec::new(), offspring, window) })
+        let centres = Space::of(model)?.map_or(Ok(Vec::new()), |space| space.centres(history))?;
+        let past = Self::of(parents, Vec::new(), offspring, window);
+        Ok(Self { course: course.transpose()?, centres, ..past })
+    }
+
+    /// Under a spread, the parents of this past followed by the drivers' events that are to come.
+    pub fn with_given(&self, offspring: &Offspring, window: Window) -> Self {
+        let (mut parents, mut centres) = (self.parents.clone(), self.centres.clone());
+        for Given { parent, place, .. } in &self.given {
+            parents.push(Parent { index: centres.len() as i64, ..*parent });
+            centres.extend(place.map(|(centre, _)| centre));
+        }
+        Self { centres, ..Self::of(parents, Vec::new(), offspring, window) }
     }
 
     /// For forecasts, whose paths name no parents.
@@ -77,7 +92,7 @@ impl RemainingOffspring {
         Self::of(events.iter().map(parent).collect(), terms.collect(), offspring, window)
     }
 
-    fn of(
+    pub fn of(
         parents: Vec<Parent>,
         terms: Vec<Decaying>,
         offspring: &Offspring,
@@ -103,7 +118,7 @@ impl RemainingOffspring {
     }
 
     /// Gives `visit` each parent's expected children in `window`.
-    fn each_mass(
+    pub fn each_mass(
         &self,
         offspring: &Offspring,
         window: Window,

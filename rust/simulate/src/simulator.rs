@@ -88,7 +88,8 @@ impl<'a> Simulator<'a> {
     }
 
     /// The events of the model's drivers, in one sequence for all or in one for each. Those in the
-    /// window become part of the result, and events of other types are ignored.
+    /// window become part of the result, and events of other types are ignored. Under a spread,
+    /// events outside the region count as drivers.
     pub fn drivers(self, drivers: &'a Events) -> Self {
         Self { drivers: Some(drivers), ..self }
     }

@@ -146,7 +146,7 @@ impl Walk<'_> {
         };
         self.excitation.advance();
         self.now = time;
-        if let Some(birth) = birth {
+        if let Some(birth) = birth.filter(|&birth| self.recorder.admits(birth)) {
             self.excitation.add(self.recorder.record(birth)?);
         }
         Ok(())

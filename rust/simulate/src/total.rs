@@ -47,7 +47,10 @@ impl Member {
     /// `m`, if the horizon is endless and every event has its own cluster.
     fn roots(&self) -> Option<Vec<f64>> {
         let Self { model, offspring, past, window, .. } = self;
-        if window.end < f64::INFINITY || past.course.is_some() || !Operation::Clusters.allows(model)
+        if window.end < f64::INFINITY
+            || past.course.is_some()
+            || !Operation::Clusters.allows(model)
+            || model.spatial().is_some()
         {
             return None;
         }
