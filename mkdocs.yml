@@ -97,5 +97,6 @@ nav:
       - methods.md
       - benchmarks.md
       - benches/olson_carley.md
+      - benches/maps.md
       - architecture.md
       - development.md

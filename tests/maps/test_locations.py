@@ -60,6 +60,12 @@ def test_a_model_with_no_spread_takes_the_events_inside():
     fit = hk.fit(events, hk.Exponential(0.5))
     assert fit.log_likelihood == hk.fit(plain, hk.Exponential(0.5)).log_likelihood
     assert any("outside the region" in note for note in fit.events.notes)
+    tracked = (hk.Tracker(model, history=own).intensity(90.0) for own in (events, plain))
+    assert np.array_equal(*tracked)
+    online = [hk.Online(hk.Exponential(), warm_up=50) for _ in range(2)]
+    for estimator, own in zip(online, (events, plain), strict=True):
+        estimator.update(own)
+    assert online[0].model == online[1].model
     kept = model.parents(events).decluster()
     assert np.array_equal(kept.locations, scattered()[1][kept.rows])
 

@@ -126,7 +126,7 @@ def read_events(
         from .._reading.gathering import gather, with_defaults
         from .._reading.places import DEGREES
 
-        if any(getattr(arguments, name, None) for name in ("spatial", "spread")):
+        if any(getattr(arguments, name, None) for name in ("spatial", "spread", "region")):
             defaults = {"location": DEGREES, **defaults}
         events = gather(arguments.files, with_defaults(defaults | options), default_zone)
         if (width := getattr(arguments, "jitter_locations", None)) is None:

@@ -92,7 +92,7 @@ class Frame:
 
     def parts(self, events: Events, now: float | None) -> Iterator[tuple[Columns, int]]:
         """The events in order, in batches that fit in memory, each with its count of history."""
-        for part in events.batches() if isinstance(events, Store) else [events]:
+        for part in events.batches() if isinstance(events, Store) else [events.within_region()]:
             ours, theirs = self.type_names, part.type_names
             if len(ours) == len(theirs) == 1 and (
                 is_placeholder(theirs, "type" in events._remarks.lacks, ours)
