@@ -85,6 +85,7 @@ nav:
       - checking.md
       - plots.md
       - simulation.md
+      - inhibition.md
       - prediction.md
       - live.md
       - scaling.md

@@ -123,7 +123,9 @@ OPERATIONS = {
         hk.fit(EVENTS, **parts, solver=hk.Solver(m_step="approximate")).log_likelihood
     ),
     "a penalty on the rank": penalised(hk.Penalty(nuclear=0.1)),
-    "a prior that keeps the branching above 0": penalised(hk.GammaPrior(branching_shape=2, branching_rate=1)),
+    "a prior that keeps the branching above 0": penalised(
+        hk.GammaPrior(branching_shape=2, branching_rate=1)
+    ),
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],

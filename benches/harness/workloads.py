@@ -36,6 +36,14 @@ def network(n_types: int) -> tuple[Floats, Floats]:
     return np.full(n_types, 1 / n_types), branching
 
 
+def signed_network(n_types: int) -> tuple[Floats, Floats]:
+    """`network`, with a third of its edges negative. Workload U fits it, in `inhibition.py`."""
+    baseline, branching = network(n_types)
+    edges = np.flatnonzero(branching)
+    branching.flat[np.random.default_rng(SEED).choice(edges, len(edges) // 3, replace=False)] *= -1
+    return baseline, branching
+
+
 def fitting(kernel: str, n_events: int, *, n_types: int = 1, decay: float | None = None) -> Fitting:
     """Fit a kernel to one sequence that was drawn from it."""
     sample = clusters.simulate_count(

@@ -119,7 +119,9 @@ def test_batches_and_sequences_add_up(link, tmp_path):
     hk.Store.create(tmp_path / "store", events)
     store = hk.Store.open(tmp_path / "store", batch_size=700)
     assert model.log_likelihood(store) == pytest.approx(whole, rel=1e-8)
-    assert model.residuals(store).ks.statistic == pytest.approx(model.residuals(events).ks.statistic)
+    assert model.residuals(store).ks.statistic == pytest.approx(
+        model.residuals(events).ks.statistic
+    )
 
 
 def test_windows_that_are_not_covered_are_refused():

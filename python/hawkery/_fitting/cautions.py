@@ -55,6 +55,11 @@ def _unconverged(fit: "Fit") -> str:
     )
     if fit.ending == "interrupted":
         return "The fit was interrupted. To go on, pass its model as init."
+    if fit.model.link is not None and fit._penalty is None:
+        return (
+            f"The fit did not converge in {steps}{gain}. Under a link, a type with few events can "
+            "be fitted ever more closely; give penalty=Penalty(l2=1), or use fewer terms."
+        )
     if fit.ending == "iteration limit":
         slow = "" if fit._solver.accelerate else ", leave accelerate on"
         return (

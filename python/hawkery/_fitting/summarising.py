@@ -44,7 +44,10 @@ def summarise(fit: "Fit") -> Summary:
     }
     if model.link is not None:
         titles["Baseline"] = (f"the link's argument before any event, {per_unit}", ("baseline",))
-        titles["Branching"] = ("the total effect of one parent; below 0 it inhibits", ("branching",))
+        titles["Branching"] = (
+            "the total effect of one parent; below 0 it inhibits",
+            ("branching",),
+        )
     tables = []
     for title, (meaning, sources) in titles.items():
         slots = [slot for slot in model._blueprint.slots.values() if slot.source in sources]

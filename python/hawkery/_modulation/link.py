@@ -54,6 +54,7 @@ class Softplus(Link):
     __module__ = "hawkery"
     _kind = "softplus"
     _vanishes = False
+    _scale: float
 
     def __init__(self, scale: float = 1.0) -> None:
         if not (isinstance(scale, Real) and 1e-300 < float(scale) < math.inf):

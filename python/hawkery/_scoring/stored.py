@@ -33,7 +33,7 @@ class Scored:
     Attributes:
         events: The batch, with the model's types and unit.
         intensity: The intensity of each event's own type.
-        background: The chance that each event has no parent.
+        background: The chance that each event has no parent; NaN under a link or a modulation.
         gaps: The compensator of each event's type since the event of that type before it.
     """
 

@@ -15,6 +15,7 @@ from .._parts.layout import Integers
 from .._scoring.parents import Parents
 from ..errors import ParameterError
 from ._axes import COLOURS, GREY, WIDE, axes, expect, in_unit, label, legend, model_of, name_ticks
+from ._effects import effects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,8 @@ def kernel(
 ) -> "Axes":
     """The density of the delay from a parent to its child.
 
+    Under a link it is multiplied by the branching, so that inhibition is below 0.
+
     Args:
         model: A model, a fit, or a kernel with its parameters given.
         pairs: The (child, parent) labels of the edges to show. By default, where edges differ,
@@ -41,6 +44,8 @@ def kernel(
         log: Whether both scales are logarithmic. By default they are for heavy tails.
         ax: The axes to draw on.
     """
+    if not isinstance(model, Kernel) and model_of(model).link is not None:
+        return effects(model_of(model), pairs, mark, log, ax)
     longest = 1e30
     if isinstance(model, Fit):
         longest = float(model.events._core.ends.max() - model.events._core.starts.min())
@@ -112,11 +117,20 @@ def branching(model: Model | Fit, *, ax: "Axes | None" = None) -> "Axes":
     cells = np.zeros((size, size))
     children, parents = model._layout.pairs
     np.maximum.at(cells, (children // block, parents // block), model._blueprint.branching)
+    lowest = np.zeros((size, size))
+    np.minimum.at(lowest, (children // block, parents // block), model._blueprint.branching)
+    cells = np.where(-lowest > cells, lowest, cells)
 
     ax = axes(ax, (4.8, 3.8) if n <= 12 else (6.4, 5.4))
-    edge, top = size * block - 0.5, cells.max() or 1.0
+    edge, top = size * block - 0.5, np.abs(cells).max() or 1.0
+    colours, bottom = ("RdBu", -top) if lowest.any() else ("Blues", 0)
     image = ax.imshow(
-        cells, cmap="Blues", vmin=0, vmax=top, extent=(-0.5, edge, edge, -0.5), interpolation="none"
+        cells,
+        cmap=colours,
+        vmin=bottom,
+        vmax=top,
+        extent=(-0.5, edge, edge, -0.5),
+        interpolation="none",
     )
     meaning = "children of one parent" + (f" (most in {block} by {block})" if block > 1 else "")
     ax.figure.colorbar(image, ax=ax, label=meaning)
@@ -126,7 +140,7 @@ def branching(model: Model | Fit, *, ax: "Axes | None" = None) -> "Axes":
                 column,
                 row,
                 "0" if value == 0 else f"{value:.3f}" if n <= 4 else f"{value:.2f}",
-                color="white" if value > 0.6 * top else "black",
+                color="white" if abs(value) > 0.6 * top else "black",
                 fontsize="medium" if n <= 4 else "x-small",
                 ha="center",
                 va="center",

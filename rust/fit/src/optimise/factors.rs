@@ -10,7 +10,7 @@
 use std::ops::Range;
 
 use hawkery_model::{Block, Factor};
-use hawkery_numeric::{Cholesky, dot};
+use hawkery_numeric::{Arrow, Cholesky, dot};
 
 use super::chain::{System, derivatives};
 use super::space::{Kind, Space};
@@ -224,6 +224,25 @@ pub fn cells(
         }
     }
     cells
+}
+
+/// Adds to `curvature` what `cells` asks for. It also weakens the coupling of the cells to any
+/// variable whose own curvature is too small to bear it, as is that of a parent seldom followed.
+pub fn temper(space: &Space, cells: &[(usize, f64)], scale: &[f64], curvature: &mut Arrow) {
+    cells.iter().for_each(|&(place, more)| *curvature.diagonal_mut(place) += more);
+    let Some(&(first, _)) = cells.first() else { return };
+    for other in 0..first {
+        let borne = cells
+            .iter()
+            .map(|&(cell, more)| curvature.get(cell, other).powi(2) / (scale[cell] + more));
+        let (borne, room) =
+            (borne.sum::<f64>(), space.precisions.len() as f64 * curvature.get(other, other).abs());
+        for &(cell, _) in cells.iter().filter(|_| borne > room) {
+            let change = ((room / borne).sqrt() - 1.0) * curvature.get(cell, other);
+            curvature.add(cell, other, change);
+            curvature.add(other, cell, change);
+        }
+    }
 }
 
 #[cfg(test)]

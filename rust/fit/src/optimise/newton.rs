@@ -15,7 +15,7 @@ use super::{Problem, State, working_set};
 /// falls by at most the factor `e^-radius`, which keeps intensities from collapsing.
 pub const FULL_RADIUS: f64 = 2.0;
 /// The longest step in the logarithm of a factor of the modulation.
-const MOST_LOG_STEP: f64 = 6.0;
+const MOST_LOG_STEP: f64 = 4.0;
 
 pub struct Step {
     /// For each child, the step of its own variables and then of the global ones.
@@ -188,12 +188,27 @@ fn subproblem(
         curvature.scale(&eased(problem, first, local, system));
     }
     let cells = super::factors::cells(space, child, local, x, system);
-    cells.iter().for_each(|&(place, more)| *curvature.diagonal_mut(place) += more);
+    super::factors::temper(space, &cells, &system.scale, &mut curvature);
     if radius < FULL_RADIUS && !space.template.is_additive() {
         // Signed values and factors have no bound to shrink towards, so the whole step shortens.
         curvature.scale(&vec![(FULL_RADIUS / radius).sqrt(); system.gradient.len()]);
     }
     let mut block = Subproblem::new(curvature, &system.scale, limits);
+    for (place, &id) in system.ids.iter().enumerate().filter(|_| !space.template.is_additive()) {
+        // With no curvature of its own, a value could exploit a step in the factors without limit.
+        if matches!(space.kind(id), Kind::Linear) {
+            let is_idle = x[id] == 0.0 && system.gradient[place] <= 0.0;
+            let (_, reach) = super::signed::bounds(
+                problem,
+                x,
+                (child, local),
+                id,
+                FULL_RADIUS,
+                system.scale[place],
+            );
+            block.upper[place] = if is_idle { 0.0 } else { block.upper[place].min(reach) };
+        }
+    }
     for (place, _) in cells {
         (block.lower[place], block.upper[place]) = (-MOST_LOG_STEP, MOST_LOG_STEP);
         block.cells.push(place);

@@ -23,8 +23,9 @@ use crate::optimise::ascent::{Rule, ascend};
 use crate::optimise::space::{Kind, Space};
 use crate::optimise::{Context, Problem, factors, signed};
 
-/// The floors in turn, as shares of a type's mean rate.
-const FLOORS: [f64; 5] = [0.03, 1e-3, 3e-5, 1e-7, 1e-11];
+/// The most floors, and the ratio of each to the one before.
+const MOST_FLOORS: i32 = 5;
+const LOWERING: f64 = 0.02;
 /// The most time scales that are scanned, and the least ratio of two.
 const MOST_SCALES: usize = 14;
 const RATIO: f64 = 3.5;
@@ -34,8 +35,7 @@ const PLAIN_SAMPLE: usize = 100_000;
 /// As [`super::search`].
 pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
     let (space, restarts) = (&**whole.space, whole.context.solver.restarts.unwrap_or(0));
-    let is_relu = space.template.link() == Some(Link::relu());
-    let floored = Problem { floor: if is_relu { FLOORS[0] } else { 0.0 }, ..*whole };
+    let floored = with_floor(whole);
     let is_warm = (0..given.len()).any(|id| space.free[id] && !given[id].is_nan());
     let has_kernel = !given[space.kernel.clone()].iter().any(|value| value.is_nan());
     let mut best = if is_warm && has_kernel && restarts == 0 {
@@ -53,8 +53,8 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
         }
     };
     best.x = settled(&floored, best.x, false)?;
-    for floor in FLOORS.into_iter().filter(|_| is_relu) {
-        let problem = Problem { floor, ..*whole };
+    for stage in (0..MOST_FLOORS).filter(|_| floored.floor > 0.0) {
+        let problem = Problem { floor: floored.floor * LOWERING.powi(stage), ..*whole };
         let state = ascend(&problem, best.x, climbs::rough(&problem, 0.5))?.state;
         let is_clear = state.locals.iter().all(|local| local.linked.n_floored == 0.0);
         best = Start::near(state.x);
@@ -63,6 +63,14 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
         }
     }
     Ok(vec![best].into())
+}
+
+/// `problem` with its first floor, if it is under relu. The least rate at n events is about the
+/// mean rate over √n.
+fn with_floor<'a>(problem: &Problem<'a>) -> Problem<'a> {
+    let is_relu = problem.space.template.link() == Some(Link::relu());
+    let floor = (1.2 / (problem.n_events() as f64).sqrt()).min(0.03);
+    Problem { floor: if is_relu { floor } else { 0.0 }, ..*problem }
 }
 
 /// The best start that climbs on ever larger samples lead to.
@@ -78,7 +86,9 @@ fn through_samples(whole: &Problem, restarts: usize) -> Result<Start, FitError> 
     let mut starts = Vec::new();
     for stage in 0..=sizes.len() {
         let sample = sizes.get(stage).map(|&size| whole.source.sample(size)).transpose()?;
-        let problem = sample.as_ref().map_or(*whole, |sample| Problem { source: sample, ..*whole });
+        let problem = sample
+            .as_ref()
+            .map_or(*whole, |sample| with_floor(&Problem { source: sample, ..*whole }));
         if stage == 0 {
             starts = candidates(&problem, plain.clone(), restarts)?;
         }

@@ -176,7 +176,7 @@ impl<'a> Pass<'a> {
             Linked::widen(template, &mut request);
         }
         let mut layout = Layout::new(template, &request);
-        let linked = is_linked.then(|| Linked::new(template, &request, &mut layout));
+        let linked = is_linked.then(|| Linked::new(template, &mut layout));
         if layout.size > MOST_SUMS {
             return Err(FitError::Input(format!(
                 "the sums of this model need {:.0} GB, and the limit is 2; {SMALLER_MODEL}",
@@ -204,13 +204,14 @@ impl<'a> Pass<'a> {
             amplitudes,
             amplitudes_at,
             recursion: None,
-            linked,
+            linked: None,
             level,
             block,
             keeps_rows: false,
             monitor,
             stopped: AtomicBool::new(false),
         };
+        pass.linked = linked.map(|own| own.planned(&pass));
         let may_recur = pass.request.method == Method::Auto && template.spatial().is_none();
         if may_recur && pass.request.wanted.needs_past() && !is_linked {
             pass.recursion = recursive::choose(&pass);

@@ -96,7 +96,8 @@ impl Evaluator<'_> {
         let baseline = self.model.baseline();
         let size = baseline.values().len() / self.model.n_types();
         let mut rates = vec![f64::NAN; batch.times.len()];
-        for piece in &batch.pieces {
+        // Under a link or a modulation, the baseline is no share of the intensity.
+        for piece in batch.pieces.iter().filter(|_| self.model.is_additive()) {
             for index in piece.scored() {
                 let (child, time) = (batch.types[index] as usize, batch.times[index]);
                 let own = &baseline.values()[child * size..][..size];

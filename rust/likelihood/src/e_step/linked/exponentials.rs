@@ -52,34 +52,45 @@ fn transform<S: Cpu>(
     cpu: S,
     channels: &[[usize; 3]],
     jets: &mut [f64],
-    width: usize,
+    (width, n_modes): (usize, usize),
     moments: impl Fn(usize) -> [V<S>; 3],
 ) {
     let (jets, count) = (cpu.registers_mut(jets), width / S::WIDTH);
     let (zero, tiny) = (cpu.splat(0.0), cpu.splat(TINY));
-    for place in 0..count {
-        let [zeroth, first, second] = moments(place * S::WIDTH);
-        for (channel, &[order, lower, lowest]) in channels.iter().enumerate().rev() {
-            let mut jet = cpu.wrap(jets[channel * count + place]) * zeroth;
-            if order > 0 {
-                jet = jet - cpu.wrap(jets[lower * count + place]) * first * order as f64;
+    // After so many vectors, the same modes are in the same lanes again.
+    let period = n_modes.max(1) >> n_modes.max(1).trailing_zeros().min(S::WIDTH.trailing_zeros());
+    for start in 0..period.min(count) {
+        let ([zeroth, first, second], mut place) = (moments(start * S::WIDTH), start);
+        while place < count {
+            for (channel, &[order, lower, lowest]) in channels.iter().enumerate().rev() {
+                let mut jet = cpu.wrap(jets[channel * count + place]) * zeroth;
+                if order == 1 {
+                    jet = jet - cpu.wrap(jets[lower * count + place]) * first;
+                } else if order == 2 {
+                    jet = jet - cpu.wrap(jets[lower * count + place]) * (first + first);
+                    jet = cpu.wrap(jets[lowest * count + place]).mul_add(second, jet);
+                }
+                jets[channel * count + place] = jet.abs().if_below(tiny, zero, jet).raw;
             }
-            if order > 1 {
-                jet = cpu.wrap(jets[lowest * count + place]).mul_add(second, jet);
-            }
-            jets[channel * count + place] = jet.abs().if_below(tiny, zero, jet).raw;
+            place += period;
         }
     }
 }
 
 /// Moves `jets` on by `offset`.
 #[inline(always)]
-fn age<S: Cpu>(cpu: S, channels: &[[usize; 3]], decays: &[f64], offset: f64, jets: &mut [f64]) {
+fn age<S: Cpu>(
+    cpu: S,
+    channels: &[[usize; 3]],
+    (decays, n_modes): (&[f64], usize),
+    offset: f64,
+    jets: &mut [f64],
+) {
     transform(
         cpu,
         channels,
         jets,
-        decays.len(),
+        (decays.len(), n_modes),
         #[inline(always)]
         |at| {
             let left = (cpu.load(decays, at) * -offset).exp();
@@ -168,7 +179,7 @@ impl<'a> Exponentials<'a> {
         let (elapsed, lanes) = (time - std::mem::replace(&mut self.time, time), self.least.len());
         dispatch!(self.pass.level, cpu => {
             for unit in &mut self.units {
-                age(cpu, &self.channels, &unit.decays, elapsed, &mut unit.levels);
+                age(cpu, &self.channels, (&unit.decays, unit.n_modes), elapsed, &mut unit.levels);
             }
             let (zero, tiny) = (cpu.splat(0.0), cpu.splat(TINY));
             for (line, &decay) in self.coefficients.chunks_exact_mut(lanes).zip(&*self.units[0].decays) {
@@ -212,7 +223,7 @@ impl<'a> Exponentials<'a> {
     pub fn row(&self, child: usize, offset: f64, out: &mut [f64]) {
         let unit = self.unit(child);
         out.copy_from_slice(&unit.levels);
-        dispatch!(self.pass.level, cpu => age(cpu, &self.channels, &unit.decays, offset, out));
+        dispatch!(self.pass.level, cpu => age(cpu, &self.channels, (&unit.decays, unit.n_modes), offset, out));
     }
 
     pub fn integral(&self, child: usize, from: f64, to: f64, out: &mut [f64]) {
@@ -222,7 +233,7 @@ impl<'a> Exponentials<'a> {
             cpu,
             &self.channels,
             out,
-            unit.decays.len(),
+            (unit.decays.len(), unit.n_modes),
             #[inline(always)]
             |at| {
                 let decays = cpu.load(&unit.decays, at);

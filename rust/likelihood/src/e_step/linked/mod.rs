@@ -16,6 +16,7 @@ mod history;
 mod mixture;
 mod objective;
 mod panels;
+mod pool;
 mod quadrature;
 mod response;
 mod setting;
@@ -44,8 +45,10 @@ pub(super) struct Linked {
     /// Whether the baseline and the modulation are constant between their jumps.
     is_stepwise: bool,
     /// Whether the integral is the plain one, less its part where the predictor is negative. The
-    /// plain one costs almost nothing, and most gaps then need no work.
+    /// plain one costs little, and most gaps then need no work for each child.
     is_complement: bool,
+    /// Under a modulation, the size of the [`pool`] that the plain integral comes from.
+    pool: Option<usize>,
 }
 
 /// Where a child's further sums lie, after those of the plain [`Layout`].
@@ -79,7 +82,7 @@ impl Linked {
     }
 
     /// Makes room in `layout` for the further sums.
-    pub fn new(template: &Template, request: &Request, layout: &mut Layout) -> Self {
+    pub fn new(template: &Template, layout: &mut Layout) -> Self {
         let factors = template.modulation().map_or(&[][..], |own| own.factors());
         let n_values = factors.iter().map(Factor::size).sum();
         let has_pairs = factors.len() > 1 || !factors.iter().all(Factor::is_table);
@@ -107,11 +110,16 @@ impl Linked {
         let response = Response::of(template.link());
         let is_stepwise = template.baseline().form().next_edge(0.0).is_some()
             && factors.iter().all(Factor::is_piecewise_constant);
-        let is_complement = response == Response::Relu
-            && is_stepwise
-            && factors.is_empty()
-            && matches!(request.wanted, Wanted::Gradient | Wanted::Curvature(_));
-        Self { response, places, n_values, is_stepwise, is_complement }
+        Self { response, places, n_values, is_stepwise, is_complement: false, pool: None }
+    }
+
+    /// Chooses how to take the integral, for the `pass` that this is to be part of.
+    pub fn planned(self, pass: &Pass) -> Self {
+        let suits = !self.response.is_curved()
+            && self.is_stepwise
+            && matches!(pass.request.wanted, Wanted::Gradient | Wanted::Curvature(_));
+        let pool = pool::combinations(pass).filter(|_| suits);
+        Self { is_complement: suits && (self.n_values == 0 || pool.is_some()), pool, ..self }
     }
 }
 
@@ -126,7 +134,8 @@ struct Stretch {
 /// The stretches of each task. They depend on the problem alone.
 fn divide(pass: &Pass, batch: &Batch, is_cut: bool, reach: f64) -> Vec<Vec<Stretch>> {
     let (length, n_types) = (batch.times.len(), pass.layout.children.len());
-    let is_light = pass.linked.as_ref().is_some_and(|linked| linked.is_complement);
+    let is_light =
+        pass.linked.as_ref().is_some_and(|linked| linked.is_complement && linked.pool.is_none());
     let work = length * (100 + n_types * if is_light { 5 } else { 200 });
     // Each task first takes in all the events that it can feel.
     let most =
@@ -176,7 +185,7 @@ pub(super) fn run(
         total.impossible = total.impossible.or(part.impossible);
         part.values.into_iter().for_each(|(index, value)| total.values[index] = value);
     })?;
-    total.exposure = if linked.is_complement {
+    total.exposure = if linked.is_complement && linked.pool.is_none() {
         exposure::run(pass, batch, weights)?
     } else {
         vec![0.0; layout.exposure_size()]

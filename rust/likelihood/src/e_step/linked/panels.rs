@@ -5,7 +5,7 @@ pub(super) const NODES: usize = 16;
 
 /// A panel is cut until the two rules agree within this many expected events, or within this share
 /// of its integral. The finer rule, which is the one used, is then far closer.
-const TOLERANCE: f64 = 1e-6;
+pub(super) const TOLERANCE: f64 = 1e-6;
 /// The most cuts of one panel, and of its parts.
 const MOST_CUTS: usize = 2000;
 
@@ -21,26 +21,43 @@ const HALF: [[f64; 3]; 8] = [
     [0.0, 0.209_482_141_084_727_82, 0.417_959_183_673_469_4],
 ];
 
-/// The rule on [0, 1].
+/// Likewise for the rules on 3 and 7 nodes.
+const SHORT_HALF: [[f64; 3]; 4] = [
+    [0.960_491_268_708_020_3, 0.104_656_226_026_467_27, 0.0],
+    [0.774_596_669_241_483_4, 0.268_488_089_868_333_45, 5.0 / 9.0],
+    [0.434_243_749_346_802_55, 0.401_397_414_775_962_2, 0.0],
+    [0.0, 0.450_916_538_658_474_14, 8.0 / 9.0],
+];
+
+/// A rule on [0, 1].
 pub(super) struct Rule {
+    /// The nodes in use, of which the last has no weight.
+    pub count: usize,
     pub nodes: [f64; NODES],
     pub weights: [f64; NODES],
     /// Kronrod's weights less Gauss's.
     pub errors: [f64; NODES],
 }
 
-pub(super) const RULE: Rule = {
-    let mut rule = Rule { nodes: [0.5; NODES], weights: [0.0; NODES], errors: [0.0; NODES] };
-    let mut k = 0;
-    while k < NODES - 1 {
-        let ([node, fine, coarse], side) =
-            if k < 8 { (HALF[k], -0.5) } else { (HALF[14 - k], 0.5) };
-        rule.nodes[k] = 0.5 + side * node;
-        (rule.weights[k], rule.errors[k]) = (0.5 * fine, 0.5 * (fine - coarse));
-        k += 1;
+pub(super) const RULE: Rule = Rule::new(&HALF);
+/// For a panel over which the integrand changes little.
+pub(super) const SHORT_RULE: Rule = Rule::new(&SHORT_HALF);
+
+impl Rule {
+    const fn new(half: &[[f64; 3]]) -> Self {
+        let (count, mut k) = (2 * half.len(), 0);
+        let mut rule =
+            Self { count, nodes: [0.5; NODES], weights: [0.0; NODES], errors: [0.0; NODES] };
+        while k < count - 1 {
+            let ([node, fine, coarse], side) =
+                if k < half.len() { (half[k], -0.5) } else { (half[count - 2 - k], 0.5) };
+            rule.nodes[k] = 0.5 + side * node;
+            (rule.weights[k], rule.errors[k]) = (0.5 * fine, 0.5 * (fine - coarse));
+            k += 1;
+        }
+        rule
     }
-    rule
-};
+}
 
 /// The parts of a panel that are still to be integrated.
 #[derive(Default)]
@@ -96,12 +113,14 @@ mod tests {
 
     #[test]
     fn the_rules_have_their_degrees() {
-        let sum = |weights: [f64; NODES], power| -> f64 {
-            RULE.nodes.iter().zip(weights).map(|(node, weight)| weight * node.powi(power)).sum()
-        };
-        for power in 0..=22 {
-            assert!((sum(RULE.weights, power) * f64::from(power + 1) - 1.0).abs() < 1e-14);
-            assert_eq!(sum(RULE.errors, power).abs() < 1e-15, power <= 13);
+        for (rule, fine, coarse) in [(RULE, 22, 13), (SHORT_RULE, 11, 5)] {
+            let sum = |weights: [f64; NODES], power| -> f64 {
+                rule.nodes.iter().zip(weights).map(|(node, weight)| weight * node.powi(power)).sum()
+            };
+            for power in 0..=fine {
+                assert!((sum(rule.weights, power) * f64::from(power + 1) - 1.0).abs() < 1e-14);
+                assert_eq!(sum(rule.errors, power).abs() < 1e-15, power <= coarse);
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use hawkery_numeric::{Cpu, LANES, Level, dispatch};
 
 use super::crossings::Curve;
 use super::history::next_panel;
-use super::panels::{NODES, Panels, RULE};
+use super::panels::{NODES, Panels, RULE, Rule, SHORT_RULE, TOLERANCE};
 use super::response::softplus;
 
 /// The most modes for which this pays.
@@ -16,6 +16,9 @@ pub(super) const MOST_MODES: usize = 16;
 const MOST_FUNCTIONS: usize = 1 + 2 * MOST_MODES;
 /// The share of the curvature in any function that may be left out.
 const LEFT_OUT: f64 = 1e-7;
+
+/// The most panels whose functions are kept.
+const MOST_SEEN: usize = 96;
 
 type Lanes = [f64; LANES];
 
@@ -26,8 +29,12 @@ pub(super) struct Moments {
     /// Whether derivatives in the decays are taken.
     has_slopes: bool,
     pub panels: Panels,
-    /// The functions at the nodes of a panel.
-    functions: [[f64; NODES]; MOST_FUNCTIONS],
+    /// The panels seen since the columns last changed, with the nodes of their rules.
+    seen: Vec<(f64, f64, usize)>,
+    /// The one that is likely to be next: each child tends to go through the same.
+    next: usize,
+    /// For each of them, the functions at the nodes.
+    functions: Vec<[f64; NODES]>,
     /// The lower triangle of `∫ m g''` times each pair of functions, lane by lane.
     products: Vec<Lanes>,
     /// For each mode, `∫ g' offsetᵖ e^(-decay offset)` for p up to 2.
@@ -42,7 +49,9 @@ impl Moments {
             scale,
             has_slopes,
             panels: Panels::default(),
-            functions: [[1.0; NODES]; MOST_FUNCTIONS],
+            seen: Vec::new(),
+            next: 0,
+            functions: Vec::new(),
             products: vec![[0.0; LANES]; MOST_FUNCTIONS * (MOST_FUNCTIONS + 1) / 2],
             modes: Vec::new(),
             matrix: Vec::new(),
@@ -68,70 +77,117 @@ impl Moments {
         let (mut totals, mut start) = ([0.0; 2], from);
         while start < to {
             let end = next_panel(start, shortest).min(to);
-            self.panels.start(start, end);
+            let is_short = end - start <= (0.6 * start).max(2.0 * shortest);
+            let is_done = is_short
+                && dispatch!(self.level, cpu => self.add_panel(cpu, &SHORT_RULE, curve, (start, end), (factor, curvature), &mut totals));
+            if !is_done {
+                self.panels.start(start, end);
+            }
             while let Some(panel) = self.panels.take() {
-                dispatch!(self.level, cpu => self.add_panel(cpu, curve, panel, factor, curvature, &mut totals));
+                dispatch!(self.level, cpu => self.add_panel(cpu, &RULE, curve, panel, (factor, curvature), &mut totals));
             }
             start = end;
         }
         totals
     }
 
+    /// To be called when the modes or their present change.
+    #[inline]
+    pub fn forget(&mut self) {
+        self.seen.clear();
+    }
+
+    /// Where the functions at the nodes of a panel start.
+    #[inline(always)]
+    fn find_functions<S: Cpu>(
+        &mut self,
+        cpu: S,
+        rule: &Rule,
+        decays: &[f64],
+        (from, to): (f64, f64),
+    ) -> usize {
+        let (key, size, count) = ((from, to, rule.count), self.n_functions(), self.seen.len());
+        let later = self.next.min(count);
+        if let Some(place) = (later..count).chain(0..later).find(|&place| self.seen[place] == key) {
+            self.next = place + 1;
+            return place * size;
+        }
+        let place = if count < MOST_SEEN { count } else { 0 };
+        self.seen.truncate(place);
+        self.seen.push(key);
+        self.functions.resize(self.functions.len().max((place + 1) * size), [0.0; NODES]);
+        let functions = &mut self.functions[place * size..][..size];
+        functions[0] = [1.0; NODES];
+        for step in 0..rule.count / S::WIDTH {
+            let at = step * S::WIDTH;
+            let offset = cpu.load(&rule.nodes, at) * (to - from) + from;
+            for (mode, &decay) in decays.iter().enumerate() {
+                let left = if decay * from > 60.0 {
+                    cpu.splat(0.0)
+                } else {
+                    (offset * -decay).max(cpu.splat(-100.0)).exp()
+                };
+                left.store(&mut functions[1 + mode], at);
+                if self.has_slopes {
+                    (left * offset).store(&mut functions[1 + decays.len() + mode], at);
+                }
+            }
+        }
+        place * size
+    }
+
+    /// Adds a panel and gives true, unless the rule is not close enough there.
     #[inline(always)]
     fn add_panel<S: Cpu>(
         &mut self,
         cpu: S,
+        rule: &Rule,
         curve: Curve,
         (from, to): (f64, f64),
-        factor: f64,
-        curvature: bool,
+        (factor, curvature): (f64, bool),
         totals: &mut [f64; 2],
-    ) {
-        let (length, zero, count) = (to - from, cpu.splat(0.0), self.modes.len());
-        let [mut offsets, mut slopes, mut bends] = [[0.0; NODES]; 3];
+    ) -> bool {
+        let (first, size) =
+            (self.find_functions(cpu, rule, curve.decays, (from, to)), self.n_functions());
+        let (functions, length, zero) =
+            (&self.functions[first..][..size], to - from, cpu.splat(0.0));
+        let steps = rule.count / S::WIDTH;
+        let [mut slopes, mut bends] = [[0.0; NODES]; 2];
         let (mut value, mut error, mut mass) = (zero, zero, zero);
-        for at in (0..NODES).step_by(S::WIDTH) {
-            let (offset, mut predictor) =
-                (cpu.load(&RULE.nodes, at) * length + from, cpu.splat(curve.level));
-            for ((function, &decay), &size) in
-                self.functions[1..].iter_mut().zip(curve.decays).zip(curve.coefficients)
-            {
-                let left = if decay * from > 60.0 {
-                    zero
-                } else {
-                    (offset * -decay).max(cpu.splat(-100.0)).exp()
-                };
-                predictor = left.mul_add(cpu.splat(size), predictor);
-                left.store(function, at);
+        for step in 0..steps {
+            let (at, mut predictor) = (step * S::WIDTH, cpu.splat(curve.level));
+            for (function, &size) in functions[1..].iter().zip(curve.coefficients) {
+                predictor = cpu.load(function, at).mul_add(cpu.splat(size), predictor);
             }
             let ([rate, slope, bend], weight) =
-                (softplus(predictor, self.scale), cpu.load(&RULE.weights, at) * length);
+                (softplus(predictor, self.scale), cpu.load(&rule.weights, at) * length);
             value = rate.mul_add(weight, value);
-            error = rate.mul_add(cpu.load(&RULE.errors, at), error);
+            error = rate.mul_add(cpu.load(&rule.errors, at), error);
             mass = slope.mul_add(weight, mass);
-            offset.store(&mut offsets, at);
             (slope * weight).store(&mut slopes, at);
             (bend * weight * factor).store(&mut bends, at);
         }
-        let value = value.sum();
-        if !self.panels.accepts((from, to), factor * value, factor * length * error.sum(), false) {
-            return;
+        let (value, error) = (value.sum(), factor * length * error.sum());
+        let is_close = error.abs() <= TOLERANCE
+            || (rule.count == NODES
+                && self.panels.accepts((from, to), factor * value, error, false));
+        if !is_close {
+            return false;
         }
         *totals = [totals[0] + value, totals[1] + mass.sum()];
-        for (mode, moments) in self.modes.iter_mut().enumerate() {
+        for (function, moments) in functions[1..].iter().zip(&mut self.modes) {
             let mut sums = [zero; 3];
-            for at in (0..NODES).step_by(S::WIDTH) {
-                let (left, offset) =
-                    (cpu.load(&self.functions[1 + mode], at), cpu.load(&offsets, at));
-                let term = left * cpu.load(&slopes, at);
+            for step in 0..steps {
+                let at = step * S::WIDTH;
+                let (term, offset) = (
+                    cpu.load(function, at) * cpu.load(&slopes, at),
+                    cpu.load(&rule.nodes, at) * length + from,
+                );
                 sums = [
                     sums[0] + term,
                     term.mul_add(offset, sums[1]),
                     (term * offset).mul_add(offset, sums[2]),
                 ];
-                if self.has_slopes {
-                    (left * offset).store(&mut self.functions[1 + count + mode], at);
-                }
             }
             moments[0] += sums[0].sum();
             if self.has_slopes {
@@ -139,16 +195,24 @@ impl Moments {
                 moments[2] += sums[2].sum();
             }
         }
-        let functions = &self.functions[..if curvature { self.n_functions() } else { 0 }];
-        for at in (0..NODES).step_by(S::WIDTH) {
-            let (mut products, lane) = (self.products.iter_mut(), at % LANES);
-            for (a, function) in functions.iter().enumerate() {
-                let weighted = cpu.load(function, at) * cpu.load(&bends, at);
-                for (other, sum) in functions[..=a].iter().zip(&mut products) {
-                    weighted.mul_add(cpu.load(other, at), cpu.load(sum, lane)).store(sum, lane);
+        let mut products = self.products.iter_mut();
+        for (a, function) in functions[..if curvature { size } else { 0 }].iter().enumerate() {
+            let mut weighted = [0.0; NODES];
+            for step in 0..steps {
+                (cpu.load(function, step * S::WIDTH) * cpu.load(&bends, step * S::WIDTH))
+                    .store(&mut weighted, step * S::WIDTH);
+            }
+            for (other, lanes) in functions[..=a].iter().zip(&mut products) {
+                let mut sum = cpu.load(lanes, 0);
+                for step in 0..steps {
+                    sum = cpu
+                        .load(&weighted, step * S::WIDTH)
+                        .mul_add(cpu.load(other, step * S::WIDTH), sum);
                 }
+                sum.store(lanes, 0);
             }
         }
+        true
     }
 
     /// Empties the products into a few combinations of the functions, whose outer products add up

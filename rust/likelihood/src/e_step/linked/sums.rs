@@ -40,7 +40,7 @@ pub(super) struct Sums<'a> {
 
 /// `y += factor · x`, over the whole vectors of `x`.
 #[inline(always)]
-fn add_scaled<S: Cpu>(cpu: S, factor: f64, x: &[f64], y: &mut [f64]) {
+pub(super) fn add_scaled<S: Cpu>(cpu: S, factor: f64, x: &[f64], y: &mut [f64]) {
     let factor = cpu.splat(factor);
     for (y, &x) in cpu.registers_mut(&mut y[..x.len()]).iter_mut().zip(cpu.registers(x)) {
         *y = cpu.wrap(x).mul_add(factor, cpu.wrap(*y)).raw;
@@ -250,6 +250,34 @@ impl<'a> Sums<'a> {
         }
     }
 
+    /// Adds the outer product of a row whose `columns`, times `factor`, are followed by `rest`: its
+    /// entries for a constant baseline and, if that has a place, for one decay.
+    #[inline(always)]
+    pub fn add_short_row<S: Cpu>(
+        &mut self,
+        cpu: S,
+        child: usize,
+        columns: &[f64],
+        factor: f64,
+        rest: [f64; 2],
+    ) {
+        let (part, (rows, count)) = (&self.pass.layout.children[child], &mut self.waiting[child]);
+        let stride = part.packed.next_multiple_of(hawkery_numeric::LANES);
+        let z = &mut rows[*count * stride..][..stride];
+        for (z, &column) in cpu.registers_mut(z).iter_mut().zip(cpu.registers(columns)) {
+            *z = (cpu.wrap(column) * factor).raw;
+        }
+        z[part.columns.len()] = rest[0];
+        if self.pass.layout.n_kernel > 0 {
+            z[part.columns.len() + 1] = rest[1];
+        }
+        *count += 1;
+        if *count == TILE {
+            self.flush(child);
+        }
+    }
+
+    #[inline(never)]
     fn flush(&mut self, child: usize) {
         let (part, (rows, count)) = (&self.pass.layout.children[child], &mut self.waiting[child]);
         let (stride, gram) = (padded(part.packed), &mut self.sums[part.sums.start + part.gram..]);

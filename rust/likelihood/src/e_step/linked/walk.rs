@@ -3,19 +3,22 @@
 //! A gap is cut into *spans*, over which the baseline has no jump, and those into *segments*,
 //! over which the modulation has none.
 
+mod clipped;
 mod integrals;
 
 use hawkery_events::Window;
 use hawkery_model::{Block, Situation};
 use hawkery_numeric::Buffer;
 
+use self::clipped::Clipped;
 use super::crossings::Crossing;
 use super::history::{self, History};
 use super::panels::{NODES, Panels};
+use super::pool::Pool;
 use super::quadrature::Moments;
 use super::response::Response;
 use super::setting::{Setting, find_cells};
-use super::sums::{Partial, Sums};
+use super::sums::{Partial, Row, Sums};
 use super::{Linked, Stretch};
 use crate::FitError;
 use crate::data::Batch;
@@ -25,20 +28,23 @@ use crate::e_step::{Pass, Wanted};
 /// The most segments in a span.
 const MOST_SEGMENTS: usize = 32;
 /// A window with no ends, for times that are on no edge.
-const ALWAYS: Window = Window::new(f64::MIN, f64::INFINITY);
+pub(super) const ALWAYS: Window = Window::new(f64::MIN, f64::INFINITY);
 
 pub(super) struct Walk<'a> {
     pass: &'a Pass<'a>,
     linked: &'a Linked,
     batch: &'a Batch<'a>,
+    weights: &'a Weights,
     reach: f64,
     history: History<'a>,
+    clipped: Option<Box<Clipped>>,
     setting: Setting<'a>,
     sums: Sums<'a>,
     impossible: Option<usize>,
     values: Vec<(usize, f64)>,
     /// The children that are scored.
     children: Vec<usize>,
+    is_scored: Vec<bool>,
     situation: Situation,
     /// The present of the history.
     time: f64,
@@ -57,6 +63,7 @@ pub(super) struct Walk<'a> {
     crossings: Vec<Crossing>,
     breaks: Vec<f64>,
     panels: Panels,
+    pool: Option<Pool>,
     moments: Option<Box<Moments>>,
     /// Room for the jets at each node of a panel.
     jets: Buffer,
@@ -80,12 +87,19 @@ impl<'a> Walk<'a> {
             }
             _ => None,
         };
+        let history = History::new(pass, batch, weights, reach);
+        let clipped = linked.is_complement.then(|| Clipped::new(pass, &history));
         Self {
+            weights,
+            clipped: clipped.flatten().map(Box::new),
+            is_scored: (0..layout.children.len())
+                .map(|child| !pass.template.is_driver(child))
+                .collect(),
             pass,
             linked,
             batch,
             reach,
-            history: History::new(pass, batch, weights, reach),
+            history,
             setting: Setting::new(pass),
             sums: Sums::new(pass, linked),
             impossible: None,
@@ -105,13 +119,17 @@ impl<'a> Walk<'a> {
             crossings: Vec::new(),
             breaks: Vec::new(),
             panels: Panels::default(),
+            pool: linked.pool.map(Pool::new),
             moments,
             jets: Buffer::zeros(NODES * size),
             steps: 0,
         }
     }
 
-    pub fn finish(self) -> Partial {
+    pub fn finish(mut self) -> Partial {
+        if let Some(pool) = &mut self.pool {
+            pool.drain(self.pass, &self.children, &mut self.setting, &mut self.sums);
+        }
         Partial { sums: self.sums.finish(), impossible: self.impossible, values: self.values }
     }
 
@@ -144,6 +162,16 @@ impl<'a> Walk<'a> {
         for index in felt..next {
             self.history.add(index);
             self.check_stop()?;
+        }
+        if let Some(mut own) = self.clipped.take() {
+            self.run_clipped(
+                &mut own,
+                next..end,
+                scored,
+                stretch.closes.then_some(piece.window.end),
+            )?;
+            self.clipped = Some(own);
+            return Ok(());
         }
         self.sums.running.fill(0.0);
         while next < end {
@@ -222,8 +250,13 @@ impl<'a> Walk<'a> {
             let stop = self.cut(start, end);
             self.find_pending();
             self.known = 0;
+            self.fill_pool();
+            self.moments.iter_mut().for_each(|own| own.forget());
             for place in 0..self.pending.len() {
-                self.known *= u64::from(self.is_shared);
+                if !self.is_shared {
+                    self.known = 0;
+                    self.moments.iter_mut().for_each(|own| own.forget());
+                }
                 self.integrate(self.pending[place]);
             }
             start = stop;
@@ -232,6 +265,27 @@ impl<'a> Walk<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Adds the span's segments to the pool, if there is one.
+    #[inline]
+    fn fill_pool(&mut self) {
+        let size = self.size(0);
+        let Some(pool) = &mut self.pool else { return };
+        for (segment, edges) in self.edges.windows(2).enumerate() {
+            let (jets, time) = (
+                &mut self.wholes[segment * size..][..size],
+                self.time + 0.5 * (edges[0] + edges[1]),
+            );
+            self.history.integral(0, (edges[0], edges[1]), jets);
+            self.setting.set_baseline(0, self.situation.sequence, time, ALWAYS);
+            let cells = &self.cells[segment * self.setting.factors.len()..];
+            pool.add(&self.setting, cells, time, Row { jets, unit: edges[1] - edges[0] });
+        }
+        self.known = u64::MAX;
+        if pool.is_full() {
+            pool.drain(self.pass, &self.children, &mut self.setting, &mut self.sums);
+        }
     }
 
     /// Makes the span from `start` and its segments, and gives its end, which is `end` at most.
@@ -259,6 +313,9 @@ impl<'a> Walk<'a> {
     /// Lists the children to integrate. The complement needs only those that may be clipped.
     #[inline]
     fn find_pending(&mut self) {
+        if self.linked.is_complement && self.linked.response == Response::Identity {
+            return;
+        }
         self.pending.clone_from(&self.children);
         let is_plain = self.linked.is_complement && self.has_constant_baseline;
         let (true, History::Exponentials(history)) = (is_plain, &mut self.history) else { return };
