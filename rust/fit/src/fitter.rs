@@ -4,6 +4,7 @@ mod concluding;
 mod penalised_marks;
 mod screening;
 mod smoothing;
+mod staging;
 
 use std::sync::Arc;
 
@@ -87,6 +88,9 @@ impl<'a> Fitter<'a> {
         self.solver.install(|| {
             let source = self.data.source();
             let template = self.placed(self.settled(source)?)?;
+            if let Some(fit) = self.staged(&template)? {
+                return Ok(fit);
+            }
             if let Some(fit) = self.smoothed(&template)? {
                 return Ok(fit);
             }

@@ -50,6 +50,8 @@ pub struct Settings {
     pub level: Level,
     /// The number of events in a block, likewise.
     pub block: Option<usize>,
+    /// The factor on the tolerance for stand-ins of far parents, once a fit has set it.
+    pub loosening: Option<f64>,
 }
 
 impl From<Solver> for Settings {
@@ -78,6 +80,7 @@ impl Default for Settings {
             threads: None,
             level: Level::best(),
             block: None,
+            loosening: None,
         }
     }
 }

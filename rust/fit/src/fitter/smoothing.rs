@@ -4,19 +4,21 @@
 //! background and on the other values. Updates of the weights alternate with steps of the fit until
 //! neither moves. Anderson's acceleration shortens the way to that fixed point.
 
-use hawkery_model::{Block, Model, Template, Values};
+use hawkery_model::{Model, Template};
 
 use super::Fitter;
+use super::staging::{interrupted, is_smoothed};
 use crate::data::Batch;
-use crate::e_step::stand_in_tolerance;
 use crate::optimise::Anderson;
-use crate::{EStep, Ending, Evaluator, Fit, FitError, Settings};
+use crate::{Ending, Evaluator, Fit, FitError, Settings};
 
 const MOST_ROUNDS: usize = 100;
 /// The updates of the weights for each pass that finds the excitation, which costs far more.
 const UPDATES: usize = 3;
 /// The mean change of a weight at which the rounds end, unless the tolerance is loose.
-const SETTLED: f64 = 1e-7;
+const SETTLED: f64 = 3e-7;
+/// For each event, what may be left to gain under the first background, whose weights are all 1.
+const FIRST_TOLERANCE: f64 = 1e-3;
 
 impl Fitter<'_> {
     /// `template` with the region of the events, if it has a spread and no region.
@@ -37,31 +39,21 @@ impl Fitter<'_> {
         }
     }
 
-    /// Where far parents have stand-ins, the objective is rough at about this scale, because other
-    /// values choose other stand-ins. It is 0 elsewhere.
-    pub(super) fn roughness(&self) -> f64 {
-        let places = self.data.source().in_memory().and_then(|batch| batch.places().ok());
-        let n_events =
-            places.filter(|_| self.solver.e_step == EStep::Auto).map_or(0, |own| own.x.len());
-        stand_in_tolerance(self.template, n_events).map_or(0.0, |own| own.powi(2) * n_events as f64)
-    }
-
     /// The fit, if `template` has a background to estimate.
     pub(super) fn smoothed(&self, template: &Template) -> Result<Option<Fit>, FitError> {
-        let is_unset = template.spatial().is_some_and(|own| own.background().is_unset());
-        let Some(batch) = self.data.source().in_memory().filter(|_| is_unset) else {
+        let Some(batch) = self.data.source().in_memory().filter(|_| is_smoothed(template)) else {
             return Ok(None);
         };
         let places = batch.places()?;
-        let (template, weights) =
-            (template.smoothed_about(places.x, places.y)?, vec![1.0; places.x.len()]);
-        let solver =
-            Settings { tol: Some(self.solver.tol.unwrap_or(0.0).max(0.1)), ..self.solver.clone() };
+        let template = template.smoothed_about(places.x, places.y)?;
+        let tol = self.solver.tol.unwrap_or(0.0).max(FIRST_TOLERANCE * places.x.len() as f64);
+        let solver = Settings { tol: Some(tol), ..self.solver.clone() };
         let mut fit = Fitter { template: &template, solver, ..self.clone() }.run()?;
-        match self.alternate(batch, weights, &mut fit) {
-            Err(FitError::Interrupted) => {
-                Ok(Some(Fit { converged: false, ending: Ending::Interrupted, ..fit }))
-            }
+        if fit.ending == Ending::Interrupted {
+            return Ok(Some(fit));
+        }
+        match self.alternate(batch, vec![1.0; places.x.len()], &mut fit) {
+            Err(FitError::Interrupted) => Ok(Some(interrupted(fit))),
             other => other.map(|()| Some(fit)),
         }
     }
@@ -73,63 +65,38 @@ impl Fitter<'_> {
         mut weights: Vec<f64>,
         fit: &mut Fit,
     ) -> Result<(), FitError> {
-        let (mut anderson, chosen) = (Anderson::default(), fit.tuning.clone());
-        let limit = self.solver.max_iter.unwrap_or(MOST_ROUNDS).min(MOST_ROUNDS);
-        let tol = self.solver.tol.unwrap_or(0.0).max(100.0 * self.roughness());
-        let settled = SETTLED.max(10.0 * tol / weights.len() as f64);
-        for round in 0.. {
-            if fit.ending == Ending::Interrupted {
-                return Err(FitError::Interrupted);
-            }
+        let tol = self.solver.tol.unwrap_or(0.0).max(self.roughness());
+        let settled = SETTLED.max(30.0 * tol / weights.len() as f64);
+        let limit = self.solver.max_iter.unwrap_or(MOST_ROUNDS).clamp(1, MOST_ROUNDS);
+        let mut anderson = Anderson::default();
+        for round in 1..=limit {
             let chances = self.background_chances(batch, &fit.model)?;
             let changes: Vec<f64> =
                 chances.iter().zip(&weights).map(|(new, old)| new - old).collect();
             let change = changes.iter().map(|own| own.abs()).sum::<f64>() / changes.len() as f64;
-            let is_settled = change <= settled;
-            let is_last = is_settled || round + 1 >= limit || fit.ending == Ending::Degenerate;
-            // The first rounds are too far from the fixed point to tell the way there.
-            let next = if round < 1 || is_last {
+            let is_last = change <= settled || round == limit || fit.ending == Ending::Degenerate;
+            // The first round is too far from the fixed point to tell the way there.
+            let next = if round == 1 || is_last {
                 chances.clone()
             } else {
                 anderson.next(&weights, changes)
             };
             weights =
                 next.iter().zip(chances).map(|(next, own)| next.clamp(0.1 * own, 1.0)).collect();
-            let template = fit.template.reweighted(&weights)?;
-            let init = Values::from_fn(|block: Block| block.values(&fit.model).to_vec())
-                .fill(&template)?;
-            let mut solver = Settings { restarts: None, ..self.solver.clone() };
+            let mut solver = self.solver.clone();
             if !is_last && solver.accelerate {
-                // Newton's step from the last estimate leaves about the square of this change.
-                solver.max_iter = Some(if change > 1e-2 { 3 } else { 1 });
+                // One of Newton's steps leaves about the square of the change.
+                solver.max_iter = Some(if change > 0.03 { 2 } else { 1 });
             }
-            let mut fitter =
-                Fitter { template: &template, init: Some(&init), solver, ..self.clone() };
-            if let Some(tuning) = &chosen {
-                fitter = fitter.penalty(&tuning.penalty);
-            }
-            let next = fitter.run()?;
-            if next.ending == Ending::Interrupted {
-                return Err(FitError::Interrupted);
-            }
-            *fit = Fit {
-                passes: fit.passes + 1.0 + next.passes,
-                iterations: fit.iterations + next.iterations,
-                history: [&fit.history, &next.history[1..]].concat(),
-                trace: [&fit.trace, next.trace.get(1..).unwrap_or_default()].concat(),
-                unconfirmed_gain: fit.unconfirmed_gain,
-                has_chance_maxima: fit.has_chance_maxima,
-                tuning: chosen.clone(),
-                ..next
-            };
+            *fit = self.resumed(fit, &fit.template.reweighted(&weights)?, solver)?;
+            fit.passes += 1.0;
             if is_last {
-                if fit.converged && !is_settled {
+                if fit.converged && change > settled {
                     (fit.converged, fit.ending) = (false, Ending::IterationLimit);
                 }
                 break;
             }
         }
-        fit.history.last_mut().into_iter().for_each(|last| *last = fit.objective);
         Ok(())
     }
 

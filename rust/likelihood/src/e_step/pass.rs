@@ -149,6 +149,7 @@ pub struct Pass<'a> {
     pub(super) linked: Option<Linked>,
     pub(super) level: Level,
     pub(super) block: Option<usize>,
+    pub(super) loosening: f64,
     /// Whether the statistics are to hold the rows.
     pub(super) keeps_rows: bool,
     monitor: &'a dyn Monitor,
@@ -207,6 +208,7 @@ impl<'a> Pass<'a> {
             linked: None,
             level,
             block,
+            loosening: solver.loosening.unwrap_or(1.0),
             keeps_rows: false,
             monitor,
             stopped: AtomicBool::new(false),

@@ -25,12 +25,14 @@ const SKIPPING_TOLERANCE: f64 = 1e-9;
 /// The fewest parents for which each of those two ways is faster than all pairs.
 const FEWEST_PARENTS: [usize; 2] = [6000, 1500];
 const FEWEST_TARGETS: usize = 256;
-/// The parents in the shortest block.
-const BLOCK: usize = 128;
+/// For each, the parents in the shortest block.
+const BLOCKS: [usize; 2] = [256, 128];
 /// The whole blocks that lie between a target and any block of that length that it sees.
 const GAP: usize = 1;
 /// The most targets in a group.
 const GROUP: usize = 16;
+/// The most that the floors of a group should differ by.
+const FLOOR_RATIO: f64 = 100.0;
 /// The groups that a thread takes at a time.
 const TASK: usize = 8;
 
@@ -75,8 +77,10 @@ impl<'a> Far<'a> {
         let span = pass.request.scales.span;
         let is_bounded =
             spread.family().is_decreasing() && delay.max_pdf(0.5 * span, span).is_finite();
-        let (shapes, block) =
-            (Shapes { member: delay, spread, smooth }, pass.block.unwrap_or(BLOCK).max(1));
+        let (shapes, block) = (
+            Shapes { member: delay, spread, smooth },
+            pass.block.unwrap_or(BLOCKS[usize::from(smooth.is_none())]).max(1),
+        );
         (pass.request.method == Method::Auto && is_bounded && (is_large || pass.block.is_some()))
             .then_some(Self { scene, parents, member, shapes, block })
     }
@@ -98,8 +102,11 @@ impl<'a> Far<'a> {
         let lengths = (0..).map(|level| self.block << level).take_while(|own| most / own > GAP);
         // Longer blocks have more terms to save, so they get more of the tolerance.
         let whole: f64 = lengths.clone().map(|length| (length as f64).sqrt()).sum();
-        let tolerance =
-            if self.shapes.smooth.is_some() { STAND_IN_TOLERANCE } else { SKIPPING_TOLERANCE };
+        let tolerance = if self.shapes.smooth.is_some() {
+            STAND_IN_TOLERANCE * self.scene.pass.loosening
+        } else {
+            SKIPPING_TOLERANCE
+        };
         for length in lengths {
             // The floors hold the errors so far, so they may be too high by the tolerance.
             let budget = tolerance / (1.0 + tolerance) * share * (length as f64).sqrt()
@@ -144,14 +151,14 @@ impl<'a> Far<'a> {
         }
         let (tree, ()) = rayon::join(
             || Tree::new(self.shapes, self.parents, block, times),
-            || group(targets, &mut order),
+            || group_by_floor(targets, &mut order),
         );
-        let (channels, members) = (pass.layout.channels.len(), &pass.members[self.member..][..1]);
+        let (channels, members) = (pass.layout.channels.len(), self.member..self.member + 1);
         let mut sums = vec![0.0; order.len() * channels];
         let tasks =
             sums.par_chunks_mut(TASK * GROUP * channels).zip(order.par_chunks(TASK * GROUP));
         tasks.with_max_len(4).try_for_each(|(sums, order)| {
-            let mut summer = Summer::new(pass, self.shapes.spread);
+            let mut summer = Summer::new(self.scene);
             let (mut chosen, mut lists) =
                 (Parents::new(self.parents.columns.len()), Default::default());
             for (sums, group) in sums.chunks_mut(GROUP * channels).zip(order.chunks(GROUP)) {
@@ -164,7 +171,7 @@ impl<'a> Far<'a> {
                     &mut lists,
                 );
                 for (out, &k) in sums.chunks_exact_mut(channels).zip(group) {
-                    summer.add(&chosen, 0..chosen.times().len(), &targets[k], members, out);
+                    summer.add(&chosen, 0..chosen.times().len(), &targets[k], members.clone(), out);
                 }
             }
             Ok::<(), FitError>(())
@@ -195,6 +202,24 @@ fn bounds(targets: &[Target], some: &[usize]) -> [[f64; 2]; 2] {
         let values = some.iter().map(|&k| targets[k].place[axis]);
         values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
     })
+}
+
+/// Like [`group`], with targets of very different floors apart, since a group's least floor sets
+/// the work for all of it.
+fn group_by_floor(targets: &[Target], mut order: &mut [usize]) {
+    while !order.is_empty() {
+        let least = order.iter().map(|&k| targets[k].floor).fold(f64::MAX, f64::min);
+        let low = order.iter().filter(|&&k| targets[k].floor <= FLOOR_RATIO * least).count();
+        let low = low.max(1).next_multiple_of(GROUP).min(order.len());
+        if low < order.len() {
+            order.select_nth_unstable_by(low, |&a, &b| {
+                targets[a].floor.total_cmp(&targets[b].floor)
+            });
+        }
+        let own;
+        (own, order) = order.split_at_mut(low);
+        group(targets, own);
+    }
 }
 
 /// Puts targets in an order in which each [`GROUP`] in turn are neighbours.

@@ -10,6 +10,7 @@
 //!
 //! So [`Tiles`] sums them as it does for a model of times alone.
 
+mod etas;
 mod far;
 mod rows;
 mod shares;
@@ -52,6 +53,8 @@ pub(crate) struct Scene<'a> {
     spread: Spread,
     places: Places<'a>,
     marks: Option<&'a [f64]>,
+    /// For each member of the kernel, if it and the spread are power laws.
+    etas: Vec<Option<etas::Etas>>,
 }
 
 /// The events of one piece, by type.
@@ -66,7 +69,17 @@ impl<'a> Scene<'a> {
         })?;
         let spread = spatial.spread().at(&pass.request.point[Block::Spread]);
         let marks = spread.mark().and_then(|name| batch.mark(name));
-        Ok(Some(Self { pass, batch, spatial, region, spread, places: batch.places()?, marks }))
+        let etas = pass.members.iter().map(|member| etas::Etas::new(&**member, &spread)).collect();
+        Ok(Some(Self {
+            pass,
+            batch,
+            spatial,
+            region,
+            spread,
+            places: batch.places()?,
+            marks,
+            etas,
+        }))
     }
 
     /// An event's mark less the reference, and the reciprocal of what that does to the area.

@@ -35,7 +35,7 @@ impl Scene<'_> {
         let mut rows = vec![0.0; targets.len() * size];
         let tasks = rows.par_chunks_mut((TASK * size).max(1)).zip(targets.par_chunks_mut(TASK));
         tasks.with_max_len(4).try_for_each(|(rows, targets)| {
-            let mut summer = Summer::new(pass, &self.spread);
+            let mut summer = Summer::new(self);
             for (row, target) in rows.chunks_exact_mut(size).zip(targets) {
                 pass.check_stop()?;
                 for (edge, out) in incoming.iter().zip(row.chunks_exact_mut(terms * channels)) {
@@ -47,7 +47,7 @@ impl Scene<'_> {
                             parents.times().partition_point(|&time| target.time - time > window)
                         }
                     };
-                    summer.add(parents, start..end, target, &pass.members[*first..][..terms], out);
+                    summer.add(parents, start..end, target, *first..first + terms, out);
                 }
                 target.floor += self.excitation(child, row);
             }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use hawkery_model::Delay;
-use hawkery_model::space::{Offsets, Radial, Scaling, Spread};
+use hawkery_model::space::{Offsets, Radial, Scaling};
 use hawkery_numeric::{Buffer, Cpu, LANES, dispatch, jet, padded};
 
-use crate::e_step::Pass;
+use super::Scene;
+use super::etas::Terms;
 
 /// The parents whose terms are made together.
 const CHUNK: usize = 128;
@@ -46,6 +46,14 @@ impl Parents {
         self.count += 1;
     }
 
+    /// Adds the rows that start at these places in `rows`.
+    pub fn gather(&mut self, rows: &[f64], starts: &[usize]) {
+        for (place, column) in self.columns.iter_mut().enumerate() {
+            column.extend(starts.iter().map(|start| rows[start + place]));
+        }
+        self.count += starts.len();
+    }
+
     /// Ends the columns with parents that never act, so that sums can run in whole vectors.
     pub fn close(&mut self) {
         for (place, column) in self.columns.iter_mut().enumerate() {
@@ -82,20 +90,20 @@ struct Product {
 
 /// Room for one thread to sum in.
 pub(super) struct Summer<'a> {
-    pass: &'a Pass<'a>,
-    spread: &'a Spread,
+    scene: &'a Scene<'a>,
     products: Vec<Product>,
     delays: Buffer,
     /// 0 for a parent that is not earlier, and otherwise its squeeze.
     kept: Buffer,
     squared: Buffer,
+    logs: Buffer,
     kernel: Buffer,
     radial: Buffer,
 }
 
 impl<'a> Summer<'a> {
-    pub fn new(pass: &'a Pass<'a>, spread: &'a Spread) -> Self {
-        let (layout, further) = (&pass.layout, pass.layout.further_channels());
+    pub fn new(scene: &'a Scene<'a>) -> Self {
+        let (layout, further) = (&scene.pass.layout, scene.pass.layout.further_channels());
         let mut products: Vec<Product> = Vec::new();
         for (channel, &(kernel, rest)) in layout.channels.iter().enumerate() {
             let (weight, radial) = further[rest];
@@ -108,12 +116,12 @@ impl<'a> Summer<'a> {
             products[place].channels.push(channel);
         }
         Self {
-            pass,
-            spread,
+            scene,
             products,
             delays: Buffer::zeros(CHUNK),
             kept: Buffer::zeros(CHUNK),
             squared: Buffer::zeros(CHUNK),
+            logs: Buffer::zeros(2 * CHUNK),
             kernel: Buffer::zeros(CHUNK * jet::channels(layout.n_kernel)),
             radial: Buffer::zeros(CHUNK * jet::channels(layout.n_spread)),
         }
@@ -126,13 +134,13 @@ impl<'a> Summer<'a> {
         parents: &Parents,
         range: Range<usize>,
         target: &Target,
-        members: &[Box<dyn Delay>],
+        members: Range<usize>,
         out: &mut [f64],
     ) {
-        let level = self.pass.level;
+        let level = self.scene.pass.level;
         for start in range.clone().step_by(CHUNK) {
             let chunk = start..start + padded((range.end - start).min(CHUNK));
-            dispatch!(level, cpu => self.add_chunk(cpu, parents, chunk, target, members, out));
+            dispatch!(level, cpu => self.add_chunk(cpu, parents, chunk, target, members.clone(), out));
         }
     }
 
@@ -143,10 +151,11 @@ impl<'a> Summer<'a> {
         parents: &Parents,
         chunk: Range<usize>,
         target: &Target,
-        members: &[Box<dyn Delay>],
+        members: Range<usize>,
         out: &mut [f64],
     ) {
-        let (layout, level, length) = (&self.pass.layout, self.pass.level, chunk.len());
+        let (scene, spread, length) = (self.scene, &self.scene.spread, chunk.len());
+        let (layout, level) = (&scene.pass.layout, scene.pass.level);
         let column = |place: usize| &parents.columns[place][chunk.clone()];
         let count = length / S::WIDTH;
         let (times, squeezes) = (cpu.registers(column(TIME)), cpu.registers(column(SQUEEZE)));
@@ -162,17 +171,25 @@ impl<'a> Summer<'a> {
             let (dx, dy) = (cpu.wrap(xs[k]) - target.place[0], cpu.wrap(ys[k]) - target.place[1]);
             squared[k] = dx.mul_add(dx, dy * dy).raw;
         }
-        let scaling = Scaling { marks: column(MARK), shrinks: column(SHRINK) };
-        let offsets = Offsets {
-            squared: &self.squared[..length],
-            scaling: self.spread.mark().and(Some(scaling)),
-        };
+        let (marks, shrinks, kept) = (column(MARK), column(SHRINK), &kept[..count]);
         let radial = &mut self.radial[..length * jet::channels(layout.n_spread)];
-        self.spread.family().fill(level, Radial::Density, self.spread.values(), offsets, radial);
-        let (radial, kept) = (cpu.registers(radial), &kept[..count]);
-        for (member, out) in members.iter().zip(out.chunks_exact_mut(layout.channels.len())) {
-            let kernel = &mut self.kernel[..length * jet::channels(layout.n_kernel)];
-            member.pdfs(level, &self.delays[..length], kernel);
+        let kernel = &mut self.kernel[..length * jet::channels(layout.n_kernel)];
+        let etas = scene.etas[members.start].as_ref().filter(|_| members.len() == 1);
+        if let Some(etas) = etas {
+            let (marks, shrinks) = (cpu.registers(marks), cpu.registers(shrinks));
+            let terms =
+                Terms { delays, squared, marks, shrinks, logs: cpu.registers_mut(&mut self.logs) };
+            etas.fill(cpu, terms, cpu.registers_mut(kernel), cpu.registers_mut(radial));
+        } else {
+            let scaling = spread.mark().and(Some(Scaling { marks, shrinks }));
+            let offsets = Offsets { squared: &self.squared[..length], scaling };
+            spread.family().fill(level, Radial::Density, spread.values(), offsets, radial);
+        }
+        let radial = cpu.registers(radial);
+        for (member, out) in members.zip(out.chunks_exact_mut(layout.channels.len())) {
+            if etas.is_none() {
+                scene.pass.members[member].pdfs(level, &self.delays[..length], kernel);
+            }
             for Product { kernel: line, weight, channels } in &self.products {
                 let factors = [
                     &cpu.registers(kernel)[line * count..][..count],

@@ -66,9 +66,27 @@ pub(super) struct Tree<'a> {
 
 /// A node, and bounds on the error of leaving it out, of its centre, and of its corners.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate {
+struct Candidate {
     node: usize,
     errors: [f64; 3],
+}
+
+/// Room for [`Tree::choose`].
+#[derive(Default)]
+pub(super) struct Lists {
+    open: Vec<Candidate>,
+    kept: Vec<Candidate>,
+    starts: Vec<usize>,
+}
+
+/// A number from `x^-power` up to `1.07^(power + 1)` times that, for a fraction of the cost.
+///
+/// The bits of a float are a logarithm that is never too high, and are read back as an exponential
+/// that is never too low.
+fn power_bound(x: f64, power: f64) -> f64 {
+    const ONE: i64 = 1f64.to_bits() as i64;
+    let log = -power * (x.to_bits() as i64 - ONE) as f64;
+    f64::from_bits(((log + ONE as f64) as i64).clamp(1 << 52, f64::INFINITY.to_bits() as i64) as u64)
 }
 
 impl<'a> Tree<'a> {
@@ -148,7 +166,7 @@ impl<'a> Tree<'a> {
         let Some(smooth) = &self.shapes.smooth else { return longer };
         let change = size(TIME) * smooth.slopes(self.times[0] - extent.high[TIME])[0];
         let root = |row: &[f64]| smooth.area(row).sqrt();
-        if change > 0.25 * (count as f64).sqrt().sqrt() {
+        if change > 0.5 * (count as f64).sqrt().sqrt() {
             TIME
         } else if root(&extent.low) - root(&extent.high) > size(longer) {
             MARK
@@ -189,7 +207,7 @@ impl<'a> Tree<'a> {
             return Candidate { node: at, errors: [most, f64::INFINITY, f64::INFINITY] };
         };
         let squared = squared + node.least_area;
-        let (most, k) = (node.peak * squared.powf(-smooth.exponent), squared.sqrt().recip());
+        let (most, k) = (node.peak * power_bound(squared, smooth.exponent), squared.sqrt().recip());
         let [centre, corners] =
             node.errors.map(|[a, b, c, d, e]| a + k * (b + k * (c + k * (d + k * e))));
         Candidate { node: at, errors: [most, most * centre, most * corners] }
@@ -202,17 +220,18 @@ impl<'a> Tree<'a> {
         bounds: &[[f64; 2]; 2],
         budget: f64,
         chosen: &mut Parents,
-        [open, kept]: &mut [Vec<Candidate>; 2],
+        Lists { open, kept, starts }: &mut Lists,
     ) {
         let corners = self.shapes.smooth.map_or(0, |smooth| smooth.n_corners());
         // Leaving a node out always errs the same way, so it is for the least of them.
-        let allowances = [if corners > 0 { 0.05 } else { 1.0 }, 1.0, corners as f64];
+        let allowances = [if corners > 0 { 0.2 } else { 1.0 }, 1.0, corners as f64];
         let way =
             |own: &Candidate, each: f64| (0..3).find(|&k| own.errors[k] <= allowances[k] * each);
         chosen.clear();
+        starts.clear();
         kept.clear();
         kept.push(self.candidate(0, bounds));
-        let mut each = 0.25 * budget;
+        let mut each = budget / 16.0;
         loop {
             std::mem::swap(open, kept);
             kept.clear();
@@ -223,7 +242,7 @@ impl<'a> Tree<'a> {
                     total += own.errors[way];
                     kept.push(own);
                 } else if node.second == 0 {
-                    node.parents.clone().for_each(|place| chosen.push(self.row(place)));
+                    starts.extend(self.order[node.parents.clone()].iter().map(|k| k * self.width));
                 } else {
                     open.extend([own.node + 1, node.second].map(|at| self.candidate(at, bounds)));
                 }
@@ -233,11 +252,25 @@ impl<'a> Tree<'a> {
             }
             each *= 0.5;
         }
+        chosen.gather(&self.rows, starts);
+        starts.clear();
         for own in kept.iter() {
-            let rows = self.stand_ins[self.nodes[own.node].stand_ins..].chunks_exact(self.width);
-            let (skipped, taken) = [(0, 0), (0, 1), (1, corners)][way(own, each).unwrap_or(0)];
-            rows.skip(skipped).take(taken).for_each(|row| chosen.push(row));
+            let (first, end) = [(0, 0), (0, 1), (1, 1 + corners)][way(own, each).unwrap_or(0)];
+            starts.extend((first..end).map(|k| self.nodes[own.node].stand_ins + k * self.width));
         }
+        chosen.gather(&self.stand_ins, starts);
         chosen.close();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_quick_power_is_an_upper_bound() {
+        for (step, power) in (-900..900).zip([1.001, 1.5, 2.0, 7.9].into_iter().cycle()) {
+            let x = 1.037_f64.powi(step);
+            let ratio = super::power_bound(x, power) * x.powf(power);
+            assert!((1.0 - 1e-12..1.07_f64.powf(power + 1.0)).contains(&ratio), "{x} {power}");
+        }
     }
 }
