@@ -75,6 +75,7 @@ nav:
       - baselines.md
       - marks.md
       - etas.md
+      - space.md
       - networks.md
       - shapes.md
       - combinations.md

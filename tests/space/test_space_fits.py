@@ -44,7 +44,7 @@ def test_a_saved_file_keeps_its_meaning():
     model = hk.load(Path(__file__).with_name("version_2_space.json"))
     assert (model.spread.scale, model.spread.growth, model.spread.mark) == (4.0, 0.5, "size")
     assert model.region.geographic and model.background.points.shape == (3, 4)
-    assert model.log_likelihood(in_degrees(EVENTS)) == pytest.approx(SAVED_SCORE, abs=1e-6)
+    assert model.log_likelihood(in_degrees(EVENTS)) == pytest.approx(-864.4539030, abs=1e-6)
 
 
 def test_a_raster_is_saved_and_its_rows_may_fall(tmp_path):
@@ -183,10 +183,10 @@ def test_the_command_has_the_flags(tmp_path, capsys):
         out, error = capsys.readouterr()
         return json.loads(out) if status == 0 else error
 
-    model = run("fit", f"--spread gaussian --sigma 0.4 --raster {grid} --raster-box -2 12 -2 12")["model"]
+    model = run("fit", f"--spread gaussian --spread-sigma 0.4 --raster {grid} --raster-box -2 12 -2 12")["model"]
     assert model["spread"]["parameters"] == {"sigma": 0.4}
     assert model["background"]["values"] == [[3, 1, 2], [1, 2, 4]]
     found = run("etas", "--spatial --q 3 --p 2 --neighbours 10")
     assert found["parameters"]["q"] == 3 and found["model"]["background"]["neighbours"] == 10
-    assert "needs --spread gaussian" in run("fit", "--spread power-law --sigma 1")
+    assert "needs --spread gaussian" in run("fit", "--spread power-law --spread-sigma 1")
     assert "needs --spatial" in run("etas", "--background uniform")

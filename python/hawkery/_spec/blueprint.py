@@ -158,8 +158,8 @@ class Blueprint:
         return template.with_drivers(self.drivers._codes) if self.drivers else template
 
     def placed(self, events: Events) -> Self:
-        """This blueprint with the region of `events`, if it has a spread and no region."""
-        if self.background is None or self.region is not None:
+        """This blueprint with the region of `events`, if it has a spread."""
+        if self.background is None:
             return self
         return replace(self, **in_region(self.background, located(events)[1]))
 

@@ -17,7 +17,7 @@ from ..errors import ParameterError
 _TOO_WIDE = (
     "Children do not fall near their parents; look for a trend in time, or fit the times alone."
 )
-_GROWTH = "Give a reference among the marks, or growth=0."
+_GROWTH = "Give a reference among the marks, or fix it at 0."
 
 
 class Spread(Part):
@@ -206,9 +206,9 @@ class PowerLaw(Spread):
     _advice: ClassVar[Mapping[tuple[str, bool], str]] = {
         ("scale", True): _TOO_WIDE,
         ("exponent", False): "The tail is so heavy that most children would fall outside the "
-        "region, so the branching means little. Fix the exponent, at 1.5 say, or use a smoothed "
+        "region, so the branching means little. Fix it, at 1.5 say, or use a smoothed "
         "background.",
-        ("exponent", True): "The spread has no heavy tail; use space.Gaussian.",
+        ("exponent", True): "The spread has no heavy tail. Fix it, at 3 say, or use a Gaussian one.",
         ("growth", False): _GROWTH,
         ("growth", True): _GROWTH,
     }
