@@ -19,6 +19,9 @@ const UPDATES: usize = 3;
 const SETTLED: f64 = 3e-7;
 /// For each event, what may be left to gain under the first background, whose weights are all 1.
 const FIRST_TOLERANCE: f64 = 1e-3;
+/// Likewise under the last. Small updates of the weights prompt no step at the usual tolerance, so
+/// the estimate would end anywhere within it, and not far inside it as after a step of Newton's.
+const LAST_TOLERANCE: f64 = 1e-14;
 
 impl Fitter<'_> {
     /// `template` with the region of the events, if it has a spread and no region.
@@ -84,7 +87,9 @@ impl Fitter<'_> {
             weights =
                 next.iter().zip(chances).map(|(next, own)| next.clamp(0.1 * own, 1.0)).collect();
             let mut solver = self.solver.clone();
-            if !is_last && solver.accelerate {
+            if is_last && solver.accelerate && tol == 0.0 {
+                solver.tol = Some(LAST_TOLERANCE * weights.len() as f64);
+            } else if !is_last && solver.accelerate {
                 // One of Newton's steps leaves about the square of the change.
                 solver.max_iter = Some(if change > 0.03 { 2 } else { 1 });
             }

@@ -23,7 +23,7 @@ const STAND_IN_TOLERANCE: f64 = 1e-4;
 /// Likewise where distant parents are only left out.
 const SKIPPING_TOLERANCE: f64 = 1e-9;
 /// The fewest parents for which each of those two ways is faster than all pairs.
-const FEWEST_PARENTS: [usize; 2] = [6000, 1500];
+const FEWEST_PARENTS: [usize; 2] = [4000, 1500];
 const FEWEST_TARGETS: usize = 256;
 /// For each, the parents in the shortest block.
 const BLOCKS: [usize; 2] = [256, 128];
