@@ -87,7 +87,9 @@ def italy(data: Path, _: float) -> tuple[str, bool]:
             start=0,
             end=3120.678229167,
         )
-        return hk.etas.fit(events, spatial=True, background=space.Smoothed(5, rows["bandwidth"].min()))
+        return hk.etas.fit(
+            events, spatial=True, background=space.Smoothed(5, rows["bandwidth"].min())
+        )
 
     ours, result = timed(fit, 3)
     plain, value = timed(lambda: plain_log_likelihood(result.model, result.events), 3)
@@ -105,7 +107,9 @@ def one_pass(_: Path, scale: float) -> tuple[str, bool]:
     slow = timed(lambda: ETAS.log_likelihood(events, solver=exact))[0]
     times, places = events.times, np.asarray(events.locations)
     found = ETAS.intensity(events, times, locations=places)[::50]
-    error = np.abs(found / ETAS.intensity(events, times[::50], locations=places[::50], solver=exact) - 1)
+    error = np.abs(
+        found / ETAS.intensity(events, times[::50], locations=places[::50], solver=exact) - 1
+    )
     text = (
         f"a pass over {len(events):,} events takes {fast:.2f} s, and {slow:.1f} s over all pairs; "
         f"the ratio is {slow / fast:.1f}, and must be 10; the largest error is {error.max():.1e}"
@@ -119,22 +123,30 @@ def simulated(model: hk.Model, size: float) -> hk.Events:
     return events.slice(0, events.times[min(math.ceil(size), len(events)) - 1])
 
 
-def growth(model: hk.Model, fit: Callable[[hk.Events], hk.Fit], scale: float, most: int) -> tuple[str, bool]:
+def growth(
+    model: hk.Model, fit: Callable[[hk.Events], hk.Fit], scale: float, most: int
+) -> tuple[str, bool]:
     runs = []
     for size in (100_000 * scale, 1_000_000 * scale):
         events = simulated(model, size)
         seconds, result = timed(lambda: fit(events))  # noqa: B023
         if result.log_likelihood < model.log_likelihood(events):
             sys.exit("a fit ended below the truth")
-        runs.append((seconds, f"{len(events):,} events take {seconds:.2f} s and {result.passes:.1f} passes"))
+        runs.append(
+            (seconds, f"{len(events):,} events take {seconds:.2f} s and {result.passes:.1f} passes")
+        )
     (small, first), (large, second) = runs
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e6
+    )
     text = f"{first}; {second}; the ratio is {large / small:.1f}, and may be {most}; {peak:.1f} GB"
     return text, scale < 1 or (large <= most * small and peak < 8)
 
 
 def etas_growth(_: Path, scale: float) -> tuple[str, bool]:
-    return growth(ETAS, lambda own: hk.etas.fit(own, spatial=True, background=space.Uniform()), scale, 20)
+    return growth(
+        ETAS, lambda own: hk.etas.fit(own, spatial=True, background=space.Uniform()), scale, 20
+    )
 
 
 def gaussian_growth(_: Path, scale: float) -> tuple[str, bool]:
@@ -145,7 +157,13 @@ def gaussian_growth(_: Path, scale: float) -> tuple[str, bool]:
 def san_jacinto(data: Path, _: float) -> tuple[str, bool]:
     box = hk.Region.box(-117, -116, 33, 34, geographic=True)
     events = hk.read(
-        data / "san_jacinto.csv", time="t", mark="mag", location=("lon", "lat"), region=box, start=366, end=3653
+        data / "san_jacinto.csv",
+        time="t",
+        mark="mag",
+        location=("lon", "lat"),
+        region=box,
+        start=366,
+        end=3653,
     )
     training, test = events.split(at=2922)
     scores, texts = [], []
@@ -164,7 +182,9 @@ def chicago(data: Path, _: float) -> tuple[str, bool]:
     for background in (space.Uniform(), space.Smoothed(), space.Smoothed("auto", "auto")):
         fit = hk.fit(training, spread=space.Gaussian(), background=background)
         scores.append(fit.model.log_likelihood(test))
-        texts.append(f"{background} scores {scores[-1]:.1f}, with branching {fit.model.spectral_radius:.3f}")
+        texts.append(
+            f"{background} scores {scores[-1]:.1f}, with branching {fit.model.spectral_radius:.3f}"
+        )
     return "; ".join(texts), min(scores[1:]) > scores[0]
 
 
@@ -183,8 +203,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(STUDIES)}")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on the simulated sizes")
-    parser.add_argument("--data", type=Path, default=os.environ.get("HAWKERY_DATA", "../shared/data"))
-    parser.add_argument("--cpu", action="store_true", help="count processor time, on a busy machine")
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("HAWKERY_DATA", "../shared/data")
+    )
+    parser.add_argument(
+        "--cpu", action="store_true", help="count processor time, on a busy machine"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(STUDIES):
         parser.error(f"{', '.join(unknown)} is not among {', '.join(STUDIES)}")

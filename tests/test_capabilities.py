@@ -19,6 +19,8 @@ PAGE = ROOT / "docs" / "combinations.md"
 SIZES = hk.marks.Uniform((0.5, 1.5), mark="size")
 PLAIN = {"baseline": 1.0, "kernel": hk.Exponential(2.0), "mark_law": SIZES}
 EVENTS = hk.Model(branching=0.4, **PLAIN).simulate(60.0, seed=1)
+SQUARE = hk.Region.box(0, 1, 0, 1)
+SPATIAL = {"spread": hk.space.Gaussian(0.1), "background": hk.space.Uniform()}
 STRETCHED = hk.Stretched(hk.Exponential(2.0), mark="size")
 
 # For each part in the table, the arguments of a model that has it.
@@ -42,6 +44,7 @@ EXAMPLES = {
     "a productivity for each type of parent": {
         "productivity": productivity.Power([0.5], mark="size", per="parent")
     },
+    "a spread": SPATIAL,
     "a nuclear norm": {"penalty": hk.Penalty(nuclear=0.1)},
 }
 # Parts that cannot be had without another.
@@ -58,7 +61,7 @@ IMPLIED = {
 def model(parts):
     if "penalty" not in parts:
         with contextlib.suppress(hk.ParameterError):
-            return hk.Model(branching=0.4, **parts)
+            return hk.Model(branching=0.4, **parts, region=SQUARE if "spread" in parts else None)
     return hk.fit(EVENTS, **parts).model
 
 
@@ -69,7 +72,27 @@ def expected_count(parts, _):
     return forecast.mean
 
 
+def located(events):
+    places = np.random.default_rng(1).random((len(events.times), 2))
+    columns = {"types": events.types, "marks": events.marks, "locations": places}
+    return hk.Events(events.times, **columns, region=SQUARE, start=events.start, end=events.end)
+
+
+def in_space(parts, _):
+    own = {name: getattr(model(parts), name) for name in parts if name != "penalty"}
+    return hk.Model(branching=0.4, **own | SPATIAL).log_likelihood(located(EVENTS))
+
+
+def store(parts, fixture):
+    """A store holds no locations."""
+    columns = {"types": EVENTS.types, "marks": EVENTS.marks}
+    events = hk.Events(EVENTS.times, **columns, start=0, end=60) if "spread" in parts else EVENTS
+    return hk.fit(hk.Store.create(fixture("tmp_path"), events), **parts).log_likelihood
+
+
 def online(parts, _):
+    if "spread" in parts:
+        parts = {"init": model(parts)}
     estimator = hk.Online(**{k: v for k, v in parts.items() if k != "penalty"}, warm_up=50)
     estimator.update(EVENTS)
     return estimator.model.branching
@@ -114,9 +137,7 @@ OPERATIONS = {
         hk.fit(EVENTS, **parts, solver=hk.Solver(accelerate=False, max_iter=3)).history
     ),
     "learning base functions": learn,
-    "streaming from a store": lambda parts, fixture: (
-        hk.fit(hk.Store.create(fixture("tmp_path"), EVENTS), **parts).log_likelihood
-    ),
+    "streaming from a store": store,
     "stretching by a mark": stretch,
     "fitting on a cluster": distribute,
     "a truncated E-step or an approximate M-step": lambda parts, _: (
@@ -142,6 +163,7 @@ OPERATIONS = {
     "a stationary start": simulating(stationary=True),
     "stationary rates": lambda parts, _: model(parts).stationary_rates,
     "an exact mean of a forecast": expected_count,
+    "a spread in space": in_space,
 }
 SIMULATIONS = {
     *("simulation by clusters", "thinning", "a stationary start", "an exact mean of a forecast"),
@@ -168,6 +190,8 @@ def test_an_operation_works_unless_the_table_rules_it_out(part, operation, reque
         for name in ("simulate", "forecast"):
             told = functools.partialmethod(getattr(hk.Model, name), drivers={})
             monkeypatch.setattr(hk.Model, name, told)
+    if "spread" in EXAMPLES[part]:
+        monkeypatch.setitem(globals(), "EVENTS", located(EVENTS))
     parts, refused = PLAIN | EXAMPLES[part], ruled_out(part)
     if operation not in refused:
         found = OPERATIONS[operation](parts, request.getfixturevalue)

@@ -23,7 +23,9 @@ def in_degrees(events):
     """The same events, shrunk on to a box across the date line."""
     places = events.locations * 0.1 + [179.5, -20]
     region = hk.Region.box(179.5, -179.5, -20, -19.1, geographic=True)
-    return hk.Events(events.times, marks=events.marks, locations=places, region=region, start=8, end=60)
+    return hk.Events(
+        events.times, marks=events.marks, locations=places, region=region, start=8, end=60
+    )
 
 
 @pytest.mark.parametrize("events", [EVENTS, in_degrees(EVENTS)], ids=["plane", "degrees"])
@@ -57,7 +59,9 @@ def test_a_raster_is_saved_and_its_rows_may_fall(tmp_path):
 def test_a_mark_scales_a_power_law_unless_it_is_told_not_to():
     def names(spread, events=EVENTS):
         fit = hk.fit(events, spread=spread, background=space.Uniform())
-        return {name for name, slot in fit.model._blueprint.slots.items() if slot.source == "spread"}
+        return {
+            name for name, slot in fit.model._blueprint.slots.items() if slot.source == "spread"
+        }
 
     assert names(space.PowerLaw()) == {"scale", "exponent", "growth"}
     assert names(space.PowerLaw(growth=0)) == {"scale", "exponent"}
@@ -92,9 +96,19 @@ def test_a_spread_goes_with_the_other_parts(options):
     events, parts = clustered(240, 6, n_types=2), {"spread": space.Gaussian(), "background": RASTER}
     fit = hk.fit(events, **parts, **options)
     assert fit.converged and 0.2 < fit.model.spread.sigma < 0.6
-    assert fit.model.log_likelihood(events, solver=EXACT) == pytest.approx(fit.log_likelihood, abs=1e-6)
+    assert fit.model.log_likelihood(events, solver=EXACT) == pytest.approx(
+        fit.log_likelihood, abs=1e-6
+    )
     if "drivers" not in options:
         assert fit.log_likelihood > hk.fit(events, **parts).log_likelihood - 2
+
+
+def test_only_fits_of_the_same_places_are_compared():
+    inside, parts = EVENTS.within_region(), {"background": space.Uniform()}
+    fits = [hk.fit(inside, spread=own, **parts) for own in (space.Gaussian(), space.PowerLaw())]
+    assert len(hk.compare(fits)) == 2
+    with pytest.raises(hk.HawkeryError, match="times alone"):
+        hk.compare(fits[0], hk.fit(inside))
 
 
 def test_each_sequence_gets_its_own_background():
@@ -103,7 +117,9 @@ def test_each_sequence_gets_its_own_background():
 
 
 def test_threads_do_not_change_a_fit():
-    one, two = (hk.fit(EVENTS, spread=space.PowerLaw(), solver=hk.Solver(threads=n)) for n in (1, 2))
+    one, two = (
+        hk.fit(EVENTS, spread=space.PowerLaw(), solver=hk.Solver(threads=n)) for n in (1, 2)
+    )
     assert one.model == two.model
 
 
@@ -153,7 +169,10 @@ GAUSSIAN = {"spread": space.Gaussian()}
         (lambda: space.Raster([[1, np.nan]], [0, 1], [0, 1]), "put 0 where"),
         (lambda: space.Raster([[1, 2]], [0, 1, 2, 3], [0, 1]), r"indexed \[y, x\]"),
         (lambda: space.Raster([[1, 2]], [0, 2, 1], [0, 1]), "rise"),
-        (lambda: hk.fit(EVENTS, **GAUSSIAN, background=space.Raster([[1]], [20, 30], [0, 9])), "reach"),
+        (
+            lambda: hk.fit(EVENTS, **GAUSSIAN, background=space.Raster([[1]], [20, 30], [0, 9])),
+            "reach",
+        ),
         (lambda: hk.fit(EVENTS, background=space.Uniform()), "no spread"),
         (lambda: hk.fit(EVENTS, spread=hk.PowerLaw()), "such as hawkery.space"),
         (lambda: hk.fit(hk.Events([1.0, 2.0]), **GAUSSIAN), "no locations"),
@@ -163,8 +182,16 @@ GAUSSIAN = {"spread": space.Gaussian()}
         (lambda: hk.fit(EVENTS, **GAUSSIAN, modulation=hk.LastEvent(2)), "rules out"),
         (lambda: hk.etas.fit(EVENTS, q=2), "spatial=True"),
         (lambda: hk.etas.fit(EVENTS, spatial=True, q=1), "q is 1"),
-        (lambda: hk.Model(1, 0.5, hk.Exponential(1), spread=space.Gaussian(1), background=space.Smoothed()), "fit the model"),
-        (lambda: hk.Model(1, 0.5, hk.Exponential(1)).intensity(EVENTS, [9], locations=[[1, 1]]), "no spread"),
+        (
+            lambda: hk.Model(
+                1, 0.5, hk.Exponential(1), spread=space.Gaussian(1), background=space.Smoothed()
+            ),
+            "fit the model",
+        ),
+        (
+            lambda: hk.Model(1, 0.5, hk.Exponential(1)).intensity(EVENTS, [9], locations=[[1, 1]]),
+            "no spread",
+        ),
     ],
 )
 def test_bad_input_is_refused_with_a_remedy(call, words):
@@ -183,7 +210,9 @@ def test_the_command_has_the_flags(tmp_path, capsys):
         out, error = capsys.readouterr()
         return json.loads(out) if status == 0 else error
 
-    model = run("fit", f"--spread gaussian --spread-sigma 0.4 --raster {grid} --raster-box -2 12 -2 12")["model"]
+    model = run(
+        "fit", f"--spread gaussian --spread-sigma 0.4 --raster {grid} --raster-box -2 12 -2 12"
+    )["model"]
     assert model["spread"]["parameters"] == {"sigma": 0.4}
     assert model["background"]["values"] == [[3, 1, 2], [1, 2, 4]]
     found = run("etas", "--spatial --q 3 --p 2 --neighbours 10")

@@ -32,19 +32,27 @@ def test_each_spread_is_recovered(spread, unset, background):
     parts = {"spread": spread, "background": background, "region": REGION}
     truth = hk.Model(1.0, 0.3, hk.Exponential(0.5), **parts, **MARKED)
     events = truth.simulate(700.0, seed=11)
-    fit = hk.fit(events, productivity=productivity.Exponential(), spread=unset, background=background)
+    fit = hk.fit(
+        events, productivity=productivity.Exponential(), spread=unset, background=background
+    )
     assert fit.converged and fit.log_likelihood > truth.log_likelihood(events)
     for name, slot in truth._blueprint.slots.items():
-        found, true = (slot.pick(own._core.values(slot.source)).item() for own in (fit.model, truth))
+        found, true = (
+            slot.pick(own._core.values(slot.source)).item() for own in (fit.model, truth)
+        )
         assert abs(found - true) < 3.5 * np.ravel(fit.standard_errors[name])[0], name
 
 
 def test_a_smoothed_background_is_recovered():
     parts = {"spread": space.Gaussian(1.0), "background": HILLS, "region": REGION}
     truth = hk.Model(1.0, 0.5, hk.Exponential(0.5), **parts)
-    fit = hk.fit(truth.simulate(900.0, seed=12), spread=space.Gaussian(), background=space.Smoothed(20, 3))
+    fit = hk.fit(
+        truth.simulate(900.0, seed=12), spread=space.Gaussian(), background=space.Smoothed(20, 3)
+    )
     grid = np.stack(np.meshgrid(*[np.arange(1, 100, 2)] * 2), -1).reshape(-1, 2)
-    found, true = (own.background_density(grid[REGION.contains(grid)]) for own in (fit.model, truth))
+    found, true = (
+        own.background_density(grid[REGION.contains(grid)]) for own in (fit.model, truth)
+    )
     assert 4 * found.sum() == pytest.approx(1, abs=0.01)
     assert 4 * np.abs(found - true).sum() < 0.5 * 4 * np.abs(1 / REGION.area - true).sum()
     assert fit.model.branching[0, 0] == pytest.approx(0.5, abs=0.06)

@@ -41,6 +41,8 @@ class Session:
     def __enter__(self) -> Self:
         if (client := self._solver.client) is None:
             return self
+        if self._blueprint.spread:
+            _core.require("fitting on a cluster", ["a spread"])
         import cloudpickle
 
         from . import placement

@@ -83,6 +83,14 @@ def _difference(one: Fit, other: Fit) -> str | None:
     a, b = one.events, other.events
     if a is not b and not _same_events(a, b):
         return "their events, windows or units differ; fit them all to the same events"
+    if (one.model.spread is None) != (other.model.spread is None):
+        return "one is of places and times, and the other of times alone; give both a spread"
+    if one.model.region != other.model.region:
+        return "their regions differ; fit them all to the same events"
+    if one.model.spread and not np.array_equal(
+        np.sort(a._plane[a.scored], 0), np.sort(b._plane[b.scored], 0)
+    ):
+        return "their events' locations differ; fit them all to the same events"
     if set(one.model.drivers) != set(other.model.drivers):
         return "they have different drivers, so they score different events; give both the same"
     has_roots = bool(((a._core.n_history == 0) & (np.diff(a._core.offsets) > 0)).any())

@@ -161,6 +161,8 @@ class Blueprint:
         """This blueprint with the region of `events`, if it has a spread."""
         if self.background is None:
             return self
+        if isinstance(events._core, _core.Store):
+            _core.require("streaming from a store", ["a spread"])
         return replace(self, **in_region(self.background, located(events)[1]))
 
     def has_zero_baseline(self) -> bool:

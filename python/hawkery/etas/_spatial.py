@@ -26,7 +26,7 @@ def observed(events: Events, spatial: Any) -> Events:
 def spatial_arguments(
     spatial: bool, reference: float, mark: str | None, **given: Any
 ) -> dict[str, Any]:
-    """The arguments of a model, from `D`, `q`, `gamma`, and those that are passed on as they are."""
+    """The arguments of a model, from `D`, `q`, `gamma`, and others that are passed on."""
     if not spatial:
         if named := [name for name, value in given.items() if value is not None]:
             raise ParameterError(f"{named[0]} is for space-time ETAS; give spatial=True too")

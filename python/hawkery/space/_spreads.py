@@ -208,7 +208,10 @@ class PowerLaw(Spread):
         ("exponent", False): "The tail is so heavy that most children would fall outside the "
         "region, so the branching means little. Fix it, at 1.5 say, or use a smoothed "
         "background.",
-        ("exponent", True): "The spread has no heavy tail. Fix it, at 3 say, or use a Gaussian one.",
+        (
+            "exponent",
+            True,
+        ): "The spread has no heavy tail. Fix it, at 3 say, or use a Gaussian one.",
         ("growth", False): _GROWTH,
         ("growth", True): _GROWTH,
     }
