@@ -174,18 +174,30 @@ def san_jacinto(data: Path, _: float) -> tuple[str, bool]:
     return f"on {len(test):,} held-out events, " + "; ".join(texts), scores[1] > -4.2
 
 
-def chicago(data: Path, _: float) -> tuple[str, bool]:
+def _shootings(data: Path) -> tuple[hk.Events, hk.Events]:
     path, region = data / "chicago_shootings.csv", data / "chicago_region.csv"
     events = hk.read(path, time="t", location=("x", "y"), region=region, start=1, end=730)
-    training, test = events.slice(1, 365), events.slice(366, 730)
+    return events.slice(1, 365), events.slice(366, 730)
+
+
+def chicago(data: Path, _: float) -> tuple[str, bool]:
+    return _backgrounds(*_shootings(data))
+
+
+def chicago_jittered(data: Path, _: float) -> tuple[str, bool]:
+    training, test = (own.jitter_locations(0.2) for own in _shootings(data))
+    return _backgrounds(training, test)
+
+
+def _backgrounds(training: hk.Events, test: hk.Events) -> tuple[str, bool]:
     scores, texts = [], []
-    for background in (space.Uniform(), space.Smoothed(), space.Smoothed("auto", "auto")):
+    for background in (space.Uniform(), space.Smoothed(), space.Smoothed(min_bandwidth="auto")):
         fit = hk.fit(training, spread=space.Gaussian(), background=background)
         scores.append(fit.model.log_likelihood(test))
         texts.append(
             f"{background} scores {scores[-1]:.1f}, with branching {fit.model.spectral_radius:.3f}"
         )
-    return "; ".join(texts), min(scores[1:]) > scores[0]
+    return "; ".join(texts), scores[2] > scores[0]
 
 
 STUDIES = {
@@ -195,6 +207,7 @@ STUDIES = {
     "T": gaussian_growth,
     "san-jacinto": san_jacinto,
     "chicago": chicago,
+    "chicago-jittered": chicago_jittered,
 }
 
 

@@ -83,6 +83,14 @@ def test_chicago_with_a_uniform_background(chicago):
 
 def test_chicago_s_smoothed_background_predicts_the_next_year_better(chicago):
     training, test = chicago
-    fit = hk.fit(training, spread=space.Gaussian(), background=space.Smoothed(min_bandwidth="auto"))
-    assert fit.converged
-    assert fit.model.log_likelihood(test) > -9381.942533
+    with pytest.warns(hk.DataWarning, match="rests on repeated addresses.*jitter_locations"):
+        fit = hk.fit(training, spread=space.Gaussian())
+    assert fit.converged and fit.model.log_likelihood(test) > -9381.942533
+
+    # The gain is not owed to those addresses.
+    training, test = (own.jitter_locations(0.2) for own in chicago)
+    uniform, smoothed = (
+        hk.fit(training, spread=space.Gaussian(), background=own).model.log_likelihood(test)
+        for own in (space.Uniform(), space.Smoothed(min_bandwidth=0.5))
+    )
+    assert smoothed > uniform

@@ -45,6 +45,7 @@ def of_parts(fit: "Fit") -> list[str]:
         *fit.model._blueprint.baseline._cautions(fit._context),
         *(fit.model.mark_law._cautions() if fit.model.mark_law else []),
         *short_horizon(fit.model, fit.events),
+        *places.rests_on_repeats(fit),
     ]
 
 

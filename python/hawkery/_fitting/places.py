@@ -17,6 +17,8 @@ _REMEDY = (
 )
 MOST_REPEATED = 0.01
 """The share of events that may repeat a location with no caution."""
+MOST_OWED = 0.25
+"""The share of children that may repeat a location with no warning."""
 LEAST_INSIDE = 0.5
 """The share of children that may fall inside the region with no caution."""
 
@@ -35,6 +37,28 @@ def collapse(fit: "Fit") -> list[str]:
     ]
 
 
+def rests_on_repeats(fit: "Fit") -> list[str]:
+    """A warning if a spread that has not collapsed is much owed to events that share a place."""
+    model, events = fit.model, fit.events
+    if model.spread is None or fit.ending in ("degenerate", "interrupted"):
+        return []
+    if not np.isnan(fit._given["spread"][0]):
+        return []
+    is_repeat = events.scored.copy()
+    is_repeat[np.unique(np.asarray(events.locations) @ [1, 1j], return_index=True)[1]] = False
+    if is_repeat.sum() <= max(2, 0.5 * MOST_REPEATED * len(events)):
+        return []
+    background, total = model._event_rates(events)
+    children = np.divide(total - background, total, out=np.zeros(len(total)), where=total > 0)
+    if not (n_repeats := children[is_repeat].sum()) > MOST_OWED * children[events.scored].sum():
+        return []
+    return [
+        f"The spread rests on repeated addresses: {n_repeats / children[events.scored].sum():.0%} "
+        "of the children are at the very place of an earlier event. Its width, and the branching, "
+        f"then say more of how places were recorded than of how events spread. {_REMEDY}"
+    ]
+
+
 def cautions(fit: "Fit") -> list[str]:
     """Reasons to doubt a spread that has not collapsed."""
     model, events = fit.model, fit.events
@@ -42,7 +66,9 @@ def cautions(fit: "Fit") -> list[str]:
         return []
     found = []
     n_repeated = events._n_repeated_locations()
-    if n_repeated > MOST_REPEATED * len(events.times) and np.isnan(fit._given["spread"][0]):
+    is_warned = any(text.endswith(_REMEDY) for text, _ in fit._warnings)
+    is_free = np.isnan(fit._given["spread"][0])
+    if n_repeated > MOST_REPEATED * len(events.times) and is_free and not is_warned:
         found.append(
             f"Of the events, {n_repeated:,} repeat the location of an earlier one, so the "
             "likelihood grows without limit as the spread narrows. This fit is a local maximum, "
@@ -54,7 +80,7 @@ def cautions(fit: "Fit") -> list[str]:
     share = model.spread.share(model.region, places, None if marks is None else marks[some]).mean()
     if share < LEAST_INSIDE:
         found.append(
-            f"The spread puts only {share:.0%} of the children inside the region, so most of the "
+            f"The spread puts only {100 * share:.2g}% of the children inside the region, so most of the "
             "branching is an extrapolation to places that were not observed. Use a larger region, "
             "or fix the spread's parameters."
         )
