@@ -45,6 +45,11 @@ EXAMPLES = {
         "productivity": productivity.Power([0.5], mark="size", per="parent")
     },
     "a spread": SPATIAL,
+    "a spread whose mark has no law": {
+        **SPATIAL,
+        "spread": hk.space.Gaussian(0.1, 0.5, mark="size"),
+        "mark_law": None,
+    },
     "a nuclear norm": {"penalty": hk.Penalty(nuclear=0.1)},
 }
 # Parts that cannot be had without another.
@@ -55,6 +60,7 @@ IMPLIED = {
     "a Basis that is to be learned": "a kernel that is not made of exponentials",
     "an Omori kernel": "a kernel that is not made of exponentials",
     "a stretch whose mark has no law": "a stretched kernel",
+    "a spread whose mark has no law": "a spread",
 }
 
 

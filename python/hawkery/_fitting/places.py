@@ -100,7 +100,7 @@ def notes(fit: "Fit") -> list[str]:
     tolerance = _core.stand_in_tolerance(fit.model._core, len(fit.events.times))
     if tolerance and fit._solver.e_step == "auto":
         found.append(
-            f"Distant parents were summed in groups, which puts each intensity within "
+            f"Distant parents may be summed in groups, which puts each intensity within "
             f'{100 * tolerance:g}% of the exact sum. For that, give solver=Solver(e_step="exact").'
         )
     return found
