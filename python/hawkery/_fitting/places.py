@@ -80,9 +80,9 @@ def cautions(fit: "Fit") -> list[str]:
     share = model.spread.share(model.region, places, None if marks is None else marks[some]).mean()
     if share < LEAST_INSIDE:
         found.append(
-            f"The spread puts only {100 * share:.2g}% of the children inside the region, so most of the "
-            "branching is an extrapolation to places that were not observed. Use a larger region, "
-            "or fix the spread's parameters."
+            f"The spread puts only {100 * share:.2g}% of the children inside the region, so most "
+            "of the branching is an extrapolation to places that were not observed. Use a larger "
+            "region, or fix the spread's parameters."
         )
     return found
 

@@ -54,9 +54,9 @@ def intensity_at(
             "each location, or a single time or location for all"
         )
     size = len(points) if len(times) == 1 else len(times)
-    times, points = np.broadcast_to(times, size).copy(), np.broadcast_to(points, (size, 2)).ravel()
+    times, flat = np.broadcast_to(times, size).copy(), np.broadcast_to(points, (size, 2)).ravel()
     settings = check_solver(solver)._to_core()
-    values = _core.intensity_at(model._core, aligned._core, settings, index, times, points)
+    values = _core.intensity_at(model._core, aligned._core, settings, index, times, flat)
     return values.reshape(size, model.n_types)
 
 

@@ -33,7 +33,9 @@ impl Fitter<'_> {
             return Ok(None);
         }
         let solver = Settings { loosening: Some(LOOSENING), ..self.solver.clone() };
-        let rough = Fitter { template, solver, ..self.clone() }.run()?;
+        let mut first = Fitter { template, solver, ..self.clone() };
+        first.solver.tol = self.solver.tol.map(|tol| tol.max(first.roughness()));
+        let rough = first.run()?;
         if rough.ending == Ending::Interrupted {
             return Ok(Some(rough));
         }
