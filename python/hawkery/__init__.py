@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._checking.bootstrap import Bootstrap
     from ._checking.check import Check
     from ._checking.gain import Gain
+    from ._events.counts import Counts
     from ._events.events import Events
     from ._events.region import Region
     from ._fitting.comparison import compare
@@ -65,6 +66,7 @@ __all__ = [
     "Bootstrap",
     "Check",
     "ConvergenceWarning",
+    "Counts",
     "Covariates",
     "DataError",
     "DataWarning",
@@ -149,6 +151,7 @@ _HOMES = {
         "ReadError",
         "StabilityWarning",
     ),
+    "_events.counts": ("Counts",),
     "_events.events": ("Events",),
     "_events.region": ("Region",),
     "_fitting.each": ("fit_each",),

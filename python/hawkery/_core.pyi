@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias, final
+from typing import Any, ClassVar, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ __all__ = [
     "Baseline",
     "Cells",
     "Checker",
+    "Counts",
     "Edges",
     "Evaluator",
     "Events",
@@ -454,7 +455,7 @@ def fit_each(
     report: Callable[[tuple[int, float, float, bool] | None], object] | None = None,
 ) -> tuple[list[Fit | Exception | None], list[float], BaseException | None]: ...
 def fit(
-    events: Events | Store | Remote,
+    events: Events | Store | Remote | Counts,
     template: Template,
     solver: Solver,
     *,
@@ -558,10 +559,23 @@ class Groups:
 def model_to_json(groups: Groups, model: dict[str, Any]) -> str: ...
 def model_from_json(text: str) -> tuple[dict[str, Any], _Integers | None]: ...
 
+class Counts:
+    def __new__(cls, sequences: Sequence[tuple[_Floats, _Floats, int]], n_types: int) -> Self: ...
+    @property
+    def counts(self) -> _Integers: ...
+    @property
+    def n_scored(self) -> int: ...
+    def log_likelihood(self, model: Model, solver: Solver) -> tuple[float, int | None]: ...
+    def predict(self, model: Model, solver: Solver) -> list[_Floats]: ...
+
 @final
 class Information:
     def __new__(
-        cls, events: Events | Store | Remote, template: Template, model: Model, solver: Solver
+        cls,
+        events: Events | Store | Remote | Counts,
+        template: Template,
+        model: Model,
+        solver: Solver,
     ) -> Information: ...
     @property
     def problem(self) -> str | None: ...

@@ -12,6 +12,7 @@ from typing import Any
 from . import plot
 from ._checking.check import Check
 from ._core import VERSION
+from ._events.counts import Counts
 from ._files import write_text
 from ._fitting.estimates import columns
 from ._fitting.result import Fit
@@ -109,6 +110,10 @@ def write(
 
 def _timelines(fit: Fit) -> Iterator[Figure]:
     events = fit.events
+    if isinstance(events, Counts):
+        caption = "The counts, and what the model expected of each from those before it."
+        yield partial(plot.counts, fit), WIDE, caption
+        return
     if events.n_types > 6 or events.n_sequences > 1:
         yield partial(plot.events, events), WIDE, "When the events came."
     yield partial(plot.intensity, fit), WIDE, "The rate of events that the model expects."
@@ -187,6 +192,12 @@ def _outlook(fit: Fit, forecast: Forecast, text: str | None) -> str:
 
 
 def _tests(check: Check) -> Iterator[Figure]:
+    if isinstance(check._events, Counts):
+        caption = (
+            "The errors should show no runs or trend. Those of small counts are skewed upwards."
+        )
+        yield partial(plot.residuals, check), WIDE, caption
+        return
     if len(check.residuals):
         caption = "Gaps measured by the model's own clock should lie along the line."
         yield partial(plot.qq, check), SQUARE, caption
@@ -208,7 +219,7 @@ def _tests(check: Check) -> Iterator[Figure]:
 
 
 def _simulations(fit: Fit, check: Check, seed: int) -> Iterator[Figure]:
-    if check.n_samples:
+    if check.n_samples and not isinstance(fit.events, Counts):
         caption = "Where the dots leave the band, the model lacks a time scale or a trend."
         yield partial(plot.variance, fit, seed=seed), SQUARE, caption
 

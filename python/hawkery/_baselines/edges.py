@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.layout import Floats, as_numbers, frozen
 from .._time.clock import Clock
@@ -48,7 +49,7 @@ def place_edges(edges: Any, clock: Clock) -> Floats:
 
 def events_on_edges(edges: Floats, events: Any) -> list[str]:
     """A caution if many events are on an edge, as when both are dates with no time of day."""
-    if not isinstance(events, Events) or len(edges) < 3:
+    if not isinstance(events, Events) or isinstance(events, Counts) or len(edges) < 3:
         return []
     times, inner = events.times[:: max(len(events.times) // 10_000, 1)], edges[1:-1]
     on_edge = inner[np.searchsorted(inner, times).clip(max=len(inner) - 1)] == times

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events, check_events
 from .._fitting.progress import ProgressLine
 from .._fitting.result import Fit
@@ -15,6 +16,7 @@ from .._limits import check_at_most
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._simulating.each import EachForecast
+from .._simulating.each_counts import EachOfCounts
 from .._simulating.places import place_scores
 from .._simulating.simulation import check_count, optional_count, pick_seed
 from .._time.durations import is_duration
@@ -51,7 +53,8 @@ def backtest(
             `Fit` or a `Posterior`, forecasts include the error of the parameters; if a `Model`,
             they do not. For an ETAS fit, only the events from its threshold up are counted.
         origins: A list of times, dates, or lengths from the start such as ``"6h"``. A whole
-            number spaces so many evenly over the second half of the window.
+            number spaces so many evenly over the second half of the window. For `Counts`, both
+            ends of each forecast move to the nearest edge of a bin.
         horizon: The length of each forecast, such as ``"7d"``, or a list of one for each origin.
         measure: A function of a forecast and the events of its window, which returns further
             columns of the table by name. It is for a single sequence.
@@ -70,8 +73,10 @@ def backtest(
             )
     if measure is not None and events.n_sequences > 1:
         raise ParameterError("measure is for one sequence; choose one with events.slice")
-    events = events._in_memory()
+    events = events if isinstance(events, Counts) else events._in_memory()
     times, lengths = _schedule(events, origins, horizon)
+    if isinstance(events, Counts):
+        times, lengths = _on_edges(events, times, lengths)
     settings = {
         "n_paths": check_count(n_paths, "n_paths"),
         "max_events": optional_count(max_events, "max_events"),
@@ -154,6 +159,20 @@ def _schedule(events: Events, origins: Any, horizon: Any) -> tuple[Floats, Float
     return times[order], lengths[order]
 
 
+def _on_edges(counts: Counts, times: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+    """The distinct forecasts once both their ends are at the nearest edges of the bins."""
+    series, slack = counts._core.series, 1e-6 * (counts.resolution or 0.0)
+    edges = np.unique(np.concatenate([own.edges for own in series]))
+    edges = edges[np.diff(edges, prepend=-np.inf) > slack]
+    if any((np.diff(np.searchsorted(edges, own.edges - slack)) != 1).any() for own in series):
+        raise DataError("the sequences have different bins; backtest each alone, with slice")
+    middles = (edges[1:] + edges[:-1]) / 2
+    firsts = np.searchsorted(middles, times).clip(1, len(middles) - 1)
+    lasts = np.maximum(np.searchsorted(middles, edges[firsts] + lengths), firsts + 1)
+    firsts, lasts = np.unique([firsts, lasts], axis=1)
+    return edges[firsts], edges[lasts] - edges[firsts]
+
+
 def _is_observed(events: Events, origin: float, length: float) -> Any:
     """Whether each sequence's window holds that of a forecast, but for rounding."""
     end = origin + length * (1 - 1e-9)
@@ -193,7 +212,7 @@ class _Runner:
             training, window = fit._modelled(training), fit._modelled(window)
         parts = (result if isinstance(result, Model) else result.model)._blueprint.parts
         training, window = training._seen_by(parts), window._seen_by(parts)
-        observed, (seen, durations) = window._totals()[0], training._totals()
+        observed, durations = window._totals()[0], training._totals()[1]
         places = np.flatnonzero(_is_observed(self.events, origin, length) & ~np.isnan(observed))
         if not len(places):
             raise DataError("part of the forecast's window was not observed")
@@ -204,7 +223,8 @@ class _Runner:
         settings, measures = {**self.settings, "seed": seed}, {}
         if self.events.n_sequences > 1:
             models = [model] if source is None else source._forecast_models(training, seed)
-            each = EachForecast(models, training, horizon, **settings)
+            kind: Any = EachOfCounts if isinstance(training, Counts) else EachForecast
+            each = kind(models, training, horizon, **settings)
             counts, capped = each.counts(places.tolist())
         else:
             if source is None:
@@ -222,7 +242,7 @@ class _Runner:
             observed[places].astype(np.int64),
             np.sort(counts, axis=1),
             capped,
-            float(np.nansum(seen)) / exposure * length if exposure > 0 else math.nan,
+            len(training) / exposure * length if exposure > 0 else math.nan,
             source is not None,
             measures,
         )

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._events.building import check_seed
+from .._events.counts import Counts
 from .._events.remarks import count
 from .._fitting.estimates import columns, rows
 from .._fitting.result import Fit
@@ -20,6 +21,7 @@ from .._spec.preparing import loaded_for
 from .._tables.frames import make_frame
 from .._tables.summary import Table
 from ..errors import ConvergenceWarning, HawkeryError, HawkeryWarning, ParameterError, warn
+from .count_replicas import CountReplicas
 from .replicas import Replicas
 
 __all__ = ["Bootstrap"]
@@ -44,7 +46,10 @@ class Bootstrap(Immutable):
         n_values = sum(map(len, fit._given.values()))
         what = f"a bootstrap of {wanted:,} samples of {n_values:,} values"
         ensure_memory(wanted * (24 * n_values + 1000), what, "give a smaller n_samples")
-        replicas = Replicas(fit.model, loaded_for(fit.model, fit.events))
+        if isinstance(fit.events, Counts):
+            replicas: Replicas = CountReplicas(fit.model, fit.events)
+        else:
+            replicas = Replicas(fit.model, loaded_for(fit.model, fit.events))
         self._fit, rows, n_short = fit, [], 0
         for _, refitted in replicas.many(wanted, check_seed(seed), fit, progress):
             assert refitted is not None

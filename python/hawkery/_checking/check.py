@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._events.building import check_seed
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.remarks import count
 from .._fitting.result import Fit
@@ -56,6 +57,11 @@ class Check(Immutable):
     """By test, the rows between which 95% of the simulations' factors lay."""
 
     __module__ = "hawkery"
+
+    def __new__(cls, model: Any = None, events: Any = None, **_: Any) -> "Check":
+        from .count_check import CountCheck
+
+        return super().__new__(CountCheck if isinstance(events, Counts) else cls)
 
     def __init__(
         self,
@@ -133,7 +139,16 @@ class Check(Immutable):
             )
         if 2 * len(failures) > wanted or len(ties) < FEWEST_SAMPLES:
             return
-        values = np.array(rows)
+        self._rank(np.array(rows))
+        self._n_samples, self._usual_ties = len(ties), float(np.mean(ties))
+        self._quantiles = np.array(gaps)
+        self._drift_bands = {
+            name: np.quantile(drawn, [0.025, 0.975], axis=0, method="weibull")
+            for name, drawn in factors.items()
+        }
+
+    def _rank(self, values: Floats) -> None:
+        """Take the p-values from the rank of the first row of statistics among them all."""
         known = ~np.isnan(values)
         p_values = (values >= values[0]).sum(axis=0) / known.sum(axis=0)
         # The greatest standard score of each row makes one test of them all. The real events
@@ -147,12 +162,6 @@ class Check(Immutable):
         self._tests = {
             name: Test(statistic=test.statistic, p_value=float(p_value))
             for (name, test), p_value in zip(self._tests.items(), p_values, strict=True)
-        }
-        self._n_samples, self._usual_ties = len(ties), float(np.mean(ties))
-        self._quantiles = np.array(gaps)
-        self._drift_bands = {
-            name: np.quantile(drawn, [0.025, 0.975], axis=0, method="weibull")
-            for name, drawn in factors.items()
         }
 
     @property
@@ -173,6 +182,8 @@ class Check(Immutable):
         ``"daily"``, ``"weekly"``, ``"yearly"`` and ``"sequences"`` test for a baseline that varies
         in that way.
         With a spread, ``"places"`` tests the counts by cell, and ``"distances"`` the spread.
+        `Counts` have ``"dispersion"``, ``"level"``, ``"zeros"`` and ``"types"`` in place of the
+        first two.
         """
         return MappingProxyType(self._tests)
 

@@ -2,9 +2,11 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.remarks import count
 from .._model.model import Model
@@ -24,10 +26,16 @@ class Gain(Immutable):
 
     The Poisson process has one constant rate for each type: that of the training events. Beside a
     model with a spread, it is uniform over the region.
+    For `Counts`, ``by_bin`` takes the place of `by_event`.
     """
 
     __module__ = "hawkery"
     _log_area = 0.0
+
+    def __new__(cls, model: Any = None, events: Any = None, training: Any = None) -> "Gain":
+        from .count_gain import CountGain
+
+        return super().__new__(CountGain if isinstance(events, Counts) else cls)
 
     def __init__(self, model: Model, events: Events, training: Events | None = None) -> None:
         self._model, self._events = prepared_for(model, events), events

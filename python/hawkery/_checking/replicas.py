@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._events.building import core_state, subset
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.windows import InFrame
 from .._fitting.fitting import Job
@@ -18,6 +19,7 @@ from .._model.model import Model
 from .._parts.layout import Floats
 from .._spec.blueprint import SOURCES
 from .._spec.fitted_parts import parts_for_events
+from .._spec.matching import matched
 from .._spec.preparing import loaded_for, prepared_for
 from .._spec.solver import Solver
 from ..errors import HawkeryError, TooManyEventsError
@@ -159,7 +161,8 @@ def fit_all(model: Model, events: Events) -> Fit:
     unset = {source: model._core.values(source) * np.nan for source in SOURCES}
     if model._core.has_zero_baseline:
         unset["baseline"] = model._core.values("baseline")
-    return _job(model, unset, loaded_for(model, events), Solver()).run()
+    own = (matched if isinstance(events, Counts) else loaded_for)(model, events)
+    return _job(model, unset, own, Solver()).run()
 
 
 def _job(model: Model, values: dict[str, Floats], events: Events, solver: Solver) -> Job:

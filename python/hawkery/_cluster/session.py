@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events
 from .._spec.blueprint import Blueprint
 from .._spec.solver import Solver
@@ -43,6 +44,8 @@ class Session:
             return self
         if self._blueprint.spread:
             _core.require("fitting on a cluster", ["a spread"])
+        if isinstance(self._events, Counts):
+            _core.require("fitting on a cluster", ["counts"])
         import cloudpickle
 
         from . import placement

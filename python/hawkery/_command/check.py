@@ -78,6 +78,12 @@ def check_data(check: Check, arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def check_text(check: Check, arguments: argparse.Namespace) -> str:
+    """The summary of a check, with the options that it recommends spelled as flags."""
+    summary = check._summary()
+    return str(replace(summary, facts=tuple((k, _respelt(v, arguments)) for k, v in summary.facts)))
+
+
 def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
     events = read_for_model(arguments, model)
@@ -97,5 +103,4 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json({"log_likelihood": model.log_likelihood(events), **check_data(check, arguments)})
     else:
-        summary = check._summary()
-        print(replace(summary, facts=tuple((k, _respelt(v, arguments)) for k, v in summary.facts)))
+        print(check_text(check, arguments))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._cluster.clients import connect
+from .._events.counts import Counts
 from .._events.events import Events
 from .._fitting.fitting import fit
 from .._fitting.result import Fit
@@ -19,6 +20,7 @@ from .mark_options import add_mark_arguments, mark_parts
 from .model_options import add_model_arguments, add_solver_arguments, make_kernel, make_solver
 from .modulation_options import add_modulation_arguments, modulation_parts
 from .network_options import add_network_arguments, make_penalty, penalty_data, read_mask
+from .outlook import Outlook, add_outlook_arguments, check_outlook
 from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
@@ -35,6 +37,7 @@ EXAMPLES = [
     "hawkery fit calls.csv --time time --timezone Europe/Paris --baseline daily",
     "hawkery fit spikes.csv --type neuron --link softplus --modulation last-event",
     "hawkery fit visits.csv --sequence user --start 0 --end 365 --each",
+    "hawkery fit weekly.csv --count cases --check --forecast 4w",
     "gzip -dc log.gz | hawkery fit - --time 0 --time-format unix_ms --json",
 ]
 
@@ -46,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save", metavar="PATH", help="write the model as JSON")
     add("--each", action="store_true", help="fit each sequence alone, and print a row for each")
     add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
+    add_outlook_arguments(parser)
     add_report_arguments(parser)
     add_map_arguments(parser, forecast=False)
     add_decluster_arguments(parser)
@@ -85,6 +89,7 @@ def fit_data(result: Fit) -> dict[str, Any]:
         "passes": result.passes,
         "n_sequences": events.n_sequences,
         "n_ties": events.n_ties,
+        **({"n_bins": events.n_bins} if isinstance(events, Counts) else {}),
         "notes": events.notes,
         "cautions": result.cautions,
     }
@@ -100,13 +105,13 @@ def fit_text(result: Fit, arguments: argparse.Namespace) -> str:
     return str(replace(summary, notes=notes, cautions=cautions))
 
 
-def _present(result: Fit, arguments: argparse.Namespace) -> None:
+def _present(result: Fit, arguments: argparse.Namespace, outlook: Outlook) -> None:
     if arguments.json:
         for note in result.events.notes:
             tell("note", note)
-        print_json(fit_data(result))
+        print_json(fit_data(result) | outlook.data(arguments))
     else:
-        print(fit_text(result, arguments))
+        print(fit_text(result, arguments), *outlook.texts(arguments), sep="\n\n")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -145,6 +150,7 @@ def fit_options(
 
 def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     events = read_events(arguments)
+    check_outlook(arguments, events)
     options = fit_options(arguments, events, solver, penalty)
     if arguments.each:
         return run_each(arguments, events, options, fit_data)
@@ -153,15 +159,18 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     except KeyboardInterrupt as interruption:
         # Show the last estimate, but never let it replace a saved model.
         if (unfinished := getattr(interruption, "fit", None)) is not None:
-            _present(unfinished, arguments)
+            _present(unfinished, arguments, Outlook())
         raise
+    outlook = Outlook()
     try:
         if arguments.save is not None:
             result.model.save(arguments.save)
         if arguments.save_edges is not None:
             write_csv(arguments.save_edges, edge_columns(result.model))
         write_declustered(result, arguments)
+        outlook = Outlook.of(result, arguments)
     finally:
-        _present(result, arguments)
+        _present(result, arguments, outlook)
     write_maps(arguments, result, None)
-    write_report(result, arguments)
+    forecast = None if outlook.forecast is None else (outlook.forecast, str(outlook.forecast))
+    write_report(result, arguments, forecast, outlook.check)

@@ -51,9 +51,18 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, as_history: bool =
         add("--end", metavar="TIME", help="when it ended; for sequences also own, shared or inf")
     add("--session", metavar="OPEN-CLOSE", help="a sequence for each day, as in 09:30-16:00")
     add("--on-bad", choices=["error", "drop"], help="what to do with unreadable rows")
-    add("--ties", choices=["keep", "merge", "jitter"], help="what to do with events at one time")
+    add(
+        "--ties",
+        choices=["keep", "merge", "jitter", "interval"],
+        help="what to do with events at one time",
+    )
     add("--merge-marks", metavar="RULE", help="max (default), min, sum, mean, first or last")
     add("--seed", type=int, metavar="N", help="the seed of everything random")
+
+    add = parser.add_argument_group("tables of counts").add_argument
+    add("--count", **column, help="the count in each bin; or a column for each type")
+    add("--width", metavar="LENGTH", help="of the bins: 7d, month..., or next or previous row")
+    add("--absent", choices=["zero", "unobserved"], help="what a count with no row is")
 
     add = parser.add_argument_group("places").add_argument
     add("--location", nargs=2, metavar=("X", "Y"), help="the columns of places, such as lon lat")

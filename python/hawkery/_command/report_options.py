@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from .._checking.check import sample_count
+from .._checking.check import Check, sample_count
 from .._fitting.result import Fit
 from .._simulating.forecasting import Forecast
 from ..errors import ParameterError
@@ -22,7 +22,7 @@ def check_report(arguments: argparse.Namespace) -> None:
     """Refuse, before any long work, flags with which no report could be written."""
     path = arguments.report
     check_output(path, "--report", arguments.files)
-    if path is None and arguments.samples is not None:
+    if path is None and arguments.samples is not None and not vars(arguments).get("check"):
         raise ParameterError("--samples is for the report's check; add --report PATH")
     for name in ("save", "decluster"):
         other = vars(arguments).get(name)
@@ -32,7 +32,10 @@ def check_report(arguments: argparse.Namespace) -> None:
 
 
 def write_report(
-    result: Fit, arguments: argparse.Namespace, forecast: tuple[Forecast, str] | None = None
+    result: Fit,
+    arguments: argparse.Namespace,
+    forecast: tuple[Forecast, str] | None = None,
+    check: Check | None = None,
 ) -> None:
     """Write the report, if one was asked for, with any forecast and its text."""
     if arguments.report is None:
@@ -41,5 +44,5 @@ def write_report(
 
     sys.stdout.flush()
     options = {"n_samples": arguments.samples, "seed": arguments.seed or 0}
-    write(result, arguments.report, True, forecast, progress=arguments.progress, **options)
+    write(result, arguments.report, check or True, forecast, progress=arguments.progress, **options)
     tell("note", f"the report is in {arguments.report}")

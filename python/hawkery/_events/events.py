@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import IO, Any, Literal, Self
+from typing import IO, TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,9 @@ from .region import Region
 from .remarks import Remarks, count, remarks_on
 from .slicing import since_first, sliced
 from .windows import read_bound
+
+if TYPE_CHECKING:
+    from .counts import Counts
 
 __all__ = ["Events"]
 
@@ -42,7 +45,9 @@ class Events:
             It is required when there are several sequences.
         unit: The unit of the analysis: ``"s"`` by default for dates. Numbers stay as given.
         ties: Events at one time never excite each other. ``"merge"`` keeps one for each time
-            and type, and ``"jitter"`` spreads them at random over one `resolution`.
+            and type, and ``"jitter"`` spreads them at random over one `resolution`. With
+            ``"interval"`` each event lies somewhere in the step of the clock that begins at its
+            time, and the result is the `Counts` on those steps: the remedy for a coarse clock.
         resolution: The step of the clock, as a number or as text such as ``"1ms"``.
         merge_marks: How merged marks combine: ``"max"``, ``"min"``, ``"sum"``, ``"mean"``,
             ``"first"`` or ``"last"``; or a mapping of these by mark.
@@ -83,7 +88,7 @@ class Events:
         start: Any = None,
         end: Any = None,
         unit: str | None = None,
-        ties: Literal["keep", "merge", "jitter"] = "keep",
+        ties: Literal["keep", "merge", "jitter", "interval"] = "keep",
         resolution: Any = None,
         merge_marks: str | Mapping[str, str] = "max",
         seed: int = 0,
@@ -109,6 +114,10 @@ class Events:
         start, end = read_bound(start, clock, names, "start"), read_bound(end, clock, names, "end")
         marks = building.read_marks(marks)
         rules = building.merge_rules(merge_marks, [name for name, _ in marks])
+        is_interval = isinstance(ties, str) and ties == "interval"
+        step = (
+            None if resolution is None or is_interval else clock.duration(resolution, "resolution")
+        )
         with building.naming_sequences(names, clock):
             self._core = CoreEvents.build(
                 clock.event_times(times),
@@ -118,10 +127,10 @@ class Events:
                 rows=rows,
                 start=start,
                 end=end,
-                ties=str(ties),
+                ties="keep" if is_interval else str(ties),
                 merge_marks=rules,
                 seed=building.check_seed(seed),
-                resolution=None if resolution is None else clock.duration(resolution, "resolution"),
+                resolution=step,
                 **locating.arguments(locations, region, geographic),
             )
         self._clock, self._sequence_names, self._lineage = clock, names, {}
@@ -132,6 +141,10 @@ class Events:
         labelled = (("type", types), ("sequence", sequences))
         lacks = (what for what, labels in labelled if labels is None)
         self._remarks = replace(remarks, lacks=tuple(lacks))
+        if is_interval:
+            from .binning import as_intervals
+
+            as_intervals(self, resolution)
 
     @classmethod
     def from_streams(
@@ -376,6 +389,16 @@ class Events:
         is, and an empty sequence counts from its start.
         """
         return since_first(self._in_memory(), length)
+
+    def binned(self, width: Any) -> "Counts":
+        """The `Counts` in the whole bins of `width` that follow the start of the window.
+
+        `width` is a number, a length such as ``"7d"``, or with dates ``"month"``. Marks are left
+        out.
+        """
+        from .binning import binned
+
+        return binned(self, width)
 
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each event, in the first installed of pandas, Polars and Arrow.

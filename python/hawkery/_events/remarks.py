@@ -85,6 +85,7 @@ class Remarks:
             merge = ', or ties="merge" if they are one event' if can_merge(core) else ""
             remedy = (
                 f"The {count(core.n_ties, 'tie')} hide the shortest delays. Use finer times, "
+                'ties="interval" to fit the count on each step, '
                 f'{"" if merge else "or "}ties="jitter" to spread them over the step{merge}.'
             )
         else:

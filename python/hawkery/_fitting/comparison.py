@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._storing.store import Store
 from .._tables.frames import make_frame
@@ -81,7 +82,8 @@ def _named(given: tuple[Any, ...]) -> tuple[list[str], list[Fit]]:
 def _difference(one: Fit, other: Fit) -> str | None:
     """Why two log-likelihoods are not of the same thing, if they are not."""
     a, b = one.events, other.events
-    if a is not b and not _same_events(a, b):
+    has_counts = isinstance(a, Counts) or isinstance(b, Counts)
+    if not has_counts and a is not b and not _same_events(a, b):
         return "their events, windows or units differ; fit them all to the same events"
     if (one.model.spread is None) != (other.model.spread is None):
         return "one is of places and times, and the other of times alone; give both a spread"
@@ -93,6 +95,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
         return "their events' locations differ; fit them all to the same events"
     if set(one.model.drivers) != set(other.model.drivers):
         return "they have different drivers, so they score different events; give both the same"
+    if has_counts:
+        return _difference_of_counts(one, other)
     has_roots = bool(((a._core.n_history == 0) & (np.diff(a._core.offsets) > 0)).any())
     if has_roots and one.model._core.has_zero_baseline != other.model._core.has_zero_baseline:
         return (
@@ -100,6 +104,30 @@ def _difference(one: Fit, other: Fit) -> str | None:
             "them; start the windows just after those events, so that they are history in both"
         )
     return None
+
+
+def _difference_of_counts(one: Fit, other: Fit) -> str | None:
+    a, b = one.events, other.events
+    if not (isinstance(a, Counts) and isinstance(b, Counts)):
+        return (
+            "one likelihood is of counts and the other of times; to rank their models, score both "
+            "on the same counts with model.log_likelihood(counts)"
+        )
+    if set(a.type_names) == set(b.type_names):
+        b = b._with_types(a.type_names)
+        arrays = (
+            (c.values[c.scored], c.bin_starts[c.scored], c.bin_ends[c.scored]) for c in (a, b)
+        )
+        if all(map(np.array_equal, *arrays)):
+            if one.model._core.has_zero_baseline == other.model._core.has_zero_baseline or all(
+                own.values[: own.n_history].any() for own in a._core.series
+            ):
+                return None
+            return (
+                "a zero baseline leaves each sequence's first events unscored, and any other "
+                "scores them; make the first bin with events history in both, with slice"
+            )
+    return "their counts, bins or units differ; fit them all to the same counts"
 
 
 def _same_events(a: Events, b: Events) -> bool:

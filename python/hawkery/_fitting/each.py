@@ -1,10 +1,12 @@
 """One fit for each sequence."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events, check_events
 from .._events.labels import listing
 from .._kernels import Exponential, Kernel
@@ -65,7 +67,7 @@ def fit_each(
         raise ParameterError("fit_each runs on this machine's cores; leave out the solver's client")
     if penalty is not None:
         penalty = check_part(penalty, Regulariser, "hawkery.Penalty(l1=1.0)")
-    events = events._in_memory()
+    events = events if isinstance(events, Counts) else events._in_memory()
     blueprint = Blueprint.of(
         events.type_names,
         events._clock,
@@ -88,10 +90,11 @@ def fit_each(
         def report(latest: tuple[int, float, float, bool] | None) -> None:
             line(f"{latest[0] if latest else 0:,} of {events.n_sequences:,} sequences")
 
-        results, radii, raised = _core.fit_each(
-            events._core, arguments, solver._to_core(), report=report
-        )
+        run = _fit_counts if isinstance(events, Counts) else _core.fit_each
+        results, radii, raised = run(events._core, arguments, solver._to_core(), report=report)
     fits = Fits._of(events, penalty, jobs, results)
+    if isinstance(events, Counts):
+        radii = [fits[k].model.spectral_radius if k in fits else 0.0 for k in events.sequence_names]
     if raised is not None:
         vars(raised)["fits"] = fits
         raised.add_note("The finished fits are this exception's attribute `fits`.")
@@ -105,6 +108,28 @@ def fit_each(
     if any(map(_reads_events, blueprint.parts.values())):
         _warn_of_parts(fits)
     return fits
+
+
+def _fit_counts(
+    bins: Any, jobs: list[Any], solver: _core.Solver, *, report: Any
+) -> tuple[list[Any], list[float], BaseException | None]:
+    """What the core's `fit_each` gives for counts, without the radii. They are fitted in turn."""
+    results: list[Any] = [None] * len(jobs)
+    for index, job in ((index, job) for index, job in enumerate(jobs) if job is not None):
+        try:
+            report((index, math.nan, math.nan, False))
+            fit, raised = _core.fit(
+                bins.select([index]), job[0], solver, init=job[1], penalty=job[2]
+            )
+        except HawkeryError as error:
+            results[index] = error.with_traceback(None)
+            continue
+        except KeyboardInterrupt as interruption:
+            raised = interruption
+        if raised is not None:
+            return results, [], raised
+        results[index] = fit
+    return results, [], None
 
 
 def _prepare(

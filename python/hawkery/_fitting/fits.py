@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._events.building import core_state
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.labels import Label, listing
 from .._events.remarks import count
@@ -118,6 +119,7 @@ class Fits(Immutable, Mapping[Any, Fit]):
     def _columns(self) -> dict[str, Any]:
         """Those of `table`."""
         labels = self._events.sequence_names
+        core: Any = self._events._core
         fits = [self.get(label) for label in labels]
 
         def numbers(read: Any) -> Floats:
@@ -125,7 +127,9 @@ class Fits(Immutable, Mapping[Any, Fit]):
 
         return {
             "sequence": label_array(labels),
-            "n_events": self._events._totals()[0],
+            "n_events": np.array([int(own.values[own.scored].sum()) for own in core.series])
+            if isinstance(self._events, Counts)
+            else self._events._totals()[0],
             "converged": np.array([fit is not None and fit.converged for fit in fits]),
             "log_likelihood": numbers(lambda fit: fit.log_likelihood),
             "aic": numbers(lambda fit: fit.aic),
@@ -140,6 +144,11 @@ class Sequences:
     """Takes single sequences from events, each in a time that does not grow with their number."""
 
     def __init__(self, events: Events) -> None:
+        self._events: Events = events
+        self._lineage: Mapping[str, Any] = {}
+        if isinstance(events, Counts):
+            self._offsets = np.zeros(events.n_sequences + 1, np.int64)
+            return
         core = events._core
         if core.resolution is None and (step := events.resolution):
             # A few events alone would take their smallest gap for the step of the clock.

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._cluster.session import Session
+from .._events.counts import Counts
 from .._events.events import Events
 from .._model.model import Model
 from .._parts.context import FitContext
@@ -25,8 +26,8 @@ from .._storing.store import Store
 from .._tables.frames import make_frame
 from .._tables.html import fragment
 from .._tables.summary import Summary
-from ..errors import ConvergenceWarning, DataError, HawkeryWarning, warn
-from . import cautions, places
+from ..errors import ConvergenceWarning, DataError, DataWarning, HawkeryWarning, warn
+from . import cautions, coarseness, places
 from .on_demand import OnDemand
 
 if TYPE_CHECKING:
@@ -183,9 +184,15 @@ class Fit(Immutable):
 
     @property
     def bic(self) -> float:
-        """Like `aic`, with the log of the number of events in place of the first 2."""
+        """Like `aic`, with the log of the number of events in place of the first 2.
+
+        For `Counts`, it is the number of counts if that is less.
+        """
         given = self._events.counts[self._model._is_driver(np.arange(self._model.n_types))]
-        return self._criterion(math.log(max(len(self._events) - int(given.sum()), 1)))
+        size = len(events := self._events) - int(given.sum())
+        if isinstance(events, Counts):
+            size = min(size, events.n_bins * (events.n_types - len(given)))
+        return self._criterion(math.log(max(size, 1)))
 
     @cached_property
     def standard_errors(self) -> Mapping[str, Any]:
@@ -201,12 +208,11 @@ class Fit(Immutable):
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
         warned = dict.fromkeys([*self._inhibition, *(message for message, _ in self._warnings)])
-        return (
-            *warned,
-            *cautions.weak_maximum(self),
-            *cautions.coarse_clock(self),
-            *places.cautions(self),
-        )
+        if isinstance(self._events, Counts):
+            coarse = coarseness.of_counts(self)
+        else:
+            coarse = cautions.coarse_clock(self) or coarseness.clock_bias(self)
+        return (*warned, *cautions.weak_maximum(self), *coarse, *places.cautions(self))
 
     def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each value, in the first installed of pandas, Polars and Arrow.
@@ -379,10 +385,13 @@ class Fit(Immutable):
 
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
-        return cautions.warnings(self)
+        abrupt = coarseness.abrupt_start(self) if isinstance(self._events, Counts) else []
+        return [*cautions.warnings(self), *((message, DataWarning) for message in abrupt)]
 
     @cached_property
     def _inhibition(self) -> list[str]:
+        if isinstance(self._events, Counts):
+            return []
         return signs_of_inhibition(self.model, self.events, has_remedy=not self._kernel_advice)
 
     def _no_inference(self) -> str | None:

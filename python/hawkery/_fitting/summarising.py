@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.labels import listing
 from .._events.remarks import count
 from .._parts.layout import Slot
@@ -108,6 +109,9 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
             f"{fit.log_likelihood:.4f}, with {count(fit.n_parameters, 'parameter')}",
         ),
     ]
+    if isinstance(events, Counts):
+        facts[2] = ("Counts", f"in {events._show_bins()}")
+        facts[4] = (facts[4][0], f"{facts[4][1]}; it is of the counts, and approximate")
     if not fit._no_inference():
         facts.append(("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f} (lower is better)"))
     if len(branching := model._blueprint.branching) > MOST_ROWS:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.context import FitContext
 from .._parts.layout import Floats, Layout, Per, Slot, as_numbers, frozen
@@ -215,6 +216,8 @@ class Basis(Kernel):
         return self._has_open_bases() or (is_penalised and self._layout is None)
 
     def _for_events(self, events: Events) -> Self:
+        if isinstance(events, Counts) and self._is_learned():
+            _core.require("learning base functions", ["counts"])
         step, bins, shortest = events.resolution, self._bins, self._shortest
         if bins is None:
             steps = self._support / step * (1 + 1e-9) if step else DEFAULT_BINS

@@ -4,16 +4,18 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events, check_events
 from .._events.labels import check_names, listing
 from .._files import write_text
 from .._parts.layout import Floats
 from .._parts.parts import brief
 from .._scoring import in_space, likelihood, prediction
+from .._scoring.bins import BinResiduals
 from .._scoring.parents import Parents
 from .._scoring.prediction import Prediction
 from .._scoring.residuals import Residuals
@@ -327,8 +329,18 @@ class Model(Process):
         """
         return prediction.excitation(self, events, child)
 
-    def residuals(self, events: Events) -> Residuals:
-        """The gaps between events of each type, rescaled by its compensator, with their tests."""
+    @overload
+    def residuals(self, events: Counts) -> BinResiduals: ...  # type: ignore[overload-overlap]
+    @overload
+    def residuals(self, events: Events) -> Residuals: ...
+    def residuals(self, events: Events) -> Residuals | BinResiduals:
+        """The gaps between events of each type, rescaled by its compensator, with their tests.
+
+        For `Counts`, it is each bin's ``expected`` count, ``standardised`` error and
+        ``log_likelihood``, with a ``table()``.
+        """
+        if isinstance(events, Counts):
+            return BinResiduals(self, events)
         if isinstance(events, Store):
             from .._scoring.stored import StoredResiduals
 

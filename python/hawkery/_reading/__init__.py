@@ -23,7 +23,7 @@ def read(
     start: Any = None,
     end: Any = None,
     unit: str | None = None,
-    ties: Literal["keep", "merge", "jitter"] = "keep",
+    ties: Literal["keep", "merge", "jitter", "interval"] = "keep",
     session: str | Sequence[Any] | None = None,
     time_format: str | None = None,
     timezone: str | None = None,
@@ -47,6 +47,9 @@ def read(
     location: str | Sequence[str | int] | None = None,
     region: Any = None,
     geographic: bool | None = None,
+    count: str | int | Sequence[str | int] | None = None,
+    width: Any = None,
+    absent: Literal["zero", "unobserved"] | None = None,
 ) -> Events:
     """Read events from files or data frames, as they are.
 
@@ -84,6 +87,15 @@ def read(
         per_row: Whether each row lists the times of one sequence, as spike trains are written.
         location: The two columns of each event's place: x and y, or longitude and latitude.
         geographic: Whether those are degrees. By default they are if their names say so.
+        count: For a table of counts, their column, or a column for each type. The result is then
+            `Counts`, and each row's time is the start of its bin. An empty cell is a count that
+            was not observed. Bins before `start` are history, and those that end after `end` are
+            left out.
+        width: The width of those bins: a length, ``"month"``, ``"quarter"`` or ``"year"``. By
+            default it is the least step between rows. For unequal bins, ``"next"`` ends each at
+            the next row's time, and ``"previous"`` begins each at the time of the row before.
+        absent: Whether a count with no row is a ``"zero"`` or ``"unobserved"``. It is an error
+            not to say, if there is any.
 
     Raises:
         ReadError: The source is unreadable or ambiguous. The message names the line, the value

@@ -155,7 +155,7 @@ class Survey:
             warn(
                 f"the times in {name} are evenly spaced, which events seldom are, and each row was "
                 "read as one event; the likely cause is a table of counts in each period, or of "
-                "regular samples. Give a row for each event, with its own time"
+                "regular samples. If a column holds the counts, name it, as in count='cases'"
             )
         elif minds_ties and len(times) >= 20 and is_tied.sum() >= 0.95 * (len(times) - 1):
             warn(

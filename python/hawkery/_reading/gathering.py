@@ -18,7 +18,7 @@ from .._time.clock import Clock
 from .._time.stamps import Stamps, join_times
 from .._time.times import Times
 from ..errors import ParameterError, ReadError
-from . import read, sessions
+from . import counts, read, sessions
 from .labels import Registry
 from .memory import check_room
 from .options import Options
@@ -115,6 +115,7 @@ def gather(source: Any, settings: Mapping[str, Any], default_zone: str | None = 
     `default_zone` stands in for `timezone` if the times turn out to be dates.
     """
     timezone = settings["timezone"] or default_zone
+    counts.check_options(settings)
     options = Options.of({**settings, "timezone": timezone})
     hours = None if settings["session"] is None else sessions.read_hours(settings["session"])
     with EventStream(source, options) as stream:
@@ -131,6 +132,11 @@ def gather(source: Any, settings: Mapping[str, Any], default_zone: str | None = 
         timezone = settings["timezone"]
     if isinstance(columns.times, Stamps):
         columns = replace(columns, times=columns.times.in_zone(timezone))
+    if options.count:
+        frame = {"unit": options.unit, "origin": options.origin, "timezone": timezone}
+        table = counts.gather_counts(columns, settings, frame, stream)
+        table._remarks = table._remarks.adding(*notes)
+        return table
     clock = Clock.of(
         columns.times,
         unit=options.unit,

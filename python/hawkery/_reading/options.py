@@ -49,6 +49,7 @@ class Options:
     mark: tuple[Column, ...] = ()
     sequence: tuple[Column, ...] = ()
     location: tuple[Column, ...] = ()
+    count: tuple[Column, ...] = ()
     per_file: bool = False
     per_row: bool = False
     where: str | None = None
@@ -76,6 +77,7 @@ class Options:
         given = {it.name: settings[it.name] for it in fields(cls) if it.name in settings}
         given |= {it: as_columns(given[it], it) for it in ("time", "type", "mark", "sequence")}
         given["location"] = as_columns(given["location"], "location")
+        given["count"] = as_columns(given.get("count"), "count")
         bounds = (settings["start"], settings["end"])
         is_own = any(it is None or (isinstance(it, str) and it == "own") for it in bounds)
         return cls(**given, has_window=not is_own and settings["session"] is None)
@@ -105,7 +107,7 @@ class Options:
 
     def wanted_names(self) -> list[str]:
         """The column names given, which help to find the header and its encoding."""
-        columns = (*self.time, *self.type, *self.mark, *self.sequence, *self.location)
+        columns = (*self.time, *self.type, *self.mark, *self.sequence, *self.location, *self.count)
         return [
             name for name in columns if isinstance(name, str) and not re.fullmatch(r"\d+", name)
         ]

@@ -1,7 +1,7 @@
 """Turns a batch of one table's cells into checked values. Batches may run on any thread."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from .labels import Labels, combine, read_labels
 from .names import find_columns, label
 from .numbers import NumberColumn
 from .options import Options
+from .periods import guess_period, month_format
 from .places import location_columns
 from .table import MISSING, Batch, Table, as_text, plain
 from .times import DateOrder, TimeColumn
@@ -63,6 +64,11 @@ class RowReader:
         self.table = table
         self._missing = MISSING if options.missing is None else options.missing
         named = find_columns(table, options.time, "time")
+        if (counts := find_columns(table, options.count, "count")) and not named:
+            others = find_columns(table, (*options.type, *options.sequence), "type or sequence")
+            named = guess_period(table, {*counts, *others})
+        if counts and len(named) == 1 and options.time_format is None:
+            options = replace(options, time_format=month_format(table, named[0]))
         self.time = TimeColumn(
             table, named or guess_time(table, options, is_alone=is_alone), options, order
         )
@@ -73,8 +79,13 @@ class RowReader:
             self.sequences = [table.sequence_column]
         self.marks = [
             NumberColumn(table, position, options.decimal)
-            for position in find_columns(table, options.mark, "mark")
+            for position in find_columns(table, options.mark, "mark") or counts
         ]
+        self._are_counts = bool(counts)
+        if set(counts) & {*self.time.positions, *self.types} or len(set(counts)) < len(counts):
+            raise ReadError(
+                "count names a column twice, or one of the time or the type; correct it"
+            )
         self.location = [
             NumberColumn(table, position, options.decimal)
             for position in location_columns(table, options)
@@ -106,7 +117,12 @@ class RowReader:
         if self._file is not None:
             none = np.zeros(len(batch), bool)
             sequences.insert(0, Labels(np.zeros(len(batch), np.int32), self._file, none))
-        marks = [self._numbers(batch, mark, "mark", faults) for mark in self.marks]
+        marks = [
+            self._counts(batch, mark, faults)
+            if self._are_counts
+            else self._numbers(batch, mark, "mark", faults)
+            for mark in self.marks
+        ]
         location = [self._numbers(batch, axis, "location", faults) for axis in self.location]
 
         wanted, undecided = np.ones(len(batch), bool), np.zeros(len(batch), bool)
@@ -172,6 +188,23 @@ class RowReader:
         values, reason = column.read(batch.columns[column.position]), "is not a finite number"
         describe = partial(self._describe, batch, column.position, role, f"{reason}; correct it")
         faults.append(Fault(~np.isfinite(values), describe))
+        return values
+
+    def _counts(
+        self, batch: Batch, column: NumberColumn, faults: list[Fault]
+    ) -> NDArray[np.float64]:
+        """Whole numbers, and NaN where a cell says that its count was not observed."""
+        values = column.read(cells := batch.columns[column.position])
+        bad = ~((values >= 0) & (values <= 1e15) & (values == np.floor(values)))
+        if bad.any():
+            values = np.where(bad, np.nan, values)
+            texts = as_text(cells).filter(pa.array(bad)).to_pylist()
+            bad[bad] = [text.strip() not in ("", *self._missing) for text in texts]
+        reason = (
+            "is not a whole number from 0 up; give counts and not rates or corrections, and leave "
+            "the cell empty, or give its text as missing, if the count was not observed"
+        )
+        faults.append(Fault(bad, partial(self._describe, batch, column.position, "count", reason)))
         return values
 
     def _labels(

@@ -222,7 +222,7 @@ class EventStream:
         name = f"{time.label} of {self.name}"
         doubt_changes(survey.sample(), +self._changes, name)
         notes = survey.judge(name, padded_width(table, time.positions[0]))
-        if not warn_of_half_times(reader) and survey.judge_gaps(name):
+        if not (self._options.count or warn_of_half_times(reader)) and survey.judge_gaps(name):
             for other in self._readers[:10]:
                 warn_of_repeated_rows(other.table, list(other.time.positions))
         self._warn_of_split_decimals(reader)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._cluster.session import Session
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.layout import Floats
 from .._spec.baseline_alignment import extend_baseline
@@ -17,6 +18,7 @@ from .._spec.process import Process
 from .._spec.solver import Solver, check_solver
 from .._storing.store import Store
 from ..errors import DataError, warn
+from .bins import BinResiduals, impossible_bin
 from .in_space import intensity_at
 
 
@@ -26,7 +28,7 @@ class Terms:
 
     Attributes:
         events: For each event, its log intensity less the compensator of all types since the
-            event before. It is 0 for history.
+            event before. It is 0 for history. For `Counts` there is a term for each bin instead.
         quiet: For each sequence, minus that compensator from its last event to its end.
     """
 
@@ -40,7 +42,7 @@ def _evaluator(model: Process, aligned: Events, solver: Solver | None) -> _core.
 
 def local_score(model: _core.Model, aligned: Events, solver: Solver) -> float:
     """The log-likelihood on this machine, with no warning if it is minus infinity."""
-    if isinstance(aligned, Store):
+    if isinstance(aligned, Store | Counts):
         core: _core.Store = aligned._core
         return core.log_likelihood(model, solver._to_core())[0]
     return _core.Evaluator(model, aligned._core, solver._to_core()).log_likelihood()[0]
@@ -50,7 +52,7 @@ def log_likelihood(model: Process, events: Events, solver: Solver | None) -> flo
     model = prepared_for(model, events)
     aligned = matched(model, events)
     solver = check_solver(solver)
-    if isinstance(aligned, Store) or solver.client is not None:
+    if isinstance(aligned, Store | Counts) or solver.client is not None:
         with Session(aligned, model._blueprint, solver) as session:
             value, impossible = session.core.log_likelihood(model._core, solver._to_core())
     else:
@@ -61,6 +63,13 @@ def log_likelihood(model: Process, events: Events, solver: Solver | None) -> flo
 
 
 def terms(model: Process, events: Events, solver: Solver | None) -> Terms:
+    if isinstance(events, Counts):
+        by_bin = BinResiduals(model, events, solver).log_likelihood
+        if len(impossible := np.flatnonzero(by_bin == -np.inf)):
+            warn(impossible_bin(events, int(impossible[0])))
+        return Terms(
+            events=np.where(np.isnan(by_bin), 0, by_bin), quiet=np.zeros(events.n_sequences)
+        )
     model = prepared_for(model, events)
     each, quiet = _evaluator(model, loaded_for(model, events), solver).event_terms()
     if len(impossible := np.flatnonzero(each == -np.inf)):
@@ -70,6 +79,8 @@ def terms(model: Process, events: Events, solver: Solver | None) -> Terms:
 
 def impossible_event(events: Events, index: int, *, is_clipped: bool = False) -> str:
     """The message for an event that nothing can explain."""
+    if isinstance(events, Counts):
+        return impossible_bin(events, index)
     where = f"at {events._clock.show(events.times[index])} (row {events.rows[index]}"
     if events.n_sequences > 1:
         where += f", sequence {events.sequence_names[events.sequences[index]]!r}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events, check_events
 from .._limits import ensure_memory
 from .._spec.baseline_alignment import extend_baseline
@@ -17,6 +18,7 @@ from .._spec.preparing import loaded_for, prepared_for
 from .._spec.process import Process
 from .._tables.frames import label_array
 from ..errors import DataError, ParameterError
+from .each_counts import EachOfCounts
 from .explosion import warn_of_capping, warn_of_explosion
 from .given import driver_events, require_states, with_states
 from .simulation import check_count, doubt_unit, optional_count, pick_seed, shared_clock
@@ -99,6 +101,8 @@ def forecast_columns(
 ) -> dict[str, Any]:
     """The columns of `Model.forecast_each`."""
     low, high = tails(level)
+    if isinstance(events, Counts):
+        return EachOfCounts(models, events, horizon, **settings).columns(low, high)
     each = EachForecast(models, events, horizon, **settings)
     figures = each.core.figures([low, 0.5, high]).reshape(events.n_sequences, -1).T
     mean, mean_error, p_none, is_exact, capped, *quantiles = figures

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .explosion import n_explosive
+from .forecast_bins import MOST_BINS, bin_columns, counts_by_bin, future_edges
 
 if TYPE_CHECKING:
     from .forecasting import Forecast
@@ -40,9 +41,31 @@ def summary_data(forecast: "Forecast") -> dict[str, Any]:
         "time_to_next": forecast.time_to_next(LEVELS),
         "n_paths": forecast.n_paths,
         "n_capped": forecast.n_capped,
+        **({"bins": _bins_data(forecast)} if _has_bins(forecast, MOST_BINS // 100) else {}),
         "uncertainty": forecast.uncertainty,
         "n_draws": forecast.n_draws,
     }
+
+
+def _has_bins(forecast: "Forecast", most: int) -> bool:
+    """Whether the history is of counts, and the forecast spans no more than `most` bins."""
+    edges = forecast._past_edges
+    return edges is not None and forecast.end - edges[-1] <= most * (edges[-1] - edges[-2])
+
+
+def _bins_data(forecast: "Forecast") -> list[dict[str, Any]]:
+    columns = bin_columns(forecast, None, (LEVELS[0], LEVELS[-1]))
+    columns["date"] = _iso_dates(forecast, columns["time"])
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _by_bin(forecast: "Forecast") -> list[str]:
+    """A table of the count of all types in each bin."""
+    edges = future_edges(forecast)
+    means, counts = counts_by_bin(forecast, edges)
+    bounds = np.quantile(counts.sum(axis=2), LEVELS, axis=0, method="inverted_cdf").T
+    starts = (forecast._clock.show(edge).replace(" 00:00:00", "") for edge in edges)
+    return _table("all, in the bin from", list(map(_row, starts, means.sum(axis=1), bounds)))
 
 
 def over_time_data(forecast: "Forecast", times: Any) -> list[dict[str, Any]]:
@@ -97,6 +120,8 @@ def summary(forecast: "Forecast") -> str:
     lines += _table("type", rows)
     if len(names) > MOST_ROWS:
         lines.append(f"The {MOST_ROWS} busiest of {len(names):,} types are shown.")
+    if _has_bins(forecast, 3 * MOST_ROWS):
+        lines += ["", *_by_bin(forecast)]
 
     wait = data["time_to_next"][LEVELS.index(0.5)]
     wait = f"{wait:.4g} {data['unit'] or ''}".strip() if math.isfinite(wait) else "past the horizon"

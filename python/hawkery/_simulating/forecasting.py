@@ -6,12 +6,13 @@ import os
 import re
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.labels import Label
 from .._parts.layout import Floats, as_numbers, frozen
@@ -22,6 +23,7 @@ from .._spec.horizon import extend_horizon
 from .._spec.matching import matched
 from .._spec.preparing import prepared_for
 from .._spec.process import Process
+from .._tables.frames import make_frame
 from .._time.clock import Clock
 from .._time.durations import is_duration
 from ..errors import ParameterError
@@ -38,7 +40,7 @@ from .simulation import (
 
 __all__ = ["Forecast"]
 
-Counts = NDArray[np.int64]
+Tally = NDArray[np.int64]
 
 
 def _chances(q: Any) -> Floats:
@@ -90,6 +92,8 @@ class Forecast(Immutable):
 
     __module__ = "hawkery"
     _draws: tuple[Process, ...] = ()
+    _past_edges: Floats | None = None
+    """If the history is of counts, the edges of its bins."""
     _how_to_include = "fit.forecast includes it"
 
     def __init__(
@@ -116,6 +120,8 @@ class Forecast(Immutable):
         aligned = matched(model, events)
         index = aligned._sequence_index(sequence)
         self._clock = shared_clock(model, aligned)
+        if isinstance(aligned, Counts):
+            self._past_edges = aligned._core.series[index].edges
         given = aligned._core.ends[index] if start is None else start
         self._start = self._clock.time(given, "start")
         self._horizon = length_until(horizon, self._clock, self._start)
@@ -241,6 +247,24 @@ class Forecast(Immutable):
             counts = self._by_path_and_type(self._times(at)).swapaxes(1, 2)
         return np.quantile(counts, chances, axis=0, method="inverted_cdf")
 
+    def by_bin(
+        self,
+        width: Any = None,
+        *,
+        level: float = 0.9,
+        backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+    ) -> Any:
+        """A data frame with a row for each bin to come and each type.
+
+        The bins have `width`, or by default continue those of a history of `Counts`. The last ends
+        with the forecast. The columns are ``time``, ``end``, ``mean``, ``median``, the bounds
+        ``lower`` and ``upper`` of a central interval at `level`, and any ``date`` and ``type``.
+        """
+        from .each import tails
+        from .forecast_bins import bin_columns
+
+        return make_frame(bin_columns(self, width, tails(level)), backend, zone=self._clock.zone)
+
     @cached_property
     def p_none(self) -> float:
         """The exact chance that no event of any type comes in the window."""
@@ -266,7 +290,7 @@ class Forecast(Immutable):
         return Events._wrap(core, type_names=self.type_names, clock=self._clock)
 
     @cached_property
-    def counts(self) -> Counts:
+    def counts(self) -> Tally:
         """The count of each type in each path, of shape (n_paths, D)."""
         return frozen(self._by_path_and_type(np.array([self.end]))[..., 0])
 
@@ -347,7 +371,7 @@ class Forecast(Immutable):
             )
         return np.asarray(np.clip(times, self.start, self.end))
 
-    def _tally(self, groups: NDArray[Any], n_groups: int, times: Floats) -> Counts:
+    def _tally(self, groups: NDArray[Any], n_groups: int, times: Floats) -> Tally:
         """The events of the paths in each group up to each time, of shape (n_groups, times)."""
         order, width = np.argsort(times), len(times) + 1
         cells = np.searchsorted(times[order], self.paths.times)
@@ -355,7 +379,7 @@ class Forecast(Immutable):
         counts = np.bincount(cells, minlength=n_groups * width).reshape(n_groups, width)
         return np.asarray(counts.cumsum(axis=1)[:, np.argsort(order)], np.int64)
 
-    def _by_path_and_type(self, times: Floats) -> Counts:
+    def _by_path_and_type(self, times: Floats) -> Tally:
         n_types = len(self.type_names)
         groups = self.paths.sequences * n_types + self.paths.types
         counts = self._tally(groups, self.n_paths * n_types, times)

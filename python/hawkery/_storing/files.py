@@ -250,6 +250,8 @@ def add_files(addition: Addition, source: Any, given: dict[str, Any]) -> None:
             "a store cannot hold locations; read these events into memory, or store the two "
             "coordinates as marks"
         )
+    if options.count or settings["ties"] == "interval":
+        _core.require("streaming from a store", ["counts"])
     _core.Events.build(
         np.zeros(1), ties=str(settings["ties"])
     )  # Refuses a bad rule before the work.

@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import _core
 from .._events.building import core_state
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.labels import Label, is_placeholder, listing, sort_key
 from .._events.remarks import Remarks
@@ -243,6 +244,8 @@ def write(
     adopt: Callable[[_core.Store], None],
 ) -> None:
     """Create a store or append to one, and give `adopt` the result."""
+    if isinstance(source, Counts):
+        _core.require("streaming from a store", ["counts"])
     with contextlib.closing(Addition(path, create=create, wait=wait)) as addition:
         batches, tables = _as_batches(source)
         if batches is None:

@@ -7,6 +7,7 @@ fit will do. Dated events get dates, in their time zone.
 from ._backtest import backtest
 from ._baseline import baseline
 from ._checks import drift, ks, qq
+from ._counts import counts
 from ._forecast import forecast
 from ._magnitudes import gutenberg_richter, magnitudes
 from ._map import map
@@ -22,6 +23,7 @@ __all__ = [
     "baseline",
     "branching",
     "cascade",
+    "counts",
     "drift",
     "events",
     "forecast",

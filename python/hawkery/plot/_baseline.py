@@ -6,12 +6,14 @@ import numpy as np
 
 from .._baselines import Periodic, Product
 from .._events.building import subset
+from .._events.counts import Counts
 from .._events.events import Events
 from .._fitting.result import Fit
 from .._model.model import Model
 from .._spec.preparing import loaded_for, prepared_for
 from ..errors import ParameterError
 from ._axes import COLOURS, WIDE, TimeAxis, axes, expect, label, legend, model_of
+from ._counts import busiest, without_events
 from ._timeline import curves_of, span_of
 
 if TYPE_CHECKING:
@@ -64,6 +66,8 @@ def baseline(
         _name_bins(ax, cycle._terms())
     else:
         events = expect(fit.events if fit and events is None else events, Events, "events too")
+        if isinstance(events, Counts):
+            events = without_events(busiest(events, sequence))
         index = int(np.diff(events._core.offsets).argmax())
         index = index if sequence is None else events._sequence_index(sequence)
         drawn = events._select([index]) if events.n_sequences > 1 else events

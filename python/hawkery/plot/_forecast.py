@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._simulating.forecasting import Forecast
 from .._spec.preparing import loaded_for, prepared_for
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label
+from ._counts import bin_forecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +24,7 @@ def forecast(
     sequence: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A fan of the count since the forecast's start.
+    """A fan of the count since the forecast's start, or after `Counts` of that in each bin.
 
     Args:
         forecast: The forecast.
@@ -34,6 +36,8 @@ def forecast(
     """
     model, start = expect(forecast, Forecast, "a forecast")._model, forecast.start
     end = forecast.end
+    if forecast._past_edges is not None and end < math.inf and isinstance(events, Counts | None):
+        return bin_forecast(forecast, events, type, sequence, ax)
     if end == math.inf:
         times = forecast.paths.times
         end = float(np.quantile(times, 0.99)) if len(times) else start + 1

@@ -12,6 +12,7 @@ from .._scoring.residuals import Residuals
 from .._scoring.statistics import FEWEST, plotting_chances, quantiles, uniforms
 from ..errors import DataError
 from ._axes import COLOURS, GREY, axes, expect, label, legend
+from ._counts import bin_residuals, residuals_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +90,10 @@ def residuals(source: Check | Residuals | Fit, *, ax: "Axes | None" = None) -> "
 
     Each is multiplied by the square root of its number of gaps. A type that the model describes
     stays in the band about 95% of the time. The five worst are named, and at most 60 are drawn.
+    For `Counts`, it is the standardised error of each count against time.
     """
+    if (of_bins := residuals_of(source)) is not None:
+        return bin_residuals(of_bins, ax)
     found = _residuals(source)[0]
     sizes = np.array([len(gaps) for gaps in found.gaps])
     distances = np.sqrt(sizes) * [test.statistic for test in found.ks_by_type]

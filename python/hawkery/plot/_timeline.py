@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._events.building import subset
+from .._events.counts import Counts
 from .._events.events import Events
 from .._fitting.result import Fit
 from .._model.model import Model
@@ -14,6 +15,7 @@ from .._parts.layout import Floats
 from .._spec.preparing import loaded_for, prepared_for
 from ..errors import ParameterError
 from ._axes import COLOURS, GREY, WIDE, TimeAxis, axes, expect, label, legend, model_of, name_ticks
+from ._counts import counts as plot_counts
 from ._time_scales import LogTimeAxis, edges_at_bursts, is_crowded
 
 if TYPE_CHECKING:
@@ -59,6 +61,8 @@ def events(
     and shows the time since each sequence's start. By default it is so if a linear axis would
     squeeze most of the events against its start, as it does with cascades.
     """
+    if isinstance(events, Counts):
+        return plot_counts(events, start=start, end=end, sequence=sequence, ax=ax)
     expect(events, Events, "events")
     if sequence is not None:
         events = events._select([events._sequence_index(sequence)])
@@ -152,6 +156,10 @@ def intensity(
     """
     events = model.events if events is None and isinstance(model, Fit) else events
     model, events = model_of(model), expect(events, Events, "events beside a model")
+    if isinstance(events, Counts):
+        if types is not None or log or log_time:
+            raise ParameterError("counts have no log scales or list of types; use plot.counts")
+        return plot_counts(model, events, start=start, end=end, sequence=sequence, ax=ax)
     index = int(np.diff(events._core.offsets).argmax())
     index = index if sequence is None else events._sequence_index(sequence)
     drawn = events._select([index]) if events.n_sequences > 1 else events

@@ -10,6 +10,7 @@ mod cells;
 mod check;
 mod cluster;
 mod codes;
+mod counts;
 mod description;
 mod each;
 mod errors;
@@ -51,6 +52,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     basis::register(module)?;
     cluster::register(module)?;
     capabilities::register(module)?;
+    counts::register(module)?;
     each::register(module)?;
     description::register(module)?;
     evaluator::register(module)?;

@@ -13,6 +13,7 @@ pub enum AnyEvents {
     Memory(Py<PyEvents>),
     Store(Py<PyStore>),
     Remote(Py<PyRemote>),
+    Counts(Py<crate::counts::PyCounts>),
 }
 
 impl AnyEvents {
@@ -20,6 +21,7 @@ impl AnyEvents {
     pub fn data(&self, monitor: &dyn Monitor) -> PyResult<Data<'_>> {
         Ok(match self {
             Self::Memory(events) => Data::from(&*events.get().inner),
+            Self::Counts(counts) => Data::from(&counts.get().inner),
             Self::Remote(remote) => remote.get().data(monitor)?,
             Self::Store(store) => {
                 Data::new(store.get().inner.source(monitor).map_err(store_error)?)

@@ -1,6 +1,7 @@
 //! Fitting a template to events.
 
 mod concluding;
+mod imputing;
 mod penalised_marks;
 mod screening;
 mod smoothing;
@@ -85,6 +86,13 @@ impl<'a> Fitter<'a> {
     /// When the events and the template do not go together, or no values can explain an event,
     /// or the monitor stops it before there is any estimate.
     pub fn run(&self) -> Result<Fit, FitError> {
+        match self.data.source().binned() {
+            Some(counts) => self.run_on_counts(counts),
+            None => self.run_as_given(),
+        }
+    }
+
+    fn run_as_given(&self) -> Result<Fit, FitError> {
         self.solver.install(|| {
             let source = self.data.source();
             let template = self.placed(self.settled(source)?)?;

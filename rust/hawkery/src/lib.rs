@@ -12,9 +12,24 @@ pub use hawkery_fit::{
     Information, Penalty, Quantity, Split, Strength, Truncation, Tuning,
 };
 pub use hawkery_fit::{Posterior, Prior, Sampler, Sampling};
+/// Counts in bins are fitted like events.
+///
+/// ```
+/// use hawkery::{Counts, Fitter, Kernel, Series, Template, families::Exponential};
+///
+/// let weekly = [0., 1., 4., 9., 7., f64::NAN, 3., 0., 1., 0., 0., 2., 6., 11., 5., 2., 0., 1.];
+/// let counts = Counts::new([Series::regular(1, &weekly, 0.0, 7.0)?])?;
+/// let template = Template::unset(1, Kernel::new(Exponential::new()))?;
+/// let fit = Fitter::new(&counts, &template).run()?;
+/// assert!(fit.converged && fit.model.branching().values()[0] > 0.3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(inline)]
+pub use hawkery_likelihood::Counts;
 pub use hawkery_likelihood::{
     Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,
 };
+pub use hawkery_likelihood::{BinPrediction, Series};
 pub use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 pub use hawkery_model::{
     Baseline, Branching, Covariate, Cycle, Delay, Edges, Error as ModelError, Family, Grid,

@@ -1,5 +1,6 @@
 //! The likelihood, intensity and compensator of a given model.
 
+mod counts;
 mod in_batches;
 mod in_space;
 
@@ -152,9 +153,14 @@ impl<'a> Evaluator<'a> {
     #[doc(hidden)]
     pub fn score(&self, source: &dyn Source) -> Result<Score, FitError> {
         data::check(source, self.model)?;
-        let pass =
-            self.pass(Wanted::Gradient, self.model.baseline().is_zero(), source.summary().scales)?;
-        let statistics = source.statistics(&pass)?;
+        let (pass, statistics) = if let Some(counts) = source.binned() {
+            self.binned_statistics(counts)?
+        } else {
+            let (roots, scales) = (self.model.baseline().is_zero(), source.summary().scales);
+            let pass = self.pass(Wanted::Gradient, roots, scales)?;
+            let statistics = source.statistics(&pass)?;
+            (pass, statistics)
+        };
         let (log_likelihood, impossible) =
             (pass.log_likelihood(&statistics), statistics.impossible);
         if log_likelihood.is_nan() && !self.model.is_additive() {

@@ -11,6 +11,8 @@ mod monitor;
 mod solver;
 
 pub use data::Data;
+pub use data::{Counts, Series};
+pub use e_step::BinPrediction;
 pub use error::{FitError, ensure_memory};
 pub use evaluate::{Evaluator, Score, Terms};
 pub use monitor::{Monitor, Progress};

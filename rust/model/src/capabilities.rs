@@ -53,6 +53,7 @@ operations! {
     StationaryRates: "stationary rates",
     ClosedFormMean: "an exact mean of a forecast",
     Space: "a spread in space",
+    Counts: "fitting or scoring counts",
 }
 
 /// A kind of part, and what a model with it cannot do.
@@ -124,7 +125,7 @@ pub const RESTRICTIONS: &[Restriction] = {
         Restriction {
             part: "a Basis that is to be learned",
             rules_out: &[(
-                &[Online, Priors, Posterior],
+                &[Online, Priors, Posterior, Counts],
                 "give a fitted kernel, or its bases with no smoothness or ridge",
             )],
             find: |model| {
@@ -201,12 +202,12 @@ pub const RESTRICTIONS: &[Restriction] = {
         },
         Restriction {
             part: "a link",
-            rules_out: &[(&[Space], "leave one of the two out")],
+            rules_out: &[(&[Space, Counts], "leave one of the two out")],
             find: |model| model.link().map(|link| link.name().into()),
         },
         Restriction {
             part: "a modulation",
-            rules_out: &[(&[Space], "leave it out, or give its shape to the baseline")],
+            rules_out: &[(&[Space, Counts], "leave it out, or give its shape to the baseline")],
             find: |model| model.modulation().map(|_| String::new()),
         },
         Restriction {
@@ -218,7 +219,7 @@ pub const RESTRICTIONS: &[Restriction] = {
             part: "a spread",
             rules_out: &[
                 (
-                    &[LearningShapes, Streaming, Distributed, Online, Tracking, Prediction],
+                    &[LearningShapes, Streaming, Distributed, Online, Tracking, Prediction, Counts],
                     "leave the spread out, to model the times alone",
                 ),
                 (&[StationaryStart], START_EARLIER),
@@ -226,6 +227,23 @@ pub const RESTRICTIONS: &[Restriction] = {
                 (&[ClosedFormMean], FROM_PATHS),
             ],
             find: |model| model.spatial().map(|_| String::new()),
+        },
+        Restriction {
+            part: "a mark that acts",
+            rules_out: &[(&[Counts], "leave out the productivity or the stretch, or use times")],
+            find: |model| {
+                let function = model.productivity().or(model.kernel().stretch())?;
+                Some(format!("{:?}", function.mark()))
+            },
+        },
+        Restriction {
+            part: "counts",
+            rules_out: &[
+                (&[Em], "leave accelerate on"),
+                (&[Streaming, Distributed], "fit them in memory, where the cost follows the bins"),
+                (&[Online, Tracking, Parents], "give the time of each event"),
+            ],
+            find: named_by_caller,
         },
         Restriction {
             part: "a nuclear norm",

@@ -23,6 +23,11 @@ pub fn ln_gamma(x: Jet) -> Jet {
     x.chain(libm::lgamma(x.value()), first, second)
 }
 
+/// `ln(count!)`.
+pub fn ln_factorial(count: f64) -> f64 {
+    libm::lgamma(count + 1.0)
+}
+
 /// `ln |Γ(x + iy)|` to about three digits, from Stirling's formula.
 pub fn ln_gamma_modulus(x: f64, y: f64) -> f64 {
     (x - 0.5) * x.hypot(y).ln() - y * y.atan2(x) - x + 0.5 * std::f64::consts::TAU.ln()

@@ -64,7 +64,7 @@ impl Fitter<'_> {
 
     pub(super) fn interrupted(&self, context: &Context, space: &Space) -> Result<Fit, FitError> {
         let latest = context.take_latest().ok_or(FitError::Interrupted)?;
-        let whole = latest.n_events == context.whole.summary().n_events();
+        let whole = latest.n_events == context.whole.size();
         let plain = self.regulariser.is_empty() && space.template.is_additive();
         let textbook =
             plain && self.solver.m_step == MStep::Exact && self.solver.e_step != EStep::Truncated;

@@ -60,6 +60,7 @@ impl Information {
     ) -> Result<Self, FitError> {
         let solver = &Settings::from(solver.clone());
         solver.install(|| {
+            let data = data.imputed(model, monitor)?;
             let source = data.source();
             let (space, x) = locate(source, template, model)?;
             let none = Regulariser::default();
@@ -82,6 +83,8 @@ impl Information {
         monitor: &dyn Monitor,
     ) -> Result<Self, FitError> {
         let systems: Vec<_> = locals.iter().flat_map(|local| &local.system).collect();
+        let joint = crate::optimise::coupling::joint(&systems, space.globals.len());
+        let systems = joint.as_ref().map_or(systems, |joint| vec![joint]);
         let inside = |id: usize, scale: f64| {
             // The level of a baseline whose covariates are far from 0 can be of any size.
             let is_level = id < space.columns.start && matches!(space.kind(id), Kind::Linear);
@@ -129,6 +132,9 @@ impl Information {
             places[id] = Some((n_types as u32, place as u32));
         }
         let mut problem = (flat > 0).then(|| {
+            if joint.is_some() {
+                return "the counts cannot tell apart some parameters".into();
+            }
             format!("the data cannot tell apart some parameters of {flat} of the {n_types} types")
         });
         if !whole.finish() {

@@ -12,6 +12,7 @@ use hawkery_numeric::{Arrow, dot, jet};
 use smallvec::SmallVec;
 
 use super::Problem;
+use super::coupling::Coupling;
 use super::space::{Kind, Space};
 use crate::e_step::{ChildTerm, Coordinate, Derivatives};
 
@@ -26,6 +27,8 @@ pub struct System {
     pub curvature: Arrow,
     /// The diagonal of the curvature's outer-product part. It is 0 for a variable without effect.
     pub scale: Vec<f64>,
+    /// What joins it to the other children, if anything does.
+    pub coupling: Coupling,
 }
 
 /// The derivatives of the natural coordinates in the variables, by rising coordinate.
@@ -167,7 +170,11 @@ pub fn system(
             scale[k] = gradient[k].abs();
         }
     }
-    System { ids, gradient, curvature, scale }
+    let coupling = match problem.source.binned() {
+        Some(_) => Coupling { order: natural.gradient.len(), jacobian: placed, rows: Vec::new() },
+        None => Coupling::default(),
+    };
+    System { ids, gradient, curvature, scale, coupling }
 }
 
 fn chain(

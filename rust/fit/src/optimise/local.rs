@@ -53,6 +53,7 @@ impl Local {
             priors::before_chain(problem, x, child, &mut derivatives);
             let mut system = chain::system(problem, x, child, &term, &derivatives);
             priors::after_chain(problem, x, child, &mut system);
+            system.coupling.rows = pass.coupling(statistics, child).to_vec();
             system
         });
         penalty += super::factors::penalty(problem, x, child, &term, system.as_mut());

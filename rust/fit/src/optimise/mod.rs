@@ -6,6 +6,7 @@
 
 pub mod ascent;
 mod chain;
+pub mod coupling;
 pub mod diagnosis;
 pub mod driver;
 mod em;

@@ -273,6 +273,9 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
     let limits: Vec<_> = (0..m)
         .map(|g| bounds(problem, x, globals[g], radii[systems.len()], scale[g], 0.0))
         .collect();
+    if let Some(joint) = super::coupling::joint(&systems, m) {
+        return coupled_step(joint, &blocks, &limits);
+    }
     let (mut global, mut best_global) = (vec![0.0; m], vec![0.0; m]);
     let mut best: Option<Step> = None;
     for round in 0..10 {
@@ -321,6 +324,20 @@ pub fn step(problem: &Problem, state: &State, radii: &[f64]) -> Option<Step> {
         global.iter_mut().zip(&reduced.x).for_each(|(step, more)| *step += more);
     }
     best
+}
+
+/// The step of all the children at once, within the bounds of their `blocks` and the global
+/// `limits`. Its gain is shared out evenly.
+fn coupled_step(joint: System, blocks: &[Subproblem], limits: &[(f64, f64)]) -> Option<Step> {
+    let own = blocks.iter().flat_map(|block| block.lower.iter().copied().zip(block.upper.clone()));
+    let mut whole = Subproblem::new(joint.curvature, &joint.scale, own.chain(limits.to_vec()));
+    whole.solve(&joint.gradient);
+    let gain = whole.gain(&joint.gradient, &[]);
+    let (mut rest, global) = whole.x.split_at(joint.ids.len());
+    let moves = blocks.iter().map(|block| Some([rest.split_off(..block.size)?, global].concat()));
+    let (moves, gains) =
+        (moves.collect::<Option<_>>()?, vec![gain / blocks.len() as f64; blocks.len()]);
+    gain.is_finite().then_some(Step { moves, gains })
 }
 
 impl Step {

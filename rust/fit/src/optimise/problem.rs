@@ -54,7 +54,7 @@ impl<'a> Context<'a> {
 
     /// The work so far, in passes over all the events.
     pub fn passes(&self) -> f64 {
-        self.events_scored.load(Relaxed) as f64 / self.whole.summary().n_events().max(1) as f64
+        self.events_scored.load(Relaxed) as f64 / self.whole.size().max(1) as f64
     }
 
     /// Counts one pass over `n_events`.
@@ -131,7 +131,7 @@ impl<'a> Problem<'a> {
     }
 
     pub fn n_events(&self) -> usize {
-        self.source.summary().n_events()
+        self.source.size()
     }
 
     /// Makes a pass at `x`.
@@ -155,6 +155,8 @@ impl<'a> Problem<'a> {
             // A window needs nothing prepared.
             method: if self.row_cache.is_some_and(RowCache::has_rows) {
                 Method::Window(0.0)
+            } else if self.source.binned().is_some() {
+                Method::Bins
             } else {
                 self.method
             },
@@ -184,7 +186,7 @@ impl<'a> Problem<'a> {
 
     /// A sample bears its share of the penalty.
     pub(super) fn share(&self) -> f64 {
-        self.n_events() as f64 / self.context.whole.summary().n_events().max(1) as f64
+        self.n_events() as f64 / self.context.whole.size().max(1) as f64
     }
 
     /// The penalty on each edge's branching, if there is one.

@@ -103,7 +103,8 @@ impl<'a> TrustRegion<'a> {
         };
         let gains: Vec<f64> = (0..state.locals.len()).map(gain).collect();
         let slack = 1e-3 * step.gain() / gains.len() as f64;
-        if problem.space.globals.is_empty() {
+        let is_coupled = super::coupling::is_coupled(state);
+        if problem.space.globals.is_empty() && !is_coupled {
             // The children are separate problems.
             for (child, &gain) in gains.iter().enumerate() {
                 if gain > 0.0 {
@@ -122,6 +123,8 @@ impl<'a> TrustRegion<'a> {
         let (total, last) = (gains.iter().sum::<f64>(), gains.len());
         if total >= 0.25 * step.gain() {
             radii.iter_mut().for_each(grow);
+        } else if is_coupled {
+            radii.iter_mut().for_each(shrink);
         } else {
             let shortfall = |child: usize| step.gains[child] - gains[child];
             let worst = (0..last).map(shortfall).fold(slack, f64::max);

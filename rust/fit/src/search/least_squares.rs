@@ -62,6 +62,7 @@ fn given_decay(problem: &Problem) -> Result<Option<f64>, FitError> {
     let suits = template.n_types() > NARROW
         && problem.n_events() >= LEAST_EVENTS * space.columns.len()
         && space.terms == 1
+        && problem.source.binned().is_none()
         && is_shared(space)
         && template.edges().is_dense()
         && space.further.is_empty()

@@ -31,7 +31,7 @@ use self::incumbent::{Doubts, Incumbent};
 use self::moves::Effort;
 use self::survey::Gaps;
 use crate::FitError;
-use crate::data::Batch;
+use crate::data::Source;
 use crate::optimise::Problem;
 use crate::optimise::space::Space;
 
@@ -135,7 +135,7 @@ fn sample_sizes(whole: &Problem) -> Vec<usize> {
 }
 
 /// The problem on `sample`, or on all the events.
-fn on<'a>(whole: &Problem<'a>, sample: Option<&'a Batch<'a>>) -> Problem<'a> {
+fn on<'a>(whole: &Problem<'a>, sample: Option<&'a dyn Source>) -> Problem<'a> {
     sample.map_or(*whole, |sample| Problem { source: sample, ..*whole })
 }
 
@@ -144,8 +144,8 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
     if let Some(starts) = subnetwork::starts(whole)? {
         return through_samples(whole, starts, f64::INFINITY, &sizes);
     }
-    let sample = sizes.first().map(|&size| whole.source.sample(size)).transpose()?;
-    let problem = on(whole, sample.as_ref());
+    let sample = sizes.first().map(|&size| whole.source.subset(size)).transpose()?;
+    let problem = on(whole, sample.as_deref());
     let gaps = Gaps::of(&problem)?;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(whole.context.solver.seed);
     let (mut starts, lead) = first::starts(&problem, &gaps, &mut rng)?;
@@ -185,8 +185,8 @@ fn from_nothing(whole: &Problem) -> Result<Found, FitError> {
     };
     let mut best = settle(&problem, &gaps, starts, restarts, effort(&problem, 0), &mut rng)?;
     for stage in 1..=sizes.len() {
-        let sample = sizes.get(stage).map(|&size| whole.source.sample(size)).transpose()?;
-        let problem = on(whole, sample.as_ref());
+        let sample = sizes.get(stage).map(|&size| whole.source.subset(size)).transpose()?;
+        let problem = on(whole, sample.as_deref());
         let restarts =
             if problem.n_events() <= MOST_RESTARTED { own_restarts(&problem)? } else { 0 };
         start::lift_baselines(&problem, &mut best.x);
@@ -216,8 +216,8 @@ fn through_samples(
     sizes: &[usize],
 ) -> Result<Found, FitError> {
     for &size in sizes {
-        let sample = whole.source.sample(size)?;
-        let problem = on(whole, Some(&sample));
+        let sample = whole.source.subset(size)?;
+        let problem = on(whole, Some(&*sample));
         starts.iter_mut().for_each(|start| start::lift_baselines(&problem, &mut start.x));
         starts = climbs::contenders(&problem, starts, 10.0 + 0.25 * lead * size as f64)?;
     }

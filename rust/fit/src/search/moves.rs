@@ -32,7 +32,7 @@ pub struct Effort {
 impl Effort {
     /// Small gains on a sample are noise, and a later stage will find what it misses.
     pub fn new(problem: &Problem) -> Self {
-        let is_sample = problem.n_events() < problem.context.whole.summary().n_events();
+        let is_sample = problem.n_events() < problem.context.whole.size();
         let (least_gain, patience) = if is_sample { (4.0, 1) } else { (0.05, 3) };
         Self { least_gain, patience, shuffles: 0 }
     }

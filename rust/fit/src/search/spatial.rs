@@ -21,8 +21,8 @@ const PLAIN_GAIN: f64 = 40.0;
 
 pub(super) fn search(whole: &Problem, spatial: &Spatial) -> Result<Found, FitError> {
     let (space, sizes) = (&**whole.space, super::sample_sizes(whole));
-    let sample = sizes.first().map(|&size| whole.source.sample(size)).transpose()?;
-    let problem = on(whole, sample.as_ref());
+    let sample = sizes.first().map(|&size| whole.source.subset(size)).transpose()?;
+    let problem = on(whole, sample.as_deref());
     let Some(batch) = problem.source.in_memory() else { return super::from_nothing(whole) };
     let peaks = clusterings(batch, spatial, whole.context.monitor)?;
     let (best, is_plain) = (peaks[0], peaks[0].gain > PLAIN_GAIN);

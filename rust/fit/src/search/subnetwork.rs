@@ -27,6 +27,7 @@ pub fn starts(whole: &Problem) -> Result<Option<Vec<Start>>, FitError> {
         && space.terms == 1
         && template.drivers().is_empty()
         && !template.productivity().is_some_and(|own| own.is_per_parent())
+        && whole.source.binned().is_none()
         && space.any_free(&space.kernel)
         && !template.baseline().is_zero()
         && summary.windows.iter().all(|(_, window)| window.end.is_finite());

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::settings::{Choices, Split};
 use crate::FitError;
-use crate::data::{Batch, Fold, Source, Summary};
+use crate::data::{Batch, Counts, Fold, Source, Summary};
 
 /// The size of the sample of events that are not in memory, unless the model needs more.
 const SAMPLE: usize = 1 << 21;
@@ -93,6 +93,31 @@ pub fn split(
              needs some of each; change split or held_out, or give a number"
         ))),
         _ => Ok(fold),
+    }
+}
+
+/// Like [`split`], for counts: those to fit, and those to score.
+pub fn split_counts(
+    counts: &Counts,
+    choices: &Choices,
+    seed: u64,
+) -> Result<[Counts; 2], FitError> {
+    let (n, share) = (counts.n_sequences(), choices.share());
+    let of_sequences = |held_out: &[usize]| {
+        counts.hold_out(|sequence| f64::from(u8::from(held_out.contains(&sequence))))
+    };
+    let sides = match choices.split.as_ref() {
+        Some(Split::Sequences(indices)) => of_sequences(indices),
+        Some(Split::Sequence) => of_sequences(&drawn(n, share, seed)),
+        None if n >= 5 => of_sequences(&drawn(n, share, seed)),
+        _ => counts.hold_out(|_| share),
+    };
+    match sides.each_ref().map(|side| side.summary().n_events()) {
+        [fitted, scored] if fitted == 0 || scored == 0 => Err(FitError::Input(format!(
+            "'auto' split the counts into {fitted} events to fit and {scored} to score, and it \
+             needs some of each; change split or held_out, or give a number"
+        ))),
+        _ => Ok(sides),
     }
 }
 

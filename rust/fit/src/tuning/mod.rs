@@ -65,6 +65,12 @@ impl Search<'_> {
     /// Makes the folds, for a kernel that is felt up to `reach`.
     fn divide(&mut self, fitter: &Fitter, reach: f64) -> Result<Tuner, FitError> {
         let (source, choices) = (fitter.data.source(), &self.penalty.choices);
+        if let Some(counts) = source.binned() {
+            self.folds =
+                vec![folds::split_counts(counts, choices, fitter.solver.seed)?.map(Data::new)];
+            self.n_events = source.summary().n_events();
+            return Ok(Tuner::new(1, self.open.clone()));
+        }
         let divide = |batch: &Batch| match self.open[..] {
             [] => Ok(folds::dealt(batch, self.template, reach)),
             _ => Ok(vec![folds::split(batch, source.summary(), choices, fitter.solver.seed)?]),

@@ -5,6 +5,7 @@
 
 mod batch;
 mod carry;
+mod counts;
 mod folds;
 mod places;
 mod probes;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 pub use batch::{Batch, Piece};
 pub use carry::BatchCarry;
+pub use counts::{Counts, Series};
 pub use folds::Fold;
 use hawkery_events::{Events, Window};
 use hawkery_model::{Baseline, Extent, Template, TimeScales};
@@ -66,6 +68,24 @@ pub trait Source: Sync {
     /// When the events cannot be read.
     fn sample(&self, size: usize) -> Result<Batch<'static>, FitError>;
 
+    /// Like [`sample`](Self::sample), for a source that need not have the times of its events.
+    ///
+    /// # Errors
+    /// The same.
+    fn subset(&self, size: usize) -> Result<Box<dyn Source>, FitError> {
+        Ok(Box::new(self.sample(size)?))
+    }
+
+    /// The number of observations, by which samples and tolerances are sized.
+    fn size(&self) -> usize {
+        self.summary().n_events()
+    }
+
+    /// The counts, if the events are known only by their bins.
+    fn binned(&self) -> Option<&Counts> {
+        None
+    }
+
     /// All the events, if they are in memory.
     fn in_memory(&self) -> Option<&Batch<'_>> {
         None
@@ -107,6 +127,18 @@ impl<'a> Data<'a> {
     #[doc(hidden)]
     pub fn source(&self) -> &dyn Source {
         &*self.0
+    }
+
+    /// These data, with what `model` expects in place of any count that was not observed.
+    #[doc(hidden)]
+    pub fn imputed(
+        &self,
+        model: &hawkery_model::Model,
+        monitor: &dyn crate::Monitor,
+    ) -> Result<Self, FitError> {
+        let Some(counts) = self.0.binned() else { return Ok(self.clone()) };
+        let imputed = crate::Evaluator::new(model).monitor(monitor).imputed(counts)?;
+        Ok(imputed.map_or_else(|| self.clone(), Self::new))
     }
 }
 
@@ -174,6 +206,9 @@ pub fn check(source: &dyn Source, template: &Template) -> Result<(), FitError> {
             summary.counts.len(),
             template.n_types()
         )));
+    }
+    if source.binned().is_some() {
+        hawkery_model::Operation::Counts.check(template)?;
     }
     if !template.is_additive() {
         check_linked(summary, template)?;

@@ -52,6 +52,15 @@ pub(super) fn count(batch: &Batch, scales: TimeScales) -> Statistics {
     Statistics { sums, ..Statistics::default() }
 }
 
+/// The same histogram of any `gaps`, without those that are 0.
+pub(super) fn histogram(gaps: impl Iterator<Item = f64>, scales: TimeScales) -> Statistics {
+    let (top, mut counts) = (exponent(scales.span), [0_u64; BINS]);
+    gaps.for_each(|gap| {
+        counts[(BINS - 1).saturating_sub(top.saturating_sub(exponent(gap)))] += u64::from(gap > 0.0)
+    });
+    Statistics { sums: Buffer::padding(&counts.map(|count| count as f64)), ..Statistics::default() }
+}
+
 #[cfg(test)]
 mod tests {
     use hawkery_events::Window;

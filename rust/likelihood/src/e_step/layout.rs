@@ -79,7 +79,8 @@ impl Layout {
             terms: kernel.terms(),
             sharing: kernel.sharing(),
             n_baseline,
-            stepped: template.baseline().is_stepped(),
+            // A bin of counts may overlap several steps.
+            stepped: template.baseline().is_stepped() && request.method != super::Method::Bins,
             n_bends: if linear { 0 } else { n_baseline * n_baseline },
             n_kernel,
             n_productivity,

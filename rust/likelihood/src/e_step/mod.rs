@@ -13,6 +13,7 @@
 //! integrates the columns over the windows. Together these give the likelihood, its gradient
 //! and curvature, and the expected counts of EM.
 
+pub(crate) mod binned;
 mod bins;
 mod expected;
 mod exposure;
@@ -31,6 +32,7 @@ mod space;
 mod tiles;
 mod weights;
 
+pub use binned::BinPrediction;
 pub use expected::Expected;
 pub use gaps::gap_of_bin;
 use hawkery_numeric::Buffer;

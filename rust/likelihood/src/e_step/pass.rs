@@ -62,6 +62,8 @@ pub enum Method {
     Auto,
     /// From all pairs of events at most this far apart, which may be infinite.
     Window(f64),
+    /// From counts in bins, which take no other.
+    Bins,
 }
 
 /// What a pass returns.

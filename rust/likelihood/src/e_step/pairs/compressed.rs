@@ -98,7 +98,7 @@ impl<'a> Condenser<'a> {
             Method::Auto if pass.template.kernel().stretch().is_some() => {
                 pass.members.iter().map(|member| 1.001 * member.reach()).fold(0.0, f64::max)
             }
-            Method::Auto => {
+            Method::Auto | Method::Bins => {
                 let measure =
                     pass.members.iter().map(|member| super::smoothness(pass, &**member, floor));
                 smoothness = measure.collect();
