@@ -114,6 +114,17 @@ def test_a_coarse_clock_is_judged_by_the_number_of_events():
     assert_near(hk.fit(hk.Events(np.floor(times), ties="interval")), decay=0.057, branching=0.7)
 
 
+def test_a_grid_that_locks_on_to_the_clock_is_degenerate():
+    times = np.floor(hk.Model(0.2, 0.6, hk.PowerLaw(1.6, 3.0)).simulate(1e4, seed=1).times)
+    kernel = hk.Basis(1000, spacing="log", shortest=1, smoothness=0.01)
+    events = hk.Events(times)
+    locked, plain = hk.fit(events, kernel), hk.fit(events, hk.PowerLaw())
+    assert locked.ending == "degenerate"
+    assert cautioned(locked, "locked on to the clock")
+    assert hk.compare(locked, plain)["log_likelihood"].iloc[0] == plain.log_likelihood
+    assert hk.fit(hk.Events(times, ties="jitter"), kernel).converged
+
+
 def test_dates_alone(shared_data):
     path = shared_data.parent / "cases" / "dates_only.csv"
     assert cautioned(hk.fit(hk.read(path, unit="day")), 'ties="interval"')

@@ -39,7 +39,8 @@ def notes(bins: Bins) -> list[str]:
 
 def running_totals(counts: "Counts") -> list[str]:
     """A caution if the counts never fall, as totals to date do not."""
-    steps = np.concatenate([np.diff(own.values, axis=0).ravel() for own in counts._core.series])
+    firsts = (own.values[:10_000] for own in counts._core.series)
+    steps = np.concatenate([np.diff(values, axis=0).ravel() for values in firsts])
     if (steps < 0).sum() > 0.02 * (rises := (steps > 0).sum()) or rises < 12:
         return []
     return [

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._events.remarks import count
-from .._kernels import SumExponential
+from .._kernels import Basis, SumExponential
 from .._model.model import Model
 from .._parts.layout import Floats, Layout, Per
 from .._spec.horizon import short_horizon
@@ -183,6 +183,13 @@ def _collapse(fit: "Fit") -> list[str]:
         return places.collapse(fit)
     model, events = fit.model, fit.events
     which = group_name(model._layout, model.kernel.per, groups[0]) + _and_others(len(groups) - 1)
+    if isinstance(model.kernel, Basis) and (step := events.resolution):
+        return [
+            f"The fit is degenerate: the grid of the kernel{which} has locked on to the clock, with "
+            f"more density on its steps of {step:.3g} than between them, so the likelihood is "
+            'overstated. Read the events with ties="jitter", or give equal bins that are each a '
+            "whole number of steps, and a support beyond the longest delays."
+        ]
     remedy = "Fix the parameter that sets its width, or use Exponential or PowerLaw."
     if step := events.resolution:
         unit = f" {events.unit}" if events.unit else ""

@@ -20,6 +20,9 @@ from .strengths import Tuning
 
 MOST_EXCESS = 0.25
 """A base function is degenerate if delays on the clock's steps overstate its mass by this."""
+MOST_FALSE_GAIN = 10.0
+"""So is a kernel that gains this much log-likelihood from where its nodes lie between the steps."""
+MOST_STEPS = 100_000
 MOST_MARKS = 2**20
 
 
@@ -86,7 +89,8 @@ class Smoothing(Regulariser):
         record = Smoothing(chosen, len(tuning.columns["held_out"]), doubts, beside, tuning.sample)
         fit = Fit._wrap(core, replace(job.blueprint, kernel=kernel), job.events, job.solver, record)
         # Stretched delays do not fall on the steps of the clock.
-        if kernel is basis and fit.ending != "interrupted" and (groups := _collapsed(fit)):
+        is_judged = kernel is basis and fit.ending != "interrupted"
+        if is_judged and (groups := _collapsed(fit) or _locked(fit)):
             spiked: dict[str, Any] = {"converged": False, "ending": "degenerate"}
             fit._outcome = replace(fit._outcome, **spiked, collapsed=groups)
         return fit
@@ -138,3 +142,27 @@ def _collapsed(fit: Fit) -> list[int]:
     excess = seen - family.evaluate("cdf", heights, grid[narrow : narrow + 1] + step)
     groups = (used & (excess.reshape(used.shape) > MOST_EXCESS)).any(axis=1)
     return [int(group) for group in np.flatnonzero(groups)]
+
+
+def _locked(fit: Fit) -> list[int]:
+    """The groups whose density is higher on the steps of the clock than between them.
+
+    Delays fall only on the steps, so that raises the likelihood by the share that the sum over the
+    steps exceeds the integral, for each child. Nodes that lie on the steps leave no such excess.
+    """
+    model, step = fit.model, fit.events.resolution
+    if not step or fit.events._remarks.jitter_step:
+        return []
+    family, heights = model._core.kernel.family, model._core.values("kernel")
+    children = offspring(model, fit.events.counts.astype(float))
+    most = max(MOST_STEPS // children.size, 100)
+    steps = step * np.arange(1, min(int(model.kernel.support / step * (1 + 1e-9)), most) + 1)
+    if not len(steps):
+        return []
+    masses = step * family.evaluate("pdf", heights, steps).reshape(children.size, len(steps))
+    last = masses[:, -1].reshape(children.shape) / 2
+    excess = masses.sum(axis=1) - family.evaluate("cdf", heights, steps[-1:])
+    gains = (children * (excess.reshape(children.shape) - last)).sum(axis=1)
+    # The last step counts in full and its integral by half, so a spike can grow there too.
+    is_spiked = ((children >= 1) & (last > MOST_EXCESS)).any(axis=1)
+    return [int(group) for group in np.flatnonzero((gains > MOST_FALSE_GAIN) | is_spiked)]
