@@ -69,6 +69,7 @@ nav:
       - reading.md
       - events.md
       - maps.md
+      - counts.md
       - store.md
   - Models:
       - model.md

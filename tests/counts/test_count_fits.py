@@ -79,6 +79,7 @@ def test_drivers_excite_and_are_not_scored():
     truth = hk.Model([0.5, 0.2], [[0.0, 0.0], [0.8, 0.3]], hk.Exponential(1.0))
     counts = truth.simulate(4000.0, seed=6).binned(1.0)
     fit = hk.fit(counts, drivers=[0])
+    assert hk.fit(counts.slice(end=300.0), drivers=[0]).check(n_samples=19).n_samples == 19
     whole = hk.fit(counts, mask=[[0, 0], [1, 1]])
     np.testing.assert_allclose(fit.model.branching, whole.model.branching, atol=1e-4)
     alone = hk.fit(hk.Counts(counts.values[:, 0]), hk.Exponential(1.0), branching=0.0)

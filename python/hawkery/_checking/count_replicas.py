@@ -37,12 +37,10 @@ class CountReplicas(Replicas):
         self._n_given = [int(own.argmax()) if own.any() else len(own) for own in scored]
         self._values = imputed(counts._core, model._core)
 
-    def _past(self, rng: np.random.Generator) -> Events:
-        """Events that lie at random in the bins that are given."""
+    def _scattered(self, rng: np.random.Generator, lengths: list[int]) -> Events:
+        """Events that lie at random in the first so many bins of each sequence."""
         counts, times, types, sequences = self._counts, [], [], []
-        for index, (own, n_given) in enumerate(
-            zip(counts._core.series, self._n_given, strict=True)
-        ):
+        for index, (own, n_given) in enumerate(zip(counts._core.series, lengths, strict=True)):
             values = self._values[index][:n_given].ravel()
             cells = np.repeat(
                 np.arange(len(values)), (values + rng.random(len(values))).astype(int)
@@ -51,7 +49,7 @@ class CountReplicas(Replicas):
             times.append(own.edges[bins] + np.diff(own.edges)[bins] * rng.random(len(bins)))
             types.append(codes)
             sequences.append(np.full(len(bins), index))
-        series = list(zip(counts._core.series, self._n_given, strict=True))
+        series = list(zip(counts._core.series, lengths, strict=True))
         core = _core.Events.build(
             np.concatenate(times),
             types=(np.concatenate(types).astype(np.uint32), counts.n_types),
@@ -68,9 +66,11 @@ class CountReplicas(Replicas):
     def draw(self, seed: int) -> Counts:
         """One simulation. It fails if it grows far larger than the real counts."""
         counts, n_types = self._counts, self._counts.n_types
+        rng, whole = np.random.default_rng(seed), [len(values) for values in self._values]
         drawn = self.model.simulate(
             InFrame(counts._core.ends),
-            history=self._past(np.random.default_rng(seed)),
+            history=self._scattered(rng, self._n_given),
+            drivers=self._scattered(rng, whole) if self.model.drivers else None,
             seed=seed,
             max_events=20 * int(np.nansum(counts.values)) + 10_000,
         )

@@ -188,7 +188,7 @@ def _collapse(fit: "Fit") -> list[str]:
             f"The fit is degenerate: the grid of the kernel{which} has locked on to the clock, with "
             f"more density on its steps of {step:.3g} than between them, so the likelihood is "
             'overstated. Read the events with ties="jitter", or give equal bins that are each a '
-            "whole number of steps, and a support beyond the longest delays."
+            "whole number of steps."
         ]
     remedy = "Fix the parameter that sets its width, or use Exponential or PowerLaw."
     if step := events.resolution:

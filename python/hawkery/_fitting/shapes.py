@@ -163,6 +163,4 @@ def _locked(fit: Fit) -> list[int]:
     last = masses[:, -1].reshape(children.shape) / 2
     excess = masses.sum(axis=1) - family.evaluate("cdf", heights, steps[-1:])
     gains = (children * (excess.reshape(children.shape) - last)).sum(axis=1)
-    # The last step counts in full and its integral by half, so a spike can grow there too.
-    is_spiked = ((children >= 1) & (last > MOST_EXCESS)).any(axis=1)
-    return [int(group) for group in np.flatnonzero((gains > MOST_FALSE_GAIN) | is_spiked)]
+    return [int(group) for group in np.flatnonzero(gains > MOST_FALSE_GAIN)]
