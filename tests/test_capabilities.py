@@ -38,6 +38,7 @@ EXAMPLES = {
         "mark_law": None,
     },
     "a stretch whose mark has no law": {"kernel": STRETCHED, "mark_law": None},
+    "a mark that acts": {"productivity": productivity.Power(0.5, mark="size")},
     "a link": {"link": "relu"},
     "a modulation": {"modulation": hk.LastEvent([0.5], [0.5, 1.0])},
     "a driver": {"drivers": [1], "baseline": [1.0, 0.0]},
@@ -153,6 +154,9 @@ OPERATIONS = {
     "a prior that keeps the branching above 0": penalised(
         hk.GammaPrior(branching_shape=2, branching_rate=1)
     ),
+    "fitting or scoring counts": lambda parts, _: (
+        hk.fit(EVENTS.binned(0.5), **parts | {"mark_law": None}).log_likelihood
+    ),
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],
@@ -177,13 +181,15 @@ SIMULATIONS = {
 
 
 def ruled_out(part):
-    rows = (row for row in _core.RESTRICTIONS if row[0] in (part, IMPLIED.get(part)))
+    has_mark = "productivity" in EXAMPLES[part] or EXAMPLES[part].get("kernel") is STRETCHED
+    names = (part, IMPLIED.get(part), "a mark that acts" if has_mark else None)
+    rows = (row for row in _core.RESTRICTIONS if row[0] in names)
     operations = {operation for _, some, _ in rows for operation in some}
     return operations | SIMULATIONS if "simulation" in operations else operations
 
 
 def test_every_part_and_operation_is_tried():
-    assert {part for part, _, _ in _core.RESTRICTIONS} == set(EXAMPLES)
+    assert {part for part, _, _ in _core.RESTRICTIONS} == {*EXAMPLES, "counts"}  # They are data.
     assert set(_core.OPERATIONS) == set(OPERATIONS)
 
 

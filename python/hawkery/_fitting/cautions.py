@@ -185,8 +185,8 @@ def _collapse(fit: "Fit") -> list[str]:
     which = group_name(model._layout, model.kernel.per, groups[0]) + _and_others(len(groups) - 1)
     if isinstance(model.kernel, Basis) and (step := events.resolution):
         return [
-            f"The fit is degenerate: the grid of the kernel{which} has locked on to the clock, with "
-            f"more density on its steps of {step:.3g} than between them, so the likelihood is "
+            f"The fit is degenerate: the grid of the kernel{which} has locked on to the clock, "
+            f"with more density on its steps of {step:.3g} than between them, so the likelihood is "
             'overstated. Read the events with ties="jitter", or give equal bins that are each a '
             "whole number of steps."
         ]

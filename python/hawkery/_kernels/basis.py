@@ -217,7 +217,7 @@ class Basis(Kernel):
 
     def _for_events(self, events: Events) -> Self:
         if isinstance(events, Counts) and self._is_learned():
-            _core.require("learning base functions", ["counts"])
+            _core.require("fitting or scoring counts", ["a Basis that is to be learned"])
         step, bins, shortest = events.resolution, self._bins, self._shortest
         if bins is None:
             steps = self._support / step * (1 + 1e-9) if step else DEFAULT_BINS

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.marking import acting_marks, drawn_marks, only_mark
 from ..marks import Empirical, Independent
@@ -24,6 +26,12 @@ def without_roots(events: Events, blueprint: Blueprint) -> Events:
 
 def parts_for_events(blueprint: Blueprint, events: Events) -> dict[str, Any]:
     """The parts as a fit takes them: with their marks named, and a law for each of those."""
+    if isinstance(events, Counts):
+        present = {
+            "a mark that acts": acting_marks(blueprint.parts),
+            "a spread": "spread" in blueprint.parts,
+        }
+        _core.require("fitting or scoring counts", [part for part in present if present[part]])
     parts = blueprint.placed(events).parts
     if None in (*acting_marks(parts), *drawn_marks(parts)):
         name = only_mark(events, drawn_marks(parts) if None in drawn_marks(parts) else ())

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.layout import frozen
 from .._parts.marking import scored_column
@@ -16,8 +17,11 @@ from .process import AnyProcess, Process
 def longest_delay(events: Events, until: float | None = None) -> float:
     """The most time from a sequence's start or first event to its end, or to `until`."""
     core = events._core
-    firsts, filled = core.starts.copy(), np.diff(core.offsets) > 0
-    firsts[filled] = np.minimum(firsts[filled], core.times[core.offsets[:-1][filled]])
+    if isinstance(events, Counts):
+        firsts = np.array([own.edges[0] for own in events._core.series])
+    else:
+        firsts, filled = core.starts.copy(), np.diff(core.offsets) > 0
+        firsts[filled] = np.minimum(firsts[filled], core.times[core.offsets[:-1][filled]])
     ends = core.ends
     if until is not None:
         ends = np.where(ends == math.inf, until, np.maximum(ends, until))
