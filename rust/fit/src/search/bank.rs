@@ -22,6 +22,8 @@ use crate::optimise::{NARROW, Problem};
 const MOST_PARENTS: usize = 12;
 /// The most numbers in the curvature of one pass, unless a single scale needs more.
 const MOST_NUMBERS: usize = 1 << 23;
+/// The most columns of all children that one pass over counts adds.
+const MOST_COUPLED: usize = 1024;
 /// A baseline with more values than this for each type is held in the tests.
 const MOST_BASELINE_VALUES: usize = 64;
 
@@ -46,7 +48,11 @@ pub fn has_dead_term(space: &Space, x: &[f64]) -> Result<bool, FitError> {
 /// Tests `scales` at `x`, which is a local maximum.
 pub fn test(problem: &Problem, x: &[f64], scales: &[f64]) -> Result<Additions, FitError> {
     let (space, mut additions) = (problem.space, Additions::new());
-    let at_once = scales_at_once(space, scales.len());
+    let mut at_once = scales_at_once(space, scales.len());
+    if problem.source.binned().is_some() {
+        // Counts couple the children, so the columns of them all share one curvature.
+        at_once = at_once.min((MOST_COUPLED / (MOST_PARENTS * space.template.n_types())).max(1));
+    }
     // The losses with no addition. Those of an addition are first found relative to them.
     let mut losses = vec![0.0; space.n_members()];
     for (chunk, scales) in scales.chunks(at_once.max(1)).enumerate().filter(|_| at_once > 0) {
