@@ -89,6 +89,7 @@ nav:
       - simulation.md
       - inhibition.md
       - prediction.md
+      - forecasting.md
       - live.md
       - scaling.md
       - cluster.md

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._events.counts import Counts
 from .._events.events import Events, check_events
+from .._fitting.forecasting import fit_of
 from .._fitting.progress import ProgressLine
-from .._fitting.result import Fit
 from .._limits import check_at_most
 from .._model.model import Model
 from .._parts.layout import Floats
@@ -203,26 +203,27 @@ class _Runner:
         if (end := origin + length) < np.max(window.end):
             window = window.split(at=end)[0]
         result: Any = self.fitter(training)
-        if not (isinstance(result, Model | Fit) or hasattr(result, "_forecast_models")):
+        if not (isinstance(result, Model) or hasattr(result, "_forecast_models")):
             raise ParameterError(
                 f"the fitter returned a {type(result).__name__}; it must return a Fit, a "
                 "Posterior or a Model"
             )
-        if fit := result if isinstance(result, Fit) else getattr(result, "_fit", None):
-            training, window = fit._modelled(training), fit._modelled(window)
-        parts = (result if isinstance(result, Model) else result.model)._blueprint.parts
+        source: Any = None if isinstance(result, Model) else result
+        model = result if source is None else fit_of(source).model
+        if source is not None:
+            training, window = map(fit_of(source)._modelled, (training, window))
+        parts = model._blueprint.parts
         training, window = training._seen_by(parts), window._seen_by(parts)
         observed, durations = window._totals()[0], training._totals()[1]
         places = np.flatnonzero(_is_observed(self.events, origin, length) & ~np.isnan(observed))
         if not len(places):
             raise DataError("part of the forecast's window was not observed")
-        model = result if isinstance(result, Model) else result.model
-        source: Any = result if hasattr(result, "_forecast_models") else None
         # A plain number would be taken in the model's unit, which may not be the events'.
         horizon = length * training._clock.conversion(_in_unit(training, model))[0]
         settings, measures = {**self.settings, "seed": seed}, {}
         if self.events.n_sequences > 1:
-            models = [model] if source is None else source._forecast_models(training, seed)
+            n_paths = self.settings["n_paths"]
+            models = [model] if source is None else source._forecast_models(training, seed, n_paths)
             kind: Any = EachOfCounts if isinstance(training, Counts) else EachForecast
             each = kind(models, training, horizon, **settings)
             counts, capped = each.counts(places.tolist())

@@ -13,7 +13,7 @@ from .declustering import add_decluster_arguments, check_decluster, write_declus
 from .fit import fit_data, fit_text
 from .map_options import add_map_arguments, check_maps, write_maps
 from .model_options import add_solver_arguments, make_solver, numbers_or_name
-from .output import check_output, print_json, tell
+from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
 from .space_options import add_etas_space_arguments, etas_space_options
@@ -27,7 +27,7 @@ EXAMPLES = [
 ]
 _MAGNITUDE = AnyOf("magnitude", "mag", "m", "mw", "ml")
 _MAGNITUDES = ("threshold", "reference_magnitude", "max_magnitude", "magnitude_step")
-_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress")
+_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress", "prior")
 _Outlook = tuple[dict[str, Any], str, etas.Forecast]
 
 
@@ -50,6 +50,7 @@ def add_etas_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
     add("--horizon", metavar="LENGTH", help="the longest delay of an aftershock (default: none)")
     add_etas_space_arguments(parser)
+    add("--prior", choices=["generic"], help="the USGS's global prior, for the first hours")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--forecast", metavar="LENGTH", help="forecast this long after the end, such as 7d")
     add("--above", **magnitude, action="append", help="a magnitude to give the chance of")
+    add("--uncertainty", action="store_true", default=None, help="include the parameters' error")
     add("--n-paths", type=int, metavar="N", help="the forecast's paths (default: 1000)")
     add("--max-events", type=int, metavar="N", help="the count at which a path stops")
     add("--decluster", metavar="PATH", help="write a random draw of the background events as CSV")
@@ -83,7 +85,7 @@ def _data(result: etas.Fit) -> dict[str, Any]:
 
 def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> _Outlook:
     """The forecast as data, as text, and itself."""
-    names = ("n_paths", "max_events", "seed", "threads")
+    names = ("n_paths", "max_events", "seed", "threads", "uncertainty")
     given = {name: vars(arguments)[name] for name in names if vars(arguments)[name] is not None}
     forecast = etas.forecast(result, arguments.forecast, **given)
     magnitudes = arguments.above or forecast._usual_magnitudes()
@@ -93,7 +95,7 @@ def _forecast(result: etas.Fit, arguments: argparse.Namespace) -> _Outlook:
         "chance_error": forecast.chance_error(magnitudes),
         "expected": forecast.expected(magnitudes),
     }
-    return data, forecast._text(magnitudes), forecast
+    return data, with_flags(forecast._text(magnitudes), arguments), forecast
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -104,7 +106,7 @@ def _check(arguments: argparse.Namespace) -> None:
     check_maps(arguments, is_spatial=arguments.spatial, has_forecast=arguments.forecast is not None)
     if arguments.save is not None and arguments.save == arguments.decluster:
         raise ParameterError("--save and --decluster name the same file; choose another for one")
-    for name in ("above", "n_paths", "max_events"):
+    for name in ("above", "n_paths", "max_events", "uncertainty"):
         if arguments.forecast is None and vars(arguments)[name] is not None:
             raise ParameterError(
                 f"--{name.replace('_', '-')} needs --forecast, as in --forecast 7d"

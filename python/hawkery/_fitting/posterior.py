@@ -9,16 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._events.events import Events
 from .._limits import ensure_memory
 from .._model.model import Model
 from .._parts.layout import Floats, Slot, frozen
 from .._parts.parts import Immutable
+from .._simulating.forecasting import Forecast
 from .._tables.frames import make_frame
 from .._tables.html import fragment
 from .._tables.summary import Summary
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 from .derived import check_level, derived_slots, derived_values
 from .estimates import columns
+from .forecasting import number_of_draws
 from .on_demand import OnDemand
 from .posterior_summary import doubts, summarise
 from .result import Fit
@@ -113,6 +116,25 @@ class Posterior(Immutable):
         numbers = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return make_frame(labels | numbers, backend)
 
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        events: Events | None = None,
+        sequence: Any = None,
+        start: Any = None,
+        n_paths: int = 1000,
+        n_draws: int | None = None,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> Forecast:
+        """`Fit.forecast`, from `n_draws` of these draws, spread evenly over them."""
+        options: dict[str, Any] = {"events": events, "sequence": sequence, "start": start}
+        options |= {"n_paths": n_paths, "n_draws": n_draws, "seed": seed}
+        options |= {"max_events": max_events, "threads": threads}
+        return self._fit._forecast(self, horizon, **options)
+
     def to_arviz(self) -> Any:
         """The draws by chain, and which diverged, as ArviZ's ``from_dict`` makes them.
 
@@ -164,6 +186,15 @@ class Posterior(Immutable):
     def _cautions(self, *, strict: bool) -> list[str]:
         """With `strict`, the draws are to give intervals, and not only to spread a forecast."""
         return doubts(self, strict)
+
+    def _forecast_models(
+        self, events: Events, seed: int, n_paths: int, n_draws: int | None = None
+    ) -> list[Model]:
+        """The draws for a forecast after `events`."""
+        count = number_of_draws(self._fit.model, events, n_draws, n_paths)
+        if self.n_draws < 2:
+            raise ParameterError("the posterior has one draw; a forecast needs 100 or so")
+        return self._models(min(count, self.n_draws))
 
     def _models(self, count: int) -> list[Model]:
         """The models of `count` draws, spread evenly over them. Beyond `n_draws` they repeat."""

@@ -27,7 +27,7 @@ from .._tables.frames import make_frame
 from .._tables.html import fragment
 from .._tables.summary import Summary
 from ..errors import ConvergenceWarning, DataError, DataWarning, HawkeryWarning, warn
-from . import cautions, coarseness, places
+from . import cautions, coarseness, forecasting, places
 from .on_demand import OnDemand
 
 if TYPE_CHECKING:
@@ -299,6 +299,57 @@ class Fit(Immutable):
             warn(message, ConvergenceWarning)
         return posterior
 
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        events: Events | None = None,
+        sequence: Any = None,
+        start: Any = None,
+        n_paths: int = 1000,
+        n_draws: int | None = None,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+    ) -> "Forecast":
+        """What comes in the time `horizon` after the events, with the error of the parameters.
+
+        The paths come from draws of the `posterior`, which has the fit's own priors and weak ones
+        for the rest. The arguments that are not described here are those of `Model.forecast`,
+        which takes the parameters as known.
+
+        Args:
+            horizon: A number in the model's unit, a timedelta, text such as ``"7d"``, or a date.
+            events: The history: by default the events that were fitted.
+            n_draws: The draws among which the paths are shared: by default 200, falling to 20
+                for long histories and large models.
+        """
+        options: dict[str, Any] = {"events": events, "sequence": sequence, "start": start}
+        options |= {"n_paths": n_paths, "n_draws": n_draws, "seed": seed}
+        options |= {"max_events": max_events, "threads": threads}
+        return self._forecast(self, horizon, **options)
+
+    def forecast_each(
+        self,
+        horizon: Any,
+        *,
+        events: Events | None = None,
+        level: float = 0.9,
+        n_paths: int = 1000,
+        n_draws: int | None = None,
+        seed: "int | np.random.Generator | None" = None,
+        max_events: int | None = None,
+        threads: int | None = None,
+        backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+    ) -> Any:
+        """The table of `Model.forecast_each`, with the error of the parameters as in `forecast`.
+
+        Its means and quantiles are then from paths.
+        """
+        settings = {"n_paths": n_paths, "seed": seed, "max_events": max_events, "threads": threads}
+        columns = forecasting.forecast_each(self, horizon, events, level, n_draws, **settings)
+        return make_frame(columns, backend)
+
     def report(
         self,
         path: str | os.PathLike[str],
@@ -366,6 +417,17 @@ class Fit(Immutable):
         return FitContext(
             self._events, model._core, model.kernel, model.unit, self.objective, self._given
         )
+
+    def _forecast(self, source: "Fit | Posterior", horizon: Any, **options: Any) -> "Forecast":
+        """This kind of fit's forecast, from draws of its own or of a posterior."""
+        return forecasting.forecast(source, horizon, **options)
+
+    def _forecast_models(
+        self, events: Events, seed: int, n_paths: int, n_draws: int | None = None
+    ) -> list[Model]:
+        """The draws for a forecast after `events`."""
+        count = forecasting.number_of_draws(self._model, events, n_draws, n_paths)
+        return forecasting.drawn_from_fit(self, count, seed)
 
     def _modelled(self, events: Events) -> Events:
         """Those of `events` that this kind of fit would have taken."""

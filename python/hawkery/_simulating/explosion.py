@@ -24,6 +24,8 @@ def warn_of_explosion(models: Sequence[Process], limit: int | None) -> None:
             f"spectral radius (branching ratio) of up to {radius:.4g}, so a few paths may decide "
             f"the mean. {stops}. Prefer the quantiles; a longer history or a prior narrows them"
         )
+        if radius == math.inf:
+            message += ", and a largest mark (for ETAS, max_magnitude) keeps the mean finite"
     elif radius == math.inf:
         message = (
             "The mean productivity under the mark law is infinite, so the expected count is "

@@ -13,11 +13,12 @@ from .._kernels.omori import Omori
 from .._model.model import Model
 from .._parts.marking import column, finite_setting, scored_column
 from .._spec.blueprint import Blueprint
-from .._spec.fitted_parts import parts_for_events
+from .._spec.fitted_parts import parts_for_events, without_roots
 from .._spec.horizon import longest_delay
 from .._spec.solver import Solver, check_solver
 from ..errors import DataError, ParameterError, warn
 from ._parameters import height, magnitude_law, positive
+from ._prior import MAX_MAGNITUDE, is_generic, opens_with_main_shock, penalty_of, with_generic_b
 from ._result import NAMES, Fit
 from ._spatial import observed, spatial_arguments
 from ._threshold import SLACK, catalogue, magnitude_name
@@ -45,6 +46,7 @@ def fit(
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
     progress: bool | None = None,
+    prior: Any = None,
 ) -> Fit:
     """Fit ETAS, in the events' unit of time. Events before the window's start are history.
 
@@ -70,8 +72,14 @@ def fit(
         init: Starting values, as a `Fit`, a `Model` or a mapping by the names of `parameters`.
         solver: Settings for the search.
         progress: Whether to show progress. By default, long fits do on a terminal.
+        prior: ``"generic"``, the global prior of the USGS's aftershock forecasts, which gives a
+            sensible fit from the first hours. With it `max_magnitude` is by default 9.5, and
+            ``mu`` is 0 if nothing was observed before the largest event. Or a mapping from
+            ``mu``, ``c``, ``alpha`` and ``p`` to `hawkery.priors`. The fit is the posterior's mode.
     """
     name = magnitude_name(events, mark)
+    if is_generic(prior) and max_magnitude is None:
+        max_magnitude = MAX_MAGNITUDE
     law = magnitude_law(b, threshold, max_magnitude, magnitude_step, name)
     events = catalogue(observed(events, spatial), threshold, name)
     magnitudes = column(events, name)
@@ -91,6 +99,8 @@ def fit(
         mark=name,
     )
     kernel = _kernel(events, c, p, horizon)
+    if is_generic(prior) and baseline is None and opens_with_main_shock(events, name):
+        baseline = 0.0
     blueprint = Blueprint.of(
         events.type_names,
         events._clock,
@@ -103,9 +113,15 @@ def fit(
             spatial, growth.reference, name, background=background, D=D, q=q, gamma=gamma
         ),
     )
-    blueprint = replace(blueprint, **parts_for_events(blueprint, events))
+    parts: dict[str, Any]
+    if is_generic(prior):
+        law = with_generic_b(law, without_roots(events, blueprint))
+        parts = parts_for_events(replace(blueprint, mark_law=law), events) | {"mark_law": law}
+    else:
+        parts = parts_for_events(blueprint, events)
+    blueprint = replace(blueprint, **parts)
     job = Job(events, blueprint, _starting_values(init, kernel), check_solver(solver), progress)
-    result = Fit._of(job.run())
+    result = Fit._of(job.run(penalty_of(prior, events, law)))
     for message, category in result._warnings:
         warn(message, category)
     return result

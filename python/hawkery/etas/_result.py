@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .. import productivity
 from .._events.events import Events
 from .._fitting import cautions, result
 from .._fitting.estimates import STATUSES, rows
+from .._fitting.forecasting import history_of
 from .._fitting.summarising import estimates_table
 from .._kernels.omori import Omori
 from .._model.model import Model
@@ -23,6 +24,9 @@ from . import _spatial
 from ._completeness import Completeness, periods_of
 from ._parameters import all_parameters, height, omori_values
 from ._threshold import as_modelled
+
+if TYPE_CHECKING:
+    from ._forecasting import Forecast
 
 NAMES = {"mu": "baseline", "K": "branching", "c": "scale", "alpha": "growth", "p": "exponent"}
 NAMES |= _spatial.NAMES
@@ -50,6 +54,19 @@ class Fit(result.Fit):
         """The magnitude from which the fitted events seem complete, over time."""
         law = self._model.mark_law
         return periods_of(self._events, law.columns[0], law.step)
+
+    def forecast(
+        self, horizon: Any, *, max_magnitude: float | None = None, **options: Any
+    ) -> "Forecast":
+        """`etas.forecast` with ``uncertainty=True``, whose other arguments are the `options`."""
+        return self._forecast(self, horizon, max_magnitude=max_magnitude, **options)
+
+    def _forecast(self, source: Any, horizon: Any, **options: Any) -> "Forecast":
+        from ._forecasting import forecast
+
+        history_of(self, horizon, None)
+        options.setdefault("uncertainty", True)
+        return forecast(source, horizon, **options)
 
     def _modelled(self, events: Events) -> Events:
         return as_modelled(events, self._model)

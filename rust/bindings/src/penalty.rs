@@ -55,6 +55,19 @@ impl PyPenalty {
         Ok(Self { inner: priors.into_iter().fold(self.inner.clone(), add) })
     }
 
+    /// This penalty with the generic prior of ETAS, for a unit of time of so many `days`.
+    fn with_generic_prior(
+        &self,
+        template: &crate::model::PyTemplate,
+        threshold: f64,
+        main_shock: f64,
+        days: f64,
+    ) -> PyResult<Self> {
+        let prior = hawkery_fit::GenericPrior::new(&template.inner, threshold, main_shock);
+        let prior = prior.and_then(|prior| prior.with_unit(days)).map_err(parameter_error)?;
+        Ok(Self { inner: self.inner.clone().generic_prior(prior) })
+    }
+
     /// This penalty for a fit that learns shapes.
     fn with_shapes(&self, smoothness: f64, ridge: f64) -> Self {
         Self { inner: self.inner.clone().smoothness(smoothness).ridge(ridge) }

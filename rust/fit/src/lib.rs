@@ -5,6 +5,7 @@
 mod basis;
 mod each;
 mod fitter;
+mod generic_prior;
 mod inference;
 mod memory;
 #[doc(hidden)]
@@ -21,6 +22,7 @@ mod tuning;
 pub use basis::{BasisFit, BasisFitter};
 pub use each::{EachFitter, ensure_room_for_fits, map_sequences};
 pub use fitter::Fitter;
+pub use generic_prior::GenericPrior;
 use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
 };

@@ -7,6 +7,7 @@ pub use hawkery_events::{
     Bound, Events, EventsBuilder, EventsError, Locations, MergeRule, Region, RegionError, Sequence,
     Ties, Window,
 };
+pub use hawkery_fit::GenericPrior;
 pub use hawkery_fit::{
     BasisFit, BasisFitter, Bounded, Candidate, EachFitter, Ending, Fit, Fitter, GammaPrior,
     Information, Penalty, Quantity, Split, Strength, Truncation, Tuning,

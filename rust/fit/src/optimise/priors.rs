@@ -55,8 +55,9 @@ type Joint = (Vec<Coordinate>, f64, Vec<f64>, Vec<f64>);
 
 fn joint(problem: &Problem, x: &[f64]) -> Option<Joint> {
     let (space, joint) = (problem.space, problem.context.regulariser.priors.joint.as_ref()?);
-    // The search tries wider mixtures, of which the prior knows nothing.
-    if space.terms > 1 {
+    // The search tries wider mixtures and other families, of which the prior knows nothing.
+    let is_absent = |(block, index): (Block, usize)| index >= space.ids(block).len();
+    if space.terms > 1 || joint.quantities().into_iter().map(Block::of).any(is_absent) {
         return None;
     }
     let place = |quantity| match Block::of(quantity) {
