@@ -51,6 +51,7 @@ EXAMPLES = {
         "spread": hk.space.Gaussian(0.1, 0.5, mark="size"),
         "mark_law": None,
     },
+    "a blind time": {"blind_time": 0.01, "mark_law": hk.marks.Exponential(1.0, mark="size")},
     "a nuclear norm": {"penalty": hk.Penalty(nuclear=0.1)},
 }
 # Parts that cannot be had without another.

@@ -222,6 +222,8 @@ class _Runner:
         horizon = length * training._clock.conversion(_in_unit(training, model))[0]
         settings, measures = {**self.settings, "seed": seed}, {}
         if self.events.n_sequences > 1:
+            if model.blind_time is not None:
+                raise ParameterError("with a blind time, backtest one sequence at a time")
             n_paths = self.settings["n_paths"]
             models = [model] if source is None else source._forecast_models(training, seed, n_paths)
             kind: Any = EachOfCounts if isinstance(training, Counts) else EachForecast
@@ -233,6 +235,10 @@ class _Runner:
             else:
                 forecast = source.forecast(horizon, events=training, **settings)
             counts, capped = forecast.counts.sum(axis=1)[None], np.array([forecast.n_capped])
+            if model.blind_time is not None:
+                # The record holds only the events that were seen.
+                codes = forecast.paths.sequences[model._seen(forecast.paths, seed)]
+                counts = np.bincount(codes, minlength=forecast.n_paths)[None]
             measures = dict(self.measure(forecast, window)) if self.measure else {}
             measures = place_scores(forecast, window) | measures
         exposure = float(np.sum(durations))

@@ -94,6 +94,10 @@ class Replicas:
             seed=seed,
             max_events=20 * len(events.times) + 10_000,
         )
+        if self.model.blind_time is not None:
+            kept = self.model._seen(drawn, seed) | ~drawn.scored
+            drawn = drawn._derive(drawn._core, _lineage={})
+            drawn._core = subset(drawn._core, kept)
         state = core_state(drawn._core) | self._frame
         state["rows"] = None
         if self.step:

@@ -27,7 +27,7 @@ EXAMPLES = [
 ]
 _MAGNITUDE = AnyOf("magnitude", "mag", "m", "mw", "ml")
 _MAGNITUDES = ("threshold", "reference_magnitude", "max_magnitude", "magnitude_step")
-_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress", "prior")
+_OPTIONS = (*_MAGNITUDES, "c", "alpha", "p", "b", "horizon", "progress", "prior", "blind_time")
 _Outlook = tuple[dict[str, Any], str, etas.Forecast]
 
 
@@ -50,6 +50,7 @@ def add_etas_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=float, metavar="X", help=f"fix {name}")
     add("--horizon", metavar="LENGTH", help="the longest delay of an aftershock (default: none)")
     add_etas_space_arguments(parser)
+    add("--blind-time", metavar="LENGTH", help="in which events hide smaller ones: 60s, or auto")
     add("--prior", choices=["generic"], help="the USGS's global prior, for the first hours")
 
 

@@ -145,6 +145,7 @@ def fit(
     drivers: Any = None,
     spread: Any = None,
     background: Any = None,
+    blind_time: Any = None,
     penalty: Any = None,
     init: Fit | Model | Mapping[str, Any] | None = None,
     solver: Solver | None = None,
@@ -179,6 +180,8 @@ def fit(
             the events' locations are modelled too, over their region.
         background: With a spread, where events with no parent fall: by default
             `hawkery.space.Smoothed`.
+        blind_time: The time after each event in which those with smaller marks are missed, or
+            ``"auto"``. It needs one type and an exponential `mark_law`; see `etas.fit`.
         penalty: A `Penalty`, a `GammaPrior` or `Priors`.
         init: Starting values, as a `Fit`, a `Model` or a mapping by parameter name.
         solver: Settings for the search.
@@ -198,6 +201,7 @@ def fit(
         productivity=productivity,
         mark_law=mark_law,
         link=link,
+        blind_time=blind_time,
         modulation=modulation,
         drivers=drivers,
         spread=spread,

@@ -128,11 +128,14 @@ class Posterior(Immutable):
         seed: "int | np.random.Generator | None" = None,
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> Forecast:
         """`Fit.forecast`, from `n_draws` of these draws, spread evenly over them."""
         options: dict[str, Any] = {"events": events, "sequence": sequence, "start": start}
         options |= {"n_paths": n_paths, "n_draws": n_draws, "seed": seed}
         options |= {"max_events": max_events, "threads": threads}
+        options |= {k: v for k, v in (("drivers", drivers), ("states", states)) if v is not None}
         return self._fit._forecast(self, horizon, **options)
 
     def to_arviz(self) -> Any:

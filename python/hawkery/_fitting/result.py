@@ -311,6 +311,8 @@ class Fit(Immutable):
         seed: "int | np.random.Generator | None" = None,
         max_events: int | None = None,
         threads: int | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> "Forecast":
         """What comes in the time `horizon` after the events, with the error of the parameters.
 
@@ -327,6 +329,7 @@ class Fit(Immutable):
         options: dict[str, Any] = {"events": events, "sequence": sequence, "start": start}
         options |= {"n_paths": n_paths, "n_draws": n_draws, "seed": seed}
         options |= {"max_events": max_events, "threads": threads}
+        options |= {k: v for k, v in (("drivers", drivers), ("states", states)) if v is not None}
         return self._forecast(self, horizon, **options)
 
     def forecast_each(
@@ -341,12 +344,15 @@ class Fit(Immutable):
         max_events: int | None = None,
         threads: int | None = None,
         backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+        drivers: Any = None,
+        states: Any = None,
     ) -> Any:
         """The table of `Model.forecast_each`, with the error of the parameters as in `forecast`.
 
         Its means and quantiles are then from paths.
         """
         settings = {"n_paths": n_paths, "seed": seed, "max_events": max_events, "threads": threads}
+        settings |= {"drivers": drivers, "states": states}
         columns = forecasting.forecast_each(self, horizon, events, level, n_draws, **settings)
         return make_frame(columns, backend)
 

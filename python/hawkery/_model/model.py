@@ -67,6 +67,8 @@ class Model(Process):
         background: With a spread, where events with no parent fall: by default uniformly.
         region: With a spread, the `Region` that the baseline is for. By default it is that of
             the events to which the model is applied.
+        blind_time: The time after each event in which those with smaller marks are missed. It
+            needs one type and an exponential `mark_law`.
         type_names: The labels of the types: by default 0, 1 and so on.
         unit: The unit of time of the parameters.
         origin: The date of time 0.
@@ -89,6 +91,7 @@ class Model(Process):
         spread: Any = None,
         background: Any = None,
         region: Any = None,
+        blind_time: Any = None,
         type_names: Iterable[Any] | None = None,
         unit: str | None = None,
         origin: Any = None,
@@ -103,6 +106,7 @@ class Model(Process):
             productivity=productivity,
             mark_law=mark_law,
             link=link,
+            blind_time=blind_time,
             modulation=modulation,
             drivers=drivers,
             spread=spread,
@@ -277,6 +281,8 @@ class Model(Process):
         if self.mark_law is None:
             return math.nan
         check_events(events)
+        if self.blind_time is not None:
+            return likelihood.blind_mark_log_likelihood(self, events)
         return float(self.mark_law.log_likelihood(without_roots(events, self._blueprint)))
 
     def log_likelihood_terms(
@@ -349,7 +355,7 @@ class Model(Process):
 
     def parents(self, events: Events) -> Parents:
         """What caused each event: its chance of being background, and its likely parent."""
-        return Parents(self, events)
+        return Parents(self.without_blind_time(), events)
 
     def check(
         self,

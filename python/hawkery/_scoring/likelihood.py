@@ -48,6 +48,12 @@ def local_score(model: _core.Model, aligned: Events, solver: Solver) -> float:
     return _core.Evaluator(model, aligned._core, solver._to_core()).log_likelihood()[0]
 
 
+def blind_mark_log_likelihood(model: Process, events: Events) -> float:
+    """That of the marks given the times, which under a blind time depends on the true rate."""
+    model = prepared_for(model, events)
+    return _evaluator(model, loaded_for(model, events), None).blind_mark_log_likelihood()
+
+
 def log_likelihood(model: Process, events: Events, solver: Solver | None) -> float:
     model = prepared_for(model, events)
     aligned = matched(model, events)

@@ -64,7 +64,7 @@ class EachForecast:
         longest = longest_delay(self.events) + length
 
         def ready(model: Process) -> Process:
-            model = prepared_for(model, self.events, scored=False)
+            model = prepared_for(model.without_blind_time(), self.events, scored=False)
             return with_longest_delay(extend_baseline(model, ends, ends + length), longest)
 
         self.models = [ready(model) for model in models]

@@ -137,6 +137,8 @@ def summary(forecast: "Forecast") -> str:
         if forecast.uncertainty
         else f"The error of the parameters is left out; {forecast._how_to_include}.",
     ]
+    if forecast._is_blind:
+        lines.append("The counts include the events that the blind time will hide.")
     if n_unstable := n_explosive(forecast._draws):
         lines.append(
             f"{n_unstable:,} of the draws are explosive, so prefer the median to the mean."

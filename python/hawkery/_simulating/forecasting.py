@@ -94,6 +94,7 @@ class Forecast(Immutable):
     _draws: tuple[Process, ...] = ()
     _past_edges: Floats | None = None
     """If the history is of counts, the edges of its bins."""
+    _is_blind = False
     _how_to_include = "fit.forecast includes it"
 
     def __init__(
@@ -114,8 +115,8 @@ class Forecast(Immutable):
     ) -> None:
         draws = tuple(with_states(draw, states) for draw in check_draws(model, draws))
         model = with_states(model, states)
-        given_model, model = model, prepared_for(model, events, scored=False)
-        events = events._for_fit()
+        given_model, model = model, prepared_for(model.without_blind_time(), events, scored=False)
+        events, self._is_blind = events._for_fit(), given_model.blind_time is not None
         doubt_unit(model, events, start=start)
         aligned = matched(model, events)
         index = aligned._sequence_index(sequence)
@@ -141,7 +142,8 @@ class Forecast(Immutable):
         coming = driver_events(model, drivers, self._clock, name, self._start)
 
         def ready(draw: Process) -> Process:
-            draw = extend_baseline(prepared_for(draw, aligned, scored=False), self.start, self.end)
+            draw = prepared_for(draw.without_blind_time(), aligned, scored=False)
+            draw = extend_baseline(draw, self.start, self.end)
             return extend_horizon(draw, aligned, self.end)
 
         def core_of(model: Process) -> _core.Forecast:

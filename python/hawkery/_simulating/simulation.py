@@ -124,7 +124,7 @@ def simulate(
     states: Any = None,
 ) -> Events:
     """See `Model.simulate`."""
-    model, clock = with_states(model, states), model._clock
+    model, clock = with_states(model.without_blind_time(), states), model._clock
     names: Sequence[Label] | None = None
     if history is not None:
         model = prepared_for(model, history, scored=False)

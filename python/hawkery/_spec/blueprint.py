@@ -32,6 +32,7 @@ from ..errors import ParameterError
 from ..marks import Independent
 from ..space import Background, Spread
 from ..space._placing import RegionPart, in_region, spatial_parts
+from .blind_time import BlindTime
 
 SOURCES = _core.BLOCKS
 BRANCHING = Slot("branching", "branching", "pair")
@@ -55,6 +56,7 @@ class Blueprint:
     spread: Spread | None = None
     background: Background | None = None
     region: RegionPart | None = None
+    blind_time: BlindTime | None = None
 
     @classmethod
     def of(
@@ -74,6 +76,7 @@ class Blueprint:
         spread: Any = None,
         background: Any = None,
         region: Any = None,
+        blind_time: Any = None,
     ) -> Self:
         """From the arguments as users give them. With no `names`, their shapes tell the types."""
         kernel = check_part(kernel, Kernel, "hawkery.Exponential()")._in_frame(clock)
@@ -102,13 +105,15 @@ class Blueprint:
         blueprint = replace(blueprint, link=as_link(link))
         blueprint = replace(blueprint, drivers=Drivers.of(drivers, names))
         blueprint = replace(blueprint, **spatial_parts(spread, background, region))
+        if blind_time is not None:
+            blueprint = replace(blueprint, blind_time=BlindTime.of(blind_time, clock, mark_law))
         return replace(blueprint, **named_alike(blueprint.parts))
 
     @property
     def parts(self) -> dict[str, Part]:
         """The parts that there are, by role."""
         parts = (self.baseline, self.kernel, self.productivity, self.mark_law)
-        added = (self.link, self.modulation, self.drivers)
+        added = (self.link, self.modulation, self.drivers, self.blind_time)
         spatial = (self.spread, self.background, self.region)
         return {part._role: part for part in (*parts, *added, *spatial) if part is not None}
 
@@ -116,7 +121,14 @@ class Blueprint:
     def slots(self) -> dict[str, Slot]:
         """Every parameter by name. A name that is taken gets its part's role in front."""
         slots = {BRANCHING.name: BRANCHING}
-        for part in (self.kernel, self.baseline, self.productivity, self.modulation, self.spread):
+        for part in (
+            self.kernel,
+            self.baseline,
+            self.productivity,
+            self.modulation,
+            self.spread,
+            self.blind_time,
+        ):
             for slot in part._slots() if part else ():
                 if part and slot.name in slots:
                     slot = replace(slot, name=f"{part._role}_{slot.name}")
@@ -129,6 +141,7 @@ class Blueprint:
             "productivity",
             "modulation",
             "spread",
+            "blind_time",
         )
         return dict(sorted(slots.items(), key=lambda item: order.index(item[1].source)))
 
@@ -147,6 +160,8 @@ class Blueprint:
             self.mark_law._to_core() if self.mark_law else None,
             self.link._to_core() if self.link else None,
         )
+        if self.blind_time:
+            template = self.blind_time._added_to(template, self.layout)
         if self.modulation:
             template = template.with_modulation(
                 self.modulation._in_frame(self.clock)._to_core(self.layout, self.clock)
@@ -206,6 +221,7 @@ class Blueprint:
             spread=fill(self.spread) if self.spread else None,
             background=background,
             region=self.region,
+            blind_time=fill(self.blind_time) if self.blind_time else None,
             modulation=fill(self.modulation._in_frame(self.clock)) if self.modulation else None,
             drivers=self.drivers._bound({}, self.layout) if self.drivers else None,
         )

@@ -1,6 +1,7 @@
 """A model's values, and what follows from them alone."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -8,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import Model as CoreModel
+from .._events.events import Events
 from .._events.labels import Label
 from .._events.region import Region
 from .._parts.layout import Floats, Layout, frozen
 from .._parts.parts import Constant, Immutable
 from .._time.clock import Clock
 from ..errors import ParameterError
+from .blind_time import seen
 from .blueprint import Blueprint
 from .capabilities import require
 
@@ -162,6 +165,22 @@ class Process(Immutable):
             )
         return frozen(rates)
 
+    @property
+    def blind_time(self) -> float | None:
+        """The time after each event in which smaller ones are missed, or None.
+
+        With one, likelihoods, intensities and residuals are of the events that are seen.
+        Simulations and forecasts are of all events.
+        """
+        part = self._blueprint.blind_time
+        return None if part is None else float(part.length)
+
+    def without_blind_time(self) -> Self:
+        """The model of the true events, seen or not."""
+        if self._blueprint.blind_time is None:
+            return self
+        return self._wrap(replace(self._blueprint, blind_time=None))
+
     # What follows is for the rest of the package.
 
     @classmethod
@@ -186,6 +205,11 @@ class Process(Immutable):
     def _is_additive(self) -> bool:
         """Whether the rate is the plain sum of baseline and excitation."""
         return self._blueprint.link is None and self._blueprint.modulation is None
+
+    def _seen(self, events: Events, seed: int) -> NDArray[np.bool_]:
+        """Whether each of the true `events` is seen under the blind time, which there must be."""
+        law = self.mark_law
+        return seen(events, self.blind_time or 0.0, law.columns[0], law.step, seed)
 
     def _is_unlabelled(self) -> bool:
         return self.type_names == tuple(range(self.n_types))

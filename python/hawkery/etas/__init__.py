@@ -14,7 +14,7 @@ from ._fitting import fit
 from ._forecasting import Forecast, forecast
 from ._parameters import model, parameters
 from ._result import Fit
-from ._threshold import select
+from ._threshold import detected, select
 
 __all__ = [
     "Completeness",
@@ -22,6 +22,7 @@ __all__ = [
     "Forecast",
     "Omori",
     "completeness",
+    "detected",
     "fit",
     "forecast",
     "model",

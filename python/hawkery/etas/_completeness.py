@@ -90,7 +90,7 @@ class Completeness:
                 f"The catalogue is incomplete at the threshold of {threshold:g}. Events are "
                 f"missing {'; '.join(periods)}{more}. That biases every estimate: give "
                 f"threshold={self.magnitude[order[0]]:g}, or a start and an end between which the "
-                "catalogue is complete."
+                "catalogue is complete; or blind_time='auto', if those periods follow large events."
             )
         if self._least > threshold + 0.1 and np.isfinite(self.magnitude).any():
             return (

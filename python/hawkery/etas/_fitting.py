@@ -47,6 +47,7 @@ def fit(
     solver: Solver | None = None,
     progress: bool | None = None,
     prior: Any = None,
+    blind_time: Any = None,
 ) -> Fit:
     """Fit ETAS, in the events' unit of time. Events before the window's start are history.
 
@@ -76,6 +77,8 @@ def fit(
             sensible fit from the first hours. With it `max_magnitude` is by default 9.5, and
             ``mu`` is 0 if nothing was observed before the largest event. Or a mapping from
             ``mu``, ``c``, ``alpha`` and ``p`` to `hawkery.priors`. The fit is the posterior's mode.
+        blind_time: The time after each event in which smaller ones are missed: a length such as
+            ``"60s"``, or ``"auto"`` to estimate it. The b-value is then estimated with the rest.
     """
     name = magnitude_name(events, mark)
     if is_generic(prior) and max_magnitude is None:
@@ -112,6 +115,7 @@ def fit(
         **spatial_arguments(
             spatial, growth.reference, name, background=background, D=D, q=q, gamma=gamma
         ),
+        blind_time=blind_time,
     )
     parts: dict[str, Any]
     if is_generic(prior):

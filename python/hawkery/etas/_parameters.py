@@ -89,6 +89,7 @@ def parameters(model: Model) -> dict[str, Any]:
 def all_parameters(model: Model) -> dict[str, Any]:
     """`parameters`, with the b-value and the branching ratio."""
     more = {"b": model.mark_law.b_value, "branching_ratio": model.spectral_radius}
+    more |= {} if model.blind_time is None else {"blind_time": model.blind_time}
     return parameters(model) | more
 
 
@@ -112,6 +113,7 @@ def model(
     region: Any = None,
     mark: str | None = None,
     unit: str | None = None,
+    blind_time: Any = None,
 ) -> Model:
     """The `Model` with these ETAS parameters.
 
@@ -132,6 +134,7 @@ def model(
         region: With those, the `Region` that `mu` is for.
         mark: The name of the magnitudes' column: by default the events' only one.
         unit: The unit of time of the parameters.
+        blind_time: The time after each event in which smaller ones are missed.
     """
     c, p = positive(c, "c"), positive(p, "p")
     if p <= 1 and horizon == math.inf:
@@ -156,4 +159,5 @@ def model(
         mark_law=magnitude_law(positive(b, "b"), least, max_magnitude, magnitude_step, mark),
         unit=unit,
         **spatial_arguments(is_spatial, reference, mark, **spread),
+        blind_time=blind_time,
     )

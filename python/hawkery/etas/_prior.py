@@ -12,6 +12,7 @@ from .._parts.marking import column
 from .._spec.blueprint import Blueprint
 from ..errors import HawkeryError, ParameterError
 from ..marks._grid import find_grid
+from ..priors import Gamma
 from ._result import Fit
 
 MAX_MAGNITUDE = 9.5
@@ -32,7 +33,12 @@ class Generic(Regulariser):
 
     def _as_prior(self, blueprint: Blueprint, template: _core.Template) -> _core.Penalty:
         days = self._days or 1.0
-        return no_penalty().with_generic_prior(template, self._threshold, self._main_shock, days)
+        penalty = no_penalty().with_generic_prior(template, self._threshold, self._main_shock, days)
+        if blueprint.blind_time is None:
+            return penalty
+        size = (B_VALUE / B_ERROR) ** 2
+        rate = Gamma(size, size / (B_VALUE * math.log(10)))
+        return Priors(mark_rate=rate)._added_to(penalty, blueprint)
 
     def _facts(self, fit: FitContext) -> list[tuple[str, str]]:
         words = f"generic (USGS global average), for a main shock of {self._main_shock:g}"

@@ -105,7 +105,9 @@ class Fit(result.Fit):
             )
             biased = "every estimate" if placeholder else "b"
             found.append((f"{finding} That biases {biased}: {remedy}.", DataWarning))
-        if gaps := self.completeness._caution(law.minimum):
+        # A blind time is there to allow for the events that are missing.
+        gaps = self._model.blind_time is None and self.completeness._caution(law.minimum)
+        if gaps:
             found.append((gaps, DataWarning))
         return found
 
@@ -125,7 +127,10 @@ class Fit(result.Fit):
         return height(c, p, self._model.kernel.horizon)
 
     def _derived(self) -> dict[str, tuple[float, float | None]]:
-        return super()._derived() | self._estimates
+        if self._model.blind_time is None:
+            return super()._derived() | self._estimates
+        # The core holds it, and the rate of the magnitudes.
+        return {name: both for name, both in self._estimates.items() if name != "blind_time"}
 
     def _derived_from(self, model: Model) -> dict[str, float]:
         return super()._derived_from(model) | all_parameters(model)
@@ -141,6 +146,9 @@ class Fit(result.Fit):
 
         covariance = np.zeros((5, 5))
         covariance[:4, :4], covariance[4, 4] = self._covariance(names), (rate_error or 0.0) ** 2
+        if is_blind := model.blind_time is not None:
+            covariance = np.array(self._covariance(names := [*names, "mark_rate"]))
+            rate_error = None if given["mark_rate"] else float(errors["blind_time"][1])
         fixed = [k for k, name in enumerate(names) if given[name]]
         covariance[fixed, :] = covariance[:, fixed] = 0.0
         point = np.array([model.branching[0, 0], *map(values.get, ("c", "p", "alpha")), law.rate])
@@ -171,6 +179,8 @@ class Fit(result.Fit):
         )
         found["b"] = None if rate_error is None else rate_error / math.log(10)
         found["branching_ratio"] = spread(ratio, [0, 3, 4])
+        if is_blind:
+            found["blind_time"] = None if given["blind_time"] else float(errors["blind_time"][0])
         return {word: (values[word], error) for word, error in found.items()}
 
     def _spelled(self, cells: tuple[str, ...]) -> tuple[str, ...]:

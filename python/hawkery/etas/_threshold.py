@@ -1,11 +1,12 @@
 """The magnitudes of a catalogue, and the events at or above one."""
 
-from .._events.building import subset
+from .._events.building import check_seed, subset
 from .._events.events import Events, check_events
 from .._events.remarks import count
 from .._model.model import Model
 from .._parts.marking import check_mark, column, finite_setting, only_mark
-from ..errors import DataError
+from .._spec.preparing import loaded_for
+from ..errors import DataError, ParameterError
 
 NAMES = ("magnitude", "mag")
 SLACK = 1e-6
@@ -34,6 +35,21 @@ def select(events: Events, threshold: float, *, mark: str | None = None) -> Even
         return events
     note = f"Left out, as below magnitude {threshold:g}: {count(int((~kept).sum()))}."
     chosen = events._derive(events._core, _remarks=events._remarks.adding(note), _lineage={})
+    chosen._core = subset(events._core, kept)
+    return chosen
+
+
+def detected(events: Events, model: Model, *, seed: int = 0) -> Events:
+    """The true `events` that are seen under the blind time of `model`, in the same windows.
+
+    An event is missed if a larger one, seen or not, came within that time before it. The `seed`
+    decides which is the larger of two magnitudes that were rounded alike.
+    """
+    if getattr(model, "blind_time", None) is None:
+        raise ParameterError("the model has no blind time; give etas.model a blind_time")
+    kept = model._seen(loaded_for(model, events), check_seed(seed))
+    events = events._in_memory()
+    chosen = events._derive(events._core, _lineage={})
     chosen._core = subset(events._core, kept)
     return chosen
 

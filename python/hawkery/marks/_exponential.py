@@ -97,6 +97,9 @@ class Exponential(MarkLaw):
         return law._replaced(_errors={"rate": error}, _doubts=tuple(map(tuple, doubts)))
 
     def _after_fit(self, core: _core.Model) -> Self:
+        if len(values := core.values("blind_time")) and values[1] != self._rate:
+            # Under a blind time, the core estimates the rate.
+            return self._but(rate=values[1])._after_fit(core)._replaced(_doubts=self._doubts)
         return self._replaced(_minimum=self._minimum or 0.0, _step=self._step or 0.0)
 
     def _estimates(self) -> dict[str, tuple[float, float | None]]:

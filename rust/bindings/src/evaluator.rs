@@ -57,6 +57,10 @@ impl PyEvaluator {
         Ok((score.log_likelihood, score.impossible))
     }
 
+    fn blind_mark_log_likelihood(&self, py: Python<'_>) -> PyResult<f64> {
+        self.run(py, 0, |evaluator, events| evaluator.blind_mark_log_likelihood(events))
+    }
+
     /// The terms of the events, and those of each sequence's final stretch.
     fn event_terms<'py>(&self, py: Python<'py>) -> PyResult<(Array<'py>, Array<'py>)> {
         let terms = self.run(py, 0, |evaluator, events| evaluator.event_terms(events))?;

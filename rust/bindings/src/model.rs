@@ -190,6 +190,11 @@ impl PyTemplate {
         guarded(with).map(|inner| Self { inner })
     }
 
+    fn with_blind_time(&self, length: f64, estimates_rate: bool) -> PyResult<Self> {
+        let template = self.inner.clone().with_blind_time(length, estimates_rate);
+        template.map(|inner| Self { inner }).map_err(parameter_error)
+    }
+
     /// The model, if every value is set.
     fn complete(&self) -> PyResult<PyModel> {
         guarded(|| Model::try_from(self.inner.clone()).map(PyModel::from).map_err(parameter_error))

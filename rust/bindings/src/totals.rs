@@ -5,10 +5,11 @@ use hawkery_simulate::{Forecaster, Total};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::Array;
+use crate::errors::{detached, parameter_error};
 use crate::events::PyEvents;
 use crate::model::PyModel;
 use crate::simulate::{given, stoppable};
+use crate::{Array, Floats};
 
 /// The forecasts of every sequence, each from the end of its own window.
 #[pyclass(name = "Totals", module = "hawkery._core", frozen)]
@@ -81,7 +82,21 @@ impl PyTotals {
     }
 }
 
-/// Adds this file's class to the extension module.
+/// Whether each event has no larger one of `marks` within `length` before it in its sequence.
+#[pyfunction]
+fn seen<'py>(events: &PyEvents, marks: Floats<'py>, length: f64) -> PyResult<Array<'py, bool>> {
+    let (py, marks, events) = (marks.py(), marks.as_slice()?, &events.inner);
+    if marks.len() != events.times().len() {
+        return Err(parameter_error("there must be one mark for each event"));
+    }
+    let of = |own: hawkery_events::Sequence| {
+        hawkery_model::seen(own.times(), &marks[own.range()], length)
+    };
+    Ok(detached(py, || Ok(events.sequences().flat_map(of).collect::<Vec<_>>()))?.into_pyarray(py))
+}
+
+/// Adds this file's class and function to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(seen, module)?)?;
     module.add_class::<PyTotals>()
 }

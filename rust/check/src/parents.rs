@@ -126,8 +126,11 @@ impl<'a> Parents<'a> {
     fn shares(&self) -> Result<(Vec<f64>, Vec<f64>), FitError> {
         hawkery_model::Operation::Parents.check(self.model)?;
         let (events, baseline) = (self.events, self.model.baseline());
-        let intensities =
-            Evaluator::new(self.model).monitor(self.monitor).event_intensities(events)?;
+        // Causes share the true rate, whatever part of it is seen.
+        let unblinded = self.model.blind_time().map(|_| self.model.without_blind_time());
+        let intensities = Evaluator::new(unblinded.as_ref().unwrap_or(self.model))
+            .monitor(self.monitor)
+            .event_intensities(events)?;
         let size = baseline.values().len() / self.model.n_types();
         let mut shares = vec![f64::NAN; intensities.len()];
         for sequence in events.sequences() {

@@ -27,10 +27,10 @@ pub use hawkery_fit::{Posterior, Prior, Sampler, Sampling};
 /// ```
 #[doc(inline)]
 pub use hawkery_likelihood::Counts;
+pub use hawkery_likelihood::{BinPrediction, Series};
 pub use hawkery_likelihood::{
     Data, EStep, Evaluator, FitError, MStep, Monitor, Progress, Score, Solver, Terms,
 };
-pub use hawkery_likelihood::{BinPrediction, Series};
 pub use hawkery_live::{Arrivals, LiveError, Observation, Online, Tracker};
 pub use hawkery_model::{
     Baseline, Branching, Covariate, Cycle, Delay, Edges, Error as ModelError, Family, Grid,

@@ -150,6 +150,18 @@ impl<'a> Evaluator<'a> {
         })
     }
 
+    /// Under a blind time, the log-likelihood of the marks given the times. Otherwise it is 0.
+    pub fn blind_mark_log_likelihood(&self, events: &Events) -> Result<f64, FitError> {
+        self.solver.install(|| {
+            let batch = self.checked(events)?;
+            let pass =
+                self.pass(Wanted::Gradient, self.model.has_roots(), batch.summary().scales)?;
+            let statistics = batch.statistics(&pass)?;
+            let marks = pass.child_term(&statistics, 0).linked.marks;
+            Ok(if statistics.impossible.is_some() { f64::NEG_INFINITY } else { marks })
+        })
+    }
+
     #[doc(hidden)]
     pub fn score(&self, source: &dyn Source) -> Result<Score, FitError> {
         data::check(source, self.model)?;

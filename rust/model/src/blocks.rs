@@ -27,6 +27,8 @@ pub enum Block {
     Modulation,
     /// By parameter.
     Spread,
+    /// The blind time, and the rate of the marks' law.
+    BlindTime,
 }
 
 /// One value of a model. The number is its place in that part's `values()` or `weights()`.
@@ -47,6 +49,8 @@ pub enum Quantity {
     Modulation(usize),
     /// A value of the spread.
     Spread(usize),
+    /// The blind time at 0, and at 1 the rate of the marks' law, which is estimated with it.
+    BlindTime(usize),
 }
 
 /// What a part tells of one of its blocks.
@@ -62,7 +66,7 @@ pub(crate) struct Definition {
 
 impl Block {
     /// Every block, in the order of the variants.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Baseline,
         Self::Branching,
         Self::Weight,
@@ -70,6 +74,7 @@ impl Block {
         Self::Productivity,
         Self::Modulation,
         Self::Spread,
+        Self::BlindTime,
     ];
 
     fn definition(self) -> &'static Definition {
@@ -79,6 +84,7 @@ impl Block {
             Self::Weight => &crate::kernel::WEIGHT_BLOCK,
             Self::Kernel => &crate::kernel::BLOCK,
             Self::Productivity => &crate::productivity::BLOCK,
+            Self::BlindTime => &crate::blind_time::BLOCK,
             Self::Modulation => &crate::modulation::BLOCK,
             Self::Spread => &crate::space::BLOCK,
         }
@@ -111,6 +117,7 @@ impl Block {
             Quantity::Weight(index) => (Self::Weight, index),
             Quantity::Kernel(index) => (Self::Kernel, index),
             Quantity::Productivity(index) => (Self::Productivity, index),
+            Quantity::BlindTime(index) => (Self::BlindTime, index),
             Quantity::Modulation(index) => (Self::Modulation, index),
             Quantity::Spread(index) => (Self::Spread, index),
         }
@@ -210,7 +217,7 @@ impl Values {
         filled.kernel = filled.kernel.expanded(template.edges())?;
         filled.silence_drivers()?;
         filled.check(false)?;
-        Ok(filled)
+        Ok(filled.follow_blind_rate())
     }
 }
 

@@ -246,6 +246,26 @@ pub const RESTRICTIONS: &[Restriction] = {
             find: named_by_caller,
         },
         Restriction {
+            part: "a blind time",
+            rules_out: &[
+                (&[Em, Approximation], DEFAULT_STEPS),
+                (
+                    &[
+                        LearningShapes,
+                        NuclearNorm,
+                        Streaming,
+                        Distributed,
+                        Online,
+                        Tracking,
+                        Prediction,
+                    ],
+                    "leave the blind time out, and take a higher threshold",
+                ),
+                (&[Space, Counts], "leave one of the two out"),
+            ],
+            find: |model| model.blind_time().map(|_| String::new()),
+        },
+        Restriction {
             part: "a nuclear norm",
             rules_out: &[(&[Em], "leave accelerate on"), (&[Posterior], "use l1, l2 or priors")],
             find: named_by_caller,

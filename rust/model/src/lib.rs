@@ -10,6 +10,7 @@
 
 mod baseline;
 mod baselines;
+mod blind_time;
 mod blocks;
 mod branching;
 mod capabilities;
@@ -41,6 +42,8 @@ pub mod tabulated;
 
 pub use baseline::{Baseline, BaselineForm};
 pub use baselines::{Covariate, Cycle, Intervals};
+#[doc(hidden)]
+pub use blind_time::seen;
 pub use blocks::{Axis, Block, Extent, Quantity, Values};
 pub use branching::{Branching, Edges};
 pub use capabilities::{Operation, RESTRICTIONS, Restriction};

@@ -13,6 +13,8 @@ pub struct Template {
     pub(crate) productivity: Option<Productivity>,
     mark_law: Option<Arc<dyn MarkLaw>>,
     link: Option<Link>,
+    /// The values of a blind time, or none.
+    pub(crate) blind: Vec<f64>,
     pub(crate) modulation: Option<Modulation>,
     pub(crate) drivers: Arc<[u32]>,
     pub(crate) spatial: Option<crate::space::Spatial>,
@@ -54,6 +56,7 @@ impl Template {
             productivity: None,
             mark_law: None,
             modulation: None,
+            blind: Vec::new(),
             drivers: Arc::default(),
             spatial: None,
             link,
@@ -189,9 +192,10 @@ impl Template {
         self.modulation.as_ref()
     }
 
-    /// Whether the rate is the plain sum of baseline and excitation: no link, and no modulation.
+    /// Whether the rate is the plain sum of baseline and excitation: no link, modulation or blind
+    /// time.
     pub fn is_additive(&self) -> bool {
-        self.link.is_none() && self.modulation.is_none()
+        self.link.is_none() && self.modulation.is_none() && self.blind.is_empty()
     }
 
     /// Whether the baseline's rates may be negative, which only softplus gives a meaning.
@@ -216,6 +220,7 @@ impl Template {
         self.baseline.check(self.n_types(), complete, self.has_signed_baseline())?;
         self.modulation.iter().try_for_each(|own| own.check(self.n_types(), complete))?;
         self.spatial.iter().try_for_each(|own| own.check(self, complete))?;
+        self.check_blind_time(complete)?;
         self.branching.check(complete, self.is_signed())?;
         self.kernel.check(complete, self.is_signed())?;
         self.productivity.as_ref().map_or(Ok(()), |productivity| productivity.check(complete))

@@ -214,6 +214,9 @@ impl<'a> Forecaster<'a> {
         sequence: usize,
         window: Window,
     ) -> Result<Member, SimulationError> {
+        if model.blind_time().is_some() {
+            return self.member(&model.without_blind_time(), sequence, window);
+        }
         let (start, horizon) = (window.start, self.horizon);
         model.baseline().form().check(sequence, window)?;
         model.modulation().iter().try_for_each(|own| own.check_window(sequence, window))?;

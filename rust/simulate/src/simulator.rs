@@ -141,6 +141,9 @@ impl<'a> Simulator<'a> {
     /// # Errors
     /// When a setting does not suit the model, `max_events` is passed, or the flag is raised.
     pub fn run(&self) -> std::result::Result<Simulation, SimulationError> {
+        if self.model.blind_time().is_some() {
+            return Simulator { model: &self.model.without_blind_time(), ..self.clone() }.run();
+        }
         let count = self.count()?;
         let mut plan =
             Plan::new(self.model, Budget::new(self.model, self.max_events, self.stop), self.seed)?;

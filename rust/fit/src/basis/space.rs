@@ -251,7 +251,11 @@ impl Space {
     fn range(&self, block: Block) -> Range<usize> {
         match block {
             Block::Baseline => 0..self.amplitudes.start,
-            Block::Branching | Block::Weight | Block::Modulation | Block::Spread => 0..0,
+            Block::Branching
+            | Block::Weight
+            | Block::Modulation
+            | Block::Spread
+            | Block::BlindTime => 0..0,
             Block::Kernel => self.heights.clone(),
             Block::Productivity => self.productivity.clone(),
         }

@@ -33,7 +33,7 @@ impl Fitter<'_> {
                 .score(problem.source)?
                 .log_likelihood
         } else {
-            run.state.locals.iter().map(|local| local.log_likelihood).sum()
+            run.state.locals.iter().map(|local| local.log_likelihood - local.linked.marks).sum()
         };
         let ending = match run.ending {
             _ if !diagnosis.collapsed.is_empty() => Ending::Degenerate,

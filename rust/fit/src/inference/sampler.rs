@@ -233,6 +233,7 @@ impl<'a> Sampler<'a> {
         let columns = space.columns.len().div_ceil(template.n_types());
         let work = (source.summary().n_events() + 10 * space.n_free())
             * (columns + space.further.len())
+            * if template.blind_time().is_some() { 10 } else { 1 }
             * if is_exponential { 1 } else { 20 };
         Ok(work <= MOST_WORK && space.n_free() <= 100 && source.largest_sample() == usize::MAX)
     }

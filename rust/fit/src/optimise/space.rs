@@ -116,10 +116,9 @@ impl Space {
         self.globals =
             shared.flat_map(|section| section.ids.clone()).filter(|&id| free[id]).collect();
         self.free = free;
-        let varied = self
-            .varied()
-            .into_iter()
-            .filter(|&block| block > Block::Kernel && block != Block::Modulation);
+        let varied = self.varied().into_iter().filter(|&block| {
+            block > Block::Kernel && ![Block::Modulation, Block::BlindTime].contains(&block)
+        });
         self.varied_further = varied.flat_map(|block| self.ids(block)).collect();
     }
 

@@ -35,7 +35,10 @@ pub(super) struct TrustRegion<'a> {
 impl<'a> TrustRegion<'a> {
     pub fn new(problem: &Problem<'a>, x: Vec<f64>, rule: Rule) -> Result<Self, FitError> {
         let problem = Problem { rescale_by_exposure: true, ..*problem };
-        let crude = rule.crude && rule.max_iter > 0 && !problem.space.template.is_signed();
+        let crude = rule.crude
+            && rule.max_iter > 0
+            && !problem.space.template.is_signed()
+            && problem.space.template.blind_time().is_none();
         let wanted = if crude { Wanted::Gradient } else { supporting(problem.space, &x) };
         let state = problem.evaluate(x, wanted)?;
         let radii = vec![FULL_RADIUS; state.locals.len() + 1];

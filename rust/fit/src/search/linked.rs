@@ -158,7 +158,10 @@ fn candidates(
             let share = |member: usize| ((member % space.terms) as f64 + 0.5) / space.terms as f64;
             starts.push(at(&|member| shortest * (longest / shortest).powf(share(member))));
         }
-        if space.terms <= 3 {
+        if space.template.blind_time().is_some() {
+            // Missed events flatten the decay, so the plain fit may be far out on a ridge.
+            starts.push(at(&|_| (shortest * longest).sqrt()));
+        } else if space.terms <= 3 {
             let scan = scan(problem, shortest, longest)?;
             let medians = plain.as_ref().map(|x| start::medians(space, x)).transpose()?;
             starts.extend(
@@ -225,7 +228,9 @@ fn settled(problem: &Problem, mut x: Vec<f64>, is_fresh: bool) -> Result<Vec<f64
 /// The plain model's best, as a point of `whole`. There is none if a given value is negative.
 fn from_plain(whole: &Problem) -> Result<Option<Vec<f64>>, FitError> {
     let (space, context) = (&**whole.space, whole.context);
-    let Ok(template) = space.template.without_modulation().without_link() else { return Ok(None) };
+    let Ok(template) = space.template.without_modulation().unblinded().without_link() else {
+        return Ok(None);
+    };
     let sample = (whole.n_events() > 2 * PLAIN_SAMPLE)
         .then(|| whole.source.sample(PLAIN_SAMPLE))
         .transpose()?;
@@ -240,7 +245,10 @@ fn from_plain(whole: &Problem) -> Result<Option<Vec<f64>>, FitError> {
         return Ok(None);
     }
     let mut x = space.given.clone();
-    for block in Block::ALL.into_iter().filter(|&block| block != Block::Modulation) {
+    for block in Block::ALL
+        .into_iter()
+        .filter(|block| ![Block::Modulation, Block::BlindTime].contains(block))
+    {
         x[space.ids(block)].copy_from_slice(&state.x[plain.ids(block)]);
     }
     start::fill_linear(whole, &mut x);

@@ -188,7 +188,8 @@ fn check_linked(summary: &Summary, template: &Template) -> Result<(), FitError> 
     for &(sequence, window) in &summary.windows {
         if window.end.is_infinite() {
             return Err(FitError::Input(
-                "the window has no end, and a link or a modulation needs one; give a finite end"
+                "the window has no end, and a link, a modulation or a blind time needs one; give a \
+                 finite end"
                     .into(),
             ));
         }

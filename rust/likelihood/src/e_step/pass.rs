@@ -179,7 +179,7 @@ impl<'a> Pass<'a> {
             Linked::widen(template, &mut request);
         }
         let mut layout = Layout::new(template, &request);
-        let linked = is_linked.then(|| Linked::new(template, &mut layout));
+        let linked = is_linked.then(|| Linked::new(template, &request, &mut layout));
         if layout.size > MOST_SUMS {
             return Err(FitError::Input(format!(
                 "the sums of this model need {:.0} GB, and the limit is 2; {SMALLER_MODEL}",

@@ -9,7 +9,7 @@ use crate::{Error, Link, Modulation, Template};
 
 /// The entries of a file that version 1 lacks, in the order in which they are written.
 pub(super) const ENTRIES: &[&str] =
-    &["link", "modulation", "drivers", "spread", "background", "region"];
+    &["link", "modulation", "drivers", "spread", "background", "region", "blind_time"];
 
 /// The kinds of baseline, kernel, productivity and mark law that version 1 lacks.
 const KINDS: &[&str] = &["product"];
@@ -28,6 +28,7 @@ pub(super) fn describe(template: &Template, groups: &super::Groups) -> Entries {
     }
     added.extend(template.describe_drivers().map(|part| ("drivers".into(), part.into())));
     added.extend(template.spatial().map(Spatial::describe).unwrap_or_default());
+    added.extend(template.describe_blind_time().map(|part| ("blind_time".into(), part.into())));
     added
 }
 
@@ -84,6 +85,10 @@ impl Description {
                     )?)?
                 }
                 "spread" | "background" | "region" => {}
+                "blind_time" => {
+                    template = template
+                        .with_blind_time_of(&Part::from_value(role, self.added[role].clone())?)?
+                }
                 unknown => return Err(super::part::unknown_entry(unknown)),
             }
         }

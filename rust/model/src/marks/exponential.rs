@@ -4,7 +4,7 @@
 //! then h times their number. In both cases the mean excess is `M(h) - M(W)`, where
 //! `M(w) = w / (e^(rate w) - 1)`, and the estimate of the rate makes that the marks' own mean.
 
-use hawkery_numeric::root;
+use hawkery_numeric::{Jet, root};
 
 use super::outside;
 use super::quadrature::integrate;
@@ -129,6 +129,32 @@ impl Exponential {
         }
         let excess = excess.max(0.0);
         (-self.rate * excess).exp() * area(self.rate, width - excess) / area(self.rate, width)
+    }
+
+    /// The name of its column.
+    #[doc(hidden)]
+    pub fn mark(&self) -> &str {
+        &self.mark
+    }
+
+    pub(crate) fn with_rate(&self, rate: f64) -> Self {
+        Self { rate, ..self.clone() }
+    }
+
+    /// Under another `rate`: the log density of `mark` or the log chance of its bin, the chance
+    /// above that bin, and the chance within it. `None` if the law cannot give the mark.
+    #[doc(hidden)]
+    pub fn chances(&self, mark: f64, rate: Jet) -> Option<[Jet; 3]> {
+        let (excess, width) = (self.excess(mark)?, self.width());
+        let fall = |length: f64| rate.scaled(-length).exp();
+        let beyond = if width.is_finite() { fall(width) } else { Jet::constant(0.0) };
+        let (whole, drop) = (-beyond + 1.0, -fall(self.step) + 1.0);
+        let height = if self.step > 0.0 { drop } else { rate };
+        Some([
+            height.ln() - rate.scaled(excess) - whole.ln(),
+            (fall(excess + self.step) - beyond) * whole.recip(),
+            fall(excess) * drop * whole.recip(),
+        ])
     }
 
     fn width(&self) -> f64 {

@@ -9,6 +9,7 @@
 //! `Σ column g'/g`, its exposure is `∫ column m g'`, and the Gram matrix gains `∫ m g'' z zᵀ`,
 //! where z is the gradient of η. For relu, g'' is a point mass wherever η crosses 0.
 
+mod blind;
 mod crossings;
 mod direct;
 mod exponentials;
@@ -25,7 +26,7 @@ mod walk;
 
 use std::ops::Range;
 
-use hawkery_model::{Factor, Template};
+use hawkery_model::{Block, Factor, Template};
 use hawkery_numeric::{Buffer, LANES, padded};
 pub use objective::LinkedTerm;
 
@@ -53,7 +54,8 @@ pub(super) struct Linked {
 
 /// Where a child's further sums lie, after those of the plain [`Layout`].
 struct Places {
-    /// The number of its events, and of those below the floor.
+    /// The number of its events, of those below the floor, and under a blind time the
+    /// log-likelihood of their marks.
     counts: usize,
     /// The columns' exposures, laid out as their moments are.
     exposures: usize,
@@ -82,10 +84,13 @@ impl Linked {
     }
 
     /// Makes room in `layout` for the further sums.
-    pub fn new(template: &Template, layout: &mut Layout) -> Self {
+    pub fn new(template: &Template, request: &Request, layout: &mut Layout) -> Self {
         let factors = template.modulation().map_or(&[][..], |own| own.factors());
-        let n_values = factors.iter().map(Factor::size).sum();
-        let has_pairs = factors.len() > 1 || !factors.iter().all(Factor::is_table);
+        // A blind time has no modulation beside it, and its two values take that one's places.
+        let blind = request.point[Block::BlindTime].first().copied();
+        let n_values = blind.map_or(factors.iter().map(Factor::size).sum(), |_| 2);
+        let has_pairs =
+            blind.is_some() || factors.len() > 1 || !factors.iter().all(Factor::is_table);
         let mut size = layout.size;
         let mut take = |length: usize| {
             size += padded(length);
@@ -107,7 +112,8 @@ impl Linked {
         });
         let places = places.collect();
         layout.size = size;
-        let response = Response::of(template.link());
+        let response =
+            blind.map_or(Response::of(template.link()), |length| Response::Blind { length });
         let is_stepwise = template.baseline().form().next_edge(0.0).is_some()
             && factors.iter().all(Factor::is_piecewise_constant);
         Self { response, places, n_values, is_stepwise, is_complement: false, pool: None }

@@ -19,12 +19,16 @@ pub struct LinkedTerm {
     pub moments: Vec<f64>,
     /// And that of the integral.
     pub exposures: Vec<f64>,
+    /// Under a blind time, the log-likelihood of the marks, which the child's own includes.
+    pub marks: f64,
 }
 
 /// For each of `child`'s values in the modulation, what turns a derivative in the sums into one
 /// in that value.
 fn conversions(pass: &Pass, child: usize) -> Vec<f64> {
-    let Some(modulation) = pass.template.modulation() else { return Vec::new() };
+    let Some(modulation) = pass.template.modulation() else {
+        return pass.request.point[Block::BlindTime].iter().map(|value| value.recip()).collect();
+    };
     let values = &pass.request.point[Block::Modulation][child * modulation.width()..];
     let factors = modulation.factors().iter().map(|factor| (factor.is_table(), factor.range()));
     let of_factor = |(is_table, range): (bool, std::ops::Range<usize>)| {
@@ -54,10 +58,12 @@ impl Linked {
         term.linked = LinkedTerm {
             n_events: sums[places.counts],
             n_floored: sums[places.counts + 1],
+            marks: sums[places.counts + 2],
             logs: sums[places.logs..][..n_factors].to_vec(),
             moments: converted(places.scores),
             exposures: converted(places.scores + self.n_values),
         };
+        term.log_likelihood += term.linked.marks;
     }
 
     /// Adds the values of the modulation to the coordinates of `derivatives`.
@@ -86,6 +92,8 @@ impl Linked {
             Some(column) if column < count => column,
             Some(_) => k - layout.n_folded(),
         };
+        let is_blind = pass.template.blind_time().is_some();
+        let block = if is_blind { Block::BlindTime } else { Block::Modulation };
         let (conversions, own) = (conversions(pass, child), &term.linked);
         for (index, &conversion) in conversions.iter().enumerate() {
             let (place, cross) =
@@ -106,9 +114,7 @@ impl Linked {
             let size = (own.moments[index].abs() + own.exposures[index].abs()) * conversion;
             derivatives.outer.push(size.max(curvature.get(place, place).abs()));
             derivatives.gradient.push(own.moments[index] - own.exposures[index]);
-            derivatives
-                .coordinates
-                .push(Coordinate::Value(Block::Modulation, child * n_values + index));
+            derivatives.coordinates.push(Coordinate::Value(block, child * n_values + index));
         }
         derivatives.curvature = curvature;
     }

@@ -12,6 +12,10 @@ pub(super) enum Response {
     Softplus {
         scale: f64,
     },
+    /// The rate that is seen under a [blind time](super::blind).
+    Blind {
+        length: f64,
+    },
 }
 
 impl Response {
@@ -34,6 +38,10 @@ impl Response {
         match self {
             Self::Relu if x <= 0.0 => [0.0; 3],
             Self::Identity | Self::Relu => [x, 1.0, 0.0],
+            Self::Blind { length } => {
+                let left = (-length * x).exp();
+                [-(-length * x).exp_m1() / length, left, -length * left]
+            }
             Self::Softplus { scale } => {
                 let small = (-(x / scale).abs()).exp();
                 let share = (1.0 + small).recip();
@@ -65,7 +73,7 @@ impl Response {
                 let half = 0.5 * (x / scale).exp();
                 Some([scale.ln() + x / scale - half, (1.0 - half) / scale, -half / (scale * scale)])
             }
-            Self::Softplus { .. } => {
+            Self::Softplus { .. } | Self::Blind { .. } => {
                 let [rate, slope, bend] = self.rate(x);
                 Some([rate.ln(), slope / rate, bend / rate - (slope / rate).powi(2)])
             }

@@ -4,6 +4,7 @@ use hawkery_model::Sharing;
 use hawkery_numeric::{Buffer, Cpu, dispatch, padded};
 
 use super::Linked;
+use super::blind::Slopes;
 use super::setting::Setting;
 use crate::e_step::Pass;
 use crate::e_step::gram::add_gram;
@@ -219,6 +220,40 @@ impl<'a> Sums<'a> {
         for &(a, b, second) in &setting.seconds {
             sums[pairs + a * n_values + b] += value * second;
         }
+    }
+
+    /// Adds the log density of an event's mark under a blind time.
+    pub fn add_mark(&mut self, child: usize, value: f64) {
+        self.sums[self.linked.places[child].counts + 2] += value;
+    }
+
+    /// Adds the derivatives in a blind time's values: of an event's term, or with a `weight` of the
+    /// integrand at a node.
+    pub fn add_blind(
+        &mut self,
+        child: usize,
+        setting: &Setting,
+        jets: &[f64],
+        slopes: Slopes,
+        weight: Option<f64>,
+    ) {
+        let (pass, places, sums) = (self.pass, &self.linked.places[child], &mut *self.sums);
+        let first = places.scores + if weight.is_some() { 2 } else { 0 };
+        (0..2).for_each(|k| sums[first + k] += weight.unwrap_or(1.0) * slopes.first[k]);
+        let (Some(pairs), weight) = (places.pairs, weight.unwrap_or(-1.0)) else { return };
+        (0..4).for_each(|k| sums[pairs + k] += weight * slopes.second[k]);
+        let stride = padded(pass.layout.children[child].packed);
+        let z = &mut self.scratch[..stride];
+        dispatch!(pass.level, cpu => {
+            pack(cpu, pass, child, setting, Row { jets, unit: 1.0 }, weight, z);
+            for k in 0..2 {
+                let cross = &mut sums[places.cross + k * places.cross_stride..];
+                add_scaled(cpu, slopes.mixed[k], z, cross);
+                if pass.layout.stepped {
+                    cross[stride + setting.bin] += weight * slopes.mixed[k];
+                }
+            }
+        });
     }
 
     /// Adds `weight z zᵀ` to the Gram matrix, where z is the predictor's gradient from `row`.

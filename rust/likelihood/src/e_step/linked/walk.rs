@@ -11,6 +11,7 @@ use hawkery_model::{Block, Situation};
 use hawkery_numeric::Buffer;
 
 use self::clipped::Clipped;
+use super::blind::Blind;
 use super::crossings::Crossing;
 use super::history::{self, History};
 use super::panels::{NODES, Panels};
@@ -38,6 +39,7 @@ pub(super) struct Walk<'a> {
     reach: f64,
     history: History<'a>,
     clipped: Option<Box<Clipped>>,
+    blind: Option<Blind<'a>>,
     setting: Setting<'a>,
     sums: Sums<'a>,
     impossible: Option<usize>,
@@ -100,6 +102,7 @@ impl<'a> Walk<'a> {
             batch,
             reach,
             history,
+            blind: Blind::new(pass, batch),
             setting: Setting::new(pass),
             sums: Sums::new(pass, linked),
             impossible: None,
@@ -234,6 +237,15 @@ impl<'a> Walk<'a> {
         if pass.request.wanted == Wanted::Intensities {
             let rate = self.linked.response.rate(predictor)[0];
             return self.values.push((index, self.setting.product * rate));
+        }
+        if let Some(blind) = self.blind {
+            let Some(event) = blind.at_event(predictor, index) else {
+                self.impossible = self.impossible.or(Some(index));
+                return;
+            };
+            self.sums.add_event(child, &self.setting, jets, event.term, false);
+            self.sums.add_mark(child, event.mark);
+            return self.sums.add_blind(child, &self.setting, jets, event.slopes, None);
         }
         let floor = pass.request.point.floors.get(child).copied().unwrap_or(0.0);
         match self.linked.response.at_event(predictor, floor).filter(|_| self.setting.product > 0.0)

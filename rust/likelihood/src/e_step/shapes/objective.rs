@@ -61,7 +61,11 @@ impl ShapeTerm {
             Block::Productivity => (1..=layout.productivity.len())
                 .map(|k| dot(&of_channel(k).of_amplitudes(template, heights), &point.amplitudes))
                 .collect(),
-            Block::Branching | Block::Weight | Block::Modulation | Block::Spread => Vec::new(),
+            Block::Branching
+            | Block::Weight
+            | Block::Modulation
+            | Block::Spread
+            | Block::BlindTime => Vec::new(),
         });
         let places = |block: Block| match block {
             Block::Baseline => (layout.baseline.clone(), layout.baseline_information.clone()),
@@ -69,7 +73,11 @@ impl ShapeTerm {
             Block::Productivity => {
                 (layout.productivity.clone(), layout.productivity_information.clone())
             }
-            Block::Branching | Block::Weight | Block::Modulation | Block::Spread => (0..0, 0..0),
+            Block::Branching
+            | Block::Weight
+            | Block::Modulation
+            | Block::Spread
+            | Block::BlindTime => (0..0, 0..0),
         };
         let integral = baselines().map(|own| own[0]).sum::<f64>()
             + dot(&exposures.amplitudes, &point.amplitudes);

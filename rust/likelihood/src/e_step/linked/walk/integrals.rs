@@ -197,6 +197,11 @@ impl Walk<'_> {
                     let row = Row { jets: &self.jets[node * size..][..size], unit: 1.0 };
                     self.sums.add_integral(child, setting, weight * rate, weight * slope, row);
                     self.sums.add_curvature(child, setting, row, weight * bend * setting.product);
+                    if let Some(blind) = self.blind {
+                        let slopes =
+                            blind.at_node(setting.level + pass.excitation(child, row.jets));
+                        self.sums.add_blind(child, setting, row.jets, slopes, Some(weight));
+                    }
                 }
             }
         }
