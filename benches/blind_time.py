@@ -7,6 +7,7 @@ import argparse
 import math
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -14,42 +15,52 @@ import hawkery as hk
 from blind_catalogues import seen
 from harness.markdown import table
 
-TRUTH = {"mu": 0.5, "K": 0.01, "c": 0.002, "alpha": 1.9, "p": 1.1, "b": 1.0}
+TRUTH: dict[str, Any] = {"mu": 0.5, "K": 0.01, "c": 0.002, "alpha": 1.9, "p": 1.1, "b": 1.0}
 BLIND_TIME, DAYS, LEAST = 120 / 86400, 30.0, 3.0
 SHOWN = ("b", "p", "alpha", "c", "K", "blind_time")
 
 
-def catalogues(seed: int) -> tuple[hk.Events, hk.Events]:
-    """All the aftershocks of a magnitude 7, and those that are seen. Missed ones trigger too."""
+def catalogues(seed: int, main_shock: float) -> list[hk.Events]:
+    """All the aftershocks, those that no larger one hides, and those that the formula lets by.
+
+    The formula hides each event by chance, whichever events came just before it. In both cases,
+    missed events still have aftershocks.
+    """
     model = hk.etas.model(
         **TRUTH, reference_magnitude=LEAST, max_magnitude=7.5, horizon=DAYS, mark="m", unit="day"
     )
-    events = model.simulate(DAYS, history=hk.Events([0.0], marks={"m": [7.0]}), seed=seed)
-    kept = seen(events.times, events.marks["m"], BLIND_TIME)
-    whole, part = (
-        hk.Events(events.times[own], marks={"m": events.marks["m"][own]}, start=1e-12, end=DAYS)
-        for own in (slice(None), kept)
-    )
-    return whole, part
+    events = model.simulate(DAYS, history=hk.Events([0.0], marks={"m": [main_shock]}), seed=seed)
+    times, sizes = events.times, events.marks["m"]
+    hiding = BLIND_TIME * model.intensity(events, times)[:, 0] * 10 ** (LEAST - sizes)
+    by_chance = np.random.default_rng(seed).exponential(size=len(times)) > hiding
+    return [
+        hk.Events(times[kept], marks={"m": sizes[kept]}, start=1e-12, end=DAYS)
+        for kept in (slice(None), seen(times, sizes, BLIND_TIME), by_chance)
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=40, help="the catalogues to simulate")
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--main-shock", type=float, default=7.5, help="at most 7.5")
+    parser.add_argument("--c", type=float, default=TRUTH["c"], help="in days")
     arguments = parser.parse_args()
+    TRUTH["c"] = arguments.c
     warnings.simplefilter("ignore", hk.HawkeryWarning)
-    fits: dict[str, list[hk.etas.Fit]] = {"Complete": [], "Missed, plain": [], "Missed, auto": []}
+    cases = {
+        "Complete, plain": (0, None),
+        "Hidden by larger events, plain": (1, None),
+        "Hidden by larger events, auto": (1, "auto"),
+        "Hidden by the formula, auto": (2, "auto"),
+    }
+    options: dict[str, Any] = {"threshold": LEAST, "max_magnitude": 7.5}
+    fits: dict[str, list[hk.etas.Fit]] = {case: [] for case in cases}
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.count):
-        whole, part = catalogues(seed)
-        cases = ((whole, None), (part, None), (part, "auto"))
-        for made, (events, blind) in zip(fits.values(), cases, strict=True):
+        drawn = catalogues(seed, arguments.main_shock)
+        for case, (place, blind) in cases.items():
             solver = hk.Solver(threads=1)
-            made.append(
-                hk.etas.fit(
-                    events, threshold=LEAST, max_magnitude=7.5, blind_time=blind, solver=solver
-                )
-            )
+            fits[case].append(hk.etas.fit(drawn[place], blind_time=blind, solver=solver, **options))
     truth = TRUTH | {"blind_time": BLIND_TIME}
     rows = [["Truth", "", *(f"{truth[name]:.4g}" for name in SHOWN), "", ""]]
     for case, made in fits.items():

@@ -73,7 +73,7 @@ def aftershocks(count: int, first_seed: int) -> Iterator[Row]:
             truth = sequence_model(np.random.default_rng(seed))
             events = truth.simulate(hours / 24 + 7, history=shock, seed=seed)
             history, future = events.split(at=hours / 24)
-            paths = PATHS | {"seed": seed + 10**6, "max_events": 10_000}
+            paths = PATHS | {"seed": seed + 10**6, "max_events": 5000}
             fit = hk.etas.fit(history, prior="generic", **options)
             drawn.append(outcome(fit.forecast(7, n_draws=100, **paths), len(future)))
             known.append(outcome(hk.etas.forecast(fit, 7, **paths), len(future)))
@@ -94,6 +94,8 @@ def backtests(
             f"{result.coverage():.0%}",
             f"{result.expected_coverage():.0%}",
             f"{result.width():g}",
+            f"{result.coverage(0.8):.0%}",
+            f"{result.width(0.8):g}",
             f"{result.score:.3g}",
             f"{result.poisson_score:.3g}",
         ]
@@ -103,25 +105,28 @@ def miyagi(data: Path) -> Iterator[Row]:
     """From 1 hour to 9 days after the main shock, each forecast as long as the time so far."""
     events = hk.read(data / "miyagi_2003.csv", time="time", mark="magnitude", unit="day")
     events, origins = hk.etas.select(events, 2.5), np.geomspace(1 / 24, 9, 16)
-    options: dict[str, Any] = {"threshold": 2.5, "solver": ONE_THREAD}
+    options: dict[str, Any] = {"threshold": 2.5, "max_magnitude": 7.5, "solver": ONE_THREAD}
     fitters: dict[str, Callable[[hk.Events], Any]] = {
-        "known": lambda part: hk.etas.fit(part, max_magnitude=7.5, **options).model,
-        "with error": lambda part: hk.etas.fit(part, max_magnitude=7.5, **options),
+        "known": lambda part: hk.etas.fit(part, **options).model,
+        "with error": lambda part: hk.etas.fit(part, **options),
         "generic prior": lambda part: hk.etas.fit(part, prior="generic", **options),
+        "and blind time": lambda part: hk.etas.fit(
+            part, prior="generic", blind_time="auto", **options
+        ),
     }
-    settings: dict[str, Any] = {"origins": origins, "horizon": origins, "max_events": 10_000}
+    settings: dict[str, Any] = {"origins": origins, "horizon": origins, "max_events": 1000}
     return backtests("Miyagi", events, fitters, **settings)
 
 
 def san_jacinto(data: Path) -> Iterator[Row]:
-    """Magnitude 2 and up, for 30 days from each of 48 origins in the last five years."""
+    """Magnitude 2 and up, for 30 days from each of 40 origins in the last five years."""
     events = hk.read(data / "san_jacinto.csv", time="t", mark="mag", unit="day")
     options: dict[str, Any] = {"threshold": 2.0, "max_magnitude": 7.5, "solver": ONE_THREAD}
     fitters: dict[str, Callable[[hk.Events], Any]] = {
         "known": lambda part: hk.etas.fit(part, **options).model,
         "with error": lambda part: hk.etas.fit(part, **options),
     }
-    settings: dict[str, Any] = {"origins": 48, "horizon": 30, "max_events": 10_000}
+    settings: dict[str, Any] = {"origins": 40, "horizon": 30, "max_events": 2000}
     return backtests("San Jacinto", hk.etas.select(events, 2.0), fitters, **settings)
 
 
@@ -157,7 +162,7 @@ def main() -> None:
         rows = list(study(arguments.count, arguments.first_seed))
     else:
         headers = ["Data", "Fit", "Forecasts", "Median count", "Covered", "Expected", "Width"]
-        headers += ["Score", "Poisson's"]
+        headers += ["80%: covered", "width", "Score", "Poisson's"]
         chosen = [run for name, run in real.items() if arguments.study in (name, "real")]
         rows = [row for run in chosen for row in run(arguments.data)]
     print(table(headers, rows), f"{time.process_time():.0f} s of processor time", sep="\n\n")

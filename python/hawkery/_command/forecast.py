@@ -55,6 +55,7 @@ def _run_each(arguments: argparse.Namespace, model: Model, events: Events, seed:
         if vars(arguments)[name] is not None:
             raise ParameterError(f"--{name} is for one sequence, and --each for all; drop one")
     settings = {name: vars(arguments)[name] for name in ("n_paths", "max_events", "threads")}
+    settings |= given_options(arguments, model)
     columns = forecast_columns([model], events, arguments.horizon, 0.9, seed=seed, **settings)
     tell("note", "The intervals are 90% ones, and leave out the error of the parameters.")
     if arguments.json:
