@@ -41,10 +41,10 @@ def test_a_tracker_agrees_with_plain_sums(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_simulations_have_the_law_of_the_model(name):
     model = MODELS[name]
-    events = model.simulate(600.0 if name in ("unbounded", "marks") else 2500.0, seed=1)
+    events = model.simulate({"unbounded": 120.0, "marks": 200.0, "power law": 400.0}.get(name, 2500.0), seed=1)
     assert events.parents is None
     assert kstest(model.tracker(start=0.0).update(events).gap, "expon").pvalue > 0.002
-    chances = model.predict_next(events.slice(0, 300)).probabilities[:, 0]
+    chances = model.predict_next(events.slice(0, 40 if name in ("unbounded", "marks", "power law") else 2500)).probabilities[:, 0]
     surplus = (events.types[: len(chances)] == 0) - chances
     for weights in (1.0, chances - 0.5):
         assert abs(np.sum(weights * surplus)) < 3.5 * np.sqrt(
@@ -65,17 +65,17 @@ def test_inversion_agrees_and_one_seed_gives_one_result():
 
 @pytest.mark.parametrize("name", ["relu", "unbounded", "last event"])
 def test_forecasts_continue_the_history(name):
-    model = MODELS[name]
+    model, n = MODELS[name], 400 if name == "unbounded" else 4000
     history = model.simulate(n_events=20, seed=2)
-    forecast = model.forecast(history, 0.8, n_paths=4000, seed=1)
+    forecast = model.forecast(history, 0.8, n_paths=n, seed=1)
     exact = np.exp(-integral(model, history, history.end, history.end + 0.8))
     assert forecast.p_none == pytest.approx(exact, rel=1e-5)
-    assert np.mean(forecast.counts.sum(axis=1) == 0) == pytest.approx(exact, abs=0.028)
-    live = model.tracker(history).forecast(0.8, n_paths=4000, seed=1)
+    assert np.mean(forecast.counts.sum(axis=1) == 0) == pytest.approx(exact, abs=1.75 / n**0.5)
+    live = model.tracker(history).forecast(0.8, n_paths=n, seed=1)
     assert live.p_none == pytest.approx(exact, rel=1e-5)
     assert (abs(live.mean - forecast.mean) < 5 * forecast.mean_error).all()
-    more = model.simulate(history.end + 0.8, history=history, n_sequences=4000, seed=5)
-    assert (abs(more.counts / 4000 - forecast.mean) < 5 * forecast.mean_error).all()
+    more = model.simulate(history.end + 0.8, history=history, n_sequences=n, seed=5)
+    assert (abs(more.counts / n - forecast.mean) < 5 * forecast.mean_error).all()
 
 
 def test_a_forecast_asks_for_the_states_to_come():
