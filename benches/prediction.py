@@ -9,6 +9,7 @@ import os
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,11 @@ import hawkery as hk
 from harness.markdown import table
 from harness.orders import FOLDER
 
-BANK = hk.SumExponential(decays=np.geomspace(0.3, 100.0, 6))
-MODELS = {
-    "Plain": {"penalty": hk.GammaPrior(baseline_shape=1.5, baseline_rate=1.0)},
-    "Last event": {"modulation": hk.LastEvent()},
+BANK, PRIOR = hk.SumExponential(np.geomspace(0.1, 10.0, 4)), hk.GammaPrior(baseline_shape=1.5)
+MODELS: dict[str, dict[str, Any]] = {
+    "Four decays": {"kernel": BANK},
+    "LastEvent, one decay": {"kernel": hk.Exponential(1.0), "modulation": hk.LastEvent()},
+    "LastEvent, four decays": {"kernel": BANK, "modulation": hk.LastEvent()},
 }
 
 
@@ -38,7 +40,7 @@ def main() -> int:
         training = training.split(sequences=training.sequence_names[arguments.sequences :])[0]
     rows, error = [], 1.0
     for name, options in MODELS.items():
-        model = hk.fit(training, BANK, **options).model
+        model = hk.fit(training, penalty=PRIOR, **options).model
         start = time.process_time()
         found = model.predict_next(held_out)
         each = (time.process_time() - start) / len(held_out)

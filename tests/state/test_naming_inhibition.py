@@ -50,3 +50,12 @@ def test_events_without_it_get_only_the_note():
     assert "This model excludes inhibition" in str(fit)
     rounded = hk.Events(np.floor(models[0].simulate(5000.0, seed=1).times), ties="merge")
     assert not named(hk.fit(rounded, hk.Exponential(1.0)).cautions)
+
+
+def test_types_that_take_turns_by_the_baseline_are_not_said_to_inhibit():
+    turns = hk.Periodic(20.0, rates=[[1.0, 0.05], [0.05, 1.0]])
+    events = hk.Model(turns, np.eye(2) * 0.2, hk.Exponential(5.0)).simulate(5000.0, seed=1)
+    assert "let the baseline vary" in named(hk.fit(events, hk.Exponential(5.0)).cautions)[0]
+    assert not hk.fit(events, baseline=hk.Periodic(20.0, 2)).cautions
+    events = INHIBITED.simulate(2000.0, seed=1)
+    assert named(hk.fit(events, hk.Exponential(2.0), baseline=hk.Periodic(20.0, 2)).cautions)
