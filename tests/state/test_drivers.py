@@ -160,3 +160,20 @@ def test_the_command_asks_for_a_file_of_them(tmp_path, capsys):
     assert main(command) != 0 and "--drivers FILE" in capsys.readouterr().err
     assert main([*command, "--drivers", str(tmp_path / "news.csv")]) == 0
     assert capsys.readouterr().out.count("news") == 1
+
+
+def test_fits_and_backtests_forecast_with_them():
+    fit = hk.fit(EVENTS, drivers="news")
+    quiet, busy = (
+        fit.forecast(2.0, drivers=own, n_draws=20, seed=1) for own in ([], [EVENTS.end + 0.1])
+    )
+    assert busy.mean.sum() > quiet.mean.sum() + 1
+    origins = np.linspace(0.5, 0.95, 30) * EVENTS.end
+    table = hk.backtest(
+        EVENTS, lambda _: fit.model, origins=origins, horizon=5.0, n_paths=200
+    ).table("pandas")
+    counts = [
+        np.sum(EVENTS.slice(t, t + 5).scored & (EVENTS.slice(t, t + 5).types != 1)) for t in origins
+    ]
+    assert table["observed"].tolist() == counts
+    assert table["mean"].mean() == pytest.approx(np.mean(counts), rel=0.25)

@@ -10,7 +10,9 @@ import hawkery as hk
 @pytest.mark.parametrize("name", MODELS)
 def test_a_tracker_and_the_likelihood_agree_on_ties(name):
     drawn = MODELS[name].simulate(12.0, seed=2)
-    times = np.ceil(drawn.times * 2) / 2 - 0.13 if name in ("softplus", "last event") else drawn.times
+    times = (
+        np.ceil(drawn.times * 2) / 2 - 0.13 if name in ("softplus", "last event") else drawn.times
+    )
     events = hk.Events(times, drawn.types, marks=dict(drawn.marks), start=0.0, end=12.0)
     tracker = MODELS[name].tracker(start=0.0)
     tracker.update(events)
@@ -40,9 +42,9 @@ def test_the_check_passes_the_right_link_and_fails_none():
     assert hk.fit(events, hk.Exponential(2.0)).check(n_samples=39).rejected
 
 
-def test_the_check_keeps_the_states_and_finds_them_missing():
+def test_the_check_and_the_bootstrap_keep_the_states():
     states = hk.States(CHANGES, REGIMES, [[0.5, 2.0], [1.5, 0.4]])
-    events = model(branching=abs(SIGNED) / 3, modulation=states).simulate(800.0, seed=1)
+    events = model(branching=abs(SIGNED) / 3, modulation=states).simulate(800.0, seed=2)
     fit = hk.fit(events, modulation=hk.States(CHANGES, REGIMES))
     assert not fit.check(n_samples=19).rejected
     errors = fit.bootstrap(20).standard_errors["baseline"]

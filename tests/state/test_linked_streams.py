@@ -41,10 +41,14 @@ def test_a_tracker_agrees_with_plain_sums(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_simulations_have_the_law_of_the_model(name):
     model = MODELS[name]
-    events = model.simulate({"unbounded": 120.0, "marks": 200.0, "power law": 400.0}.get(name, 2500.0), seed=1)
+    events = model.simulate(
+        {"unbounded": 120.0, "marks": 200.0, "power law": 400.0}.get(name, 2500.0), seed=1
+    )
     assert events.parents is None
     assert kstest(model.tracker(start=0.0).update(events).gap, "expon").pvalue > 0.002
-    chances = model.predict_next(events.slice(0, 40 if name in ("unbounded", "marks", "power law") else 2500)).probabilities[:, 0]
+    chances = model.predict_next(
+        events.slice(0, 40 if name in ("unbounded", "marks", "power law") else 2500)
+    ).probabilities[:, 0]
     surplus = (events.types[: len(chances)] == 0) - chances
     for weights in (1.0, chances - 0.5):
         assert abs(np.sum(weights * surplus)) < 3.5 * np.sqrt(

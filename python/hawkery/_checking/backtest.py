@@ -45,6 +45,7 @@ def backtest(
 
     With several sequences, one fit of them all gives a forecast for each whose window holds the
     origin and its horizon. An origin at which the fit or the forecast fails stops no other.
+    A model's drivers are taken as known in advance, and are not counted.
     Ctrl-C raises `KeyboardInterrupt` with the finished part as its ``backtest``.
 
     Args:
@@ -215,12 +216,17 @@ class _Runner:
         parts = model._blueprint.parts
         training, window = training._seen_by(parts), window._seen_by(parts)
         observed, durations = window._totals()[0], training._totals()[1]
+        settings, measures, n_seen = {**self.settings, "seed": seed}, {}, len(training)
+        if model.drivers:
+            if isinstance(window, Counts):
+                raise ParameterError("a model with drivers cannot be backtested on counts")
+            settings["drivers"] = window
+            observed, n_seen = _explained(model, window), int(_explained(model, training).sum())
         places = np.flatnonzero(_is_observed(self.events, origin, length) & ~np.isnan(observed))
         if not len(places):
             raise DataError("part of the forecast's window was not observed")
         # A plain number would be taken in the model's unit, which may not be the events'.
         horizon = length * training._clock.conversion(_in_unit(training, model))[0]
-        settings, measures = {**self.settings, "seed": seed}, {}
         if self.events.n_sequences > 1:
             if model.blind_time is not None:
                 raise ParameterError("with a blind time, backtest one sequence at a time")
@@ -249,10 +255,17 @@ class _Runner:
             observed[places].astype(np.int64),
             np.sort(counts, axis=1),
             capped,
-            len(training) / exposure * length if exposure > 0 else math.nan,
+            n_seen / exposure * length if exposure > 0 else math.nan,
             source is not None,
             measures,
         )
+
+
+def _explained(model: Model, events: Events) -> Any:
+    """For each sequence, its scored events that are not those of drivers."""
+    events = events._in_memory()
+    is_own = np.array([name not in model.drivers for name in events.type_names])[events.types]
+    return np.bincount(events.sequences[events.scored & is_own], minlength=events.n_sequences)
 
 
 def _in_unit(events: Events, model: Model) -> Any:

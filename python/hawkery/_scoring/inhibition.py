@@ -16,7 +16,9 @@ MOST_SEQUENCES = 20
 
 def _is_expected(model: Process, events: Events, parent: int, child: int, delay: float) -> bool:
     """Whether the model itself has that dip, as when two types are busy at different hours."""
-    evaluator = _core.Evaluator(prepared_for(model, events)._core, events._core, Solver()._to_core())
+    evaluator = _core.Evaluator(
+        prepared_for(model, events)._core, events._core, Solver()._to_core()
+    )
     is_parent, found, expected = events.scored & (events.types == parent), 0, 0.0
     for sequence in np.argsort(-np.bincount(events.sequences[is_parent]))[:MOST_SEQUENCES]:
         is_own = events.sequences == sequence
@@ -31,7 +33,7 @@ def _is_expected(model: Process, events: Events, parent: int, child: int, delay:
 
 def signs_of_inhibition(model: Process, events: Events, *, has_remedy: bool = True) -> list[str]:
     """A caution if the events show inhibition that `model` excludes."""
-    if not model._is_additive():
+    if not model._is_additive() or model._blueprint.blind_time is not None:
         return []
     if type(events) is not Events:
         batches = getattr(events, "batches", None)
