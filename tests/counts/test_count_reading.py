@@ -87,6 +87,12 @@ def test_a_bad_count_is_named_with_its_line(cell):
     assert np.isnan(read(f"t,n ; 0,1 ; 1,{cell} ; 2,3", missing=[cell]).values[1, 0])
 
 
+def test_a_dropped_row_does_not_become_a_zero_silently():
+    with pytest.warns(hk.DataWarning) as caught:
+        read("t,n ; 0,1 ; 1,? ; 2,3 ; 3,1", on_bad="drop", absent="zero")
+    assert any("is taken as 0" in str(warning.message) for warning in caught)
+
+
 def test_repeated_rows_and_running_totals_are_doubted():
     with pytest.warns(hk.DataWarning, match="Added up from several rows"):
         assert read("t,n ; 0,1 ; 0,2 ; 1,3").values.ravel().tolist() == [3, 3]

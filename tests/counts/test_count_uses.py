@@ -58,6 +58,15 @@ def test_the_bootstrap_agrees_with_the_standard_errors():
     assert errors["branching"] == pytest.approx(FIT.standard_errors["branching"], rel=0.4)
 
 
+def test_robust_errors_and_the_posterior_agree_with_the_information():
+    model = hk.Model([0.5, 0.3], [[0.3, 0.3], [0.3, 0.3]], hk.Exponential(1.0))
+    fit = hk.fit(model.simulate(1500.0, seed=3).binned(1.0))
+    errors = fit.standard_errors["branching"]
+    np.testing.assert_allclose(fit.robust_errors["branching"], errors, rtol=0.4)
+    draws = fit.posterior(400, method="laplace", seed=1).draws["branching"]
+    np.testing.assert_allclose(draws.std(axis=0), errors, rtol=0.25)
+
+
 @pytest.mark.parametrize("kernel", [hk.Exponential(0.7), hk.PowerLaw(1.5, 0.3), hk.Gamma(3.0, 1.0)])
 def test_a_forecast_starts_from_events_spread_over_their_bins(kernel):
     model, counts = hk.Model(0.2, 0.6, kernel), hk.Counts([4, 0, 7, 1, 3], width=2.0)

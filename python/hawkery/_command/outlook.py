@@ -55,9 +55,7 @@ class Outlook:
             )
         if arguments.forecast is not None:
             settings = {"n_paths": arguments.n_paths or 1000, "threads": arguments.threads}
-            forecast = result.model.forecast(
-                result.events, arguments.forecast, seed=seed, **settings
-            )
+            forecast = result.forecast(arguments.forecast, seed=seed, **settings)
         return cls(check, forecast)
 
     def data(self, arguments: argparse.Namespace) -> dict[str, Any]:

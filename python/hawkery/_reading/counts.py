@@ -158,6 +158,11 @@ def gather_counts(
         first = 0 if start is None or isinstance(start, str) else own.n_begun_before(low)
         last = len(values) if end is None or isinstance(end, str) else own.n_ended_by(high)
         series.append(own.part(first, last))
+    if n_absent and absent == "zero" and stream._counts["bad"]:
+        warn(
+            "With absent='zero', the count of each row that was dropped as bad is taken as 0. If "
+            "those counts are unknown, empty their cells, or give their text as missing"
+        )
     notes = _notes(name, int(n_absent), int(n_repeats), example, absent, lattice)
     if lattice is None or width is None:
         span = {"next": "up to the next row", "previous": "since the row before"}.get(width)
