@@ -57,3 +57,4 @@ def test_the_check_finds_a_drift_under_a_link():
     check = hk.fit(events, link="relu").check(n_samples=0)
     assert check.tests["trend"].p_value < 0.001
     assert any("Piecewise" in step for step in check.next_steps)
+    assert hk.plot.drift(check).get_ylabel() == "factor on the rate"

@@ -10,6 +10,7 @@ from .._events.events import Events
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._time.clock import NANOSECONDS
+from .replicas import explained
 
 Steps = tuple[float, float, int]
 """Where part 0 begins, the length of a step, and the number of parts, which then repeat."""
@@ -46,8 +47,12 @@ def factor_errors(model: Model, aligned: Events, steps: Steps | None) -> Floats:
 
     With p an event's chance of being background, the information on a part's factor is the sum of
     p^2 there. That on the excitation's is the sum of (1 - p)^2, and p (1 - p) joins the two.
+    Under a link or a modulation the factor is on the whole rate, so p is 1.
     """
-    shares = _core.Checker(model._core, aligned._core).background()
+    if model._is_additive():
+        shares = _core.Checker(model._core, aligned._core).background()
+    else:
+        shares = np.where(explained(model, aligned), 1.0, np.nan)
     parts, size = aligned.sequences, aligned.n_sequences
     if steps is not None:
         parts, size = ((aligned.times - steps[0]) // steps[1]).astype(np.int64) % steps[2], steps[2]

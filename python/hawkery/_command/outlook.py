@@ -31,6 +31,11 @@ def check_outlook(arguments: argparse.Namespace, events: Events) -> None:
         if arguments.forecast is None:
             raise ParameterError("--n-paths is for a forecast; add --forecast LENGTH")
     if arguments.forecast is not None:
+        if arguments.driver:
+            raise ParameterError(
+                "--forecast cannot know the drivers' events to come; --save the model, and use "
+                "hawkery forecast with --drivers"
+            )
         if events.n_sequences > 1:
             raise ParameterError(
                 "--forecast continues one sequence; choose it with --where, or --save the model "

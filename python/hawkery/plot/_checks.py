@@ -130,7 +130,8 @@ def drift(check: Check, test: str | None = None, *, ax: "Axes | None" = None) ->
     ax.stairs(high, edges, baseline=low, fill=True, color=GREY, alpha=0.25, lw=0, label=meaning)
     ax.axhline(1, color="black", linestyle="--", linewidth=0.8)
     top = np.nanmax(np.append(factors, np.fmin(high, 3 * np.nanmax(factors))), initial=1.0)
-    ax.set(ylabel="factor on baseline", ylim=(0, 1.1 * top))
+    scaled = "baseline" if check._model._is_additive() else "the rate"
+    ax.set(ylabel=f"factor on {scaled}", ylim=(0, 1.1 * top))
     legend(ax, above=True)
     return ax
 
