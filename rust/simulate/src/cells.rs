@@ -35,7 +35,7 @@ const MOST_CELLS: usize = 10_000_000;
 /// let kernel = Kernel::new(Exponential::new()).with_values([2.0]);
 /// let model = Model::try_from(
 ///     Template::new(Baseline::constant([1.0]), Branching::dense(1, vec![0.5])?, kernel)?
-///         .with_spread(Spread::new(Gaussian).with_values([0.1]), Background::uniform())?
+///         .with_spread(Spread::new(Gaussian::new()).with_values([0.1]), Background::uniform())?
 ///         .with_region(region.clone())?,
 /// )?;
 /// let simulation = Simulator::new(&model).end(100.0).run()?;
