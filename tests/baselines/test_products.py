@@ -220,3 +220,13 @@ def test_the_command_multiplies_baselines(events, tmp_path, capsys):
     assert main(["fit", str(tmp_path / "events.csv"), *flags, "--baseline", "daily:4,yearly"]) == 0
     factors = json.loads(capsys.readouterr().out)["model"]["baseline"]["factors"]
     assert [(own["bins"], own.get("calendar")) for own in factors] == [(4, None), (12, True)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "days"), [(["2021-02-01", "2021-03-01"], 90), (["2021-03-27", "2021-03-28"], 87)]
+)
+def test_the_last_row_holds_for_its_whole_month_or_day(rows, days):
+    frame = pd.DataFrame({"x": [0.0, 1.0]}, index=pd.to_datetime(rows))
+    baseline = hk.Covariates(frame, level=1.0, coefficients=[1.0])
+    edges = hk.Model(baseline, 0.0, hk.Exponential(1.0), **FRAME).baseline.edges
+    assert edges[-1] == pytest.approx(days - 1 / 24)

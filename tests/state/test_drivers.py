@@ -177,3 +177,9 @@ def test_fits_and_backtests_forecast_with_them():
     ]
     assert table["observed"].tolist() == counts
     assert table["mean"].mean() == pytest.approx(np.mean(counts), rel=0.25)
+
+
+def test_a_window_of_drivers_that_ends_too_soon_is_not_taken_in_silence():
+    with pytest.warns(hk.HawkeryWarning, match="ends at 3, so none is taken to come"):
+        driven().simulate(9.0, drivers=hk.Events([1.0, 2.0], start=0.0, end=3.0))
+    driven().simulate(9.0, drivers=hk.Events([1.0, 2.0]))

@@ -223,7 +223,7 @@ class Covariates(Varying):
 
     def _placed(self, clock: Clock) -> Self:
         if self._edges is not None and self._lacks_end:
-            edges = frozen(closed(place_edges(self._edges[:-1], clock)))
+            edges = frozen(closed(place_edges(self._edges[:-1], clock), clock))
             return self._replaced(_edges=edges, _lacks_end=False)
         return (
             self if self._edges is None else self._replaced(_edges=place_edges(self._edges, clock))

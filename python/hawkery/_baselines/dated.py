@@ -1,5 +1,6 @@
 """Covariates from a table with a row for each date, or for each date and sequence."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -104,6 +105,17 @@ def by_date(columns: dict[str, Any], times: Any, sequence: str | None) -> Dated:
     return Dated(tables, starts, labels)
 
 
-def closed(starts: Floats) -> Floats:
-    """`starts`, and then an end that makes the last interval as long as the one before it."""
+def closed(starts: Floats, clock: Clock | None = None) -> Floats:
+    """`starts`, and then an end that makes the last interval as long as the one before it.
+
+    With a clock, whole months and days are counted on its calendar.
+    """
+    if clock is not None and clock.origin is not None:
+        local = clock.dates(starts[-2:], local=True) + np.timedelta64(500, "ms")
+        for unit in ("M", "D"):
+            before, last = whole = local.astype(f"datetime64[{unit}]")
+            if (local - whole < np.timedelta64(1, "s")).all():
+                with contextlib.suppress(DataError):  # A clock change may skip that midnight.
+                    end = (last + (last - before)).astype("datetime64[D]")
+                    return np.append(starts, clock.time(str(end)))
     return np.append(starts, 2 * starts[-1] - starts[-2])

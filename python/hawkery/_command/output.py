@@ -43,6 +43,7 @@ def with_flags(message: str, arguments: argparse.Namespace) -> str:
         return f"{flag} {shlex.quote(value[1:-1] if is_wrapped else value)}"
 
     message = message.replace("infinite edges; in Python, extend=True", "fit --baseline-extend")
+    message = message.replace("modulation=hawkery.LastEvent()", "--modulation last-event")
     return _OPTION.sub(respell, message)
 
 

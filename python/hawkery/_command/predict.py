@@ -6,9 +6,10 @@ import sys
 import numpy as np
 
 from .._model.model import load
+from .._simulating.given import observed
 from .._tables.frames import write_csv
 from .model_events import read_for_model
-from .output import check_output, print_json
+from .output import check_output, print_json, tell
 from .reading_options import add_reading_arguments
 
 SUMMARY = "predict each event's time and type from those before it"
@@ -40,6 +41,15 @@ def run(arguments: argparse.Namespace) -> None:
         count = int(scored.sum())
         squares = np.sum((found.wait - found.waited)[scored] ** 2)
         wrong = np.sum((found.likeliest != labels)[scored])
+        if np.isinf(squares):
+            tell("note", "The model allows that no event ever comes, so the wait has no error.")
+        elif model.drivers or observed(model):
+            tell(
+                "note",
+                "Each wait supposes no driver and no change of state, which biases wait_rmse.",
+            )
+        if impossible := int(np.isnan(found.probabilities[scored, 0]).sum()):
+            tell("note", f"{impossible:,} events came where every rate is 0, and count as wrong.")
         print_json(
             {
                 "n_events": count,

@@ -372,7 +372,9 @@ def _forecast(state: dict[str, Any], horizon: float, settings: dict[str, Any]) -
         require_states(model, {0: start + horizon}, is_stale=tracker._has_set_state)
     else:
         model = for_simulation(with_states(model, states), name, 1)[0]
-    options["drivers"] = driver_events(model, options.get("drivers"), clock, name, start)
+    options["drivers"] = driver_events(
+        model, options.get("drivers"), clock, name, start, start + horizon
+    )
     model = extend_baseline(with_longest_delay(model, horizon), start, start + horizon)
     forecast = object.__new__(Forecast)
     vars(forecast).update(

@@ -81,7 +81,9 @@ class EachForecast:
             max_events=self.limit,
             seed=pick_seed(seed),
             threads=optional_count(threads, "threads"),
-            drivers=driver_events(models[0], drivers, clock, names, float(ends.min())),
+            drivers=driver_events(
+                models[0], drivers, clock, names, float(ends.min()), ends + length
+            ),
         )
         warn_of_explosion(self.models, self.limit)
 

@@ -139,7 +139,7 @@ class Forecast(Immutable):
         if states is None:
             require_states(model, {index: self.end})
         name = [aligned.sequence_names[index]]
-        coming = driver_events(model, drivers, self._clock, name, self._start)
+        coming = driver_events(model, drivers, self._clock, name, self._start, self.end)
 
         def ready(draw: Process) -> Process:
             draw = prepared_for(draw.without_blind_time(), aligned, scored=False)

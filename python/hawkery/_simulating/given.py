@@ -13,15 +13,20 @@ from .._modulation import States
 from .._parts.marking import with_unnamed_mark
 from .._spec.process import AnyProcess, Process
 from .._time.clock import Clock
-from ..errors import DataError, ParameterError
+from ..errors import DataError, ParameterError, warn
 
 
 def driver_events(
-    model: Process, drivers: Any, clock: Clock, names: Sequence[Label] | None, start: float
+    model: Process,
+    drivers: Any,
+    clock: Clock,
+    names: Sequence[Label] | None,
+    start: float,
+    ends: Any,
 ) -> _core.Events | None:
     """`drivers` in the frame of `clock`: one sequence for all, or those of `names` in order.
 
-    `start` is the earliest time from which they are needed.
+    They are needed from `start` at the earliest, and until `ends`: one time, or one by sequence.
     """
     if drivers is None and model.drivers:
         raise ParameterError(
@@ -34,6 +39,8 @@ def driver_events(
     if not (model.drivers or model.spread):
         raise ParameterError("drivers is given, but the model has none; leave it out")
     if not isinstance(drivers, Events):
+        if not model.drivers:
+            raise ParameterError("drivers must be Events with locations, outside the region")
         return _listed(model, drivers, clock)._core
     events = with_unnamed_mark(drivers._in_memory(), model._blueprint.parts)
     if model.spread is not None:
@@ -47,6 +54,16 @@ def driver_events(
         raise DataError(
             f"the window of drivers ends at {clock.show(end)}, but their events are needed after "
             f"{clock.show(start)}; give those that are to come, or drivers={{}} for none"
+        )
+    known, needed = events._core.ends, np.atleast_1d(ends)
+    if len(known) != len(needed):
+        known, needed = known.min(keepdims=True), needed.max(initial=start, keepdims=True)
+    is_short = np.isfinite(needed) & (needed - known > 1e-9 * (known - start + np.abs(known)))
+    if drivers._remarks.end is None and is_short.any():
+        place = int(is_short.argmax())
+        warn(
+            f"The window of drivers ends at {clock.show(known[place])}, so none is taken to come "
+            f"from then until {clock.show(needed[place])}. If that is so, give it a later end."
         )
     return events._core
 

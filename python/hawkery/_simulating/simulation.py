@@ -164,7 +164,7 @@ def simulate(
         max_events=optional_count(max_events, "max_events"),
         seed=pick_seed(seed),
         threads=optional_count(threads, "threads"),
-        drivers=driver_events(model, drivers, clock, names, float(firsts.min())),
+        drivers=driver_events(model, drivers, clock, names, float(firsts.min()), ends),
     )
     if uncovered > MOST_UNCOVERED and burn_in is None:
         warn(
