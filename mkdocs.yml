@@ -85,6 +85,7 @@ nav:
       - fitting.md
       - e-steps.md
       - checking.md
+      - uncertainty.md
       - plots.md
       - simulation.md
       - inhibition.md
@@ -100,6 +101,7 @@ nav:
   - Inside:
       - methods.md
       - benchmarks.md
+      - benches/error_studies.md
       - benches/olson_carley.md
       - benches/maps.md
       - architecture.md

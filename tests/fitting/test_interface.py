@@ -44,7 +44,9 @@ def test_the_table_labels_parent_and_child(fit):
 def test_the_summary_reads_plainly(fit):
     lines = [line.split() for line in str(fit).splitlines()]
     assert ["buy", "sell", f"{fit.model.branching[1, 0]:.6g}"] in [line[:3] for line in lines]
-    assert ["half-life", f"{np.log(2) / fit.model.kernel.decay:.4g}", "s"] in lines
+    assert ["half-life", f"{np.log(2) / fit.model.kernel.decay:.4g}", "s"] in [
+        line[:3] for line in lines
+    ]
     assert ["Window", "0", "to", "1000", "s"] in lines
 
 

@@ -16,6 +16,7 @@ from hawkery._command import _parser, main
 
 OUTPUTS = {
     "--save",
+    "--save-draws",
     "--save-edges",
     "--output",
     "--report",

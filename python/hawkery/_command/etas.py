@@ -17,6 +17,12 @@ from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
 from .space_options import add_etas_space_arguments, etas_space_options
+from .uncertainty_options import (
+    Uncertainty,
+    add_uncertainty_arguments,
+    check_uncertainty,
+    uncertainty,
+)
 
 SUMMARY = "fit ETAS to an earthquake catalogue, and forecast from it"
 EXAMPLES = [
@@ -72,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_map_arguments(parser, forecast=True)
     add_reading_arguments(parser)
     add_baseline_arguments(parser)
+    add_uncertainty_arguments(parser, network=False)
     add_solver_arguments(parser)
 
 
@@ -105,6 +112,7 @@ def _check(arguments: argparse.Namespace) -> None:
     check_decluster(arguments)
     check_report(arguments)
     check_maps(arguments, is_spatial=arguments.spatial, has_forecast=arguments.forecast is not None)
+    check_uncertainty(arguments)
     if arguments.save is not None and arguments.save == arguments.decluster:
         raise ParameterError("--save and --decluster name the same file; choose another for one")
     for name in ("above", "n_paths", "max_events", "uncertainty"):
@@ -137,9 +145,9 @@ def run(arguments: argparse.Namespace) -> None:
         result = etas.fit(events, solver=solver, **options)
     except KeyboardInterrupt as interruption:
         if (unfinished := getattr(interruption, "fit", None)) is not None:
-            _present(etas.Fit._of(unfinished), None, arguments)
+            _present(etas.Fit._of(unfinished), None, Uncertainty(), arguments)
         raise
-    forecast = None
+    forecast, errors = None, Uncertainty()
     # The fit is shown even if what follows it fails.
     try:
         if arguments.save is not None:
@@ -148,19 +156,22 @@ def run(arguments: argparse.Namespace) -> None:
             parents = result.model.parents(result.events)
             parents.decluster(seed=arguments.seed or 0).to_csv(arguments.decluster)
         write_declustered(result, arguments, unit="day", mark=_MAGNITUDE)
+        errors = uncertainty(result, arguments)
         if arguments.forecast is not None:
             forecast = _forecast(result, arguments)
     finally:
-        _present(result, forecast, arguments)
+        _present(result, forecast, errors, arguments)
     write_maps(arguments, result, forecast[2] if forecast else None)
     write_report(result, arguments, forecast and (forecast[2], forecast[1]))
 
 
-def _present(result: etas.Fit, forecast: _Outlook | None, arguments: argparse.Namespace) -> None:
+def _present(
+    result: etas.Fit, forecast: _Outlook | None, errors: Uncertainty, arguments: argparse.Namespace
+) -> None:
     if arguments.json:
         for note in result.events.notes:
             tell("note", note)
-        print_json(_data(result) | ({"forecast": forecast[0]} if forecast else {}))
+        print_json(errors.data | _data(result) | ({"forecast": forecast[0]} if forecast else {}))
     else:
-        text = fit_text(result, arguments)
-        print(text, result.completeness, *(forecast or ())[1:2], sep="\n\n")
+        text = fit_text(result, arguments, errors.robust)
+        print(text, result.completeness, *errors.texts, *(forecast or ())[1:2], sep="\n\n")

@@ -25,6 +25,13 @@ from .output import check_output, print_json, tell, with_flags
 from .reading_options import add_reading_arguments, read_events
 from .report_options import add_report_arguments, check_report, write_report
 from .space_options import add_space_arguments, space_parts
+from .uncertainty_options import (
+    Uncertainty,
+    add_uncertainty_arguments,
+    check_uncertainty,
+    uncertainty,
+    with_priors,
+)
 
 SUMMARY = "fit a Hawkes model to a file of events"
 EXAMPLES = [
@@ -68,6 +75,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add_space_arguments(parser)
     add_modulation_arguments(parser)
     add_network_arguments(parser)
+    add_uncertainty_arguments(parser)
     add_solver_arguments(parser)
 
 
@@ -95,9 +103,9 @@ def fit_data(result: Fit) -> dict[str, Any]:
     }
 
 
-def fit_text(result: Fit, arguments: argparse.Namespace) -> str:
+def fit_text(result: Fit, arguments: argparse.Namespace, robust: bool = False) -> str:
     """The summary of a fit, with the options that it recommends spelled as flags."""
-    summary = result._summary()
+    summary = result._summary(robust=robust)
     notes, cautions = (
         tuple(with_flags(text, arguments) for text in texts)
         for texts in (summary.notes, summary.cautions)
@@ -105,13 +113,16 @@ def fit_text(result: Fit, arguments: argparse.Namespace) -> str:
     return str(replace(summary, notes=notes, cautions=cautions))
 
 
-def _present(result: Fit, arguments: argparse.Namespace, outlook: Outlook) -> None:
+def _present(
+    result: Fit, arguments: argparse.Namespace, outlook: Outlook, errors: Uncertainty
+) -> None:
     if arguments.json:
         for note in result.events.notes:
             tell("note", note)
-        print_json(fit_data(result) | outlook.data(arguments))
+        print_json(fit_data(result) | errors.data | outlook.data(arguments))
     else:
-        print(fit_text(result, arguments), *outlook.texts(arguments), sep="\n\n")
+        text = fit_text(result, arguments, errors.robust)
+        print(text, *errors.texts, *outlook.texts(arguments), sep="\n\n")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -123,8 +134,9 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.save, "--save", inputs)
     check_report(arguments)
     check_maps(arguments, is_spatial=arguments.spread is not None, has_forecast=False)
+    check_uncertainty(arguments)
     check_output(arguments.save_edges, "--save-edges", inputs)
-    solver, penalty = make_solver(arguments), make_penalty(arguments)
+    solver, penalty = make_solver(arguments), with_priors(make_penalty(arguments), arguments)
     with connect(arguments.scheduler) as client:
         _run(arguments, replace(solver, client=client), penalty)
 
@@ -159,18 +171,19 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     except KeyboardInterrupt as interruption:
         # Show the last estimate, but never let it replace a saved model.
         if (unfinished := getattr(interruption, "fit", None)) is not None:
-            _present(unfinished, arguments, Outlook())
+            _present(unfinished, arguments, Outlook(), Uncertainty())
         raise
-    outlook = Outlook()
+    outlook, errors = Outlook(), Uncertainty()
     try:
         if arguments.save is not None:
             result.model.save(arguments.save)
         if arguments.save_edges is not None:
             write_csv(arguments.save_edges, edge_columns(result.model))
         write_declustered(result, arguments)
+        errors = uncertainty(result, arguments)
         outlook = Outlook.of(result, arguments)
     finally:
-        _present(result, arguments, outlook)
+        _present(result, arguments, outlook, errors)
     write_maps(arguments, result, None)
     forecast = None if outlook.forecast is None else (outlook.forecast, str(outlook.forecast))
     write_report(result, arguments, forecast, outlook.check)

@@ -6,8 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .. import _core
 from .._events.counts import Counts
 from .._events.events import Events
+from .._model.model import Model
+from .._spec.matching import matched
+from .._spec.preparing import prepared_for
+from .._spec.solver import Solver
 from .._storing.store import Store
 from .._tables.frames import make_frame
 from ..errors import DataError, ParameterError
@@ -25,8 +30,11 @@ def compare(
     """A data frame with one row for each fit, best first.
 
     Its columns are ``name``, ``rank``, ``n_parameters``, ``log_likelihood``, ``aic``, ``bic``,
-    ``held_out`` if there are `test` events, ``converged`` and ``note``. A fit that is degenerate,
-    or has no value to be ranked by, comes last with a rank of NaN and the reason in its note.
+    ``converged`` and ``note``. A fit that is degenerate, or has no value to be ranked by, comes
+    last with a rank of NaN and the reason in its note.
+
+    With `test` events it also has ``held_out``; ``held_out_difference``, from the highest; and that
+    difference's standard error, ``difference_error``. Within two of those, the fits may well tie.
 
     Args:
         fits: Fits of the same events: one by one, in a list, or in a mapping by name.
@@ -55,8 +63,28 @@ def compare(
         "converged": np.array([fit.converged for fit in members]),
         "note": np.array([_note(*pair) for pair in zip(members, ranks, strict=True)], object),
     }
+    if test is not None:
+        scores = np.where(np.isnan(ranks), -np.inf, columns["held_out"])
+        best, errors = int(scores.argmax()), np.full(len(members), np.nan)
+        if math.isfinite(scores[best]):
+            blocks = [held_out_blocks(fit.model, test) for fit in members]
+            errors = np.array([difference_error(own, blocks[best]) for own in blocks])
+        with np.errstate(invalid="ignore"):
+            columns["held_out_difference"] = columns["held_out"] - columns["held_out"][best]
+        columns["difference_error"] = errors
     order = np.argsort(losses, kind="stable")
     return make_frame({key: values[order] for key, values in columns.items()}, backend)
+
+
+def held_out_blocks(model: Model, test: Events) -> _core.HeldOut:
+    """The log-likelihood of `test`, block by block. Its ``log_likelihood`` is their sum."""
+    model = prepared_for(model, test)
+    return _core.HeldOut(matched(model, test)._core, model._core, Solver()._to_core())
+
+
+def difference_error(one: _core.HeldOut, other: _core.HeldOut) -> float:
+    """The standard error of the difference of two `held_out_blocks`; NaN if it has none."""
+    return one.difference_error(other)
 
 
 def _named(given: tuple[Any, ...]) -> tuple[list[str], list[Fit]]:

@@ -34,10 +34,11 @@ def doubts(posterior: "Posterior", strict: bool) -> list[str]:
         return [" ".join(pair) if strict else pair[0] for pair in found]
     most_r_hat, least_ess = (MOST_R_HAT, LEAST_ESS) if strict else (1.3, 10)
     apart, few = [], []
+    words = {name: word for word, name in posterior._fit._prior_names.items()}
     for name, slot in posterior._fit.model._blueprint.slots.items():
         r_hat, ess = (slot.pick(values) for values in posterior._mixing(slot.source))
-        apart += [name] * bool((r_hat > most_r_hat).any())
-        few += [name] * bool((ess < least_ess).any())
+        apart += [words.get(name, name)] * bool((r_hat > most_r_hat).any())
+        few += [words.get(name, name)] * bool((ess < least_ess).any())
     if apart:
         finding = f"The chains disagree on {listing(apart)}, with an R-hat above {most_r_hat}."
         remedy = "Raise n_draws and warm_up; if it stays, there are several modes, so give a prior."
@@ -60,7 +61,13 @@ def summarise(posterior: "Posterior") -> Summary:
     run, model = posterior._run, posterior._fit.model
     labels = [*(str(name)[:40] for name in model.type_names), ""]
     lines, hidden = [], 0
-    for name, slot in filter(lambda item: is_listed(item[1]), posterior._slots.items()):
+    slots, words = posterior._slots, posterior._fit._prior_names
+    # A fit with names of its own, as ETAS has, is shown in those alone.
+    renamed = {name for word, name in words.items() if word in slots}
+    renamed |= {"branching", "spectral_radius"} if words else set()
+    for name, slot in slots.items():
+        if name in renamed or not is_listed(slot):
+            continue
         found = posterior._statistics(name, 0.95)
         free = np.flatnonzero(found["sd"] != 0)
         shown = np.sort(free[np.argsort(-np.abs(found["median"][free]))[:MOST_ROWS]])
@@ -75,14 +82,14 @@ def summarise(posterior: "Posterior") -> Summary:
             cells += [f"{found[key][k]:.4g}" for key in ("median", "sd", "lower", "upper")]
             mixed = [f"{found['r_hat'][k]:.3f}", f"{found['ess'][k]:.0f}"]
             lines.append((*cells, *mixed) if run.method == "nuts" else tuple(cells))
-    words = ("parameter", "parent", "child") if model.n_types > 1 else ("parameter",)
-    headers = (*words, "median", "sd", "2.5%", "97.5%")
+    keys = ("parameter", "parent", "child") if model.n_types > 1 else ("parameter",)
+    headers = (*keys, "median", "sd", "2.5%", "97.5%")
     how = "a normal approximation at the mode"
     if run.method == "nuts":
         headers = (*headers, "R-hat", "ESS")
         how = f"{count(run.chains, 'chain')} of NUTS, with {posterior.n_divergent:,} divergent"
     footer = f"The largest are shown; table() has the other {hidden:,}." if hidden else ""
-    table = Table("Parameters", headers, tuple(lines), len(words), footer)
+    table = Table("Parameters", headers, tuple(lines), len(keys), footer)
     facts = (
         ("Events", f"{len(posterior._fit.events):,}"),
         ("Draws", f"{run.n_draws:,}, from {how}"),

@@ -205,6 +205,63 @@ class Fit(Immutable):
         return OnDemand(derived, list(slots), lambda name: self._named(name, errors, math.nan))
 
     @property
+    def robust_errors(self) -> Mapping[str, Any]:
+        """Like `standard_errors`, but they hold when the events do not follow the model.
+
+        They are a sandwich over consecutive blocks of the events, or over the sequences if there
+        are 30 or more. Blocks are lengthened while their scores depend on each other.
+        """
+        return self._robust.standard_errors
+
+    def covariance(
+        self, robust: bool = False, backend: Literal["pandas", "polars", "pyarrow"] | None = None
+    ) -> Any:
+        """The covariance matrix of the estimated values, as a data frame.
+
+        Its labels are such as ``decay`` and ``branching[child, parent]``. They are the index of a
+        pandas frame, and the first column of any other. With `robust`, it is that of
+        `robust_errors`. It is NaN where a value has no error.
+        """
+        from .uncertainty import covariance
+
+        return covariance(self._robust if robust else self, backend)
+
+    def intervals(
+        self, level: float = 0.95, *, robust: bool = False
+    ) -> Mapping[str, tuple[Any, Any]]:
+        """Each parameter's lower and upper bounds, from its standard error or its `robust` one.
+
+        They also hold ``"spectral_radius"``, and ``"half_life"``: the median delay of each term of
+        the kernel. With few events, or near a bound, those of `posterior` are better.
+        """
+        from .uncertainty import intervals
+
+        return intervals(self._robust if robust else self, level)
+
+    def test_edges(
+        self,
+        backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+        *,
+        robust: bool = False,
+        progress: bool | None = None,
+    ) -> Any:
+        """Test, for each estimated edge, that its parent has no effect on its child.
+
+        The data frame has ``parent``, ``child``, ``estimate``, ``standard_error``, ``statistic``
+        (twice the log-likelihood that is lost without the edge), ``p_value`` and ``q_value``. Of
+        the edges with a `q_value` up to 0.05, about 5% at most are false. The tests and their
+        estimates leave out any penalty.
+
+        Args:
+            backend: The kind of frame: by default the first installed of pandas, Polars and Arrow.
+            robust: Whether to allow for a wrong model, by `robust_errors`.
+            progress: Whether to show progress. By default, long runs do on a terminal.
+        """
+        from .uncertainty import edge_columns
+
+        return make_frame(edge_columns(self, bool(robust), progress), backend)
+
+    @property
     def cautions(self) -> tuple[str, ...]:
         """Every reason to doubt the fit, each with a next step."""
         warned = dict.fromkeys([*self._inhibition, *(message for message, _ in self._warnings)])
@@ -445,11 +502,11 @@ class Fit(Immutable):
 
         return draw_models(self, count, seed, progress)
 
-    def _summary(self) -> Summary:
-        """What is printed, as data."""
+    def _summary(self, *, robust: bool = False) -> Summary:
+        """What is printed, as data. With `robust` it has robust errors, however small."""
         from .summarising import summarise
 
-        return summarise(self)
+        return summarise(self, robust)
 
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
@@ -493,12 +550,12 @@ class Fit(Immutable):
         return self._model._layout.shaped(slot.pick(values[slot.source]), slot.per, missing)
 
     @contextmanager
-    def _session(self) -> Iterator[tuple[Any, _core.Solver]]:
+    def _session(self, *, local: bool = False) -> Iterator[tuple[Any, _core.Solver]]:
         """The events and the solver, as the core takes them for further passes."""
         solver = self._solver
         # One pass over events in memory takes less time than sending them would.
         is_open = getattr(solver.client, "status", None) == "running"
-        if not (is_open and isinstance(self._events, Store)):
+        if local or not (is_open and isinstance(self._events, Store)):
             solver = replace(solver, client=None)
         with Session(self._events, self._model._blueprint, solver) as session:
             yield session.core, solver._to_core()
@@ -508,6 +565,26 @@ class Fit(Immutable):
         template = self._model._blueprint.template().with_values(**self._given)
         with self._session() as (events, solver):
             return _core.Information(events, template, self._model._core, solver)
+
+    @cached_property
+    def _robust(self) -> Self:
+        """This fit, with robust errors wherever it has standard ones."""
+        if self._no_inference():
+            return self
+        twin, kind = object.__new__(type(self)), type(self)
+        for name, value in vars(self).items():
+            if not isinstance(getattr(kind, name, None), cached_property):
+                vars(twin)[name] = value
+        with self._session(local=True) as (events, solver):
+            vars(twin)["_information"] = self._information.robust(events, solver)
+        return twin
+
+    @cached_property
+    def _relative_errors(self) -> dict[str, Floats]:
+        """Those of the spectral radius and of the half-lives."""
+        from .uncertainty import relative_errors
+
+        return relative_errors(self)
 
     @cached_property
     def _errors(self) -> tuple[dict[str, Floats], str | None]:

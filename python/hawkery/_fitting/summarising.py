@@ -1,6 +1,7 @@
 """What the summary of a fit says."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from .._events.labels import listing
 from .._events.remarks import count
 from .._parts.layout import Slot
 from .._tables.summary import Summary, Table
-from . import places
+from ..errors import HawkeryError
+from . import places, robustness
 from .cautions import offspring
 from .estimates import STATUSES, Rows, rows
 
@@ -20,17 +22,20 @@ if TYPE_CHECKING:
 MOST_ROWS = 25
 """A parameter with more values shows only the `STRONGEST`."""
 STRONGEST = 12
+ROBUST = "robust error"
 MOST_FOR_ERRORS = 20_000
 """With more non-zero edges, printing does not wait for the standard errors."""
 
 
-def summarise(fit: "Fit") -> Summary:
-    """The summary of `fit`."""
+def summarise(fit: "Fit", robust: bool = False) -> Summary:
+    """The summary of `fit`. It has robust errors if they are much the larger, or asked for."""
     model = fit.model
     errors = (
         "_errors" in vars(fit)
         or int(np.count_nonzero(model._blueprint.branching)) <= MOST_FOR_ERRORS
     )
+    ratios = robustness.inflation(fit) if errors else {}
+    twins = (fit, fit._robust) if ratios or robust else (fit,)
     per_unit = f"per {model.unit or 'unit of time'}"
     titles = {
         "Baseline": (f"events with no parent, {per_unit}", ("baseline",)),
@@ -55,19 +60,20 @@ def summarise(fit: "Fit") -> Summary:
         lines: list[dict[str, str]] = []
         hidden = 0
         for slot in filter(is_listed, slots):
-            shown, more = _lines(fit, slot.name, slot, rows(fit, slot, errors=errors))
+            both = [_lines(own, slot.name, slot, rows(own, slot, errors=errors)) for own in twins]
+            shown, more = _beside([own for own, _ in both]), both[0][1]
             lines, hidden = lines + shown, hidden + more
-        lines += _delay_lines(fit) if title == "Kernel" else []
+        lines += _beside([_delay_lines(own) for own in twins]) if title == "Kernel" else []
         if lines:
             tables.append(_table(f"{title}: {meaning}", lines, hidden, named=title == "Kernel"))
     if model.mark_law and (estimates := model.mark_law._estimates()):
         tables.append(estimates_table("Mark law: the distribution of the marks", estimates))
     return Summary(
         f"Hawkes process with {_article(model.kernel._title)} kernel",
-        tuple(_facts(fit)),
+        tuple(_facts(fit, twins[-1])),
         tuple(tables),
         tuple(_notes(fit, errors)),
-        fit.cautions,
+        (*fit.cautions, *robustness.caution(fit, ratios)),
     )
 
 
@@ -84,6 +90,30 @@ def estimates_table(title: str, estimates: dict[str, tuple[float, float | None]]
     return Table(title, ("parameter", "estimate", "std. error"), cells, 1)
 
 
+def with_robust(table: Table, robust: Table) -> Table:
+    """An `estimates_table`, with the errors of another as its robust ones."""
+    cells = tuple((*a, b[-1]) for a, b in zip(table.rows, robust.rows, strict=True))
+    return Table(table.title, (*table.headers, ROBUST), cells, table.n_labels)
+
+
+def _beside(lines: list[list[dict[str, str]]]) -> list[dict[str, str]]:
+    """The first lines, with the errors of the second as their robust ones if there are two."""
+    if len(lines) == 1:
+        return lines[0]
+    return [a | {ROBUST: b["std. error"]} for a, b in zip(*lines, strict=True)]
+
+
+def _relative_errors(fit: "Fit", name: str) -> Any:
+    """Those of the spectral radius or the half-lives; NaN if they would take a while."""
+    if "_relative_errors" not in vars(fit) and not robustness.is_quick(fit):
+        return np.array([np.nan])
+    try:
+        return fit._relative_errors.get(name, np.array([np.nan]))
+    except HawkeryError:
+        # A fit outlives its store, and its summary must still print.
+        return np.array([np.nan])
+
+
 def is_listed(slot: Slot) -> bool:
     """Whole curves are not, nor is the weight of a lone term."""
     return len(slot.tail) < 2 and (slot.source, slot.width) != ("weight", 1)
@@ -93,7 +123,8 @@ def _article(title: str) -> str:
     return f"{'an' if title[0].lower() in 'aeio' else 'a'} {title}"
 
 
-def _facts(fit: "Fit") -> list[tuple[str, str]]:
+def _facts(fit: "Fit", errors: "Fit") -> list[tuple[str, str]]:
+    """`errors` is the fit, or its twin with robust errors."""
     events, model = fit.events, fit.model
     types = f", of {model.n_types:,} types: {listing(model.type_names, 6)}"
     undated = events.unit and events.origin is None
@@ -121,6 +152,12 @@ def _facts(fit: "Fit") -> list[tuple[str, str]]:
     radius = model.spectral_radius
     verdict = "stable: cascades die out" if radius < 1 else "UNSTABLE"
     known = f"{radius:.4g} ({verdict})" if model._is_additive() else _bound(radius)
+    if model._is_additive() and math.isfinite(
+        error := radius * _relative_errors(errors, "spectral_radius")[0]
+    ):
+        reach = errors._information.critical_value(0.95) * error
+        kind = "95%" if errors is fit else "robust 95%"
+        known += f"; {kind} interval {max(radius - reach, 0):.3g} to {radius + reach:.3g}"
     facts.append(("Spectral radius", "unknown with no mark_law" if math.isnan(radius) else known))
     if cut := fit.truncation:
         width = f"{cut.width:.4g} {model.unit or ''}".rstrip()
@@ -202,15 +239,22 @@ def _delay_lines(fit: "Fit") -> list[dict[str, str]]:
     slot = next((slot for slot in model.kernel._slots() if slot.source == "kernel"), None)
     halves = model.kernel._medians(model._core).ravel()
     if slot is None:
-        return [{"parameter": "half-life", "estimate": f"{half:.4g}"} for half in halves[:1]]
+        return [
+            {"parameter": "half-life", "estimate": f"{half:.4g}", "std. error": ""}
+            for half in halves[:1]
+        ]
     labels = rows(fit, slot, errors=False)
     if len(halves) != len(labels.term):
         return []
     unused = offspring(model, np.ones(model.n_types)).ravel() == 0
     found = Rows(**vars(labels) | {"estimate": np.where(unused, np.nan, halves)})
+    errors = halves * _relative_errors(fit, "half_life")
+    found = replace(found, standard_error=errors, status=np.zeros_like(found.status))
     unit = f" {model.unit}" if model.unit else ""
     return [
-        line | {"estimate": f"{float(line['estimate']):.4g}{unit}", "std. error": ""}
+        line
+        | {"estimate": f"{float(line['estimate']):.4g}{unit}"}
+        | {"std. error": "" if line["std. error"] == "-" else line["std. error"]}
         for line in _lines(fit, "half-life", slot, found)[0]
         if line["estimate"] != "nan"
     ]
@@ -221,7 +265,7 @@ def _table(title: str, lines: list[dict[str, str]], hidden: int, *, named: bool)
     names = {line["parameter"] for line in lines}
     if named or not keys or not names <= {"baseline", "branching"}:
         keys.insert(0, "parameter")
-    headers = (*keys, "estimate", "std. error")
+    headers = (*keys, "estimate", "std. error", *([ROBUST] if ROBUST in lines[0] else []))
     cells = tuple(tuple(line.get(key, "") for key in headers) for line in lines)
     footer = f"The strongest are shown; table() has the other {hidden:,}." if hidden else ""
     return Table(title, headers, cells, len(keys), footer)

@@ -15,7 +15,7 @@ from .._events.events import Events
 from .._fitting import cautions, result
 from .._fitting.estimates import STATUSES, rows
 from .._fitting.forecasting import history_of
-from .._fitting.summarising import estimates_table
+from .._fitting.summarising import ROBUST, estimates_table, with_robust
 from .._kernels.omori import Omori
 from .._model.model import Model
 from .._tables.summary import Summary
@@ -195,8 +195,8 @@ class Fit(result.Fit):
             value = f"{10 ** (power % 1):.4g}e{math.floor(power):+}"
         return word, value, error, *rest
 
-    def _summary(self) -> Summary:
-        summary, model = super()._summary(), self._model
+    def _summary(self, *, robust: bool = False) -> Summary:
+        summary, model = super()._summary(robust=robust), self._model
         unit = model.unit or "unit of time"
         growth = model.productivity._formula("alpha")
         facts = dict(summary.facts)
@@ -207,6 +207,8 @@ class Fit(result.Fit):
             facts["Horizon"] += ": the branching ratio counts children up to this delay"
         table = estimates_table("Parameters", self._estimates)
         table = replace(table, rows=tuple(map(self._spelled, table.rows)))
+        if ROBUST in summary.tables[0].headers:
+            table = with_robust(table, estimates_table("", self._robust._estimates))
         varying = () if "mu" in self._estimates else summary.tables
         tables = (table, *(each for each in varying if each.title.startswith("Baseline")))
         return replace(summary, title="ETAS model", facts=tuple(facts.items()), tables=tables)

@@ -209,6 +209,51 @@ impl PyInformation {
         Ok(errors.into_pyarray(py))
     }
 
+    /// The same, with robust errors.
+    fn robust(&self, py: Python<'_>, events: AnyEvents, solver: &PySolver) -> PyResult<Self> {
+        interruptible(py, false, |watch| {
+            let robust = self.inner.robust_monitored(events.data(watch)?, &solver.inner, watch);
+            robust.map(|inner| Self { inner }).map_err(fit_error)
+        })
+    }
+
+    #[getter]
+    fn n_blocks(&self) -> Option<usize> {
+        self.inner.n_blocks()
+    }
+
+    fn critical_value(&self, level: f64) -> f64 {
+        self.inner.critical_value(level)
+    }
+
+    /// The bounds at `width` errors from the first `count` values of one source.
+    fn intervals<'py>(
+        &self,
+        py: Python<'py>,
+        source: &str,
+        count: usize,
+        width: f64,
+    ) -> PyResult<(Array<'py>, Array<'py>)> {
+        let bounds = |index| Ok(self.inner.within(quantity(source, index)?, width));
+        let (low, high): (Vec<f64>, Vec<f64>) = interruptible(py, count < 1000, |watch| {
+            (0..count).take_while(|_| !watch.stopped()).map(bounds).collect()
+        })?;
+        Ok((low.into_pyarray(py), high.into_pyarray(py)))
+    }
+
+    /// The errors of the logarithms of the spectral radius, and then of each term's median delay.
+    fn derived_errors<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
+        let logarithms = |model: &hawkery_model::Model| {
+            let delays = model.kernel().delays(model.edges()).unwrap_or_default();
+            let medians = delays.iter().map(|delay| delay.quantile(0.5));
+            std::iter::once(model.spectral_radius()).chain(medians).map(f64::ln).collect()
+        };
+        let errors = interruptible(py, false, |watch| {
+            self.inner.errors_of(&logarithms, watch).map_err(fit_error)
+        })?;
+        Ok(errors.into_pyarray(py))
+    }
+
     /// The covariance matrix, row by row, of values known by source and index.
     fn covariance<'py>(
         &self,

@@ -1,6 +1,6 @@
-//! Posteriors, and the diagnostics of their chains.
+//! Posteriors, tests of edges, and the errors of held-out scores.
 
-use hawkery_fit::{Sampler, Sampling};
+use hawkery_fit::{EdgeTest, EdgeTester, HeldOut, Sampler, Sampling};
 use hawkery_likelihood::Monitor;
 use hawkery_model::Block;
 use numpy::{IntoPyArray, PyArray1};
@@ -83,8 +83,70 @@ fn mixing<'py>(
     Ok((r_hats.into_pyarray(py), sizes.into_pyarray(py)))
 }
 
-/// Adds this file's functions to the extension module.
+/// The edges that were tested, and the columns of their results.
+#[pyfunction]
+#[pyo3(signature = (events, template, model, solver, *, robust, report))]
+fn test_edges<'py>(
+    py: Python<'py>,
+    events: AnyEvents,
+    template: &PyTemplate,
+    model: &PyModel,
+    solver: &PySolver,
+    robust: bool,
+    report: Py<PyAny>,
+) -> PyResult<(Array<'py, i64>, Bound<'py, PyDict>)> {
+    let (tests, raised) = watched(py, Some(&report), |watch| {
+        let tester = EdgeTester::new(events.data(watch)?, &template.inner, &model.inner);
+        tester.solver(solver.inner.clone()).robust(robust).monitor(watch).run().map_err(fit_error)
+    })?;
+    raised.map_or(Ok(()), Err)?;
+    let columns = PyDict::new(py);
+    let add = |name: &str, read: fn(&EdgeTest) -> f64| {
+        columns.set_item(name, PyArray1::from_iter(py, tests.iter().map(read)))
+    };
+    add("estimate", |test| test.estimate)?;
+    add("standard_error", |test| test.standard_error)?;
+    add("statistic", |test| test.statistic)?;
+    add("p_value", |test| test.p_value)?;
+    add("q_value", |test| test.q_value)?;
+    Ok((PyArray1::from_iter(py, tests.iter().map(|test| test.edge as i64)), columns))
+}
+
+/// A model's log-likelihood of some events, block by block.
+#[pyclass(name = "HeldOut", module = "hawkery._core", frozen)]
+struct PyHeldOut {
+    inner: HeldOut,
+}
+
+#[pymethods]
+impl PyHeldOut {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        events: AnyEvents,
+        model: &PyModel,
+        solver: &PySolver,
+    ) -> PyResult<Self> {
+        interruptible(py, false, |watch| {
+            let found = HeldOut::monitored(events.data(watch)?, &model.inner, &solver.inner, watch);
+            found.map(|inner| Self { inner }).map_err(fit_error)
+        })
+    }
+
+    #[getter]
+    fn log_likelihood(&self) -> f64 {
+        self.inner.log_likelihood()
+    }
+
+    fn difference_error(&self, other: &Self) -> f64 {
+        self.inner.difference_error(&other.inner)
+    }
+}
+
+/// Adds this file's class and functions to the extension module.
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyHeldOut>()?;
+    module.add_function(wrap_pyfunction!(test_edges, module)?)?;
     module.add_function(wrap_pyfunction!(posterior, module)?)?;
     module.add_function(wrap_pyfunction!(mixing, module)?)
 }

@@ -27,7 +27,7 @@ use hawkery_likelihood::{
     EStep, Evaluator, FitError, MStep, Monitor, Progress, Settings, Solver, data, e_step,
 };
 pub use hawkery_model::Quantity;
-pub use inference::{Information, Posterior, Sampler, Sampling};
+pub use inference::{EdgeTest, EdgeTester, HeldOut, Information, Posterior, Sampler, Sampling};
 pub use outcome::{Bounded, Ending, Fit, Truncation};
 pub use penalty::{GammaPrior, Penalty};
 pub use prior::{JointPrior, Prior};

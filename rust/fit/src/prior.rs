@@ -83,6 +83,11 @@ impl Prior {
         !matches!(self.0, Law::Normal { .. } | Law::Gamma { shape: 1.0, .. })
     }
 
+    /// Whether it has no density below 0.
+    pub(crate) fn is_positive(self) -> bool {
+        !matches!(self.0, Law::Normal { .. })
+    }
+
     /// A typical value, if it is known and above 0.
     pub(crate) fn typical(self) -> Option<f64> {
         match self.0 {

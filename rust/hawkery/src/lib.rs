@@ -12,7 +12,7 @@ pub use hawkery_fit::{
     BasisFit, BasisFitter, Bounded, Candidate, EachFitter, Ending, Fit, Fitter, GammaPrior,
     Information, Penalty, Quantity, Split, Strength, Truncation, Tuning,
 };
-pub use hawkery_fit::{Posterior, Prior, Sampler, Sampling};
+pub use hawkery_fit::{EdgeTest, EdgeTester, HeldOut, Posterior, Prior, Sampler, Sampling};
 /// Counts in bins are fitted like events.
 ///
 /// ```

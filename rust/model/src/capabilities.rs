@@ -77,7 +77,7 @@ const START_EARLIER: &str =
 /// Every limit on combining parts and operations.
 pub const RESTRICTIONS: &[Restriction] = {
     use Operation::*;
-    const UNFITTED: &[Operation] = &[Online, Posterior];
+    const UNFITTED: &[Operation] = &[Online];
     const BY_PARENTS: &[Operation] = &[Parents, Clusters];
     const STATIONARY: &[Operation] = &[StationaryStart, StationaryRates];
     &[

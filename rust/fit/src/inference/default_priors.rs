@@ -7,6 +7,7 @@
 //! - An amplitude is gamma, with about the weight of two parents. Its scale is the *ceiling*: the
 //!   amplitude at which its edge alone would bear all the events of its child. The ceiling moves
 //!   with the productivity, so the reference mark does not matter.
+//! - What a link lets be negative is normal about 0, on the same scales.
 //! - Shared weights are uniform on their simplex.
 //! - Any other value is normal on the scale on which it is searched. A time scale covers those
 //!   from the smallest gap to the span within two standard deviations.
@@ -18,6 +19,7 @@ use hawkery_model::{Axis, Block, Sharing};
 
 use super::transform::Transform;
 use crate::Prior;
+use crate::optimise::local::Local;
 use crate::optimise::space::Kind;
 use crate::optimise::{LogExposure, Problem, State, baseline_tilt};
 use crate::prior::Law;
@@ -76,10 +78,23 @@ pub fn variable(problem: &Problem, state: &State, child: usize, id: usize) -> Va
     let fixed = &space.given[child * size..][..size];
     let start = space.template.baseline().form().start(child, fixed, rate, summary.scales);
     let local = &state.locals[child];
+    // A modulation changes the scale of the rates that it multiplies.
+    let exposure: f64 = local.baseline_exposures.iter().sum();
+    let factor = (count / rate / exposure).clamp(1.0, 1e6);
+    let factor = if space.template.modulation().is_some() && exposure > 0.0 { factor } else { 1.0 };
     let (mean, tilts) = match baseline_tilt(problem, &state.x, child, local) {
         Some((level, tilts)) if level == id => (count / local.baseline_exposures[id % size], tilts),
-        _ => (Some(start[id % size]).filter(|mean| mean.is_normal()).unwrap_or(rate), Vec::new()),
+        _ => {
+            let mean = Some(start[id % size]).filter(|mean| mean.is_normal()).unwrap_or(rate);
+            (factor * mean, Vec::new())
+        }
     };
+    if matches!(space.kind(id), Kind::Signed) && !given.is_some_and(Prior::is_positive) {
+        let sd = 5.0 * unit(local, id, count).max(mean.abs());
+        let terms = Vec::from_iter(given.is_none().then_some(Term::Normal { centre: 0.0, sd }));
+        let transform = Transform::Line { width: sd / count.sqrt() };
+        return Variable { id, transform, terms, typical: rate };
+    }
     let cost = problem.baseline_cost(id);
     let default = Term::Gamma { shape: 1.0, rate: mean.recip(), tilts: at(problem, state, tilts) };
     positive(id, given, (cost.linear + cost.quadratic <= 0.0).then_some(default), mean, count)
@@ -97,6 +112,17 @@ fn stick(problem: &Problem, id: usize) -> Variable {
     let (later, powers) = ((terms - 2 - term) as f64, (term + 1..terms).map(power).sum::<f64>());
     let terms = vec![Term::Power(power(term)), Term::Remainder(later + powers)];
     Variable { id, transform: Transform::onto(0.0, 1.0, 0.5), terms, typical: 1.0 / (later + 2.0) }
+}
+
+/// The error that one of `count` events would leave in the variable `id` of a child; 0 if unknown.
+///
+/// Softplus flattens small rates, so that the values which give them can be many times their size.
+fn unit(local: &Local, id: usize, count: f64) -> f64 {
+    let found = local
+        .system
+        .as_ref()
+        .and_then(|system| Some(system.scale[system.ids.iter().position(|&own| own == id)?]));
+    found.filter(|&scale| scale > 1e-60).map_or(0.0, |scale| (count / scale).sqrt())
 }
 
 /// Variables and slopes, each with the coordinate of the estimate.
@@ -138,13 +164,18 @@ fn amplitude(problem: &Problem, state: &State, child: usize, id: usize) -> Varia
     let count = counts[child] as f64 + 1.0;
     let exposure = local.exposure(column - own.start * space.terms)[0];
     let parents = counts[edges.parents()[edge] as usize] as f64 + 1.0;
-    let is_weighed = space.template.productivity().is_some() && exposure > 1e-100;
+    let is_weighed =
+        space.template.productivity().is_some() || space.template.modulation().is_some();
+    let is_weighed = is_weighed && exposure > 1e-100;
     let ceiling = count / if is_weighed { exposure } else { parents };
     let terms = if space.is_direct(edge) { space.terms } else { 1 };
     let given = problem.context.regulariser.priors.get(Block::Branching, edge);
     let cost = problem.edge_costs().map(|cost| cost(edge)).unwrap_or_default();
     let is_given = given.is_some() || cost.linear + cost.quadratic > 0.0;
-    if space.template.is_signed() {
+    if space.template.is_signed() && !(terms == 1 && given.is_some_and(Prior::is_positive)) {
+        let flattened =
+            if space.template.has_signed_baseline() { unit(local, id, count) } else { 0.0 };
+        let ceiling = ceiling.max(flattened.min(1e3 * ceiling));
         let default = Term::Normal { centre: 0.0, sd: ceiling };
         let is_logarithmic = matches!(given, Some(Prior(Law::LogNormal { .. })));
         let first =
@@ -191,8 +222,12 @@ fn curved(problem: &Problem, id: usize, axis: &Axis, given: Option<Prior>) -> Va
         let [short, long] = [scales.smallest_gap, scales.span]
             .map(|scale| parameter.coordinate(family.start(scale)[place]));
         (0.5 * (short + long), (0.25 * (long - short).abs()).max(1.5 * axis.unit))
+    } else if space.ids(Block::Modulation).contains(&id) && axis.start == 1.0 {
+        // A table has its shrinkage, which is in the objective.
+        (0.0, 10.0)
     } else if axis.start.is_finite() {
-        (parameter.coordinate(axis.start), 2.5 * axis.unit)
+        let spread = if parameter.lower().is_finite() { (high - low) / 12.0 } else { 0.0 };
+        (parameter.coordinate(axis.start), spread.clamp(2.5 * axis.unit, 5.0 * axis.unit))
     } else if parameter.lower().is_finite() && (high - low).is_finite() {
         (0.5 * (low + high), (0.25 * (high - low)).max(1.5 * axis.unit))
     } else {

@@ -4,13 +4,13 @@
 
 use hawkery_numeric::Cholesky;
 
-use super::default_priors::{Term, Variable};
+use super::default_priors::{Term, Variable, variable};
 use super::factor::Factor;
 use super::transform::Mapped;
-use crate::FitError;
 use crate::e_step::Wanted;
 use crate::optimise::space::Kind;
-use crate::optimise::{Problem, State, derivatives};
+use crate::optimise::{Context, Problem, State, coupling, derivatives, supporting};
+use crate::{FitError, MStep, Settings};
 
 pub struct Density<'a> {
     pub problem: Problem<'a>,
@@ -31,7 +31,31 @@ pub struct Evaluated {
     diagonal: Vec<f64>,
 }
 
-impl Density<'_> {
+impl<'a> Density<'a> {
+    /// The density of the free variables that the objective depends on. The rest are held at `x`.
+    pub fn new(problem: Problem<'a>, x: Vec<f64>) -> Result<Self, FitError> {
+        let (space, context) = (&**problem.space, problem.context);
+        let in_use = |(id, &value): (usize, &f64)| if space.free[id] { 1.0 } else { value };
+        let wanted = supporting(space, &x.iter().enumerate().map(in_use).collect::<Vec<_>>());
+        let endless = Settings { m_step: MStep::Approximate, ..context.solver.clone() };
+        let endless = Context::new(&endless, context.monitor, context.regulariser, context.whole);
+        let is_weighed = space.template.productivity().is_some() && space.template.is_additive();
+        let scaling = if is_weighed { Problem { context: &endless, ..problem } } else { problem };
+        let state = scaling.evaluate(x, wanted.clone())?;
+        if let Some(index) = state.impossible {
+            return Err(FitError::impossible(index));
+        }
+        let own = state.locals.iter().enumerate().flat_map(|(child, local)| {
+            local
+                .system
+                .iter()
+                .flat_map(move |system| system.ids.iter().map(move |&id| (child, id)))
+        });
+        let ids = own.chain(space.globals.iter().map(|&id| (0, id)));
+        let variables = ids.map(|(child, id)| variable(&problem, &state, child, id)).collect();
+        Ok(Self { problem, variables, held: state.x, wanted })
+    }
+
     /// The position of the variables' `coordinates`.
     pub fn position(&self, coordinates: impl Fn(&Variable) -> f64) -> Vec<f64> {
         let mut u = vec![0.0; self.held.len()];
@@ -151,10 +175,12 @@ impl Density<'_> {
     /// not positive, the diagonal is raised until it is.
     pub fn factor(&self, at: &Evaluated, added: impl Fn(usize) -> f64) -> Option<Factor> {
         let globals = &self.problem.space.globals;
+        let systems: Vec<_> = at.state.locals.iter().flat_map(|local| &local.system).collect();
+        let joint = coupling::joint(&systems, globals.len());
+        let systems = joint.as_ref().map_or(systems, |joint| vec![joint]);
         let attempt = |damping: f64| {
             let mut factor = Factor::new(globals, (0..globals.len()).collect());
-            let systems = at.state.locals.iter().flat_map(|local| &local.system);
-            for (child, system) in systems.enumerate() {
+            for (child, system) in systems.iter().enumerate() {
                 if self.problem.context.monitor.stopped() {
                     return None;
                 }

@@ -56,6 +56,11 @@ impl Factor {
         Cholesky::new(m, |a, b| self.schur[a * m + b]).map(|shared| self.shared = shared).is_ok()
     }
 
+    /// The variables that it covers.
+    pub fn ids(&self) -> impl Iterator<Item = usize> {
+        self.children.iter().flat_map(|child| &child.ids).chain(&self.globals).copied()
+    }
+
     /// Replaces `v` with `L⁻¹ v`.
     pub fn whiten(&self, v: &mut [f64]) {
         let mut global = gather(v, &self.globals);

@@ -1,4 +1,4 @@
-//! Standard errors from the observed information.
+//! Standard errors from the observed information, plain or robust.
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use hawkery_numeric::{Cholesky, dot};
 
 use super::factor::Factor;
 use super::locate;
+use super::sandwich::Sandwich;
 use crate::data::Data;
 use crate::optimise::local::Local;
 use crate::optimise::space::{Kind, Space};
@@ -17,13 +18,15 @@ use crate::{FitError, Monitor, Quantity, Settings, Solver};
 /// The inverse of the log-likelihood's curvature at an estimate.
 ///
 /// It covers the estimated values that are neither 0 nor at a bound, and treats the rest as known.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Information {
-    space: Arc<Space>,
-    x: Vec<f64>,
-    factor: Factor,
+    pub(super) space: Arc<Space>,
+    pub(super) model: Model,
+    pub(super) x: Vec<f64>,
+    pub(super) factor: Arc<Factor>,
+    pub(super) sandwich: Option<Arc<Sandwich>>,
     /// For each variable with an error, its child (or the number of children) and place.
-    places: Vec<Option<(u32, u32)>>,
+    pub(super) places: Vec<Option<(u32, u32)>>,
     problem: Option<String>,
 }
 
@@ -33,6 +36,8 @@ struct Whitened {
     /// In the child's variables, by rising place.
     local: Vec<(usize, f64)>,
     global: Vec<f64>,
+    /// Its change under each block's influence, if the errors are robust.
+    changes: Vec<f64>,
 }
 
 impl Information {
@@ -72,12 +77,13 @@ impl Information {
             if let Some(index) = state.impossible {
                 return Err(FitError::impossible(index));
             }
-            Self::invert(space.clone(), state.x, &state.locals, monitor)
+            Self::invert(space.clone(), model, state.x, &state.locals, monitor)
         })
     }
 
     fn invert(
         space: Arc<Space>,
+        model: &Model,
         x: Vec<f64>,
         locals: &[Local],
         monitor: &dyn Monitor,
@@ -142,7 +148,56 @@ impl Information {
                 Some("the likelihood is flat or not at a maximum in the shared parameters".into());
             places.fill(None);
         }
-        Ok(Self { space, x, factor: whole, places, problem })
+        let (model, factor) = (model.clone(), Arc::new(whole));
+        Ok(Self { space, model, x, factor, sandwich: None, places, problem })
+    }
+
+    /// The same, with errors that hold when the model is wrong. `events` are those it was made from.
+    ///
+    /// They are a sandwich over consecutive blocks of the events, or over their sequences if those
+    /// are many. The blocks are as short as the dependence between their scores allows.
+    ///
+    /// # Errors
+    /// When the events are too few to make blocks of.
+    pub fn robust<'a>(
+        &self,
+        events: impl Into<Data<'a>>,
+        solver: &Solver,
+    ) -> Result<Self, FitError> {
+        self.robust_monitored(events.into(), solver, &())
+    }
+
+    /// The same, unless `monitor` stops it.
+    #[doc(hidden)]
+    pub fn robust_monitored(
+        &self,
+        data: Data,
+        solver: &Solver,
+        monitor: &dyn Monitor,
+    ) -> Result<Self, FitError> {
+        let solver = &Settings::from(solver.clone());
+        let sandwich = solver.install(|| {
+            let data = data.imputed(&self.model, monitor)?;
+            let (source, none) = (data.source(), Regulariser::default());
+            crate::data::check(source, &self.model)?;
+            let context = Context::new(solver, monitor, &none, source);
+            let problem = Problem::new(&context, source, &self.space);
+            Sandwich::new(&Problem { rescale_by_exposure: false, ..problem }, &self.x, &self.factor)
+        })?;
+        Ok(Self { sandwich: Some(Arc::new(sandwich)), ..self.clone() })
+    }
+
+    /// The number of blocks that robust errors come from; `None` for plain ones.
+    pub fn n_blocks(&self) -> Option<usize> {
+        self.sandwich.as_ref().map(|sandwich| sandwich.influences.len())
+    }
+
+    /// The share of a value's plain variance that is left when the global variables are known.
+    pub(super) fn own_share(&self, quantity: Quantity) -> f64 {
+        self.whiten(&self.gradient(quantity)).map_or(1.0, |Whitened { local, global, .. }| {
+            let own = sparse_dot(&local, &local);
+            own / (own + dot(&global, &global))
+        })
     }
 
     /// Why some errors are NaN, beyond values that are fixed, 0 or at a bound.
@@ -158,16 +213,26 @@ impl Information {
 
     /// The covariance matrix of `quantities`, row by row, with NaN for those without an error.
     pub fn covariance(&self, quantities: &[Quantity]) -> Vec<f64> {
-        let all: Vec<Option<Whitened>> =
-            quantities.iter().map(|&quantity| self.whiten(&self.gradient(quantity))).collect();
+        let all: Vec<Option<Whitened>> = quantities.iter().map(|&own| self.spread(own)).collect();
         let entry = |a: &Option<Whitened>, b: &Option<Whitened>| match (a, b) {
             (Some(a), Some(b)) => {
                 dot(&a.global, &b.global)
+                    + dot(&a.changes, &b.changes)
                     + if a.child == b.child { sparse_dot(&a.local, &b.local) } else { 0.0 }
             }
             _ => f64::NAN,
         };
         all.iter().flat_map(|a| all.iter().map(move |b| entry(a, b))).collect()
+    }
+
+    fn spread(&self, quantity: Quantity) -> Option<Whitened> {
+        let mut gradient = self.gradient(quantity);
+        let Some(sandwich) = &self.sandwich else { return self.whiten(&gradient) };
+        gradient.retain(|&(id, derivative)| self.places[id].is_some() && derivative != 0.0);
+        let change = |influence: &Vec<f64>| gradient.iter().map(|&(id, d)| influence[id] * d).sum();
+        let changes = sandwich.influences.iter().map(change).collect();
+        gradient.iter_mut().for_each(|(id, d)| *d *= sandwich.unseen[*id].max(1e-9));
+        Some(Whitened { changes, ..self.whiten(&gradient)? })
     }
 
     /// The derivatives of `quantity` in the variables' coordinates.
@@ -231,7 +296,7 @@ impl Information {
             }
         }
         self.factor.shared.whiten(&mut global);
-        Some(Whitened { child, local, global })
+        Some(Whitened { child, local, global, changes: Vec::new() })
     }
 }
 

@@ -3,18 +3,26 @@
 //! All of it sees the events through [`Problem::evaluate`](crate::optimise::Problem::evaluate),
 //! and the parameters through the blocks of a [`Space`].
 
+mod block_sums;
 mod default_priors;
 mod density;
+mod edge_tests;
 mod factor;
+mod held_out;
 mod information;
+mod intervals;
 mod laplace;
+mod null_law;
 mod posterior;
 mod sampler;
+mod sandwich;
 mod transform;
 
 use std::sync::Arc;
 
+pub use edge_tests::{EdgeTest, EdgeTester};
 use hawkery_model::{Model, Template};
+pub use held_out::HeldOut;
 pub use information::Information;
 pub use posterior::{Posterior, Sampling};
 pub use sampler::Sampler;

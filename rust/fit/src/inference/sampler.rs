@@ -8,22 +8,20 @@ use hawkery_model::{Block, Error, Model, Operation, Random, Template, Values};
 use hawkery_sampler::{Chain, Draw, MAX_DEPTH};
 use rayon::prelude::*;
 
-use super::default_priors::{Variable, variable};
 use super::density::Density;
 use super::laplace::{Laplace, normals};
-use super::transform::Transform;
 use super::{Posterior, Sampling, locate};
 use crate::data::Data;
-use crate::optimise::space::{Kind, Space};
-use crate::optimise::{Context, NARROW, Problem, supporting};
+use crate::optimise::space::Space;
+use crate::optimise::{Context, NARROW, Problem};
 use crate::{FitError, MStep, Monitor, Penalty, Progress, Settings, Solver};
 
 /// [`Sampling::Auto`] takes the approximation when its misfit is below this.
 const CLOSE: f64 = 0.1;
-/// It also does when a pass has more work than this many events of one type and one exponential.
+/// Above this misfit, a draw may be a model that the events rule out, so each is checked.
+const ROUGH: f64 = 0.5;
+/// [`Sampling::Auto`] also takes it when a pass has more work than this many events of one type and one exponential.
 const MOST_WORK: usize = 60_000;
-/// With fewer events, the estimate may be a chance peak far from the posterior's mass.
-const FEW_EVENTS: usize = 2000;
 const MOST_CHAINS: usize = 256;
 
 /// Draws from the posterior of the values that a template leaves unset.
@@ -150,7 +148,8 @@ impl<'a> Sampler<'a> {
         let penalty = self.penalty.cloned().unwrap_or_default();
         self.check(&penalty)?;
         self.solver.install(|| {
-            let (source, regulariser) = (self.data.source(), penalty.regulariser());
+            let data = self.data.imputed(self.estimate, self.monitor)?;
+            let (source, regulariser) = (data.source(), penalty.regulariser());
             let (whole, x) = locate(source, self.template, self.estimate)?;
             let is_light = self.is_light(&whole, &x)?;
             let may_hold =
@@ -160,8 +159,8 @@ impl<'a> Sampler<'a> {
             let context = Context::new(&self.solver, self.monitor, &regulariser, source);
             let problem =
                 Problem { rescale_by_exposure: false, ..Problem::new(&context, source, &space) };
-            let density = density(problem, x)?;
-            let laplace = approximation(&density)?;
+            let density = Density::new(problem, x)?;
+            let laplace = Laplace::new(&density)?;
             let (mut random, mut misfit) = (Random::new(self.seed, &[u64::MAX]), f64::NAN);
             if self.method != Sampling::Nuts {
                 misfit = laplace.misfit(&density, &mut random)?;
@@ -169,7 +168,10 @@ impl<'a> Sampler<'a> {
             let is_normal = may_hold || misfit < CLOSE || density.variables.is_empty();
             let (method, n_chains, kept) = if is_normal {
                 let mut draw = |_| {
-                    let z = normals(density.variables.len(), &mut random);
+                    let mut z = normals(density.variables.len(), &mut random);
+                    if misfit > ROUGH {
+                        laplace.draw_in(&density, &mut z)?;
+                    }
                     let x = density.values(&laplace.position(&density, &z));
                     let kept = Kept { x, diverged: false, is_saturated: false };
                     if self.monitor.stopped() { Err(FitError::Interrupted) } else { Ok(kept) }
@@ -231,10 +233,17 @@ impl<'a> Sampler<'a> {
         let is_exponential = template.kernel().stretch().is_none()
             && template.kernel().member(&x[space.member_ids(0)], false)?.decay().is_some();
         let columns = space.columns.len().div_ceil(template.n_types());
-        let work = (source.summary().n_events() + 10 * space.n_free())
+        // What a pass costs, beside one of the plain model.
+        let part = match template.is_additive() && template.spatial().is_none() {
+            _ if template.blind_time().is_some() => 10,
+            true => 1,
+            false if template.has_signed_baseline() => 200,
+            false => 20,
+        };
+        let work = (source.size() + 10 * space.n_free())
             * (columns + space.further.len())
-            * if template.blind_time().is_some() { 10 } else { 1 }
-            * if is_exponential { 1 } else { 20 };
+            * if is_exponential { 1 } else { 20 }
+            * part;
         Ok(work <= MOST_WORK && space.n_free() <= 100 && source.largest_sample() == usize::MAX)
     }
 
@@ -242,7 +251,8 @@ impl<'a> Sampler<'a> {
         let done = AtomicUsize::new(0);
         let run = |index: usize| self.run_chain(density, laplace, index, &done);
         // A pass over a store or a cluster has all the threads to itself.
-        let chains: Result<Vec<_>, FitError> = if self.data.source().in_memory().is_some() {
+        let chains: Result<Vec<_>, FitError> = if self.data.source().largest_sample() == usize::MAX
+        {
             (0..self.n_chains).into_par_iter().with_max_len(1).map(run).collect()
         } else {
             (0..self.n_chains).map(run).collect()
@@ -259,15 +269,7 @@ impl<'a> Sampler<'a> {
     ) -> Result<Vec<Kept>, FitError> {
         let mut random = Random::new(self.seed, &[index as u64]);
         let mut start = normals(density.variables.len(), &mut random);
-        // Chains start apart, but not where the approximation has led far astray.
-        let value = |z: &[f64]| {
-            let found = density.evaluate(&laplace.position(density, z));
-            found.map(|found| found.map_or(f64::NEG_INFINITY, |at| at.value))
-        };
-        let least = value(&vec![0.0; start.len()])? - 10.0 - 2.0 * start.len() as f64;
-        while value(&start)? < least {
-            start.iter_mut().for_each(|z| *z *= 0.5);
-        }
+        laplace.draw_in(density, &mut start)?;
         let (n_draws, mut failure) = (self.n_draws.div_ceil(self.n_chains), None);
         let mut target = |z: &[f64], slopes: &mut [f64]| {
             let found = density.evaluate(&laplace.position(density, z));
@@ -304,47 +306,4 @@ fn is_idle(space: &Space, x: &[f64], id: usize) -> bool {
     space.columns.contains(&id)
         && x[id] == 0.0
         && edges.count() * space.terms > NARROW * edges.n_types()
-}
-
-/// The density of the free variables that the objective depends on. The rest are held at `x`.
-fn density(problem: Problem<'_>, x: Vec<f64>) -> Result<Density<'_>, FitError> {
-    let (space, context) = (&**problem.space, problem.context);
-    let in_use = |(id, &value): (usize, &f64)| if space.free[id] { 1.0 } else { value };
-    let wanted = supporting(space, &x.iter().enumerate().map(in_use).collect::<Vec<_>>());
-    let endless = Settings { m_step: MStep::Approximate, ..context.solver.clone() };
-    let endless = Context::new(&endless, context.monitor, context.regulariser, context.whole);
-    let is_weighed = space.template.productivity().is_some();
-    let scaling = if is_weighed { Problem { context: &endless, ..problem } } else { problem };
-    let state = scaling.evaluate(x, wanted.clone())?;
-    if let Some(index) = state.impossible {
-        return Err(FitError::impossible(index));
-    }
-    let own = state.locals.iter().enumerate().flat_map(|(child, local)| {
-        local.system.iter().flat_map(move |system| system.ids.iter().map(move |&id| (child, id)))
-    });
-    let ids = own.chain(space.globals.iter().map(|&id| (0, id)));
-    let variables = ids.map(|(child, id)| variable(&problem, &state, child, id)).collect();
-    Ok(Density { problem, variables, held: state.x, wanted })
-}
-
-/// The approximation near the estimate, or near the prior's centre if that has more mass.
-fn approximation(density: &Density) -> Result<Laplace, FitError> {
-    let (space, x) = (&**density.problem.space, &density.held);
-    let estimate = |own: &Variable| match (space.kind(own.id), own.transform) {
-        (Kind::Curved(axis), _) => axis.parameter.coordinate(x[own.id]),
-        (_, Transform::Log) if x[own.id] <= 0.0 => 0.01 * own.typical,
-        _ => x[own.id],
-    };
-    let mut best = Laplace::near(density, density.position(estimate))?;
-    if best.is_none() || density.problem.n_events() < FEW_EVENTS {
-        let other = Laplace::near(density, density.position(|own| own.typical))?;
-        best = best.into_iter().chain(other).max_by(|a, b| a.log_mass().total_cmp(&b.log_mass()));
-    }
-    best.ok_or_else(|| {
-        FitError::Input(
-            "the posterior has no density near the estimate, nor near the centre of the priors; \
-             check that each prior allows the values in its parameter's range"
-                .into(),
-        )
-    })
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use hawkery_model::Block;
 use rayon::prelude::*;
 
+use super::chain::{self, System};
 use super::driver::Observer;
 use super::local::Local;
 use super::space::Space;
@@ -182,6 +183,21 @@ impl<'a> Problem<'a> {
         let locals =
             children.map(|child| Local::new(self, &pass, &statistics, &x, child)).collect();
         Ok(State { x, locals, impossible: None })
+    }
+
+    /// Each child's quadratic model of the log-likelihood alone. `wanted` asks for curvature.
+    pub fn likelihood(&self, x: &[f64], wanted: Wanted) -> Result<Vec<System>, FitError> {
+        let (pass, statistics) = self.statistics(x, wanted)?;
+        if let Some(index) = statistics.impossible {
+            return Err(FitError::impossible(index));
+        }
+        let system = |child: usize| {
+            let term = pass.child_term(&statistics, child);
+            let derivatives = pass.derivatives(&statistics, child, &term)?;
+            Some(chain::system(self, x, child, &term, &derivatives))
+        };
+        let children = (0..self.space.template.n_types()).into_par_iter().with_min_len(16);
+        Ok(children.filter_map(system).collect())
     }
 
     /// A sample bears its share of the penalty.

@@ -4,6 +4,7 @@
 //! are three ways to map [`Pass::run`] over batches and add up what it returns.
 
 mod batch;
+mod blocks;
 mod carry;
 mod counts;
 mod folds;
@@ -14,6 +15,7 @@ mod sample;
 use std::sync::Arc;
 
 pub use batch::{Batch, Piece};
+pub use blocks::{BlockCutter, Visit};
 pub use carry::BatchCarry;
 pub use counts::{Counts, Series};
 pub use folds::Fold;
@@ -89,6 +91,20 @@ pub trait Source: Sync {
     /// All the events, if they are in memory.
     fn in_memory(&self) -> Option<&Batch<'_>> {
         None
+    }
+
+    /// Hands `visit` at most `count` consecutive blocks, whose statistics add up to those of all
+    /// the events in any pass at the values of `pass`, with its derivatives.
+    ///
+    /// # Errors
+    /// When `visit` fails, or the events cannot be read here.
+    fn in_blocks(&self, count: usize, pass: &Pass, visit: Visit) -> Result<(), FitError> {
+        if let Some(counts) = self.binned() {
+            let blocks = counts.blocks(count);
+            return blocks.iter().enumerate().try_for_each(|(index, block)| visit(index, block));
+        }
+        let refusal = || FitError::Input("events on a cluster cannot be cut into blocks".into());
+        self.in_memory().ok_or_else(refusal)?.cut_into(count, pass, visit)
     }
 
     /// The most events that a sample should have, unless the model is too large for so few.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hawkery_likelihood::data::{Batch, BatchCarry, Source, Summary};
+use hawkery_likelihood::data::{Batch, BatchCarry, BlockCutter, Source, Summary, Visit};
 use hawkery_likelihood::e_step::{Pass, Past, Statistics};
 use hawkery_likelihood::{FitError, Monitor};
 use hawkery_model::TimeScales;
@@ -138,6 +138,21 @@ impl Source for Streamed {
 
     fn sample(&self, size: usize) -> std::result::Result<Batch<'static>, FitError> {
         Ok(self.store.sample(&self.summary, size)?)
+    }
+
+    fn in_blocks(
+        &self,
+        count: usize,
+        pass: &Pass,
+        visit: Visit,
+    ) -> std::result::Result<(), FitError> {
+        hawkery_model::Operation::Streaming.check(pass.template())?;
+        let (store, mut chunk) = (&self.store, Chunk::default());
+        let mut cutter = BlockCutter::new(pass, &self.summary, self.summary.n_events(), count);
+        store.ranges(0..store.n_stored(), store.batch_size).into_iter().try_for_each(|range| {
+            store.fill(range, &mut chunk)?;
+            cutter.run(&chunk.batch(), chunk.is_cut, visit)
+        })
     }
 
     fn largest_sample(&self) -> usize {
