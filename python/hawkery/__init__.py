@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from ._scoring.parents import Parents
     from ._scoring.prediction import Prediction
     from ._scoring.residuals import Residuals
+    from ._selecting.auto import auto_fit
     from ._simulating.forecasting import Forecast
     from ._spec.grid import Grid
     from ._spec.solver import Solver
@@ -114,6 +115,7 @@ __all__ = [
     "Tracker",
     "Uniform",
     "__version__",
+    "auto_fit",
     "backtest",
     "compare",
     "errors",
@@ -179,6 +181,7 @@ _HOMES = {
     "_fitting.posterior": ("Posterior",),
     "_reading": ("read",),
     "_fitting.result": ("Fit",),
+    "_selecting.auto": ("auto_fit",),
     "_spec.grid": ("Grid",),
     "_spec.solver": ("Solver",),
     "_storing.store": ("Store",),

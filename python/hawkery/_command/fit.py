@@ -12,6 +12,7 @@ from .._fitting.result import Fit
 from .._model.edge_table import edge_columns
 from .._spec.solver import Solver
 from .._tables.frames import write_csv
+from .auto import add_auto_arguments, check_auto, run_auto
 from .baseline_options import add_baseline_arguments, make_baseline
 from .declustering import add_decluster_arguments, check_decluster, write_declustered
 from .each import check_each, run_each
@@ -36,6 +37,7 @@ from .uncertainty_options import (
 SUMMARY = "fit a Hawkes model to a file of events"
 EXAMPLES = [
     "hawkery fit trades.csv --time time --type side",
+    "hawkery fit trades.csv --time time --type side --auto --budget 2min",
     "hawkery fit trades.csv --type side --session 09:30-16:00 --timezone America/New_York",
     "hawkery fit quakes.csv --where 'mag >= 2.5' --unit day --kernel power-law --save model.json",
     "hawkery fit cascades.csv --sequence id --end inf --baseline 0 --kernel power-law",
@@ -61,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_map_arguments(parser, forecast=False)
     add_decluster_arguments(parser)
     add_reading_arguments(parser)
+    add_auto_arguments(parser)
     add_fit_arguments(parser)
     parser.add_argument_group("cluster").add_argument(
         "--scheduler", metavar="ADDRESS", help="fit on the workers of this Dask scheduler"
@@ -100,6 +103,7 @@ def fit_data(result: Fit) -> dict[str, Any]:
         **({"n_bins": events.n_bins} if isinstance(events, Counts) else {}),
         "notes": events.notes,
         "cautions": result.cautions,
+        **(result._selection.as_data() if result._selection else {}),
     }
 
 
@@ -126,6 +130,7 @@ def _present(
 
 
 def run(arguments: argparse.Namespace) -> None:
+    check_auto(arguments, add_arguments)
     check_decluster(arguments)
     if arguments.each:
         check_each(arguments)
@@ -167,7 +172,10 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
     if arguments.each:
         return run_each(arguments, events, options, fit_data)
     try:
-        result = fit(events, **options, checkpoint=arguments.checkpoint)
+        if arguments.auto:
+            result = run_auto(arguments, events, solver)
+        else:
+            result = fit(events, **options, checkpoint=arguments.checkpoint)
     except KeyboardInterrupt as interruption:
         # Show the last estimate, but never let it replace a saved model.
         if (unfinished := getattr(interruption, "fit", None)) is not None:

@@ -4,6 +4,8 @@ import contextlib
 import math
 import sys
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Self
 
 from ..errors import ParameterError
@@ -12,11 +14,23 @@ PATIENCE = 1.0
 """The seconds for which a fit runs before it shows progress unasked."""
 
 
+@dataclass(frozen=True)
+class Watcher:
+    """The `progress` of a fit within a larger task. What `look` raises stops the fit."""
+
+    look: Callable[[], None]
+
+    def as_argument(self) -> Any:
+        """Itself, for an argument whose public type is a flag."""
+        return self
+
+
 class ProgressLine:
     """A callable for the core's reports, which clears its line on leaving a ``with`` block."""
 
     def __init__(self, progress: Any, task: str = "Fitting") -> None:
-        if progress not in (None, True, False):
+        self._watcher = progress if isinstance(progress, Watcher) else None
+        if not self._watcher and progress not in (None, True, False):
             raise ParameterError(f"progress is {progress!r}; it must be True, False or None")
         self._wanted, self._width, self._task = progress, 0, task
         self._began = time.monotonic()
@@ -30,6 +44,8 @@ class ProgressLine:
             self._write(f"\r{' ' * self._width}\r")
 
     def __call__(self, latest: tuple[int, float, float, bool] | str | None) -> None:
+        if self._watcher:
+            return self._watcher.look()
         elapsed = time.monotonic() - self._began
         if elapsed < self._due:
             return

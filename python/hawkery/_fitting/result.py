@@ -29,6 +29,7 @@ from .._tables.summary import Summary
 from ..errors import ConvergenceWarning, DataError, DataWarning, HawkeryWarning, warn
 from . import cautions, coarseness, forecasting, places
 from .on_demand import OnDemand
+from .selection import Selection
 
 if TYPE_CHECKING:
     from .._checking.bootstrap import Bootstrap
@@ -92,6 +93,8 @@ class Fit(Immutable):
     """What a check that blames the kernel should say, if the function that fitted takes none."""
     _prior_names: Mapping[str, str] = MappingProxyType({})
     """Other names by which priors may know the parameters."""
+
+    _selection: Selection | None = None
 
     def __init__(self) -> None:
         raise TypeError("a Fit comes from hawkery.fit(events)")
@@ -165,6 +168,21 @@ class Fit(Immutable):
         rows = {k: v.reshape(count, len(self._given[k])) for k, v in self._steps.items()}
         steps = [self._by_name({k: v[n] for k, v in rows.items()}, 0.0) for n in range(count)]
         return MappingProxyType({k: frozen(np.array([s[k] for s in steps])) for k in steps[0]})
+
+    @property
+    def selection(self) -> Any:
+        """What `auto_fit` tried, in order, as a data frame; None for any other fit.
+
+        The columns are ``change``, ``kept``, ``n_parameters``, ``held_out`` (the log-likelihood
+        of each held-out event), its ``gain`` over the best until then, the standard ``error`` of
+        that gain, ``seconds``, and the ``call`` of `fit`.
+        """
+        return self._selection and make_frame(self._selection.columns(), None)
+
+    @property
+    def call(self) -> str | None:
+        """The plain call of `fit` that gives what `auto_fit` chose; None for any other fit."""
+        return self._selection.call if self._selection else None
 
     @property
     def truncation(self) -> Truncation | None:
@@ -269,7 +287,8 @@ class Fit(Immutable):
             coarse = coarseness.of_counts(self)
         else:
             coarse = cautions.coarse_clock(self) or coarseness.clock_bias(self)
-        return (*warned, *cautions.weak_maximum(self), *coarse, *places.cautions(self))
+        chosen = self._selection.cautions() if self._selection else []
+        return (*warned, *chosen, *cautions.weak_maximum(self), *coarse, *places.cautions(self))
 
     def table(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """One row for each value, in the first installed of pandas, Polars and Arrow.
@@ -506,7 +525,8 @@ class Fit(Immutable):
         """What is printed, as data. With `robust` it has robust errors, however small."""
         from .summarising import summarise
 
-        return summarise(self, robust)
+        summary = summarise(self, robust)
+        return self._selection.added_to(summary) if self._selection else summary
 
     @cached_property
     def _warnings(self) -> list[tuple[str, type[HawkeryWarning]]]:
@@ -607,4 +627,4 @@ class Fit(Immutable):
         return self._information.covariance(places).reshape(len(places), len(places))
 
 
-_STATE = ("_model", "_events", "_solver", "_penalty", "_given", "_steps", "_errors")
+_STATE = ("_model", "_events", "_solver", "_penalty", "_given", "_steps", "_errors", "_selection")

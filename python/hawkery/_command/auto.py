@@ -1,0 +1,63 @@
+"""``hawkery fit --auto``."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from .._events.events import Events
+from .._fitting.result import Fit
+from .._selecting.auto import auto_fit
+from .._spec.solver import Solver
+from ..errors import ParameterError
+from .declustering import add_decluster_arguments
+from .model_options import add_solver_arguments
+from .reading_options import add_reading_arguments
+from .report_options import add_report_arguments
+
+_ALLOWED = ("auto", "budget", "interpretable", "json", "save", "save_edges", "scheduler")
+
+
+def add_auto_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("choosing the model").add_argument
+    add("--auto", action="store_true", help="choose the model by held-out likelihood")
+    add("--budget", metavar="X", help="the time for that, such as 90s or 5min (default: no limit)")
+    add("--interpretable", action="store_true", help="keep to models whose branching counts children")
+
+
+def check_auto(
+    arguments: argparse.Namespace, add_all: Callable[[argparse.ArgumentParser], None]
+) -> None:
+    """Refuse, before any long work, the flags that describe a model beside one that chooses it."""
+    if not arguments.auto:
+        if arguments.budget is not None or arguments.interpretable:
+            raise ParameterError("--budget and --interpretable are for --auto; add it, or drop them")
+        return
+    allowed = _defaults(add_reading_arguments, add_report_arguments, add_decluster_arguments, add_solver_arguments)
+    for name, default in _defaults(add_all).items():
+        if name not in (*allowed, *_ALLOWED) and getattr(arguments, name) != default:
+            raise ParameterError(
+                f"--{name.replace('_', '-')} does not go with --auto, which chooses one whole "
+                "model; drop one of them"
+            )
+
+
+def _defaults(*adders: Callable[[argparse.ArgumentParser], Any]) -> dict[str, Any]:
+    parser = argparse.ArgumentParser()
+    for add in adders:
+        add(parser)
+    return vars(parser.parse_args(["-"]))
+
+
+def run_auto(arguments: argparse.Namespace, events: Events, solver: Solver) -> Fit:
+    """The fit of the model that is chosen."""
+    budget: Any = arguments.budget
+    if budget is not None and budget.replace(".", "", 1).isdecimal():
+        budget = float(budget)
+    return auto_fit(
+        events,
+        budget=budget,
+        interpretable=arguments.interpretable,
+        seed=solver.seed,
+        solver=solver,
+        progress=arguments.progress,
+    )

@@ -1,0 +1,191 @@
+"""The changes to try, from the cheapest and likeliest to the costliest."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._events.events import Events
+from .._time.clock import NANOSECONDS
+from . import holding_out
+from .cycles import strongest_period
+from .recipe import BASELINE_ASPECTS, Recipe, call
+from .trials import Trial
+
+_TERMS = (2, 3, 4, 6, 8, 12)
+_MANY_TYPES = 8
+_EVENTS_FOR_A_VALUE = 100
+"""With more events than this for each amplitude, no penalty is tried."""
+_CALENDAR = {"day": (6, 24, 96), "week": (7, 42, 168), "year": (4, 12)}
+_NAMES = {
+    "day": "the daily cycle",
+    "week": "the weekly cycle",
+    "year": "the yearly cycle",
+    "cycle": "the cycle",
+    "trend": "the trend",
+    "productivity": "the marks",
+    "modulation": "the last event",
+    "link": "inhibition",
+    "kernel": "excitation",
+}
+"""The aspects that may be dropped again, in that order."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """Other choices for some aspects, and the words for them."""
+
+    words: str
+    choices: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Changes to try in turn, until `patience` in a row have failed."""
+
+    changes: Sequence[Change]
+    patience: int = 1
+
+
+class Candidates:
+    """What could suit some events. `step` is that of their clock, if it is coarse."""
+
+    def __init__(
+        self, events: Events, training: Events, step: float | None, interpretable: bool
+    ) -> None:
+        self._training, self._step, self._interpretable = training, step, interpretable
+        self._longest = float(np.max(events._core.ends - events._core.starts))
+        self._is_endless = math.isinf(self._longest)
+        self._baselines = [] if self._is_endless else list(self._baseline_ladders(events))
+
+    def first(self) -> Change:
+        """The simplest model that the events allow."""
+        if self._is_endless:
+            return Change("exponential kernel", {"kernel": call("Exponential"), "baseline": 0})
+        return Change("constant rates", {})
+
+    def ladders(self, best: "Best") -> Iterator[Ladder]:
+        """Each is made when it is asked for, from the best model until then."""
+        # A baseline that is left out would pass for slow excitation, so baselines come first.
+        yield from self._baselines
+        yield Ladder([Change("exponential kernel", {"kernel": call("Exponential")})])
+        yield from self._baselines
+        yield from self._removals(best, BASELINE_ASPECTS)
+        yield self._more_terms(best.recipe)
+        if best.recipe.get("kernel"):
+            yield from self._marks()
+            yield self._shapes(best.recipe)
+            yield from self._penalties(best.trial)
+        if not (self._interpretable or self._step):
+            yield from self._state_and_inhibition(best)
+        if best.recipe.get("kernel") and not self._step:
+            yield self._learned_shape(best.recipe)
+        yield from self._removals(best, list(_NAMES))
+
+    def _baseline_ladders(self, events: Events) -> Iterator[Ladder]:
+        def ladder(aspect: str, words: str, counts: Sequence[int], make: Any) -> Ladder:
+            usable = [n for n in counts if 5 * n * events.n_types <= len(self._training)]
+            return Ladder([Change(f"{words}, {n} bins", {aspect: make(n)}) for n in usable], 2)
+
+        shortest, known = self._step or 0.0, []
+        for name, counts in _CALENDAR.items() if events.unit else ():
+            is_year = name == "year"
+            period = NANOSECONDS["day" if is_year else name] / events._clock._step
+            period *= 365.25 if is_year else 1
+            if 3 * period <= np.max(events.end) - np.min(events.start):
+                known.append(period)
+                usable = [n for n in counts if period / n >= 0.999 * shortest]
+                words = _NAMES[name].removeprefix("the ")
+                yield ladder(name, words, usable, lambda n, at=name: call("Periodic", at, n))
+        period = strongest_period(events, 12 * shortest)
+        if period and not any(_divides(period, other) for other in known):
+            counts = tuple(n for n in (6, 24, 96) if period / n >= 2 * shortest)
+            words = f"cycle of {period:g}"
+            yield ladder("cycle", words, counts, lambda n: call("Periodic", period, n))
+        yield ladder("trend", "trend", (2, 4, 8, 16), lambda n: call("Piecewise", n, extend=True))
+
+    def _more_terms(self, recipe: Recipe) -> Ladder:
+        changes = [
+            Change(f"{n} time scales", {"kernel": call("SumExponential", terms=n)})
+            for n in _TERMS
+            if n > _terms(recipe)
+        ]
+        return Ladder(changes if recipe.get("kernel") else [])
+
+    def _marks(self) -> Iterator[Ladder]:
+        for name in self._training.marks:
+            values = self._training._scored_mark(name)
+            if values.min() == values.max():
+                continue
+            typical = float(f"{np.median(values):.3g}")
+            forms = {"exponential": call("productivity.Exponential", reference=typical, mark=name)}
+            if self._training._mark_range(name)[0] >= 0:
+                forms["power"] = call("productivity.Power", mark=name)
+            changes = [Change(f"{k} of mark {name!r}", {"productivity": v}) for k, v in forms.items()]
+            yield Ladder(changes, len(changes))
+
+    def _shapes(self, recipe: Recipe) -> Ladder:
+        kernels = {"power-law kernel": call("PowerLaw")}
+        if _terms(recipe) <= 2 and self._training.n_types > 1:
+            kernels["a decay for each child"] = call("Exponential", per="child")
+        # A kernel that peaks after 0 would fit the shape that a coarse clock gives to short delays.
+        if _terms(recipe) <= 3 and not self._step:
+            kernels |= {"gamma kernel": call("Gamma"), "log-normal kernel": call("LogNormal")}
+        return Ladder([Change(k, {"kernel": v}) for k, v in kernels.items()], len(kernels))
+
+    def _penalties(self, best: Trial) -> Iterator[Ladder]:
+        is_scarce = len(self._training) < _EVENTS_FOR_A_VALUE * best.fit.n_parameters
+        if self._training.n_types >= _MANY_TYPES and is_scarce:
+            yield Ladder([Change("penalty on edges", {"l1": "auto"})])
+
+    def _state_and_inhibition(self, best: "Best") -> Iterator[Ladder]:
+        before = best.recipe
+        yield Ladder([Change("the last event", {"modulation": call("LastEvent")})])
+        duration = float(np.sum(np.minimum(self._training._core.ends, self._training.times.max()) - self._training._core.starts))
+        rate = len(self._training) / self._training.n_types / duration
+        link = call("Softplus", float(f"{0.3 * rate:.2g}"))
+        kernel = best.recipe.get("kernel") or call("Exponential")
+        if not self._is_endless:
+            yield Ladder([Change("inhibition", {"link": link, "kernel": kernel})])
+        if best.recipe != before and _terms(best.recipe):
+            yield self._more_terms(best.recipe)
+
+    def _learned_shape(self, recipe: Recipe) -> Ladder:
+        spans = holding_out.gaps(self._training)
+        support = min(self._longest / 2, 200 * float(spans.mean())) if len(spans) else 0.0
+        if recipe.get("link") or _terms(recipe) < 2 or not support > 0:
+            return Ladder([])
+        kernel = call("Basis", float(f"{support:.2g}"), n_bases=_terms(recipe), spacing="log")
+        return Ladder([Change("learned kernel shape", {"kernel": kernel})])
+
+    def _removals(self, best: "Best", aspects: Sequence[str]) -> Iterator[Ladder]:
+        """A part that was kept may have stood in for one that came later."""
+        for aspect in aspects:
+            if best.recipe.get(aspect) and not (aspect == "kernel" and self._is_endless):
+                yield Ladder([Change(f"without {_NAMES[aspect]}", {aspect: None})])
+
+
+@dataclass
+class Best:
+    """The best trial so far."""
+
+    trial: Trial
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.trial.recipe
+
+
+def _terms(recipe: Recipe) -> int:
+    """The exponentials in its kernel, or 0 if it has another or none."""
+    kernel = recipe.get("kernel")
+    if kernel is None or kernel.name not in ("Exponential", "SumExponential"):
+        return 0
+    return int(dict(kernel.keywords).get("terms", 1))
+
+
+def _divides(period: float, other: float) -> bool:
+    """Whether `period` is `other`, or one of its first overtones."""
+    return any(abs(multiple * period / other - 1) < 0.01 for multiple in (1, 2, 3, 4))

@@ -1,0 +1,165 @@
+"""Which events the candidates are fitted to, and which they are scored on.
+
+Holding out the end of a window would favour slow excitation over any baseline that drifts, since
+only the first can follow the drift there. So stretches are held out all along the window.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._events.events import Events
+from .._events.remarks import count
+from .._parts.layout import Floats
+from ..errors import DataError
+
+HELD_OUT = 0.25
+MOST_EVENTS = 300_000
+"""Of more events, only about so many are used."""
+LEAST_EVENTS = 20
+_STRETCHES = 16
+_LEAST_SEQUENCES = 8
+_MOST_HISTORY = 100_000
+"""About how many copies of events the stretches may hold as their histories."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """Training and held-out events. `words` name the held-out ones."""
+
+    training: Events
+    held_out: Events
+    words: str
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """A window within one sequence, with its history from `earliest` on."""
+
+    sequence: int
+    earliest: float
+    start: float
+    end: float
+
+
+def split(events: Events, random: np.random.Generator) -> Split:
+    """A quarter of the sequences if there are many, and otherwise a quarter of each window."""
+    if len(events) < LEAST_EVENTS:
+        raise DataError(
+            f"there are {count(len(events))}, and choosing a model takes at least "
+            f"{LEAST_EVENTS}; use hawkery.fit"
+        )
+    share, n_sequences = min(1.0, MOST_EVENTS / len(events)), events.n_sequences
+    is_endless = bool(np.isinf(events._core.ends).any())
+    if share * n_sequences >= _LEAST_SEQUENCES or (is_endless and n_sequences > 1):
+        found = _by_sequence(events, share, random)
+    elif is_endless:
+        raise DataError("the window has no end, so no part of it can be held out; give an end")
+    else:
+        found = _in_time(events, random)
+    if not (len(found.training) and len(found.held_out)):
+        raise DataError(
+            "the events are so bunched that none was left to fit, or none to hold out; give "
+            "validation, or another seed"
+        )
+    if share < 1:
+        used = len(found.training) + len(found.held_out)
+        return replace(found, words=f"{found.words}, in a part of {count(used)}")
+    return found
+
+
+def _by_sequence(events: Events, share: float, random: np.random.Generator) -> Split:
+    drawn = random.permutation(events.n_sequences)[: max(2, round(share * events.n_sequences))]
+    n_held = max(1, round(HELD_OUT * len(drawn)))
+    training, held_out = (
+        events._select(np.sort(part).tolist())._in_memory()
+        for part in (drawn[n_held:], drawn[:n_held])
+    )
+    return Split(training, held_out, f"{n_held:,} of {count(len(drawn), 'sequence')}")
+
+
+def _in_time(events: Events, random: np.random.Generator) -> Split:
+    """Cuts each window into equal parts, and holds out a stretch at a random place in each."""
+    core = events._core
+    chosen = np.sort(random.permutation(events.n_sequences)[:_STRETCHES]).tolist()
+    n_parts, size = math.ceil(_STRETCHES / len(chosen)), len(events) * len(chosen)
+    share = min(1.0, MOST_EVENTS * events.n_sequences / size)
+    training, held_out = [], []
+    for sequence in chosen:
+        first, last = float(core.starts[sequence]), float(core.ends[sequence])
+        length = share * (last - first) / n_parts
+        reach = max(0.25, _MOST_HISTORY / len(events) / share) * length
+        reach = math.inf if reach >= last - first else reach
+        windows: list[list[float]] = []
+        for start in np.linspace(first, last - length, n_parts).tolist():
+            held = start + length * random.uniform(0.05, 0.95 - HELD_OUT)
+            held_out.append(_Stretch(sequence, held - reach, held, held + HELD_OUT * length))
+            if not windows or share < 1:
+                windows.append([start])
+            windows[-1][1:] = [held]
+            windows.append([held + HELD_OUT * length, min(start + length, last)])
+        training += [_Stretch(sequence, start - reach, start, end) for start, end in windows]
+    words = f"{len(held_out)} stretches, a quarter of the time"
+    return Split(_gathered(events, training), _gathered(events, held_out), words)
+
+
+def _gathered(events: Events, stretches: list[_Stretch]) -> Events:
+    """Each stretch as a sequence of its own, in one read of the events."""
+    places = {name: index for index, name in enumerate(events.sequence_names)}
+    pieces: list[list[Any]] = []
+    for batch in events._in_batches():
+        offsets = batch._core.offsets
+        ranges = {places[name]: offsets[k : k + 2] for k, name in enumerate(batch.sequence_names)}
+        for code, stretch in enumerate(stretches):
+            first, last = ranges.get(stretch.sequence, (0, 0))
+            bounds = (stretch.earliest, stretch.end)
+            rows = slice(*(first + np.searchsorted(batch.times[first:last], bounds, "right")))
+            columns = [batch.times, batch._core.types, *batch.marks.values()]
+            codes = np.full(rows.stop - rows.start, code, np.uint32)
+            pieces.append([codes, *(column[rows].copy() for column in columns)])
+    codes, times, types, *marks = map(np.concatenate, zip(*pieces, strict=True))
+    core = _core.Events.build(
+        times,
+        types=(types, events.n_types),
+        sequences=(codes, len(stretches)),
+        marks=list(zip(batch.marks, marks, strict=True)),
+        start=np.array([stretch.start for stretch in stretches]),
+        end=np.array([stretch.end for stretch in stretches]),
+    )
+    return Events._wrap(core, type_names=events.type_names, clock=events._clock)
+
+
+def gaps(events: Events) -> Floats:
+    """The time from each scored event back to the one before it in its sequence."""
+    follows = (np.diff(events.sequences) == 0) & events.scored[1:]
+    return np.diff(events.times)[follows]
+
+
+def coarse_step(events: Events, resolution: float | None) -> float | None:
+    """`resolution`, if the events come close enough together for a model to feel it."""
+    if resolution is None:
+        return None
+    steps = gaps(events) / resolution
+    is_felt = np.count_nonzero((steps > 0.5) & (steps < 3.5)) > 0.01 * len(steps)
+    return resolution if is_felt else None
+
+
+def dithered(events: Events, step: float, random: np.random.Generator) -> Events:
+    """With each event moved at random within its step, so that no model gains from the grid."""
+    core, codes, scored = events._core, events.sequences, events.scored
+    starts, ends = core.starts[codes], core.ends[codes]
+    low, high = events.times - step / 2, events.times + step / 2
+    low, high = np.where(scored, np.maximum(low, starts), low), np.minimum(high, ends)
+    high = np.where(scored, high, np.minimum(high, np.nextafter(starts, -np.inf)))
+    moved = _core.Events.build(
+        low + (high - low) * random.random(len(low)),
+        types=(core.types, core.n_types),
+        sequences=(codes.astype(np.uint32), core.n_sequences),
+        marks=core.marks,
+        start=core.starts,
+        end=core.ends,
+    )
+    return Events._wrap(moved, type_names=events.type_names, clock=events._clock)
