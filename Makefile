@@ -17,7 +17,8 @@ export PYO3_PYTHON := $(VENV)/bin/python
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 unexport CONDA_PREFIX PYTHONPATH
 
-.PHONY: demo test lint docs build wheel check-wheel check-release bench bench-release bench-limits clean
+.PHONY: demo test lint docs build wheel check-wheel check-release check-platforms
+.PHONY: bench bench-release bench-limits clean
 .NOTPARALLEL:
 
 demo: build
@@ -58,6 +59,9 @@ check-release: wheel
 	$(BIN)/python scripts/check_crate.py
 	cargo package --locked --workspace --exclude hawkery-bindings
 
+check-platforms:
+	scripts/check_platforms.sh $(ARGS)
+
 bench: build $(PEERS)/peers.stamp $(if $(HAWKERY_R1),,$(R1)/release.stamp)
 	$(BIN)/python benches/compare.py $(ARGS)
 
@@ -69,7 +73,7 @@ bench-limits: build
 		$(BIN)/python benches/$$check.py || status=1; done; exit $$status
 
 clean:
-	rm -rf .venv $(PEERS) $(R1) dist site report.html target python/hawkery/_core*.so
+	rm -rf .venv .venv-platforms $(PEERS) $(R1) dist site report.html target python/hawkery/_core*.so
 
 .venv/build.stamp: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit( \
