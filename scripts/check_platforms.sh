@@ -16,8 +16,10 @@ for program in qemu-aarch64 aarch64-linux-gnu-gcc; do
     }
 done
 if [ ! -x "$toolchain/bin/cargo" ]; then
+    # A standard library works only with the compiler of its own version.
+    packages=(rust "${targets[@]/#/rust-std-}")
     micromamba create --quiet --yes --prefix "$toolchain" --channel conda-forge \
-        rust "${targets[@]/#/rust-std-}"
+        "${packages[@]/%/=1.94.0}"
 fi
 
 export PATH=$toolchain/bin:$PATH CARGO_TARGET_DIR=$toolchain/target

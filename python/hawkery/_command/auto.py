@@ -9,12 +9,7 @@ from .._fitting.result import Fit
 from .._selecting.auto import auto_fit
 from .._spec.solver import Solver
 from ..errors import ParameterError
-from .declustering import add_decluster_arguments
 from .model_options import add_solver_arguments
-from .reading_options import add_reading_arguments
-from .report_options import add_report_arguments
-
-_ALLOWED = ("auto", "budget", "interpretable", "json", "save", "save_edges", "scheduler")
 
 
 def add_auto_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,27 +20,25 @@ def add_auto_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_auto(
-    arguments: argparse.Namespace, add_all: Callable[[argparse.ArgumentParser], None]
+    arguments: argparse.Namespace, add_fit_arguments: Callable[[argparse.ArgumentParser], None]
 ) -> None:
     """Refuse, before any long work, the flags that describe a model beside one that chooses it."""
     if not arguments.auto:
         if arguments.budget is not None or arguments.interpretable:
             raise ParameterError("--budget and --interpretable are for --auto; add it, or drop them")
         return
-    allowed = _defaults(add_reading_arguments, add_report_arguments, add_decluster_arguments, add_solver_arguments)
-    for name, default in _defaults(add_all).items():
-        if name not in (*allowed, *_ALLOWED) and getattr(arguments, name) != default:
+    allowed = ("save_edges", *_defaults(add_solver_arguments))
+    for name, default in {"each": False, "checkpoint": None, **_defaults(add_fit_arguments)}.items():
+        if name not in allowed and getattr(arguments, name) != default:
             raise ParameterError(
                 f"--{name.replace('_', '-')} does not go with --auto, which chooses one whole "
                 "model; drop one of them"
             )
 
 
-def _defaults(*adders: Callable[[argparse.ArgumentParser], Any]) -> dict[str, Any]:
-    parser = argparse.ArgumentParser()
-    for add in adders:
-        add(parser)
-    return vars(parser.parse_args(["-"]))
+def _defaults(add: Callable[[argparse.ArgumentParser], None]) -> dict[str, Any]:
+    add(parser := argparse.ArgumentParser())
+    return vars(parser.parse_args([]))
 
 
 def run_auto(arguments: argparse.Namespace, events: Events, solver: Solver) -> Fit:

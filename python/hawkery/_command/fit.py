@@ -130,7 +130,7 @@ def _present(
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_auto(arguments, add_arguments)
+    check_auto(arguments, add_fit_arguments)
     check_decluster(arguments)
     if arguments.each:
         check_each(arguments)
