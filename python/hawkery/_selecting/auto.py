@@ -13,11 +13,13 @@ from .._fitting.progress import ProgressLine, Watcher
 from .._fitting.result import Fit
 from .._fitting.selection import Selection
 from .._spec.solver import Solver, check_solver
+from .._storing.store import Store
 from .._time.clock import Clock
 from ..errors import DataError, HawkeryWarning, ParameterError, warn
-from . import holding_out, trials
+from . import coarse_clock, holding_out, trials
 from .candidates import Candidates
 from .holding_out import Split
+from .recipe import Recipe
 from .stepwise import Stepwise
 
 __all__ = ["auto_fit"]
@@ -36,8 +38,9 @@ def auto_fit(
     """Choose a model by held-out likelihood, and fit it to all the events.
 
     From constant rates, it tries seasons, a trend, excitation on more and more time scales,
-    marks, other kernels, a penalty, the last event's effect and inhibition. It keeps a part only
-    if that gains more than twice the standard error of the gain. Print the result to see each
+    marks, other kernels, a penalty, the last event's effect and inhibition. Events with locations
+    get a spread and a background, and those on a coarse clock are fitted as counts. It keeps a
+    part only if that gains more than twice the standard error of the gain. Print the result to see each
     step; its `selection` is that table, and its `call` is the plain `fit` that gives it.
 
     Ctrl-C raises `KeyboardInterrupt`, whose ``fit`` is the best so far on the training events.
@@ -58,20 +61,26 @@ def auto_fit(
     check_events(events)
     events, solver = events._for_fit(), check_solver(solver)
     random = np.random.default_rng(check_seed(seed))
+    if validation is not None:
+        check_events(validation)
+    source, step = "events", coarse_clock.coarse_step(events)
+    if step and (counts := coarse_clock.counted(events, step)) is not None:
+        validation = None if validation is None else validation.binned(step)
+        events, source, step = counts, f"events.binned({step!r})", None
     split = _split(events, validation, random)
-    if step := holding_out.coarse_step(split.training, events.resolution):
-        parts = (holding_out.dithered(e, step, random) for e in (split.training, split.held_out))
+    if step:
+        parts = (coarse_clock.dithered(e, step, random) for e in (split.training, split.held_out))
         split = Split(next(parts), next(parts), split.words)
     candidates = Candidates(events, split.training, step, bool(interpretable))
     is_whole = split.training is events
     cost = 0.0 if is_whole else 1.25 * len(events) / len(split.training)
     with ProgressLine(progress, "Choosing a model") as line, warnings.catch_warnings():
         warnings.simplefilter("ignore", HawkeryWarning)
-        search = Stepwise(split, solver, line, deadline, cost)
+        search = Stepwise(split, source, solver, line, deadline, cost)
 
-        def selection(call: str, *, is_interrupted: bool = False) -> Selection:
+        def selection(recipe: Recipe, *, is_interrupted: bool = False) -> Selection:
             return Selection(
-                tuple(search.steps), call, split.words, step, search.is_cut_short, is_interrupted
+                tuple(search.steps), recipe.source(source), split.words, step, search.is_cut_short, is_interrupted
             )
 
         try:
@@ -84,11 +93,11 @@ def auto_fit(
             vars(interruption).pop("fit", None)
             if search.best is not None:
                 unfinished = search.best.trial.fit
-                unfinished._selection = selection(search.best.recipe.source(), is_interrupted=True)
+                unfinished._selection = selection(search.best.recipe, is_interrupted=True)
                 vars(interruption)["fit"] = unfinished
                 interruption.add_note("The best so far is this exception's attribute `fit`.")
             raise
-    result._selection = selection(recipe.source())
+    result._selection = selection(recipe)
     for message, category in result._warnings:
         warn(message, category)
     for message in result._selection.cautions():
@@ -106,9 +115,9 @@ def _seconds(budget: Any) -> float:
 def _split(events: Events, validation: Events | None, random: np.random.Generator) -> Split:
     if validation is None:
         return holding_out.split(events, random)
-    check_events(validation)
     if not len(validation):
         raise DataError("validation has no events in its window; give some, or leave it out")
-    is_large = len(events) > holding_out.MOST_EVENTS
-    training = holding_out.split(events, random).training if is_large else events._in_memory()
-    return Split(training, validation._in_memory(), "the validation events")
+    is_large = isinstance(events, Store) and len(events) > holding_out.MOST_EVENTS
+    training = holding_out.split(events, random).training if is_large else events
+    loaded = holding_out.loaded
+    return Split(loaded(training), loaded(validation), "the validation events")

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._time.clock import NANOSECONDS
-from . import holding_out
+from .coarse_clock import gaps
 from .cycles import strongest_period
+from .holding_out import has_places
 from .recipe import BASELINE_ASPECTS, Recipe, call
 from .trials import Trial
 
 _TERMS = (2, 3, 4, 6, 8, 12)
 _MANY_TYPES = 8
+_LINK_SCALE = 0.3
+"""That of softplus, over the mean rate of a type."""
 _EVENTS_FOR_A_VALUE = 100
 """With more events than this for each amplitude, no penalty is tried."""
 _CALENDAR = {"day": (6, 24, 96), "week": (7, 42, 168), "year": (4, 12)}
@@ -57,30 +61,38 @@ class Candidates:
     ) -> None:
         self._training, self._step, self._interpretable = training, step, interpretable
         self._longest = float(np.max(events._core.ends - events._core.starts))
+        self._in_space, self._are_counts = has_places(events), isinstance(events, Counts)
         self._is_endless = math.isinf(self._longest)
         self._baselines = [] if self._is_endless else list(self._baseline_ladders(events))
 
     def first(self) -> Change:
         """The simplest model that the events allow."""
+        places = {"spread": call("space.Gaussian"), "background": call("space.Uniform")}
+        places = places if self._in_space else {}
         if self._is_endless:
-            return Change("exponential kernel", {"kernel": call("Exponential"), "baseline": 0})
-        return Change("constant rates", {})
+            cascades = {"kernel": call("Exponential"), "baseline": 0}
+            return Change("exponential kernel", cascades | places)
+        return Change("constant rates", places)
 
     def ladders(self, best: "Best") -> Iterator[Ladder]:
         """Each is made when it is asked for, from the best model until then."""
         # A baseline that is left out would pass for slow excitation, so baselines come first.
         yield from self._baselines
+        if self._in_space:
+            yield Ladder([Change("smoothed background", {"background": call("space.Smoothed")})])
         yield Ladder([Change("exponential kernel", {"kernel": call("Exponential")})])
         yield from self._baselines
         yield from self._removals(best, BASELINE_ASPECTS)
+        if self._in_space and best.recipe.get("kernel"):
+            yield Ladder([Change("power-law spread", {"spread": call("space.PowerLaw", growth=0)})])
         yield self._more_terms(best.recipe)
         if best.recipe.get("kernel"):
-            yield from self._marks()
+            yield from self._marks(best)
             yield self._shapes(best.recipe)
             yield from self._penalties(best.trial)
-        if not (self._interpretable or self._step):
-            yield from self._state_and_inhibition(best)
-        if best.recipe.get("kernel") and not self._step:
+        if not (self._step or self._in_space or self._are_counts):
+            if not self._interpretable:
+                yield from self._state_and_inhibition(best)
             yield self._learned_shape(best.recipe)
         yield from self._removals(best, list(_NAMES))
 
@@ -90,6 +102,8 @@ class Candidates:
             return Ladder([Change(f"{words}, {n} bins", {aspect: make(n)}) for n in usable], 2)
 
         shortest, known = self._step or 0.0, []
+        if isinstance(events, Counts):
+            shortest = float(np.max(events.bin_ends - events.bin_starts))
         for name, counts in _CALENDAR.items() if events.unit else ():
             is_year = name == "year"
             period = NANOSECONDS["day" if is_year else name] / events._clock._step
@@ -114,7 +128,7 @@ class Candidates:
         ]
         return Ladder(changes if recipe.get("kernel") else [])
 
-    def _marks(self) -> Iterator[Ladder]:
+    def _marks(self, best: "Best") -> Iterator[Ladder]:
         for name in self._training.marks:
             values = self._training._scored_mark(name)
             if values.min() == values.max():
@@ -125,6 +139,9 @@ class Candidates:
                 forms["power"] = call("productivity.Power", mark=name)
             changes = [Change(f"{k} of mark {name!r}", {"productivity": v}) for k, v in forms.items()]
             yield Ladder(changes, len(changes))
+            if self._in_space:
+                spread = call(best.recipe.get("spread").name, reference=typical, mark=name)
+                yield Ladder([Change(f"spread by mark {name!r}", {"spread": spread})])
 
     def _shapes(self, recipe: Recipe) -> Ladder:
         kernels = {"power-law kernel": call("PowerLaw")}
@@ -143,17 +160,17 @@ class Candidates:
     def _state_and_inhibition(self, best: "Best") -> Iterator[Ladder]:
         before = best.recipe
         yield Ladder([Change("the last event", {"modulation": call("LastEvent")})])
-        duration = float(np.sum(np.minimum(self._training._core.ends, self._training.times.max()) - self._training._core.starts))
-        rate = len(self._training) / self._training.n_types / duration
-        link = call("Softplus", float(f"{0.3 * rate:.2g}"))
-        kernel = best.recipe.get("kernel") or call("Exponential")
         if not self._is_endless:
+            duration = np.sum(self._training.end - self._training.start)
+            rate = len(self._training) / self._training.n_types / duration
+            link = call("Softplus", float(f"{_LINK_SCALE * rate:.2g}"))
+            kernel = best.recipe.get("kernel") or call("Exponential")
             yield Ladder([Change("inhibition", {"link": link, "kernel": kernel})])
         if best.recipe != before and _terms(best.recipe):
             yield self._more_terms(best.recipe)
 
     def _learned_shape(self, recipe: Recipe) -> Ladder:
-        spans = holding_out.gaps(self._training)
+        spans = gaps(self._training)
         support = min(self._longest / 2, 200 * float(spans.mean())) if len(spans) else 0.0
         if recipe.get("link") or _terms(recipe) < 2 or not support > 0:
             return Ladder([])

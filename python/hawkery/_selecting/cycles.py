@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._parts.layout import Floats
 
@@ -43,9 +44,18 @@ def strongest_period(events: Events, shortest: float) -> float | None:
 
 def _excess_counts(events: Events, edges: Floats) -> Floats:
     """The count in each bin, less what an even rate over the windows would put there."""
-    counts = np.zeros(len(edges) - 1)
-    for batch in events._in_batches():
-        counts += np.histogram(batch.times[batch.scored], len(counts), (edges[0], edges[-1]))[0]
+    counts, ends = np.zeros(len(edges) - 1), (edges[0], edges[-1])
+    if isinstance(events, Counts):
+        # An unobserved bin gets the mean count, and each bin's events are spread over it.
+        totals = events.values.sum(axis=1)
+        totals = np.nan_to_num(totals, nan=float(np.nanmean(totals)))
+        for sequence in range(events.n_sequences):
+            bins = np.flatnonzero(events.sequences == sequence)
+            knots = np.append(events.bin_starts[bins[:1]], events.bin_ends[bins])
+            counts += np.diff(np.interp(edges, knots, np.append(0, totals[bins].cumsum())))
+    else:
+        for batch in events._in_batches():
+            counts += np.histogram(batch.times[batch.scored], len(counts), ends)[0]
     middles, core = (edges[1:] + edges[:-1]) / 2, events._core
     opened, closed = (np.searchsorted(np.sort(ends), middles) for ends in (core.starts, core.ends))
     watched = opened - closed

@@ -4,6 +4,7 @@ Holding out the end of a window would favour slow excitation over any baseline t
 only the first can follow the drift there. So stretches are held out all along the window.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._events.counts import Counts
 from .._events.events import Events
 from .._events.remarks import count
-from .._parts.layout import Floats
+from .._storing.store import Store
 from ..errors import DataError
 
 HELD_OUT = 0.25
@@ -24,6 +26,8 @@ _STRETCHES = 16
 _LEAST_SEQUENCES = 8
 _MOST_HISTORY = 100_000
 """About how many copies of events the stretches may hold as their histories."""
+_BINS_IN_STRETCHES = range(64, 20_000)
+"""Fewer bins make too few stretches, and with more the histories cost too much."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +56,20 @@ def split(events: Events, random: np.random.Generator) -> Split:
             f"there are {count(len(events))}, and choosing a model takes at least "
             f"{LEAST_EVENTS}; use hawkery.fit"
         )
-    share, n_sequences = min(1.0, MOST_EVENTS / len(events)), events.n_sequences
+    is_whole = isinstance(events, Counts) or has_places(events)
+    share, n_sequences = 1.0 if is_whole else min(1.0, MOST_EVENTS / len(events)), events.n_sequences
     is_endless = bool(np.isinf(events._core.ends).any())
     if share * n_sequences >= _LEAST_SEQUENCES or (is_endless and n_sequences > 1):
         found = _by_sequence(events, share, random)
     elif is_endless:
         raise DataError("the window has no end, so no part of it can be held out; give an end")
-    else:
+    elif not is_whole:
         found = _in_time(events, random)
+    elif isinstance(events, Counts) and n_sequences == 1 and events.n_bins in _BINS_IN_STRETCHES:
+        found = _in_bins(events, random)
+    else:
+        # A smoothed background would count each copy of an event in a history.
+        found = Split(*events.split(fraction=1 - HELD_OUT), "the last quarter of the time")
     if not (len(found.training) and len(found.held_out)):
         raise DataError(
             "the events are so bunched that none was left to fit, or none to hold out; give "
@@ -71,11 +81,37 @@ def split(events: Events, random: np.random.Generator) -> Split:
     return found
 
 
+def loaded(events: Events) -> Events:
+    """In memory, as counts always are."""
+    return events if isinstance(events, Counts) else events._in_memory()
+
+
+def has_places(events: Events) -> bool:
+    """Whether they have locations."""
+    return not isinstance(events, Counts | Store) and events.locations is not None
+
+
+def _in_bins(counts: Counts, random: np.random.Generator) -> Split:
+    """Like `_in_time`, in whole bins."""
+    edges = counts.edges[np.searchsorted(counts.edges, counts.start) :]
+    length = (len(edges) - 1) / _STRETCHES
+    places = np.arange(_STRETCHES) + random.uniform(0.25, 1 - HELD_OUT, _STRETCHES)
+    starts = np.floor(length * places).astype(int)
+    held = np.column_stack([starts, starts + int(HELD_OUT * length)]).ravel()
+    cuts = edges[[0, *held, -1]].tolist()
+    windows = list(itertools.pairwise(cuts))
+    training, held_out = (
+        Counts.from_sequences([counts.slice(*ends) for ends in part if ends[0] < ends[1]])
+        for part in (windows[::2], windows[1::2])
+    )
+    return Split(training, held_out, f"{_STRETCHES} stretches, a quarter of the bins")
+
+
 def _by_sequence(events: Events, share: float, random: np.random.Generator) -> Split:
     drawn = random.permutation(events.n_sequences)[: max(2, round(share * events.n_sequences))]
     n_held = max(1, round(HELD_OUT * len(drawn)))
     training, held_out = (
-        events._select(np.sort(part).tolist())._in_memory()
+        loaded(events._select(np.sort(part).tolist()))
         for part in (drawn[n_held:], drawn[:n_held])
     )
     return Split(training, held_out, f"{n_held:,} of {count(len(drawn), 'sequence')}")
@@ -130,36 +166,3 @@ def _gathered(events: Events, stretches: list[_Stretch]) -> Events:
         end=np.array([stretch.end for stretch in stretches]),
     )
     return Events._wrap(core, type_names=events.type_names, clock=events._clock)
-
-
-def gaps(events: Events) -> Floats:
-    """The time from each scored event back to the one before it in its sequence."""
-    follows = (np.diff(events.sequences) == 0) & events.scored[1:]
-    return np.diff(events.times)[follows]
-
-
-def coarse_step(events: Events, resolution: float | None) -> float | None:
-    """`resolution`, if the events come close enough together for a model to feel it."""
-    if resolution is None:
-        return None
-    steps = gaps(events) / resolution
-    is_felt = np.count_nonzero((steps > 0.5) & (steps < 3.5)) > 0.01 * len(steps)
-    return resolution if is_felt else None
-
-
-def dithered(events: Events, step: float, random: np.random.Generator) -> Events:
-    """With each event moved at random within its step, so that no model gains from the grid."""
-    core, codes, scored = events._core, events.sequences, events.scored
-    starts, ends = core.starts[codes], core.ends[codes]
-    low, high = events.times - step / 2, events.times + step / 2
-    low, high = np.where(scored, np.maximum(low, starts), low), np.minimum(high, ends)
-    high = np.where(scored, high, np.minimum(high, np.nextafter(starts, -np.inf)))
-    moved = _core.Events.build(
-        low + (high - low) * random.random(len(low)),
-        types=(core.types, core.n_types),
-        sequences=(codes.astype(np.uint32), core.n_sequences),
-        marks=core.marks,
-        start=core.starts,
-        end=core.ends,
-    )
-    return Events._wrap(moved, type_names=events.type_names, clock=events._clock)

@@ -66,9 +66,9 @@ class Recipe:
             for name, factors in self._factors().items()
         }
 
-    def source(self) -> str:
-        """The call of `fit`, where the package is ``hk`` and the events are ``events``."""
-        shown = ["events"]
+    def source(self, events: str = "events") -> str:
+        """The call of `fit`, where the package is ``hk``."""
+        shown = [events]
         for name, factors in self._factors().items():
             product = " * ".join(map(repr, factors))
             shown.append(product if name == "kernel" else f"{name}={product}")

@@ -22,14 +22,16 @@ class Stepwise:
     """Keeps a larger model only if it gains beyond its error, and a smaller one unless it loses.
 
     Args:
+        source: The events, as the calls of `fit` name them.
         deadline: The time of `time.monotonic` by which the final fit should have ended.
         refit_cost: The time of that fit, over that of the same model on the training events.
     """
 
     def __init__(
-        self, split: Split, solver: Solver, line: ProgressLine, deadline: float, refit_cost: float
+        self, split: Split, source: str, solver: Solver, line: ProgressLine, deadline: float, refit_cost: float
     ) -> None:
         self._split, self._solver, self._line = split, solver, line
+        self._source = source
         self._deadline, self._refit_cost = deadline, refit_cost
         self._tried: dict[Recipe, tuple[Trial | None, float]] = {}
         self._best_seconds = 0.0
@@ -97,7 +99,7 @@ class Stepwise:
         except (HawkeryError, OutOfTime) as error:
             is_late, seconds = isinstance(error, OutOfTime), time.monotonic() - began
             outcome = "out of time" if is_late else f"failed: {error}"
-            self.steps.append(Step(change.words, recipe.source(), outcome, seconds))
+            self.steps.append(Step(change.words, recipe.source(self._source), outcome, seconds))
             if is_late:
                 raise
             return None, seconds
@@ -109,7 +111,7 @@ class Stepwise:
         size = len(self._split.held_out)
         gain, error = trial.gain_over(rival or trial)
         return replace(
-            Step(change.words, trial.recipe.source(), outcome, seconds),
+            Step(change.words, trial.recipe.source(self._source), outcome, seconds),
             n_parameters=trial.fit.n_parameters,
             held_out=float(trial.scores.sum()) / size,
             gain=gain / size,

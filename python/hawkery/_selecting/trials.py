@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._events.counts import Counts
 from .._events.events import Events
 from .._fitting.fitting import fit
 from .._fitting.progress import Watcher
@@ -72,6 +73,9 @@ def fitted(recipe: Recipe, events: Events, solver: Solver, watcher: Watcher) -> 
 def _block_scores(result: Fit, held_out: Events) -> Floats:
     """The log-likelihood of blocks with equal numbers of events, which are nearly independent."""
     terms, scored = result.model.log_likelihood_terms(held_out), held_out.scored
+    if isinstance(held_out, Counts):
+        parts = np.array_split(terms.events[scored], min(_BLOCKS, held_out.n_bins))
+        return np.array([part.sum() for part in parts])
     ranks = np.maximum(np.cumsum(scored) - 1, 0)
     blocks = ranks * min(_BLOCKS, len(held_out)) // len(held_out)
     lasts = np.maximum(held_out._core.offsets[1:] - 1, 0)
