@@ -9,17 +9,18 @@ import numpy as np
 
 from .._events.counts import Counts
 from .._events.events import Events
+from .._parts.layout import Floats
 from .._time.clock import NANOSECONDS
 from .coarse_clock import gaps
 from .cycles import strongest_period
 from .holding_out import has_places
-from .recipe import BASELINE_ASPECTS, Recipe, call
+from .recipe import BASELINE_ASPECTS, Call, Recipe, call
 from .trials import Trial
 
 _TERMS = (2, 3, 4, 6, 8, 12)
 _MANY_TYPES = 8
-_LINK_SCALE = 0.3
-"""That of softplus, over the mean rate of a type."""
+_RIDGE = 0.1
+"""Under softplus, an edge whose child never follows its parent would run to minus infinity."""
 _EVENTS_FOR_A_VALUE = 100
 """With more events than this for each amplitude, no penalty is tried."""
 _CALENDAR = {"day": (6, 24, 96), "week": (7, 42, 168), "year": (4, 12)}
@@ -31,7 +32,6 @@ _NAMES = {
     "trend": "the trend",
     "productivity": "the marks",
     "modulation": "the last event",
-    "link": "inhibition",
     "kernel": "excitation",
 }
 """The aspects that may be dropped again, in that order."""
@@ -91,9 +91,10 @@ class Candidates:
             yield self._shapes(best.recipe)
             yield from self._penalties(best.trial)
         if not (self._step or self._in_space or self._are_counts):
+            shape = self._learned_shape(best.recipe)
             if not self._interpretable:
                 yield from self._state_and_inhibition(best)
-            yield self._learned_shape(best.recipe)
+            yield shape
         yield from self._removals(best, list(_NAMES))
 
     def _baseline_ladders(self, events: Events) -> Iterator[Ladder]:
@@ -158,24 +159,36 @@ class Candidates:
             yield Ladder([Change("penalty on edges", {"l1": "auto"})])
 
     def _state_and_inhibition(self, best: "Best") -> Iterator[Ladder]:
-        before = best.recipe
-        yield Ladder([Change("the last event", {"modulation": call("LastEvent")})])
-        if not self._is_endless:
-            duration = np.sum(self._training.end - self._training.start)
-            rate = len(self._training) / self._training.n_types / duration
-            link = call("Softplus", float(f"{_LINK_SCALE * rate:.2g}"))
-            kernel = best.recipe.get("kernel") or call("Exponential")
-            yield Ladder([Change("inhibition", {"link": link, "kernel": kernel})])
-        if best.recipe != before and _terms(best.recipe):
-            yield self._more_terms(best.recipe)
+        """Both cost far more for each pass, so their decays are given."""
+        state = {"modulation": call("LastEvent")}
+        if _terms(best.recipe) and best.trial.fit.model.kernel.per == "all":
+            decays = best.trial.fit.model._core.values("kernel")
+            state["kernel"] = _bank(decays)
+        yield Ladder([Change("the last event", state)])
+        spans = gaps(self._training)
+        if self._is_endless or not len(spans := spans[spans > 0]):
+            return
+        # The decays of a fit that cannot inhibit say little of the time scales of one that can.
+        slowest, fastest = 0.1 / spans.mean(), 1 / np.quantile(spans, 0.05)
+        terms = int(np.clip(math.log(fastest / slowest) / math.log(4), 3, 6))
+        duration = np.sum(self._training.end - self._training.start)
+        rate = len(self._training) / self._training.n_types / duration
+        choices = {
+            "link": call("Softplus", float(f"{rate:.2g}")),
+            "kernel": _bank(np.geomspace(slowest, fastest, terms)),
+            "l2": _RIDGE,
+            **dict.fromkeys(("l1", "prior", "modulation")),
+        }
+        yield Ladder([Change("inhibition", choices)])
 
     def _learned_shape(self, recipe: Recipe) -> Ladder:
         spans = gaps(self._training)
         support = min(self._longest / 2, 200 * float(spans.mean())) if len(spans) else 0.0
-        if recipe.get("link") or _terms(recipe) < 2 or not support > 0:
+        if _terms(recipe) < 2 or not support > 0:
             return Ladder([])
         kernel = call("Basis", float(f"{support:.2g}"), n_bases=_terms(recipe), spacing="log")
-        return Ladder([Change("learned kernel shape", {"kernel": kernel})])
+        choices = {"kernel": kernel, **dict.fromkeys(("link", "l2", "modulation"))}
+        return Ladder([Change("learned kernel shape", choices)])
 
     def _removals(self, best: "Best", aspects: Sequence[str]) -> Iterator[Ladder]:
         """A part that was kept may have stood in for one that came later."""
@@ -195,12 +208,16 @@ class Best:
         return self.trial.recipe
 
 
+def _bank(decays: Floats) -> Call:
+    return call("SumExponential", tuple(float(f"{decay:.3g}") for decay in decays))
+
+
 def _terms(recipe: Recipe) -> int:
     """The exponentials in its kernel, or 0 if it has another or none."""
     kernel = recipe.get("kernel")
     if kernel is None or kernel.name not in ("Exponential", "SumExponential"):
         return 0
-    return int(dict(kernel.keywords).get("terms", 1))
+    return len(kernel.arguments[0]) if kernel.arguments else dict(kernel.keywords).get("terms", 1)
 
 
 def _divides(period: float, other: float) -> bool:

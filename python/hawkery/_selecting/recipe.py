@@ -9,7 +9,7 @@ from typing import Any, Self
 
 BASELINE_ASPECTS = ("day", "week", "year", "cycle", "trend")
 """Their baselines multiply."""
-_NEED_EXCITATION = ("productivity", "link", "l1")
+_NEED_EXCITATION = ("productivity", "link", "l1", "l2")
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _made(value: Any) -> Any:
 class Recipe:
     """A choice for each *aspect* that the model has. With no ``"kernel"``, nothing excites.
 
-    An aspect is an argument of `fit`, one of the `BASELINE_ASPECTS`, ``"l1"`` or ``"prior"``.
+    An aspect is an argument of `fit`, one of the `BASELINE_ASPECTS`, or an argument of `Penalty`.
     """
 
     choices: tuple[tuple[str, Any], ...] = ()
@@ -77,11 +77,11 @@ class Recipe:
     def _factors(self) -> dict[str, list[Any]]:
         """Each argument, as the factors of a product. The kernel is first."""
         choices = dict(self.choices)
-        kernel, l1, prior = (choices.pop(name, None) for name in ("kernel", "l1", "prior"))
+        kernel, l1, l2, prior = (choices.pop(k, None) for k in ("kernel", "l1", "l2", "prior"))
         factors = {"kernel": [kernel]} if kernel else {"branching": [0]}
         if baselines := [choices.pop(name) for name in BASELINE_ASPECTS if name in choices]:
             factors["baseline"] = baselines
         factors |= {name: [choice] for name, choice in choices.items()}
-        if l1 or prior:
-            factors["penalty"] = [call("Penalty", l1=l1, prior=prior) if l1 else prior]
+        if l1 or l2 or prior:
+            factors["penalty"] = [call("Penalty", l1=l1, l2=l2, prior=prior) if l1 or l2 else prior]
         return factors

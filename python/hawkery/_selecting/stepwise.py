@@ -72,9 +72,9 @@ class Stepwise:
         trial, seconds = self._tried[recipe]
         if trial is None:
             return False
-        is_smaller = trial.fit.n_parameters < best.trial.fit.n_parameters and not (
-            change.choices.get("l1")
-        )
+        # A penalty or a link makes a model harder to read, whatever its count of parameters.
+        adds_part = any(choice and not best.recipe.get(k) for k, choice in change.choices.items())
+        is_smaller = trial.fit.n_parameters < best.trial.fit.n_parameters and not adds_part
         is_kept = not best.trial.beats(trial) if is_smaller else trial.beats(best.trial)
         if is_new or is_kept:
             outcome = "kept" if is_kept else "not kept"
