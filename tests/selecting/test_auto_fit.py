@@ -89,10 +89,35 @@ def test_a_drift_is_not_taken_for_excitation():
 @pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
 @pytest.mark.parametrize("branching", [0, 0.5])
 def test_a_coarse_clock_is_not_taken_for_structure(branching):
-    times = hk.Model(0.4, branching, hk.Exponential(0.3)).simulate(5000, seed=4).times
-    fit = hk.auto_fit(hk.Events(np.floor(times), start=0, end=5000, unit="day"))
-    assert fit.call == (PLAIN_CALL if branching else "hk.fit(events, branching=0)")
+    times = np.floor(hk.Model(0.4, branching, hk.Exponential(0.3)).simulate(5000, seed=4).times)
+    choice = "hk.Exponential())" if branching else "branching=0)"
+    events = hk.Events(times, start=0, end=5000, unit="day")
+    fit = hk.auto_fit(events)
+    assert fit.call == f"hk.fit(events.binned(1.0), {choice}"
+    assert called(fit, events).model == fit.model
+    assert not branching or fit.model.kernel.decay == pytest.approx(0.3, rel=0.2)
+    # Counts would lose a mark.
+    sizes = np.random.default_rng(4).random(len(times))
+    fit = hk.auto_fit(hk.Events(times, marks=sizes, start=0, end=5000, unit="day"))
+    assert fit.call == f"hk.fit(events, {choice}"
     assert "is coarse, so the candidates" in " ".join(str(fit).split())
+
+
+def test_counts_get_their_cycle_and_their_excitation():
+    weekly = hk.Periodic("week", 7, [4, 4, 4, 4, 4, 1, 1])
+    model = hk.Model(weekly, 0.5, hk.Exponential(0.5), unit="day")
+    fit = hk.auto_fit(model.simulate(1400, seed=13).binned(1))
+    assert fit.call == "hk.fit(events, hk.Exponential(), baseline=hk.Periodic('week', 7))"
+
+
+@pytest.mark.filterwarnings("ignore::hawkery.HawkeryWarning")
+def test_events_with_places_get_a_spread():
+    places = {"spread": hk.space.PowerLaw(0.001, 1.7, 0), "background": hk.space.Uniform()}
+    model = hk.Model(1, 0.5, hk.Exponential(2.0), **places, region=hk.Region.box(0, 10, 0, 10))
+    events = model.simulate(500, seed=14)
+    fit = hk.auto_fit(events)
+    assert "spread=hk.space.PowerLaw" in fit.call and "space.Uniform()" in fit.call
+    assert called(fit, events).model == fit.model
 
 
 def test_the_mark_that_matters_is_found():

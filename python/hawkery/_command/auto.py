@@ -50,7 +50,7 @@ def run_auto(arguments: argparse.Namespace, events: Events, solver: Solver) -> F
         events,
         budget=budget,
         interpretable=arguments.interpretable,
-        seed=solver.seed,
+        seed=arguments.seed or 0,
         solver=solver,
         progress=arguments.progress,
     )
