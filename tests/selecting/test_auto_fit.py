@@ -166,7 +166,8 @@ def test_given_validation_events_are_the_ones_scored():
     training, validation = PLAIN.simulate(1500, seed=10).split(fraction=0.7)
     fit = hk.auto_fit(training, validation=validation, interpretable=True)
     kept = fit.selection[fit.selection["kept"]].iloc[-1]
-    assert kept["held_out"] * len(validation) == pytest.approx(fit.model.log_likelihood(validation))
+    score = fit.model.log_likelihood(validation) / len(validation)
+    assert kept["held_out"] == pytest.approx(score, abs=0.002)
     assert fit.events is training
 
 

@@ -72,8 +72,7 @@ def auto_fit(
         parts = (coarse_clock.dithered(e, step, random) for e in (split.training, split.held_out))
         split = Split(next(parts), next(parts), split.words)
     candidates = Candidates(events, split.training, step, bool(interpretable))
-    is_whole = split.training is events
-    cost = 0.0 if is_whole else 1.25 * len(events) / len(split.training)
+    cost = 1.5 * len(events) / len(split.training)
     with ProgressLine(progress, "Choosing a model") as line, warnings.catch_warnings():
         warnings.simplefilter("ignore", HawkeryWarning)
         search = Stepwise(split, source, solver, line, deadline, cost)
@@ -84,11 +83,8 @@ def auto_fit(
             )
 
         try:
-            best = search.run(candidates)
-            recipe, result = best.recipe, best.fit
-            if not is_whole:
-                watcher = Watcher(lambda: line("fitting the choice to all the events"))
-                recipe, result = trials.fitted(recipe, events, solver, watcher)
+            watcher = Watcher(lambda: line("fitting the choice to all the events"))
+            recipe, result = trials.fitted(search.run(candidates).recipe, events, solver, watcher)
         except KeyboardInterrupt as interruption:
             vars(interruption).pop("fit", None)
             if search.best is not None:

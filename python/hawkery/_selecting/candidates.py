@@ -170,7 +170,7 @@ class Candidates:
             return
         # The decays of a fit that cannot inhibit say little of the time scales of one that can.
         slowest, fastest = 0.1 / spans.mean(), 1 / np.quantile(spans, 0.05)
-        terms = int(np.clip(math.log(fastest / slowest) / math.log(4), 3, 6))
+        terms = int(np.clip(math.log(fastest / slowest) / math.log(6), 3, 6))
         duration = np.sum(self._training.end - self._training.start)
         rate = len(self._training) / self._training.n_types / duration
         choices = {

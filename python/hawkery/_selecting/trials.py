@@ -1,8 +1,7 @@
 """One candidate, fitted and scored, and what it gains over another."""
 
 import math
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,16 +12,17 @@ from .._fitting.progress import Watcher
 from .._fitting.result import Fit
 from .._parts.layout import Floats
 from .._spec.solver import Solver
-from ..errors import DataError, HawkeryWarning
+from ..errors import DataError
 from .holding_out import Split
 from .recipe import Recipe, call
 
-PRIOR = call("GammaPrior", baseline_shape=1.5)
-"""Half an event more for each rate of the baseline, which keeps it above 0."""
 _BLOCKS = 50
 _ERRORS = 2.0
 _LEAST_GAIN = 2.0
 """A needless part gains about 1 by chance, however many events there are."""
+_GAIN_FOR_A_PARAMETER = 0.05
+_TOL_FOR_AN_EVENT = 1e-5
+"""Candidates are fitted this closely, which is far within the error of any gain."""
 
 
 @dataclass(frozen=True)
@@ -40,33 +40,36 @@ class Trial:
         return float(gains.sum()), error
 
     def beats(self, other: "Trial") -> bool:
-        """Whether it gains beyond the error."""
+        """Whether it gains beyond the error, and enough to be worth its parameters."""
         gain, error = self.gain_over(other)
-        return gain > max(_ERRORS * error, _LEAST_GAIN)
+        added = max(self.fit.n_parameters - other.fit.n_parameters, 0)
+        return gain > max(_ERRORS * error, _LEAST_GAIN + _GAIN_FOR_A_PARAMETER * added)
 
 
 def run(recipe: Recipe, split: Split, solver: Solver, watcher: Watcher) -> Trial:
     """Fits `recipe` to the training events, and scores it on the others."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HawkeryWarning)
-        recipe, result = fitted(recipe, split.training, solver, watcher)
-        if result.ending == "degenerate":
-            raise DataError("its kernel collapsed on one delay")
-        scores = _block_scores(result, split.held_out)
+    solver = replace(solver, tol=solver.tol or _TOL_FOR_AN_EVENT * len(split.training))
+    recipe, result = fitted(recipe, split.training, solver, watcher)
+    if result.ending == "degenerate":
+        raise DataError("its kernel collapsed on one delay")
+    scores = _block_scores(result, split.held_out)
     if not np.isfinite(scores).all():
         raise DataError("it gives a held-out event no chance")
     return Trial(recipe, result, scores)
 
 
 def fitted(recipe: Recipe, events: Events, solver: Solver, watcher: Watcher) -> tuple[Recipe, Fit]:
-    """The fit of `recipe`, with the `PRIOR` if a later event could otherwise be impossible."""
+    """The fit of `recipe`, with a prior if a later event could otherwise be impossible."""
     result = fit(events, **recipe.arguments(), solver=solver, progress=watcher.as_argument())
     if recipe.get("l1") == "auto":
         recipe = recipe.changed({"l1": float(f"{result.penalty.l1:.3g}")})
     is_free = np.isnan(result._given["baseline"])
     is_safe = recipe.get("prior") or recipe.get("link")
     if not is_safe and (result.model._core.values("baseline")[is_free] == 0).any():
-        return fitted(recipe.changed({"prior": PRIOR}), events, solver, watcher)
+        # Each rate gets half an event more, in the time of one gap more.
+        gap = np.sum(events._core.ends - events._core.starts) / len(events)
+        prior = call("GammaPrior", baseline_shape=1.5, baseline_rate=float(f"{gap:.2g}"))
+        return fitted(recipe.changed({"prior": prior}), events, solver, watcher)
     return recipe, result
 
 
