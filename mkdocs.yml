@@ -83,6 +83,7 @@ nav:
       - limits.md
   - Fit and use:
       - fitting.md
+      - auto.md
       - e-steps.md
       - checking.md
       - uncertainty.md
