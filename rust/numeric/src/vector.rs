@@ -89,15 +89,22 @@ impl<S: Simd> V<S> {
         self.cpu.wrap(self.cpu.mul_add_e_f64s(self.raw, factor.raw, term.raw))
     }
 
-    /// The larger of each pair of lanes.
+    /// The larger of each pair of lanes. Where `self` is NaN it is `other`, on every processor.
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
+        // NEON's own instruction would keep the NaN.
+        if cfg!(target_arch = "aarch64") {
+            return other.if_below(self, self, other);
+        }
         self.cpu.wrap(self.cpu.max_f64s(self.raw, other.raw))
     }
 
-    /// The smaller of each pair of lanes.
+    /// The smaller of each pair of lanes, and likewise `other` where `self` is NaN.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
+        if cfg!(target_arch = "aarch64") {
+            return self.if_below(other, self, other);
+        }
         self.cpu.wrap(self.cpu.min_f64s(self.raw, other.raw))
     }
 

@@ -1,7 +1,9 @@
 //! Solvers, jets, buffers and pools against their definitions.
 
 use hawkery_numeric::jet::{channels, second};
-use hawkery_numeric::{Arrow, Buffer, Cholesky, Jet, LANES, dot, padded, pool, root};
+use hawkery_numeric::{
+    Arrow, Buffer, Cholesky, Cpu, Jet, LANES, Level, dispatch, dot, padded, pool, root,
+};
 
 /// Numbers between -1 and 1 with no pattern that matters here.
 fn scattered(count: usize, seed: f64) -> Vec<f64> {
@@ -125,4 +127,15 @@ fn buffers_are_aligned_and_padded_with_zeros() {
 fn a_pool_has_the_threads_asked_for() {
     assert_eq!(pool::install(Some(3), rayon::current_num_threads), Ok(3));
     assert!(pool::install(Some(0), || ()).unwrap_err().contains("threads is 0"));
+}
+
+#[test]
+fn a_bound_replaces_nan_at_every_level() {
+    for level in Level::available() {
+        let found = dispatch!(level, cpu => {
+            let (nan, one, two) = (cpu.splat(f64::NAN), cpu.splat(1.0), cpu.splat(2.0));
+            [nan.max(one), nan.min(two), two.max(one), two.min(one)].map(|lanes| lanes.least())
+        });
+        assert_eq!(found, [1.0, 2.0, 2.0, 1.0], "{}", level.name());
+    }
 }

@@ -1,7 +1,7 @@
 //! Many types, of which each child has curvature for only some.
 
-#[cfg(target_arch = "x86_64")]
 use hawkery_model::Block;
+#[cfg(target_arch = "x86_64")]
 use hawkery_numeric::pulp;
 use hawkery_numeric::{Buffer, Cpu, LANES, LogSum, dispatch, padded};
 
