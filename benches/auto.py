@@ -47,7 +47,12 @@ def choices(study: str, seeds: range) -> str:
 def read(folder: Path, name: str) -> hk.Events:
     """In EasyTPP's convention: each sequence's first event is history, and its last is its end."""
     return hk.read(
-        folder / f"{name}.csv", time="time", type="type", sequence="sequence", start=1e-12, end="own"
+        folder / f"{name}.csv",
+        time="time",
+        type="type",
+        sequence="sequence",
+        start=1e-12,
+        end="own",
     )
 
 

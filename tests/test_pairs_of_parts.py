@@ -80,7 +80,9 @@ def fitted(names, folder):
 
 
 def may_refuse(one, other):
-    return any({one, other} & a and {one, other} & b and {one, other} <= a | b for a, b in MAY_REFUSE)
+    return any(
+        {one, other} & a and {one, other} & b and {one, other} <= a | b for a, b in MAY_REFUSE
+    )
 
 
 PAIRS = [

@@ -252,6 +252,9 @@ def test_the_command(tmp_path, capsys):
     assert main(["fit", path, "--auto", "--interpretable", "--budget", "600", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["call"] == PLAIN_CALL and printed["selection"][0]["outcome"] == "start"
-    for flags, words in [(["--auto", "--l1", "3"], "--l1 does not go"), (["--budget", "3"], "--auto")]:
+    for flags, words in [
+        (["--auto", "--l1", "3"], "--l1 does not go"),
+        (["--budget", "3"], "--auto"),
+    ]:
         assert main(["fit", path, *flags]) == 2
         assert words in capsys.readouterr().err

@@ -16,7 +16,11 @@ def add_auto_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("choosing the model").add_argument
     add("--auto", action="store_true", help="choose the model by held-out likelihood")
     add("--budget", metavar="X", help="the time for that, such as 90s or 5min (default: no limit)")
-    add("--interpretable", action="store_true", help="keep to models whose branching counts children")
+    add(
+        "--interpretable",
+        action="store_true",
+        help="keep to models whose branching counts children",
+    )
 
 
 def check_auto(
@@ -25,10 +29,16 @@ def check_auto(
     """Refuse, before any long work, the flags that describe a model beside one that chooses it."""
     if not arguments.auto:
         if arguments.budget is not None or arguments.interpretable:
-            raise ParameterError("--budget and --interpretable are for --auto; add it, or drop them")
+            raise ParameterError(
+                "--budget and --interpretable are for --auto; add it, or drop them"
+            )
         return
     allowed = ("save_edges", *_defaults(add_solver_arguments))
-    for name, default in {"each": False, "checkpoint": None, **_defaults(add_fit_arguments)}.items():
+    for name, default in {
+        "each": False,
+        "checkpoint": None,
+        **_defaults(add_fit_arguments),
+    }.items():
         if name not in allowed and getattr(arguments, name) != default:
             raise ParameterError(
                 f"--{name.replace('_', '-')} does not go with --auto, which chooses one whole "

@@ -138,7 +138,9 @@ class Candidates:
             forms = {"exponential": call("productivity.Exponential", reference=typical, mark=name)}
             if self._training._mark_range(name)[0] >= 0:
                 forms["power"] = call("productivity.Power", mark=name)
-            changes = [Change(f"{k} of mark {name!r}", {"productivity": v}) for k, v in forms.items()]
+            changes = [
+                Change(f"{k} of mark {name!r}", {"productivity": v}) for k, v in forms.items()
+            ]
             yield Ladder(changes, len(changes))
             if self._in_space:
                 spread = call(best.recipe.get("spread").name, reference=typical, mark=name)
@@ -160,22 +162,24 @@ class Candidates:
 
     def _state_and_inhibition(self, best: "Best") -> Iterator[Ladder]:
         """Both cost far more for each pass, so their decays are given."""
-        state = {"modulation": call("LastEvent")}
-        if _terms(best.recipe) and best.trial.fit.model.kernel.per == "all":
-            decays = best.trial.fit.model._core.values("kernel")
-            state["kernel"] = _bank(decays)
-        yield Ladder([Change("the last event", state)])
         spans = gaps(self._training)
-        if self._is_endless or not len(spans := spans[spans > 0]):
+        if not len(spans := spans[spans > 0]):
             return
         # The decays of a fit that cannot inhibit say little of the time scales of one that can.
         slowest, fastest = 0.1 / spans.mean(), 1 / np.quantile(spans, 0.05)
         terms = int(np.clip(math.log(fastest / slowest) / math.log(6), 3, 6))
+        bank, model = _bank(np.geomspace(slowest, fastest, terms)), best.trial.fit.model
+        is_shared = _terms(best.recipe) and model.kernel.per == "all"
+        kernel = _bank(model._core.values("kernel")) if is_shared else bank
+        state = {"modulation": call("LastEvent"), "kernel": best.recipe.get("kernel") and kernel}
+        yield Ladder([Change("the last event", state)])
+        if self._is_endless:
+            return
         duration = np.sum(self._training.end - self._training.start)
         rate = len(self._training) / self._training.n_types / duration
         choices = {
             "link": call("Softplus", float(f"{rate:.2g}")),
-            "kernel": _bank(np.geomspace(slowest, fastest, terms)),
+            "kernel": bank,
             "l2": _RIDGE,
             **dict.fromkeys(("l1", "prior", "modulation")),
         }
@@ -209,7 +213,7 @@ class Best:
 
 
 def _bank(decays: Floats) -> Call:
-    return call("SumExponential", tuple(float(f"{decay:.3g}") for decay in decays))
+    return call("SumExponential", tuple(sorted({float(f"{decay:.3g}") for decay in decays})))
 
 
 def _terms(recipe: Recipe) -> int:

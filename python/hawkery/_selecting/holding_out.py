@@ -57,7 +57,10 @@ def split(events: Events, random: np.random.Generator) -> Split:
             f"{LEAST_EVENTS}; use hawkery.fit"
         )
     is_whole = isinstance(events, Counts) or has_places(events)
-    share, n_sequences = 1.0 if is_whole else min(1.0, MOST_EVENTS / len(events)), events.n_sequences
+    share, n_sequences = (
+        1.0 if is_whole else min(1.0, MOST_EVENTS / len(events)),
+        events.n_sequences,
+    )
     is_endless = bool(np.isinf(events._core.ends).any())
     if share * n_sequences >= _LEAST_SEQUENCES or (is_endless and n_sequences > 1):
         found = _by_sequence(events, share, random)
@@ -111,8 +114,7 @@ def _by_sequence(events: Events, share: float, random: np.random.Generator) -> S
     drawn = random.permutation(events.n_sequences)[: max(2, round(share * events.n_sequences))]
     n_held = max(1, round(HELD_OUT * len(drawn)))
     training, held_out = (
-        loaded(events._select(np.sort(part).tolist()))
-        for part in (drawn[n_held:], drawn[:n_held])
+        loaded(events._select(np.sort(part).tolist())) for part in (drawn[n_held:], drawn[:n_held])
     )
     return Split(training, held_out, f"{n_held:,} of {count(len(drawn), 'sequence')}")
 

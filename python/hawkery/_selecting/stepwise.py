@@ -28,7 +28,13 @@ class Stepwise:
     """
 
     def __init__(
-        self, split: Split, source: str, solver: Solver, line: ProgressLine, deadline: float, refit_cost: float
+        self,
+        split: Split,
+        source: str,
+        solver: Solver,
+        line: ProgressLine,
+        deadline: float,
+        refit_cost: float,
     ) -> None:
         self._split, self._solver, self._line = split, solver, line
         self._source = source

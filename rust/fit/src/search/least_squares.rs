@@ -61,6 +61,7 @@ fn given_decay(problem: &Problem) -> Result<Option<f64>, FitError> {
     let (space, template) = (problem.space, &problem.space.template);
     let suits = template.n_types() > NARROW
         && problem.n_events() >= LEAST_EVENTS * space.columns.len()
+        && problem.source.binned().is_none()
         && space.terms == 1
         && problem.source.binned().is_none()
         && is_shared(space)
