@@ -99,6 +99,8 @@ def store(parts, fixture):
 
 
 def online(parts, _):
+    if "drivers" in parts:
+        return hk.Online(init=model(parts)).model.branching
     if "spread" in parts:
         parts = {"init": model(parts)}
     estimator = hk.Online(**{k: v for k, v in parts.items() if k != "penalty"}, warm_up=50)
@@ -161,7 +163,7 @@ OPERATIONS = {
     "online fitting": online,
     "tracking": lambda parts, _: model(parts).tracker().update(EVENTS.slice(0, 50)).surprise,
     "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],
-    "finding parents": lambda parts, _: model(parts).parents(EVENTS).background,
+    "finding parents": lambda parts, _: model(parts).parents(EVENTS).background[EVENTS.types == 0],
     "priors on single values": lambda parts, _: (
         hk.fit(EVENTS, **parts | {"penalty": hk.Priors(branching=hk.priors.Gamma(2, 1))}).objective
     ),

@@ -125,3 +125,10 @@ def test_the_command_writes_rows_or_errors(tmp_path, capsys):
     gaps = rows.groupby("sequence")["time"].diff().fillna(rows["time"])
     assert errors["wait_rmse"] == pytest.approx(np.sqrt(np.mean((gaps - rows["wait"]) ** 2)))
     assert errors["type_error"] == pytest.approx(np.mean(rows["likeliest"] != rows["type"]))
+
+
+def test_the_wait_under_a_function_looks_past_the_window_and_a_silence():
+    own = hk.Model(lambda t: np.where(t % 10 < 5, 2.0, 0.0), 0.0, hk.Exponential(1.0))
+    waits = own.predict_next(hk.Events([4.0, 4.5], start=0.0, end=6.0)).wait
+    assert waits == pytest.approx([0.5, 0.5 + 5 * np.exp(-2)], rel=1e-3)
+    assert own.tracker(start=6.0).predict_next().wait == pytest.approx(4.5, rel=1e-3)

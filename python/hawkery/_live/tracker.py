@@ -15,7 +15,7 @@ from .._events.labels import are_positions, as_label, listing, positions
 from .._model.model import Model
 from .._parts.layout import Floats
 from .._parts.marking import UNNAMED, acting_marks
-from .._scoring.prediction import LONGEST_WAIT, Prediction
+from .._scoring.prediction import Prediction, far_enough
 from .._simulating.forecasting import Forecast, length_until
 from .._simulating.given import driver_events, observed, require_states, with_states
 from .._simulating.simulation import check_count, optional_count, pick_seed
@@ -24,7 +24,6 @@ from .._spec.baseline_alignment import (
     extend_baseline,
     for_simulation,
     known_sequences,
-    tabulated_until,
 )
 from .._spec.horizon import with_longest_delay
 from .._time.clock import Clock
@@ -188,9 +187,9 @@ class Tracker(Stream):
             now = self._now()
             self._ready(now, now)
             wait = self._core.wait()
-            if wait < math.inf:
-                longer = tabulated_until(self._endless, now, now + LONGEST_WAIT * wait)
-                wait = wait if longer is self._endless else self._core.under(longer._core).wait()
+            wait = far_enough(
+                self._endless, now, now, 1.0, wait, lambda own: self._core.under(own).wait()
+            )
             rates = self.intensity(at)
         with np.errstate(invalid="ignore"):
             shares = rates / rates.sum(axis=-1, keepdims=True)

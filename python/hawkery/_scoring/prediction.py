@@ -1,5 +1,6 @@
 """The next event, and the excitation, as they could be known before each event came."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -80,15 +81,33 @@ class Prediction:
         return f"<Prediction: a wait of {self.wait:.4g}; {self.likeliest!r} has {chance:.0%}>"
 
 
+def far_enough(
+    model: Process, first: float, last: float, reach: float, wait: Any, under: Callable[[Any], Any]
+) -> Any:
+    """`wait`, or if the model has a function of time, that `under` a table that is long enough."""
+    for _ in range(8):
+        if (longer := tabulated_until(model, first, last + reach)) is model:
+            break
+        wait = under(longer._core)
+        needed = LONGEST_WAIT * float(np.fmax.reduce(np.ravel(wait), initial=0.0))
+        if needed <= reach:
+            break
+        reach = min(1.5 * needed, 6 * reach)
+    return wait
+
+
 def predict_next(model: Process, events: Events) -> Prediction:
     model = prepared_for(model, events)
     aligned = loaded_for(model, events)
     wait, probabilities = _core.predict_next(model._core, aligned._core)
-    if len(finite := wait[np.isfinite(wait)]):
-        first, last = aligned._core.starts.min(), aligned.times.max()
-        last = max(last + LONGEST_WAIT * finite.max(), aligned._core.ends.max())
-        if (longer := tabulated_until(model, first, last)) is not model:
-            wait = _core.predict_next(longer._core, aligned._core)[0]
+    if len(aligned):
+        first, last = float(aligned._core.starts.min()), float(aligned._core.ends.max())
+        reach = (
+            LONGEST_WAIT * float(np.sum(aligned._core.ends - aligned._core.starts)) / len(aligned)
+        )
+        wait = far_enough(
+            model, first, last, reach, wait, lambda own: _core.predict_next(own, aligned._core)[0]
+        )
     starts, is_first = (
         aligned._core.starts[aligned.sequences],
         np.diff(aligned.sequences, prepend=-1) != 0,

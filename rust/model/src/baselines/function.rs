@@ -275,7 +275,10 @@ impl BaselineForm for Table {
         gradient: &mut [f64],
         _: &mut [f64],
     ) -> f64 {
-        scaled(values, self.area(child, window), gradient)
+        // Past the table, `rate` holds the last value.
+        let is_endless = window.end == f64::INFINITY
+            && self.rate(&[1.0], child, 0, f64::MAX, &mut [], &mut []) > 0.0;
+        scaled(values, if is_endless { f64::INFINITY } else { self.area(child, window) }, gradient)
     }
 
     fn max_rate(&self, values: &[f64], child: usize, _: usize, window: Window) -> f64 {
