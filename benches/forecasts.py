@@ -2,6 +2,7 @@
 
 python benches/forecasts.py short --count 400
 python benches/forecasts.py aftershocks --count 200
+python benches/forecasts.py from-prior --count 200
 python benches/forecasts.py real --data ../shared/data
 """
 
@@ -61,6 +62,42 @@ def sequence_model(random: np.random.Generator) -> hk.Model:
     settings |= {"reference_magnitude": 3.0, "max_magnitude": 7.5, "mark": "m", "unit": "day"}
     ratio = random.uniform(0.2, 0.7)
     return hk.etas.model(K=ratio / hk.etas.model(K=1.0, **settings).spectral_radius, **settings)
+
+
+def generic_model(random: np.random.Generator) -> hk.Model:
+    """Parameters drawn from the generic prior, for that main shock and threshold."""
+    entries = [
+        [0.395**2 / 2099, 2.63e-6, 3.75e-5],
+        [2.63e-6, 7.67e-6, 4.5e-5],
+        [3.75e-5, 4.5e-5, 8.99e-4],
+    ]
+    mean = -2.43 + math.log10(5 / 6.5)
+    a, p, log_c = random.multivariate_normal([mean, 0.966, -2.565], 2099 * np.array(entries))
+    alpha = math.log(10) * (1 + (random.normal(mean, 0.395) - a) / 3.5)
+    settings: dict[str, Any] = {"mu": 0.0, "c": 10**log_c, "alpha": alpha, "p": p, "horizon": 10.0}
+    settings |= {"reference_magnitude": 3.0, "max_magnitude": 9.5, "mark": "m", "unit": "day"}
+    return hk.etas.model(K=10**a, b=random.gamma(100, 0.01), **settings)
+
+
+def from_prior(count: int, first_seed: int) -> Iterator[Row]:
+    """As `aftershocks`, where the prior is right. Histories that reach 300 events are passed over."""
+    shock = hk.Events([0.0], marks={"m": [6.5]}, unit="day")
+    options: dict[str, Any] = {"threshold": 3.0, "magnitude_step": 0.0, "solver": ONE_THREAD}
+    for case, hours in enumerate((1, 6, 24)):
+        known, drawn, sizes = [], [], []
+        for seed in range(first_seed + case * count, first_seed + (case + 1) * count):
+            truth, origin = generic_model(np.random.default_rng(seed)), hours / 24
+            early = truth.simulate(origin, history=shock, n_events=300, seed=seed)
+            if len(early) == 300:
+                continue
+            history = hk.Events(early.times, marks=dict(early.marks), unit="day", end=origin)
+            future = truth.simulate(origin + 7, history=history, n_events=2000, seed=seed + 10**7)
+            paths = PATHS | {"seed": seed + 10**6, "max_events": 2000}
+            fit = hk.etas.fit(history, prior="generic", **options)
+            drawn.append(outcome(fit.forecast(7, n_draws=100, **paths), len(future)))
+            known.append(outcome(hk.etas.forecast(fit, 7, **paths), len(future)))
+            sizes.append(len(history))
+        yield [f"{hours} h, {np.median(sizes):.0f} events", *cells(known), *cells(drawn)]
 
 
 def aftershocks(count: int, first_seed: int) -> Iterator[Row]:
@@ -149,14 +186,15 @@ def auspol(data: Path) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    simulated = {"short": short, "aftershocks": aftershocks, "from-prior": from_prior}
     real = {"miyagi": miyagi, "san-jacinto": san_jacinto, "auspol": auspol}
-    parser.add_argument("study", choices=["short", "aftershocks", "real", *real])
+    parser.add_argument("study", choices=[*simulated, "real", *real])
     parser.add_argument("--count", type=int, default=100, help="simulations for each row")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", hk.HawkeryWarning)
-    if study := {"short": short, "aftershocks": aftershocks}.get(arguments.study):
+    if study := simulated.get(arguments.study):
         headers = ["History", "Known: covered", "above", "width", "With error: covered"]
         headers += ["above", "width"]
         rows = list(study(arguments.count, arguments.first_seed))
