@@ -48,6 +48,15 @@ def test_a_signed_network_is_recovered(link):
     assert fit.model.residuals(events).ks.p_value > 0.01
 
 
+def test_a_long_fit_reaches_what_plain_steps_do():
+    """Only a fit with no penalty treats the events that are nearly clipped apart."""
+    events = network("relu").simulate(n_events=40_000, seed=1)
+    fit = hk.fit(events, link="relu")
+    plain = hk.fit(events, link="relu", init=network("relu"), penalty=hk.Penalty(l2=1e-9))
+    assert fit.converged and plain.converged
+    assert fit.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-4)
+
+
 def test_one_edge_inhibits_first_and_excites_later():
     truth = hk.Model(1.0, 0.2, hk.SumExponential([1.0, 10.0], [2.5, -1.5]), link="relu")
     fit = hk.fit(simulate(truth, 4000.0, seed=3), hk.SumExponential(terms=2), link="relu")

@@ -26,7 +26,7 @@ def warnings(fit: "Fit") -> list[tuple[str, type[HawkeryWarning]]]:
     search = _collapse(fit) or _bounds(fit)
     if not fit.converged and not (search and fit.ending in ("degenerate", "boundary")):
         search.insert(0, _unconverged(fit))
-    search += _unconfirmed(fit)
+    search += _unconfirmed(fit) + _endless_inhibition(fit)
     choice = fit._penalty._cautions() if fit._penalty else []
     unstable = _instability(fit.model)
     # Only a fit that has gone wrong waits for this search; `cautions` makes it for the rest.
@@ -145,6 +145,8 @@ def _bounds(fit: "Fit") -> list[str]:
         return []
     blueprint, messages = fit.model._blueprint, []
     for name, slot in blueprint.slots.items():
+        if slot.source == "branching":
+            continue
         columns = slot.pick(np.arange(slot.width)).ravel().tolist()
         for upper in (False, True):
             hits = [
@@ -162,18 +164,30 @@ def _bounds(fit: "Fit") -> list[str]:
                 continue
             which = group_name(blueprint.layout, slot.per, hits[0] // slot.width)
             which = which.replace("child", "parent", slot.source == "productivity")
-            if slot.source == "branching":
-                messages.append(
-                    f"The inhibition{which}{_and_others(len(hits) - 1)} grows without limit, as no "
-                    "child follows such a parent closely. Its size means nothing, and new events "
-                    "may score very badly. Give penalty=Penalty(l2=1), or use a slower kernel."
-                )
-                continue
             messages.append(
                 f"The estimate of {name}{which}{_and_others(len(hits) - 1)} ran to its "
                 f"{'upper' if upper else 'lower'} bound, {value:.6g}. {advice or _AT_BOUND}"
             )
     return messages
+
+
+def _endless_inhibition(fit: "Fit") -> list[str]:
+    """A caution for edges that were still falling when the gains died out, or fell absurdly far."""
+    model = fit.model
+    if model.link is None:
+        return []
+    amplitudes = model._core.amplitudes().reshape(-1, model._core.kernel.terms)
+    # Under softplus, a term of this size changes the rate by a factor of about e.
+    natural = getattr(model.link, "scale", 0.0) * model.kernel._medians(model._core).max()
+    is_endless = amplitudes.min(axis=1, initial=0.0) < -1e4 * max(natural, 1.0)
+    is_endless[[k for source, k, _ in fit._outcome.bounds if source == "branching"]] = True
+    if not len(edges := np.flatnonzero(is_endless & np.isnan(fit._given["branching"]))):
+        return []
+    which = group_name(model._layout, "pair", edges[0]) + _and_others(len(edges) - 1)
+    return [
+        f"The inhibition{which} grows without limit, as no child follows such a parent closely. "
+        "Its size means nothing, and new events may score very badly. Give penalty=Penalty(l2=1)."
+    ]
 
 
 def _collapse(fit: "Fit") -> list[str]:

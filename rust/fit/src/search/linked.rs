@@ -16,7 +16,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::climbs::{self, Start, climb_all};
 use super::survey::Gaps;
-use super::{Found, SMALLEST_SAMPLE, start};
+use super::{Found, SMALLEST_SAMPLE, marginal, start};
 use crate::FitError;
 use crate::e_step::Wanted;
 use crate::optimise::ascent::{Rule, ascend};
@@ -53,6 +53,9 @@ pub fn search(whole: &Problem, given: &[f64]) -> Result<Found, FitError> {
         }
     };
     best.x = settled(&floored, best.x, false)?;
+    if marginal::climb(&floored, &mut best.x, 4)? {
+        return Ok(vec![Start::near(best.x)].into());
+    }
     for stage in (0..MOST_FLOORS).filter(|_| floored.floor > 0.0) {
         let problem = Problem { floor: floored.floor * LOWERING.powi(stage), ..*whole };
         let state = ascend(&problem, best.x, climbs::rough(&problem, 0.5))?.state;
@@ -95,7 +98,14 @@ fn through_samples(whole: &Problem, restarts: usize) -> Result<Start, FitError> 
         if sample.is_none() && starts.len() == 1 {
             break;
         }
-        starts = race(&problem, starts)?;
+        // A later sample only has to bring the one start nearer.
+        let before = starts[0].x.clone();
+        if stage > 0 && starts.len() == 1 {
+            marginal::climb(&problem, &mut starts[0].x, 2)?;
+        }
+        if starts[0].x == before {
+            starts = race(&problem, starts)?;
+        }
         for own in starts.iter_mut().filter(|_| sample.is_some()) {
             start::lift_baselines(whole, &mut own.x);
         }

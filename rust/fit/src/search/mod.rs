@@ -12,6 +12,7 @@ mod first;
 mod incumbent;
 mod least_squares;
 mod linked;
+mod marginal;
 mod moves;
 pub mod scan;
 mod score;

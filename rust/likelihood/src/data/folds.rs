@@ -98,6 +98,21 @@ impl Batch<'_> {
         self.fold(stretches, reach)
     }
 
+    /// The events at `indices`, each in a window of no length, after those within `reach` of it.
+    /// Their likelihood is the sum of their log intensities. `None` if that takes over `most` events.
+    pub fn instants(&self, indices: &[usize], reach: f64, most: usize) -> Option<Batch<'static>> {
+        let (mut stretches, mut size) = (Vec::new(), 0);
+        for &index in indices {
+            let (piece, time) =
+                (self.pieces.partition_point(|own| own.range.end <= index), self.times[index]);
+            let earlier = &self.times[self.pieces[piece].range.start..index];
+            size += 2 + earlier.len() - earlier.partition_point(|&own| time - own > reach);
+            let window = Window::new(time, time);
+            stretches.push(Stretch { piece, events: index..index + 1, window, is_held_out: false });
+        }
+        (size > 0 && size <= most).then(|| self.copy(stretches.iter(), reach))
+    }
+
     fn fold(&self, stretches: Vec<Stretch>, reach: f64) -> Fold {
         let side =
             |side: bool| self.copy(stretches.iter().filter(|own| own.is_held_out == side), reach);

@@ -60,7 +60,8 @@ pub struct Statistics {
     pub exposure: Vec<f64>,
     /// The first event with zero intensity.
     pub impossible: Option<usize>,
-    /// A value for each event of a batch, where the pass asks for one. NaN where unscored.
+    /// A value for each event of a batch, where the pass asks for one. NaN where unscored. With
+    /// [floors](Point::floors), the indices of the events that are near them.
     pub values: Vec<f64>,
     /// The rows, where a [`RowCache`] asks for them.
     #[serde(skip)]

@@ -189,7 +189,11 @@ pub(super) fn run(
     fold_in_order(&divide(pass, batch, is_cut, reach), layout.size, walk, |part| {
         add(&mut total.sums, &part.sums);
         total.impossible = total.impossible.or(part.impossible);
-        part.values.into_iter().for_each(|(index, value)| total.values[index] = value);
+        if pass.records() {
+            part.values.into_iter().for_each(|(index, value)| total.values[index] = value);
+        } else {
+            total.values.extend(part.values.into_iter().map(|(index, _)| index as f64));
+        }
     })?;
     total.exposure = if linked.is_complement && linked.pool.is_none() {
         exposure::run(pass, batch, weights)?

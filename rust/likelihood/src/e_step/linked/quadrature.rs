@@ -153,7 +153,7 @@ impl Moments {
             (&self.functions[first..][..size], to - from, cpu.splat(0.0));
         let steps = rule.count / S::WIDTH;
         let [mut slopes, mut bends] = [[0.0; NODES]; 2];
-        let (mut value, mut error, mut mass) = (zero, zero, zero);
+        let [mut value, mut error, mut mass, mut mass_error] = [zero; 4];
         for step in 0..steps {
             let (at, mut predictor) = (step * S::WIDTH, cpu.splat(curve.level));
             for (function, &size) in functions[1..].iter().zip(curve.coefficients) {
@@ -164,10 +164,13 @@ impl Moments {
             value = rate.mul_add(weight, value);
             error = rate.mul_add(cpu.load(&rule.errors, at), error);
             mass = slope.mul_add(weight, mass);
+            mass_error = slope.mul_add(cpu.load(&rule.errors, at), mass_error);
             (slope * weight).store(&mut slopes, at);
             (bend * weight * factor).store(&mut bends, at);
         }
-        let (value, error) = (value.sum(), factor * length * error.sum());
+        // Across a sharp bend the rules may agree on g by chance, but hardly on g' as well.
+        let error = error.sum().abs().max(self.scale * mass_error.sum().abs());
+        let (value, error) = (value.sum(), factor * length * error);
         let is_close = error.abs() <= TOLERANCE
             || (rule.count == NODES
                 && self.panels.accepts((from, to), factor * value, error, false));

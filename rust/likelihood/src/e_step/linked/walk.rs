@@ -26,6 +26,8 @@ use crate::data::Batch;
 use crate::e_step::weights::Weights;
 use crate::e_step::{Pass, Wanted};
 
+/// An event is listed as marginal if its predictor is below so many times the floor.
+const MARGINAL: f64 = 60.0;
 /// The most segments in a span.
 const MOST_SEGMENTS: usize = 32;
 /// A window with no ends, for times that are on no edge.
@@ -248,6 +250,9 @@ impl<'a> Walk<'a> {
             return self.sums.add_blind(child, &self.setting, jets, event.slopes, None);
         }
         let floor = pass.request.point.floors.get(child).copied().unwrap_or(0.0);
+        if floor > 0.0 && predictor < MARGINAL * floor {
+            self.values.push((index, predictor));
+        }
         match self.linked.response.at_event(predictor, floor).filter(|_| self.setting.product > 0.0)
         {
             Some(term) => self.sums.add_event(child, &self.setting, jets, term, predictor < floor),

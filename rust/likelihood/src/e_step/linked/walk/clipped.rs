@@ -191,10 +191,9 @@ impl Walk<'_> {
             ];
         }
         let (used, sums) = (steps * S::WIDTH, &mut *self.sums.sums);
-        let [values, slopes, bends] =
-            [0, 1, 2].map(|order| &lines[(LEVELS + order) * width..][..used]);
-        let (values, slopes, bends) =
-            (cpu.registers(values), cpu.registers(slopes), cpu.registers(bends));
+        let values = cpu.registers(&lines[LEVELS * width..][..used]);
+        let slopes = cpu.registers(&lines[(LEVELS + 1) * width..][..used]);
+        let bends = cpu.registers(&lines[(LEVELS + 2) * width..][..used]);
         for &child in &clipped[..counts[0]] {
             let (out, zeroth) =
                 (&mut sums[self.linked.places[child].exposures..], -lines[MOMENTS * width + child]);
@@ -254,6 +253,9 @@ impl Walk<'_> {
             (&pass.layout.children[child], self.linked.places[child].counts, &mut *self.sums.sums);
         let predictor = lines[BASELINES * width + child] + lines[EXCITATIONS * width + child];
         let floor = pass.request.point.floors.get(child).copied().unwrap_or(0.0);
+        if floor > 0.0 && predictor < super::MARGINAL * floor {
+            self.values.push((index, predictor));
+        }
         let (slope, root) = if predictor >= floor.max(1e-100) {
             own.logs[child].add(predictor);
             (predictor.recip(), predictor.recip())
