@@ -3,7 +3,7 @@
 //! With what they share held fixed, children are separate problems. So one fit takes away an edge
 //! of every child at once, and the tests need as many fits as one child has doubtful edges.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 
 use hawkery_model::{Block, Model, Quantity, Sharing, Template, Values};
 
@@ -240,7 +240,7 @@ impl<'a> EdgeTester<'a> {
             let are_free = self.template.kernel().weights()[weights].is_nan();
             let mut chances = vec![0.5];
             if terms > 1 && (space.is_direct(test.edge) || (are_free && !is_pinned)) {
-                if !turns.contains_key(&own) {
+                if let Entry::Vacant(entry) = turns.entry(own) {
                     let values =
                         |term| &kernel.values()[(first + term) * space.kernel_axes.len()..];
                     let member =
@@ -248,7 +248,7 @@ impl<'a> EdgeTester<'a> {
                     let mut delays = (0..terms).map(member).collect::<Result<Vec<_>, _>>()?;
                     delays.sort_by(|a, b| a.quantile(0.5).total_cmp(&b.quantile(0.5)));
                     let found = delays.windows(2).map(|pair| turn(&*pair[0], &*pair[1]));
-                    turns.insert(own, found.collect::<Vec<_>>());
+                    entry.insert(found.collect::<Vec<_>>());
                 }
                 chances.extend(&turns[&own]);
             }

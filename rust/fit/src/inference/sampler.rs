@@ -231,6 +231,7 @@ impl<'a> Sampler<'a> {
     fn is_light(&self, space: &Space, x: &[f64]) -> Result<bool, FitError> {
         let (source, template) = (self.data.source(), &space.template);
         let is_exponential = template.kernel().stretch().is_none()
+            && space.n_members() > 0
             && template.kernel().member(&x[space.member_ids(0)], false)?.decay().is_some();
         let columns = space.columns.len().div_ceil(template.n_types());
         // What a pass costs, beside one of the plain model.
