@@ -141,6 +141,9 @@ def test_one_command_gives_a_fit_maps_and_a_forecast(events, tmp_path, monkeypat
     assert "could not be" not in page
     assert main(["forecast", "m.json", "q.csv", "--horizon", "1d", "--map", "f.svg"]) == 0
     assert (tmp_path / "f.svg").exists()
+    command = "fit q.csv --unit day --spread gaussian --background uniform --forecast 7d"
+    assert main(f"{command} --grid h.csv --cell 1".split()) == 0
+    assert (tmp_path / "h.csv").read_text().startswith("longitude,latitude,area,expected\n")
     for flags, words in (("--map m.png", "--spatial"), ("--spatial --csep c.csv", "--forecast")):
         assert main(["etas", "q.csv", *flags.split()]) == 2
         assert words in capsys.readouterr().err

@@ -83,6 +83,7 @@ def test_drivers_keep_their_places_and_excite_around_them():
     assert np.array_equal(events.locations[events.types == 1], np.tile(given.locations, (50, 1)))
     children = events.types == 0
     assert np.abs(events.locations - events.locations[events.parents])[children].max() < 0.6
+    assert model.residuals(events).grid(1.0).observed.sum() == children.sum()
     past = hk.Events([0.0], ["a"], locations=[[2, 1]], region=BOX)
     forecast = model.forecast(past, 30.0, drivers=given, seed=1)
     assert forecast.p_none == pytest.approx(np.exp(-3), rel=1e-5)

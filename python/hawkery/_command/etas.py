@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add_decluster_arguments(parser)
     add_report_arguments(parser)
-    add_map_arguments(parser, forecast=True)
+    add_map_arguments(parser)
     add_reading_arguments(parser)
     add_baseline_arguments(parser)
     add_uncertainty_arguments(parser, network=False)

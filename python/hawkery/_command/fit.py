@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", metavar="FOLDER", help="for a store, keep each pass here, and resume")
     add_outlook_arguments(parser)
     add_report_arguments(parser)
-    add_map_arguments(parser, forecast=False)
+    add_map_arguments(parser)
     add_decluster_arguments(parser)
     add_reading_arguments(parser)
     add_auto_arguments(parser)
@@ -138,7 +138,11 @@ def run(arguments: argparse.Namespace) -> None:
     inputs += filter(None, [arguments.states])
     check_output(arguments.save, "--save", inputs)
     check_report(arguments)
-    check_maps(arguments, is_spatial=arguments.spread is not None, has_forecast=False)
+    check_maps(
+        arguments,
+        is_spatial=arguments.spread is not None,
+        has_forecast=arguments.forecast is not None,
+    )
     check_uncertainty(arguments)
     check_output(arguments.save_edges, "--save-edges", inputs)
     solver, penalty = make_solver(arguments), with_priors(make_penalty(arguments), arguments)
@@ -192,6 +196,6 @@ def _run(arguments: argparse.Namespace, solver: Solver, penalty: Any) -> None:
         outlook = Outlook.of(result, arguments)
     finally:
         _present(result, arguments, outlook, errors)
-    write_maps(arguments, result, None)
+    write_maps(arguments, result, outlook.forecast)
     forecast = None if outlook.forecast is None else (outlook.forecast, str(outlook.forecast))
     write_report(result, arguments, forecast, outlook.check)

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object in place of the summary")
     add("--paths", metavar="PATH", help="write the sample paths as CSV")
     add_given_arguments(parser)
-    add_map_arguments(parser, forecast=True)
+    add_map_arguments(parser)
     add_reading_arguments(parser)
 
 

@@ -18,14 +18,13 @@ _PICTURES = (".png", ".svg", ".pdf")
 _OUTPUTS = ("map", "grid", "csep", "save", "decluster", "report", "paths")
 
 
-def add_map_arguments(parser: argparse.ArgumentParser, *, forecast: bool) -> None:
-    """Add ``--map`` and ``--cell``, and with `forecast`, ``--grid`` and ``--csep``."""
+def add_map_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add ``--map``, ``--cell``, ``--grid`` and ``--csep``."""
     add = parser.add_argument_group("maps").add_argument
     add("--map", metavar="PATH", help="draw maps as PNG, SVG or PDF")
     add("--cell", type=float, metavar="SIDE", help="the side of a cell; in degrees if geographic")
-    if forecast:
-        add("--grid", metavar="PATH", help="write the forecast's expected count by cell as CSV")
-        add("--csep", metavar="PATH", help="write the forecast's paths as pyCSEP's catalogues")
+    add("--grid", metavar="PATH", help="write the forecast's expected count by cell as CSV")
+    add("--csep", metavar="PATH", help="write the forecast's paths as pyCSEP's catalogues")
 
 
 def check_maps(arguments: argparse.Namespace, *, is_spatial: bool, has_forecast: bool) -> None:

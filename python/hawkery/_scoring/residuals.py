@@ -47,7 +47,7 @@ class Residuals(Immutable):
         self._by_event, self._censored = frozen(each), frozen(censored)
         self._types, self._type_names = aligned.types, model.type_names
         if model.spread is not None:
-            self._places = Places(model, aligned)
+            self._places = Places(model, aligned, ~np.isnan(each))
 
     @property
     def type_names(self) -> tuple[Label, ...]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
+from .._events.building import subset
 from .._events.events import Events
 from .._parts.layout import Floats
 from .._spec.grid import N_POINTS, Grid, cells_for, region_of
@@ -19,10 +21,15 @@ FEWEST_EXPECTED = 5.0
 
 @dataclass(frozen=True)
 class Places:
-    """A model with a spread, and events that are aligned with it."""
+    """A model with a spread, and events that are aligned with it.
+
+    Attributes:
+        explained: Whether each event is scored, and neither a driver's nor a given root.
+    """
 
     model: Process
     events: Events
+    explained: NDArray[np.bool_]
 
     def grid(self, cell: Any, label: Any) -> Grid:
         n_points = max(N_POINTS, 20 * len(self.events))
@@ -57,4 +64,6 @@ class Places:
 
     def _counts(self, cells: _core.Cells) -> tuple[Floats, Any]:
         events = self.events._core
-        return cells.expected(self.model._core, events), cells.observed(events)
+        return cells.expected(self.model._core, events), cells.observed(
+            subset(events, self.explained)
+        )

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._events.building import subset
 from .._events.events import Events
 from .._files import replacing
 from .._parts.layout import Floats
 from .._spec.grid import N_POINTS, Grid, cells_for, region_of
+from .._spec.matching import matched
 from ..errors import ParameterError
+from .explosion import warn_of_capping
 
 if TYPE_CHECKING:
     from .forecasting import Forecast
@@ -26,9 +29,12 @@ def _expected(forecast: "Forecast", cells: _core.Cells) -> Floats:
     # With few events in all the paths, the children of each would show as a false hot spot.
     core, paths = forecast._core, forecast.paths._core
     wanted = int(N_EVENTS / max(len(paths) / forecast.n_paths, 1))
-    if wanted > 2 * forecast.n_paths:
-        core = forecast._remake(n_paths=wanted, max_events=core.max_events)._core
+    if wanted > 2 * forecast.n_paths and not forecast.n_capped:
+        limit = core.max_events
+        core = forecast._remake(n_paths=wanted, max_events=limit)._core
         paths = core.paths()
+        n_capped = int((np.diff(paths.offsets) >= limit).sum())
+        warn_of_capping(forecast._draws or (forecast._model,), limit, n_capped, wanted)
     return cells.forecast(core, paths)
 
 
@@ -47,7 +53,8 @@ def place_scores(forecast: "Forecast", seen: Events) -> dict[str, float]:
     if (region := forecast._model.region) is None:
         return {}
     cells = cells_for(forecast._model, None, None, N_CELLS)
-    counts = cells.observed(seen._core)
+    codes = matched(forecast._model, seen).types
+    counts = cells.observed(subset(seen._core, ~forecast._model._is_driver(codes)))
     if not (hit := counts > 0).any():
         return {"place_gain": 0.0}
     expected = _expected(forecast, cells)

@@ -114,6 +114,7 @@ def model(
     mark: str | None = None,
     unit: str | None = None,
     blind_time: Any = None,
+    origin: Any = None,
 ) -> Model:
     """The `Model` with these ETAS parameters.
 
@@ -135,6 +136,7 @@ def model(
         mark: The name of the magnitudes' column: by default the events' only one.
         unit: The unit of time of the parameters.
         blind_time: The time after each event in which smaller ones are missed.
+        origin: The date of time 0, which gives simulated events their dates.
     """
     c, p = positive(c, "c"), positive(p, "p")
     if p <= 1 and horizon == math.inf:
@@ -158,6 +160,7 @@ def model(
         productivity=productivity.Exponential(growth, reference=reference, mark=mark),
         mark_law=magnitude_law(positive(b, "b"), least, max_magnitude, magnitude_step, mark),
         unit=unit,
+        origin=origin,
         **spatial_arguments(is_spatial, reference, mark, **spread),
         blind_time=blind_time,
     )
