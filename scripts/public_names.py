@@ -17,7 +17,7 @@ GROUPS = {
     "Kernels": ("_kernels",),
     "Baselines": ("_baselines",),
     "Links and modulations": ("_modulation",),
-    "Fitting": ("_fitting", "_spec"),
+    "Fitting": ("_fitting", "_spec", "priors"),
     "Checks": ("_checking", "_scoring"),
     "Forecasts": ("_simulating",),
     "Stores": ("_storing",),
