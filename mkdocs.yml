@@ -77,6 +77,7 @@ nav:
       - marks.md
       - etas.md
       - space.md
+      - inhibition.md
       - networks.md
       - shapes.md
       - combinations.md
@@ -89,7 +90,6 @@ nav:
       - uncertainty.md
       - plots.md
       - simulation.md
-      - inhibition.md
       - prediction.md
       - forecasting.md
       - live.md
@@ -102,8 +102,5 @@ nav:
   - Inside:
       - methods.md
       - benchmarks.md
-      - benches/error_studies.md
-      - benches/olson_carley.md
-      - benches/maps.md
       - architecture.md
       - development.md

@@ -53,9 +53,11 @@ def _api_page(title: str, names: list[Name]) -> str:
 
 
 def on_config(config: MkDocsConfig) -> None:
-    """Put the reference's pages under "Python" in the navigation."""
+    """Put the reference's pages under "Python" in the navigation, and the studies after them."""
     [section] = [entry["Python"] for entry in config.nav or () if "Python" in entry]
     section += [{title: _api_uri(title)} for title in groups()]
+    [inside] = [entry["Inside"] for entry in config.nav or () if "Inside" in entry]
+    inside.append({"Studies": [_uri(path) for path in OUTSIDE if path.parent.name == "benches"]})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

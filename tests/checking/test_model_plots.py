@@ -97,6 +97,13 @@ def test_the_variance_follows_the_formula_and_shows_a_missing_time_scale():
     assert drawn(ax, "observed").get_ydata()[-1] > 3 * drawn(ax, "model").get_ydata()[-1]
 
 
+def test_the_variance_leaves_out_drivers():
+    model = hk.Model([1.0, 0.0], np.zeros((2, 2)), hk.Exponential(1.0), drivers=[1])
+    events = model.simulate(500.0, drivers={1: np.linspace(100, 101, 300)}, seed=1)
+    ax = hk.plot.variance(model, events, n_samples=3, ax=new())
+    assert drawn(ax, "observed").get_ydata().max() < 3
+
+
 def test_the_variance_says_when_the_model_explodes():
     events = BASE.simulate(200.0, seed=1)
     with pytest.warns(hk.HawkeryWarning, match="simulations failed"):

@@ -85,6 +85,15 @@ def test_files_with_different_columns_are_joined(tmp_path, rows):
     assert [row["depth"] for row in found] == [""] * 50 + ["7"] * (len(rows) - 50)
 
 
+def test_events_outside_a_region_do_not_shift_the_figures(tmp_path, rows):
+    placed = [[*cells[:3], k % 7 * 0.1 + 2 * (k % 5 == 0), k % 3] for k, cells in enumerate(rows)]
+    source = write(tmp_path / "in.csv", placed, ("id", "time", "mag", "x", "y"))
+    flags = ["--time", "time", "--location", "x", "y", "--box", "-1", "1", "-1", "3"]
+    found, model = decluster(tmp_path, "fit", source, *flags)
+    assert [bool(row["background"]) for row in found] == [k % 5 > 0 for k in range(len(rows))]
+    assert_each_row_has_its_chance(found, model, "background")
+
+
 def test_history_has_no_chance_but_can_be_a_parent(tmp_path):
     times = np.r_[0.999, hk.Model(1, 0.5, hk.Exponential(5.0)).simulate(200, seed=1).times + 1, 1]
     source = write(tmp_path / "in.csv", [[time] for time in times], ["time"])
@@ -99,6 +108,7 @@ def test_what_cannot_be_written_is_refused_before_the_fit(tmp_path, rows, capsys
         (["etas", source, "--decluster-rows", out, "--decluster", out], "its own path"),
         (["etas", "-", "--decluster-rows", out], "only once"),
         (["fit", source, "--each", "--decluster-rows", out], "one model"),
+        (["fit", source, "--link", "relu", "--decluster-rows", out], "--link rules out"),
         (["fit", str(tmp_path), "--decluster-rows", out], "a store"),
     ):
         assert main(words) == 2

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._events.events import Events
 from .._files import replacing
 from .._fitting.result import Fit
 from .._tables.frames import escape_formula
 from ..errors import ParameterError, ReadError
 from .output import check_output
-from .reading_options import is_store, reading_options
+from .reading_options import is_store, read_settings
 
 ADDED = ("row", "background", "kept", "parent_row", "parent_probability")
 _NUMBER = re.compile(r" *[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)? *", re.ASCII)
@@ -44,6 +43,14 @@ def check_decluster(arguments: argparse.Namespace) -> None:
             )
     if vars(arguments).get("each"):
         raise ParameterError("--decluster-rows needs one model; leave out --each")
+    given = [
+        name for name in ("link", "modulation", "states", "count") if vars(arguments).get(name)
+    ]
+    if flags := given + ["ties interval"] * (arguments.ties == "interval"):
+        raise ParameterError(
+            f"--decluster-rows needs events that each have one origin, which --{flags[0]} rules "
+            "out; leave out one of the two"
+        )
     if is_store(arguments):
         raise ParameterError(
             "--decluster-rows copies the rows of a file, and a store keeps none; give the files, "
@@ -61,11 +68,11 @@ def write_declustered(result: Fit, arguments: argparse.Namespace, **defaults: An
     """Write the rows, if they were asked for. `defaults` are those that `read_events` had."""
     if arguments.decluster_rows is None:
         return
-    from .._reading.gathering import with_defaults
     from .._reading.source_rows import SourceRows
 
-    events: Events = result.events
-    parents, rows = result.model.parents(events), events.rows
+    parents = result.model.parents(result.events)
+    # These may be fewer than the fit's, since a model with no spread drops those outside a region.
+    rows = parents.events.rows
     is_kept = np.isin(rows, parents.decluster(seed=arguments.seed or 0).rows)
     order = np.argsort(rows)
     order = order[~np.isnan(parents.background[order])]
@@ -77,7 +84,7 @@ def write_declustered(result: Fit, arguments: argparse.Namespace, **defaults: An
             return f"{cells},"
         return f"{cells}{rows[likely[event]]},{float(parents.probability[event])!r}"
 
-    settings = with_defaults(defaults | reading_options(arguments))
+    settings = read_settings(arguments, **defaults)
     with (
         SourceRows(arguments.files, settings) as source,
         replacing(arguments.decluster_rows) as out,

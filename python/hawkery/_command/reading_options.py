@@ -118,6 +118,16 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def read_settings(arguments: argparse.Namespace, **defaults: Any) -> dict[str, Any]:
+    """All the keyword arguments of `read`; `defaults` stand in for flags that were not given."""
+    from .._reading.gathering import with_defaults
+    from .._reading.places import DEGREES
+
+    if any(getattr(arguments, name, None) for name in ("spatial", "spread", "region")):
+        defaults = {"location": DEGREES, **defaults}
+    return with_defaults(defaults | reading_options(arguments))
+
+
 def is_store(arguments: argparse.Namespace) -> bool:
     """Whether FILE is a store."""
     return len(arguments.files or ()) == 1 and os.path.isdir(arguments.files[0])
@@ -132,12 +142,9 @@ def read_events(
     """
     options = reading_options(arguments)
     if not is_store(arguments):
-        from .._reading.gathering import gather, with_defaults
-        from .._reading.places import DEGREES
+        from .._reading.gathering import gather
 
-        if any(getattr(arguments, name, None) for name in ("spatial", "spread", "region")):
-            defaults = {"location": DEGREES, **defaults}
-        events = gather(arguments.files, with_defaults(defaults | options), default_zone)
+        events = gather(arguments.files, read_settings(arguments, **defaults), default_zone)
         if (width := getattr(arguments, "jitter_locations", None)) is None:
             return events
         return events.jitter_locations(width, seed=options.get("seed", 0))

@@ -1,6 +1,6 @@
 """How much counts vary at each time scale, in the events and in simulations."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,12 +23,13 @@ N_WIDTHS = 24
 FEWEST_BINS = 10
 
 
-def dispersion(events: Events, ends: Floats, widths: Floats) -> Floats:
+def dispersion(events: Events, ends: Floats, widths: Floats, drivers: Any = ()) -> Floats:
     """The variance over the mean of the counts in bins of each width.
 
     Whole bins are laid from the start of each window up to `ends`. Only the filled ones are held.
+    The types whose codes are among `drivers` are not counted.
     """
-    starts, scored = events._core.starts, events.scored
+    starts, scored = events._core.starts, events.scored & ~np.isin(events.types, drivers)
     sequences = events.sequences[scored]
     elapsed = events.times[scored] - starts[sequences]
     opens_sequence = np.diff(sequences, prepend=-1) != 0
@@ -68,7 +69,7 @@ def variance(
 
     That ratio is 1 for a Poisson process, and rises at each time scale on which events cluster.
     Where the events leave the band of the model's simulations, the model lacks a time scale or a
-    varying baseline. All types are counted together.
+    varying baseline. All types are counted together, except drivers.
 
     Args:
         model: A model, or a fit, whose events are then the default.
@@ -89,9 +90,10 @@ def variance(
     longest = np.max(events.times - starts[events.sequences], initial=0.0)
     ends = np.where(np.isfinite(ends), ends, starts + longest)
     widths = _widths(events, ends)
+    drivers = np.flatnonzero(model._is_driver(np.arange(model.n_types)))
     replicas = Replicas(model, events)
     drawn = replicas.many(n_samples, check_seed(seed), None, False)
-    simulated = np.array([dispersion(replica, ends, widths) for replica, _ in drawn])
+    simulated = np.array([dispersion(replica, ends, widths, drivers) for replica, _ in drawn])
 
     ax = axes(ax)
     if failures := replicas.failures:
@@ -114,7 +116,7 @@ def variance(
         )
     else:
         ax.plot([], [], " ", label="the model could not be simulated")
-    seen = dispersion(events, ends, widths)
+    seen = dispersion(events, ends, widths, drivers)
     ax.plot(widths, seen, "o", color=COLOURS[1], markersize=4, label="observed")
     ax.axhline(1, color=GREY, linestyle="--", linewidth=0.8, label="Poisson")
     ax.set(xscale="log", yscale="log", ylabel="variance over mean of the counts")
