@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 from linked_twin import simulate
 from numpy.testing import assert_allclose
 
@@ -150,6 +151,17 @@ def test_a_store_and_a_start_reach_the_same_fit(signed, tmp_path):
     warm = hk.fit(signed, **parts, init=fit)
     assert warm.objective == pytest.approx(fit.objective, abs=1e-6)
     assert warm.passes < fit.passes / 4
+
+
+def test_workers_share_the_gaps_between_their_shards(signed):
+    model = network("relu", modulation=hk.LastEvent([0.3], np.full((3, 3, 2), [0.8, 1.1])))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with (
+        LocalCluster(n_workers=2, processes=False, protocol="tcp", **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        shared = model.log_likelihood(signed, solver=hk.Solver(client=client))
+    assert shared == pytest.approx(model.log_likelihood(signed), rel=1e-9)
 
 
 @pytest.mark.parametrize("kernel", [hk.PowerLaw(), hk.Gamma()], ids=lambda own: type(own).__name__)
