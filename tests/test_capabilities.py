@@ -101,7 +101,7 @@ def store(parts, fixture):
 def online(parts, _):
     if "drivers" in parts:
         return hk.Online(init=model(parts)).model.branching
-    if "spread" in parts:
+    if parts.keys() & {"spread", "link", "modulation"}:
         parts = {"init": model(parts)}
     estimator = hk.Online(**{k: v for k, v in parts.items() if k != "penalty"}, warm_up=50)
     estimator.update(EVENTS)
@@ -165,7 +165,9 @@ OPERATIONS = {
     "prediction": lambda parts, _: model(parts).predict_next(EVENTS).wait[EVENTS.types == 0],
     "finding parents": lambda parts, _: model(parts).parents(EVENTS).background[EVENTS.types == 0],
     "priors on single values": lambda parts, _: (
-        hk.fit(EVENTS, **parts | {"penalty": hk.Priors(branching=hk.priors.Gamma(2, 1))}).objective
+        hk.fit(
+            EVENTS, **parts | {"penalty": hk.Priors(branching=hk.priors.Normal(0.4, 1))}
+        ).objective
     ),
     "a posterior": lambda parts, _: (
         hk.fit(EVENTS, **parts).posterior(5, method="laplace").draws["branching"]

@@ -179,3 +179,27 @@ def test_what_has_no_meaning_is_refused_by_name(signed):
         _ = network("relu").parents(signed).background
     with pytest.raises(hk.HawkeryError, match="a modulation rules out textbook EM"):
         hk.fit(signed, modulation=hk.LastEvent(), solver=hk.Solver(accelerate=False))
+
+
+@pytest.mark.parametrize("link", ["relu", hk.Softplus(0.5)], ids=str)
+def test_the_errors_are_those_of_the_numerical_curvature(link):
+    def model(values):
+        kernel = hk.SumExponential([values[3], 10.0], values[1:3] / values[1:3].sum())
+        return hk.Model(values[0], values[1:3].sum(), kernel, link=link)
+
+    events = simulate(model(np.array([1.0, 0.5, -0.3, 1.0])), 1000.0, seed=9)
+    fit = hk.fit(events, hk.SumExponential([np.nan, 10.0]), link=link)
+    best = np.array([*fit.model.baseline, *fit.model.amplitudes[0, 0], fit.model.kernel.decays[0]])
+
+    def mixed(a, b):
+        corners = [
+            model(best + own).log_likelihood(events) for own in (a + b, a - b, b - a, -a - b)
+        ]
+        return np.dot(corners, [1, -1, -1, 1]) / 4e-8
+
+    steps = 1e-4 * np.eye(4)
+    covariance = np.linalg.inv([[-mixed(a, b) for a in steps] for b in steps])
+    errors = fit.standard_errors
+    found = [errors["baseline"][0], errors["branching"][0, 0], errors["decays"][0]]
+    expected = [covariance[0, 0], covariance[1:3, 1:3].sum(), covariance[3, 3]]
+    assert_allclose(found, np.sqrt(expected), rtol=2e-3)
