@@ -7,6 +7,7 @@ import numpy as np
 from .._events.labels import listing
 from .._events.remarks import count
 from .._tables.summary import Summary, Table
+from ..space import Smoothed
 from .summarising import is_listed
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ def doubts(posterior: "Posterior", strict: bool) -> list[str]:
     """The cautions. Without `strict`, only those that would spoil a forecast, with no remedy."""
     run, found = posterior._run, []
     total = len(run.diverged)
+    if posterior._fit.ending == "degenerate":
+        finding = "The fit is degenerate, so draws near it may mean nothing."
+        found.append((finding, "Follow the fit's cautions first."))
     if run.n_held and strict:
         held = f"{count(run.n_held, 'amplitude')} estimated at 0 stayed there, being so many."
         found.append((held, "To draw them too, give method='nuts'."))
@@ -94,4 +98,6 @@ def summarise(posterior: "Posterior") -> Summary:
         ("Events", f"{len(posterior._fit.events):,}"),
         ("Draws", f"{run.n_draws:,}, from {how}"),
     )
-    return Summary("Posterior", facts, (table,), (), posterior.cautions)
+    is_smoothed = isinstance(model.background, Smoothed)
+    notes = ("The smoothed background is taken as known.",) if is_smoothed else ()
+    return Summary("Posterior", facts, (table,), notes, posterior.cautions)

@@ -25,8 +25,13 @@ def is_quick(fit: "Fit") -> bool:
     model = fit.model
     values = sum(map(len, fit._given.values()))
     keeps_past = model._blueprint.parts.keys() & {"spread", "blind_time"}
+    size = len(fit.events)
+    if keeps_past:
+        # The share of each event's spread inside the region is summed over the region's sides.
+        sides = sum(map(len, model.region.rings)) if model.spread else 0
+        size = len(fit.events.times) * max(1, sides // 8)
     most = MOST_WITH_WHOLE_PAST if keeps_past else MOST_EVENTS
-    return len(fit.events) <= most and values**2 / model.n_types <= MOST_CURVATURE
+    return size <= most and values**2 / model.n_types <= MOST_CURVATURE
 
 
 def inflation(fit: "Fit") -> dict[str, float]:

@@ -10,6 +10,7 @@ from .._limits import check_at_most
 from .._model.model import Model
 from .._simulating.simulation import check_count
 from ..errors import ParameterError
+from ..space import Smoothed
 from .named_priors import as_priors, no_penalty
 from .posterior import Posterior, Run
 from .progress import ProgressLine
@@ -101,5 +102,7 @@ def draw_models(fit: Fit, count: int, seed: int, progress: bool | None) -> Drawn
     distinct = min(max(count, 100), MOST_DISTINCT)
     options: dict[str, Any] = {"seed": seed, "progress": progress, "held": tuple(held)}
     posterior = sample(fit, distinct, method="auto", warm_up=100, **options)
+    if isinstance(fit.model.background, Smoothed):
+        held["background"] = "The smoothed background is taken as known."
     cautions = [*held.values(), *posterior._cautions(strict=False)]
     return Drawn(posterior._models(count), posterior.method, cautions)

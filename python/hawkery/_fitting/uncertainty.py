@@ -130,6 +130,11 @@ def edge_columns(fit: Fit, robust: bool, progress: bool | None) -> dict[str, Any
             "The robust errors are much larger than the standard ones, so the events do not follow "
             "this model, and these p-values may be too small. Give robust=True."
         )
+    if robust and (plain := np.isnan(columns["standard_error"]) & (columns["statistic"] > 0)).any():
+        warn(
+            f"Of the edges, {plain.sum():,} have no robust error, so their tests take the model as "
+            "right. The data may not tell their parameters apart; fix some, or share the kernel."
+        )
     labels = label_array(model.type_names)
     children, parents = (labels[codes[edges]] for codes in model._layout.pairs)
     return {"parent": parents, "child": children, **columns}
