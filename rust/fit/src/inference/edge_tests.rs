@@ -70,7 +70,7 @@ impl<'a> EdgeTester<'a> {
         Self { data, template, estimate, solver, monitor: &(), is_robust: false }
     }
 
-    /// Sets the threads. The likelihood is never truncated or approximated.
+    /// Sets the threads. The fits take the default steps.
     #[must_use]
     pub fn solver(self, solver: Solver) -> Self {
         let threads = Settings::from(solver).threads;
@@ -97,7 +97,7 @@ impl<'a> EdgeTester<'a> {
     /// When the events, the template and the estimate do not go together, or the monitor stops it.
     pub fn run(&self) -> Result<Vec<EdgeTest>, FitError> {
         let (model, solver) =
-            (self.climb(self.template, self.estimate)?, self.solver.clone().into());
+            (self.climb(self.template, self.estimate)?.0, self.solver.clone().into());
         let data = self.data.clone();
         let plain =
             Information::monitored(data.clone(), self.template, &model, &solver, self.monitor)?;
@@ -137,12 +137,18 @@ impl<'a> EdgeTester<'a> {
         Ok(tests)
     }
 
-    fn climb(&self, template: &Template, start: &Template) -> Result<Model, FitError> {
+    /// The maximum that is reached from `start`, and what the objective may still gain.
+    fn climb(&self, template: &Template, start: &Template) -> Result<(Model, f64), FitError> {
         let solver = Settings { tol: Some(1e-3), max_iter: Some(200), ..self.solver.clone() };
         let fitter = Fitter::new(self.data.clone(), template).solver(solver.into());
         match fitter.init(start).monitor(&Quiet(self.monitor)).run()? {
             fit if fit.ending == Ending::Interrupted => Err(FitError::Interrupted),
-            fit => Ok(fit.model),
+            fit if fit.converged => Ok((fit.model, 0.0)),
+            fit if fit.distance.is_finite() => Ok((fit.model, fit.distance)),
+            _ => Err(FitError::Input(
+                "a fit for the tests did not converge; fix some parameters, or share the kernel"
+                    .into(),
+            )),
         }
     }
 
@@ -175,7 +181,7 @@ impl<'a> EdgeTester<'a> {
             self.monitor.progress(&Progress::new(done, f64::NAN, (count - done) as f64, false));
             let edges: Vec<usize> = round.iter().map(|test| test.edge).collect();
             // An event that only such an edge explains gives a large loss, and spoils no other.
-            let without = match self.climb(&self.without(model, &edges, 0.0)?, model) {
+            let (without, distance) = match self.climb(&self.without(model, &edges, 0.0)?, model) {
                 Err(FitError::Impossible { .. }) => {
                     self.climb(&self.without(model, &edges, 1e-30)?, model)?
                 }
@@ -186,7 +192,8 @@ impl<'a> EdgeTester<'a> {
             for test in round {
                 let loss =
                     if are_apart { losses[children[test.edge]] } else { losses.iter().sum() };
-                test.statistic = 2.0 * loss.max(0.0);
+                // A fit that stopped short would overstate the loss.
+                test.statistic = 2.0 * (loss - distance).max(0.0);
             }
         }
         Ok(())
