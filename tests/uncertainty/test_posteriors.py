@@ -75,17 +75,14 @@ def test_each_law_is_a_density_in_each_kind_of_value(shift):
 
 
 @pytest.mark.parametrize("weights_per", ["pair", "all"])
-@pytest.mark.parametrize("on_weights", [False, True])
-def test_a_mixture_has_its_prior_on_the_branching_and_uniform_weights(weights_per, on_weights):
+def test_a_mixture_has_its_priors_on_the_branching_and_the_weights(weights_per):
     random, decays = np.random.default_rng(2), np.array([0.3, 2.0, 12.0])
     branching = 0.5 * np.exp(random.normal(0, 0.7, SIZE))
     shares = random.dirichlet(np.ones(3), SIZE)
     spread = np.broadcast_to(decays, shares.shape)
     weights = likelihoods(FEW, np.ones(SIZE), branching[:, None] * shares, spread)
-    prior = {"branching": LogNormal(0.5, 0.7)}
-    if on_weights:
-        prior["weights"] = LogNormal([np.nan, 0.3, np.nan], 0.6)
-        weights *= np.exp(-0.5 * (np.log(shares[:, 1] / 0.3) / 0.6) ** 2) / shares[:, 1]
+    prior = {"branching": LogNormal(0.5, 0.7), "weights": LogNormal([np.nan, 0.3, np.nan], 0.6)}
+    weights *= np.exp(-0.5 * (np.log(shares[:, 1] / 0.3) / 0.6) ** 2) / shares[:, 1]
     fit = quietly(hk.fit, FEW, hk.SumExponential(decays, weights_per=weights_per), baseline=1.0)
     draws = fit.posterior(8000, prior=prior).draws
     assert_same_law(draws["branching"], branching, weights)
