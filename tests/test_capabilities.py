@@ -101,7 +101,7 @@ def store(parts, fixture):
 def online(parts, _):
     if "drivers" in parts:
         return hk.Online(init=model(parts)).model.branching
-    if parts.keys() & {"spread", "link", "modulation"}:
+    if parts.keys() & {"spread", "link", "modulation", "blind_time"}:
         parts = {"init": model(parts)}
     estimator = hk.Online(**{k: v for k, v in parts.items() if k != "penalty"}, warm_up=50)
     estimator.update(EVENTS)

@@ -44,6 +44,8 @@ class Session:
             return self
         if self._blueprint.spread:
             _core.require("fitting on a cluster", ["a spread"])
+        if self._blueprint.blind_time:
+            _core.require("fitting on a cluster", ["a blind time"])
         if isinstance(self._events, Counts):
             _core.require("fitting on a cluster", ["counts"])
         import cloudpickle

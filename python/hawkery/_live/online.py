@@ -75,7 +75,7 @@ class Online(Stream):
         parts = {"kernel": kernel, "baseline": baseline, "productivity": productivity}
         if isinstance(start, Model):
             known = start._blueprint
-            if known.drivers or known.spread or known.link or known.modulation:
+            if known.drivers or known.spread or known.link or known.modulation or known.blind_time:
                 require("online fitting", known, known.template())
             parts = {k: _unset(known.parts.get(k)) if v is None else v for k, v in parts.items()}
             mark_law, unit = mark_law or known.mark_law, unit or start.unit

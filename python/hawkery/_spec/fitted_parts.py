@@ -30,6 +30,7 @@ def parts_for_events(blueprint: Blueprint, events: Events) -> dict[str, Any]:
         present = {
             "a mark that acts": acting_marks(blueprint.parts),
             "a spread": "spread" in blueprint.parts,
+            "a blind time": "blind_time" in blueprint.parts,
         }
         _core.require("fitting or scoring counts", [part for part in present if present[part]])
     parts = blueprint.placed(events).parts
