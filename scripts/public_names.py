@@ -31,6 +31,7 @@ GROUPS = {
 RECORDS = "Small results"
 # Users get these from calls, as they do any class whose summary says which call it is from.
 NOT_MADE = {"Completeness", "Kernel", "MarkLaw", "Observation", "Productivity", "Store", "Tracker"}
+NOT_MADE |= {"Background", "Prior", "Spread"}
 
 
 class Name(NamedTuple):
