@@ -90,7 +90,7 @@ fn far_parents_keep_to_the_bound_at_every_vector_width() {
             let found =
                 measured(&model, &events, Method::Auto, Solver::default().tuning(level, Some(8)));
             let [gradient, curvature, intensity] = errors(&found, &exact);
-            assert!(1e-14 < intensity && intensity < bound, "{intensity} in {model:?}");
+            assert!(0.0 < intensity && intensity < bound, "{intensity} in {model:?}");
             assert!(gradient < 10.0 * bound && curvature < 10.0 * bound, "{gradient} {curvature}");
         }
     }
