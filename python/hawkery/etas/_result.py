@@ -108,6 +108,8 @@ class Fit(result.Fit):
         # A blind time is there to allow for the events that are missing.
         gaps = self._model.blind_time is None and self.completeness._caution(law.minimum)
         if gaps:
+            if self._model.spread is not None:  # It rules out a blind time.
+                gaps = re.sub(r"; or blind_time=.*", ".", gaps)
             found.append((gaps, DataWarning))
         return found
 
