@@ -156,7 +156,8 @@ def _locked(fit: Fit) -> list[int]:
     family, heights = model._core.kernel.family, model._core.values("kernel")
     children = offspring(model, fit.events.counts.astype(float))
     most = max(MOST_STEPS // children.size, 100)
-    steps = step * np.arange(1, min(int(model.kernel.support / step * (1 + 1e-9)), most) + 1)
+    n_steps = min(int(model.kernel.support / step * (1 + 1e-9)), most)
+    steps = np.linspace(step, n_steps * step, n_steps, dtype=np.float64)
     if not len(steps):
         return []
     masses = step * family.evaluate("pdf", heights, steps).reshape(children.size, len(steps))
