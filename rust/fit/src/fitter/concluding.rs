@@ -63,7 +63,7 @@ impl Fitter<'_> {
     }
 
     pub(super) fn interrupted(&self, context: &Context, space: &Space) -> Result<Fit, FitError> {
-        let latest = context.take_latest().ok_or(FitError::Interrupted)?;
+        let latest = context.take_latest(space).ok_or(FitError::Interrupted)?;
         let whole = latest.n_events == context.whole.size();
         let plain = self.regulariser.is_empty() && space.template.is_additive();
         let textbook =

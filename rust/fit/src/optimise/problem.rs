@@ -25,7 +25,8 @@ pub struct Context<'a> {
     passes: AtomicUsize,
     events_scored: AtomicUsize,
     /// The best estimate so far on the most events, for when the fit is interrupted.
-    latest: Mutex<Option<Latest>>,
+    /// A search also climbs in simpler models, so there is one for each shape of model.
+    latest: Mutex<Vec<Latest>>,
 }
 
 pub struct Latest {
@@ -49,7 +50,7 @@ impl<'a> Context<'a> {
             whole,
             passes: 0.into(),
             events_scored: 0.into(),
-            latest: Mutex::new(None),
+            latest: Mutex::default(),
         }
     }
 
@@ -75,9 +76,16 @@ impl<'a> Context<'a> {
         self.events_scored.fetch_add(other.events_scored.load(Relaxed), Relaxed);
     }
 
-    pub fn take_latest(&self) -> Option<Latest> {
-        self.latest.lock().ok()?.take()
+    /// The best estimate so far with the shape of `space`. It forgets them all.
+    pub fn take_latest(&self, space: &Space) -> Option<Latest> {
+        let all = std::mem::take(&mut *self.latest.lock().ok()?);
+        all.into_iter().find(|latest| same_shape(&latest.space, space))
     }
+}
+
+fn same_shape(a: &Space, b: &Space) -> bool {
+    Block::ALL.into_iter().all(|block| a.ids(block) == b.ids(block))
+        && a.template.link() == b.template.link()
 }
 
 /// One objective: a space of models, on all the events or a sample.
@@ -243,13 +251,14 @@ impl Observer for Problem<'_> {
     fn report(&self, x: &[f64], objective: f64, distance: f64, searching: bool) {
         let n_events = self.n_events();
         self.context.report(objective, distance, searching);
-        if let Ok(mut latest) = self.context.latest.lock()
-            && latest
-                .as_ref()
-                .is_none_or(|best| (n_events, objective) > (best.n_events, best.objective))
-        {
-            *latest =
-                Some(Latest { n_events, objective, space: self.space.clone(), x: x.to_vec() });
+        let Ok(mut all) = self.context.latest.lock() else { return };
+        let latest = || Latest { n_events, objective, space: self.space.clone(), x: x.to_vec() };
+        match all.iter_mut().find(|best| same_shape(&best.space, self.space)) {
+            Some(best) if (n_events, objective) > (best.n_events, best.objective) => {
+                *best = latest();
+            }
+            Some(_) => {}
+            None => all.push(latest()),
         }
     }
 }

@@ -76,7 +76,7 @@ impl<'a> Proximal<'a> {
         let (state, penalty) = evaluate(&problem, x, wanted)?;
         if state.objective().is_finite() {
             // What was reported without the norm would outrank every estimate with it.
-            problem.context.take_latest();
+            problem.context.take_latest(problem.space);
         }
         Ok(Self {
             problem,
