@@ -85,14 +85,15 @@ def far_enough(
     model: Process, first: float, last: float, reach: float, wait: Any, under: Callable[[Any], Any]
 ) -> Any:
     """`wait`, or if the model has a function of time, that `under` a table that is long enough."""
-    for _ in range(8):
+    for _ in range(24):
         if (longer := tabulated_until(model, first, last + reach)) is model:
             break
         wait = under(longer._core)
         needed = LONGEST_WAIT * float(np.fmax.reduce(np.ravel(wait), initial=0.0))
         if needed <= reach:
             break
-        reach = min(1.5 * needed, 6 * reach)
+        # A table that ends in a silence gives infinity. This ratio keeps out of step with cycles.
+        reach = min(1.5 * needed, 6 * reach) if needed < np.inf else 1.618034 * reach
     return wait
 
 
