@@ -63,7 +63,8 @@ def held_out(study: str, folder: Path) -> str:
     seconds = time.perf_counter() - began
     table = fit.selection.drop(columns="call").to_string(index=False)
     score = fit.model.log_likelihood(test) / len(test)
-    return f"```text\n{table}\n```\n\n`{fit.call}` scores {score:.4f} on the test set. {seconds:.1f} s."
+    verdict = f"`{fit.call}` scores {score:.4f} on the test set. It took {seconds:.1f} s."
+    return f"```text\n{table}\n```\n\n{verdict}"
 
 
 def main() -> None:

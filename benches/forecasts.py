@@ -80,7 +80,7 @@ def generic_model(random: np.random.Generator) -> hk.Model:
 
 
 def from_prior(count: int, first_seed: int) -> Iterator[Row]:
-    """As `aftershocks`, where the prior is right. Histories that reach 300 events are passed over."""
+    """As `aftershocks`, where the prior is right. Histories of 300 events are passed over."""
     shock = hk.Events([0.0], marks={"m": [6.5]}, unit="day")
     options: dict[str, Any] = {"threshold": 3.0, "magnitude_step": 0.0, "solver": ONE_THREAD}
     for case, hours in enumerate((1, 6, 24)):

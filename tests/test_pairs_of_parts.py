@@ -22,7 +22,8 @@ RICHER = {
     "drivers": {"drivers": ["a"]},
     "product": {"baseline": hk.Periodic(10.0, 2) * hk.Periodic(6.0, 2)},
     "by parent": {"productivity": hk.productivity.Exponential(per="parent")},
-    "priors": {"penalty": hk.Priors(baseline=hk.priors.LogNormal(1.0, 1.0))},
+    # These are on the default kernel's decay.
+    "priors": {"penalty": hk.Priors(decay=hk.priors.LogNormal(1.0, 1.0))},
     "space": {"spread": hk.space.Gaussian(), "background": hk.space.Uniform()},
     "counts": {"source": "counts"},
 }
@@ -47,7 +48,7 @@ MAY_REFUSE = [
     ({"counts", "space"}, {"counts", "space", "store", "learned", "tracker", *LINKS, *MODULATIONS}),
     ({"counts"}, {"marked", "by parent", "stretched", "parents", "prediction"}),
     ({"space"}, {"prediction"}),
-    (LINKS, {"learned", "parents"}),
+    (LINKS | MODULATIONS, {"learned", "nuclear", "parents"}),
 ]
 """What has no meaning, or is documented as out of reach."""
 
@@ -67,8 +68,8 @@ def sample():
     return truth.simulate(END, seed=1)
 
 
-def fitted(names, folder):
-    options = {key: value for name in names for key, value in PARTS[name].items()}
+def fitted(names, folder, **options):
+    options |= {key: value for name in names for key, value in PARTS[name].items()}
     events, source = sample(), options.pop("source", None)
     if "space" not in names:
         events = hk.Events(
@@ -89,6 +90,7 @@ PAIRS = [
     pair
     for pair in [*combinations(RICHER, 2), *product(RICHER, PLAINER)]
     if not PARTS[pair[0]].keys() & PARTS[pair[1]].keys()
+    and not (pair[0] == "priors" and "kernel" in PARTS[pair[1]])
 ]
 
 
@@ -114,10 +116,10 @@ def future(name):
 
 
 USES = {
-    "errors": lambda fit, _: fit.standard_errors["decay"],
-    "robust errors": lambda fit, _: fit.robust_errors["decay"],
+    "errors": lambda fit, _: fit.standard_errors["branching"],
+    "robust errors": lambda fit, _: fit.robust_errors["branching"],
     "edges": lambda fit, _: fit.test_edges()["p_value"].min(),
-    "posterior": lambda fit, _: fit.posterior(40, seed=1).draws["decay"],
+    "posterior": lambda fit, _: fit.posterior(40, seed=1).draws["branching"],
     "forecast": lambda fit, more: fit.forecast(2.0, n_paths=40, seed=1, **more).mean,
     "check": lambda fit, _: len(str(fit.check(n_samples=0))),
     "gain": lambda fit, _: len(str(fit.gain(fit.events))),
@@ -131,7 +133,7 @@ USES = {
 @pytest.mark.parametrize("name", [name for name in RICHER if name != "priors"])
 def test_each_part_serves_each_use(name, use):
     try:
-        result = USES[use](fitted((name,), None), future(name))
+        result = USES[use](fitted((name,), None, kernel=hk.Exponential(2.0)), future(name))
     except hk.HawkeryError as error:
         assert may_refuse(name, use), error
         return

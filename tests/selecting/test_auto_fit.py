@@ -106,7 +106,7 @@ def test_a_coarse_clock_is_not_taken_for_structure(branching):
 def test_counts_get_their_cycle_and_their_excitation():
     weekly = hk.Periodic("week", 7, [4, 4, 4, 4, 4, 1, 1])
     model = hk.Model(weekly, 0.5, hk.Exponential(0.5), unit="day")
-    fit = hk.auto_fit(model.simulate(1400, seed=13).binned(1))
+    fit = hk.auto_fit(model.simulate(5000, seed=13).binned(1))
     assert fit.call == "hk.fit(events, hk.Exponential(), baseline=hk.Periodic('week', 7))"
 
 

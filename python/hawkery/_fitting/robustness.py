@@ -28,7 +28,7 @@ def is_quick(fit: "Fit") -> bool:
     size = len(fit.events)
     if keeps_past:
         # The share of each event's spread inside the region is summed over the region's sides.
-        sides = sum(map(len, model.region.rings)) if model.spread else 0
+        sides = sum(len(ring) for ring in model.region.rings) if model.region else 0
         size = len(fit.events.times) * max(1, sides // 8)
     most = MOST_WITH_WHOLE_PAST if keeps_past else MOST_EVENTS
     return size <= most and values**2 / model.n_types <= MOST_CURVATURE

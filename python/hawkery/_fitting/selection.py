@@ -25,7 +25,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Selection:
-    """`held_out` names those events, and `coarse_step` is the clock's, if it narrowed the choice."""
+    """`held_out` names those events. `coarse_step` is the clock's, if it narrowed the choice."""
 
     steps: tuple[Step, ...]
     call: str

@@ -38,10 +38,11 @@ def auto_fit(
     """Choose a model by held-out likelihood, and fit it to all the events.
 
     From constant rates, it tries seasons, a trend, excitation on more and more time scales,
-    marks, other kernels, a penalty, the last event's effect or inhibition. Events with locations
-    get a spread and a background, and those on a coarse clock are fitted as counts. It keeps a
-    part only if that gains more than twice the standard error of the gain. Print the result to see each
-    step; its `selection` is that table, and its `call` is the plain `fit` that gives it.
+    marks, other kernels, a penalty, and the last event's effect or inhibition. Events with
+    locations get a spread and a background, and those on a coarse clock are fitted as counts. It
+    keeps a part only if that gains more than twice the standard error of the gain. Print the
+    result to see each step; its `selection` is that table, and its `call` is the plain `fit` that
+    gives it.
 
     Ctrl-C raises `KeyboardInterrupt`, whose ``fit`` is the best so far on the training events.
 

@@ -114,7 +114,7 @@ class Candidates:
                 usable = [n for n in counts if period / n >= 0.999 * shortest]
                 words = _NAMES[name].removeprefix("the ")
                 yield ladder(name, words, usable, lambda n, at=name: call("Periodic", at, n))
-        period = strongest_period(events, 12 * shortest)
+        period = strongest_period(events, 12 * shortest) or 0.0
         if period and not any(_divides(period, other) for other in known):
             counts = tuple(n for n in (6, 24, 96) if period / n >= 2 * shortest)
             words = f"cycle of {period:g}"

@@ -1,6 +1,7 @@
 """Events on a clock so coarse that a model could gain by fitting its grid."""
 
 import contextlib
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _MOST_COUNTS = 1_000_000
 def gaps(events: Events) -> Floats:
     """The time from each scored event back to the one before it in its sequence."""
     follows = (np.diff(events.sequences) == 0) & events.scored[1:]
-    return np.diff(events.times)[follows]
+    return np.asarray(np.diff(events.times)[follows])
 
 
 def coarse_step(events: Events) -> float | None:
@@ -48,6 +49,6 @@ def dithered(events: Events, step: float, random: np.random.Generator) -> Events
     is_history = np.arange(len(times)) < (core.offsets[:-1] + core.n_history)[codes]
     low = np.where(is_history, times - step / 2, np.maximum(times - step / 2, starts))
     high = np.minimum(times + step / 2, np.where(is_history, np.nextafter(starts, -np.inf), ends))
-    state = core_state(core) | {"resolution": None, "open_starts": None}
+    state: dict[str, Any] = core_state(core) | {"resolution": None, "open_starts": None}
     state["times"] = low + (high - low) * random.random(len(times))
     return events._derive(_core.Events.build(**state), _remarks=Remarks(), _lineage={})

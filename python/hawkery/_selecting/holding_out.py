@@ -155,7 +155,7 @@ def _gathered(events: Events, stretches: list[_Stretch]) -> Events:
             first, last = ranges.get(stretch.sequence, (0, 0))
             bounds = (stretch.earliest, stretch.end)
             rows = slice(*(first + np.searchsorted(batch.times[first:last], bounds, "right")))
-            columns = [batch.times, batch._core.types, *batch.marks.values()]
+            columns: list[Any] = [batch.times, batch._core.types, *batch.marks.values()]
             codes = np.full(rows.stop - rows.start, code, np.uint32)
             pieces.append([codes, *(column[rows].copy() for column in columns)])
     codes, times, types, *marks = map(np.concatenate, zip(*pieces, strict=True))

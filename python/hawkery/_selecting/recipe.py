@@ -78,7 +78,7 @@ class Recipe:
         """Each argument, as the factors of a product. The kernel is first."""
         choices = dict(self.choices)
         kernel, l1, l2, prior = (choices.pop(k, None) for k in ("kernel", "l1", "l2", "prior"))
-        factors = {"kernel": [kernel]} if kernel else {"branching": [0]}
+        factors: dict[str, list[Any]] = {"kernel": [kernel]} if kernel else {"branching": [0]}
         if baselines := [choices.pop(name) for name in BASELINE_ASPECTS if name in choices]:
             factors["baseline"] = baselines
         factors |= {name: [choice] for name, choice in choices.items()}

@@ -83,4 +83,5 @@ def _block_scores(result: Fit, held_out: Events) -> Floats:
     blocks = ranks * min(_BLOCKS, len(held_out)) // len(held_out)
     lasts = np.maximum(held_out._core.offsets[1:] - 1, 0)
     size = int(blocks[-1]) + 1
-    return np.bincount(blocks, terms.events, size) + np.bincount(blocks[lasts], terms.quiet, size)
+    sums = np.bincount(blocks, terms.events, size) + np.bincount(blocks[lasts], terms.quiet, size)
+    return np.asarray(sums, float)

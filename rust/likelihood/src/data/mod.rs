@@ -192,9 +192,13 @@ pub fn identified_baseline(source: &dyn Source, template: &Template) -> Result<B
     if !template.baseline().is_product() {
         return Ok(observed_baseline(source, template));
     }
-    let sample = source.sample(1 << 16)?;
-    let scored = sample.pieces.iter().flat_map(Piece::scored);
-    let events: Vec<_> = scored.map(|k| (sample.types[k] as usize, sample.times[k])).collect();
+    let events = if let Some(counts) = source.binned() {
+        counts.occupied()
+    } else {
+        let sample = source.sample(1 << 16)?;
+        let scored = sample.pieces.iter().flat_map(Piece::scored);
+        scored.map(|k| (sample.types[k] as usize, sample.times[k])).collect()
+    };
     let windows: Vec<_> = source.summary().windows.iter().map(|own| own.1).collect();
     Ok(template.baseline().identified(&windows, &events))
 }

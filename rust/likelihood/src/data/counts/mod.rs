@@ -168,6 +168,19 @@ impl Counts {
         [training, held_out].map(|stretches| self.scoring(stretches))
     }
 
+    /// The type and the middle of each scored bin that has an event of that type.
+    pub(crate) fn occupied(&self) -> Vec<(usize, f64)> {
+        let mut found = Vec::new();
+        for series in self.series.iter() {
+            for (code, counts) in series.counts.iter().enumerate() {
+                let bins = (series.n_history..series.n_bins())
+                    .filter(|&bin| series.complete[bin] && counts[bin] > 0.0);
+                found.extend(bins.map(|bin| (code, series.edge(bin) + 0.5 * series.width(bin))));
+            }
+        }
+        found
+    }
+
     /// Whether every count was observed.
     pub(crate) fn is_complete(&self) -> bool {
         self.series.iter().all(|series| series.unobserved.is_empty())
