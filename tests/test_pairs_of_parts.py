@@ -138,3 +138,10 @@ def test_each_part_serves_each_use(name, use):
         assert may_refuse(name, use), error
         return
     assert np.isfinite(result).any()
+
+
+def test_a_function_as_the_baseline_of_a_clipped_rate_draws_a_warning():
+    wavy = hk.Scaled(lambda t: 1 + 0.95 * np.sin(40 * t), 1.0)
+    model = hk.Model(wavy, -0.3, hk.Exponential(2.0), link="relu")
+    with pytest.warns(hk.HawkeryWarning, match="varies faster"):
+        model.log_likelihood(hk.Events([1, 9, 30], start=0, end=60))

@@ -10,6 +10,7 @@ from .._kernels import Basis, SumExponential
 from .._model.model import Model
 from .._parts.layout import Floats, Layout, Per
 from .._spec.horizon import short_horizon
+from .._spec.preparing import unseen_dips
 from ..errors import ConvergenceWarning, DataWarning, HawkeryWarning, StabilityWarning
 from . import places
 
@@ -45,6 +46,7 @@ def of_parts(fit: "Fit") -> list[str]:
         *fit.model._blueprint.baseline._cautions(fit._context),
         *(fit.model.mark_law._cautions() if fit.model.mark_law else []),
         *short_horizon(fit.model, fit.events),
+        *unseen_dips(fit.model),
         *places.rests_on_repeats(fit),
     ]
 
@@ -178,7 +180,8 @@ def _endless_inhibition(fit: "Fit") -> list[str]:
         return []
     amplitudes = model._core.amplitudes().reshape(-1, model._core.kernel.terms)
     # Under softplus, a term of this size changes the rate by a factor of about e.
-    natural = getattr(model.link, "scale", 0.0) * model.kernel._medians(model._core).max()
+    scale = getattr(model.link, "scale", 0.0)
+    natural = scale and scale * model.kernel._medians(model._core).max()
     is_endless = amplitudes.min(axis=1, initial=0.0) < -1e4 * max(natural, 1.0)
     is_endless[[k for source, k, _ in fit._outcome.bounds if source == "branching"]] = True
     if not len(edges := np.flatnonzero(is_endless & np.isnan(fit._given["branching"]))):
