@@ -287,7 +287,7 @@ mod tests {
     #[test]
     fn narrow_and_unbounded_kernels_keep_their_mass() {
         let narrow = Kernel::new(LogNormal::new()).with_values([1.6, 1e-4]);
-        let unbounded = Kernel::new(Gamma::new()).with_values([0.3, 5.0]);
+        let unbounded = Kernel::new(Gamma::new()).with_values([0.3, 0.2]);
         for kernel in [narrow, unbounded] {
             let [found, _] = after_one_event(Some(Link::relu()), 0.5, kernel, 9.0);
             assert!((found - 9.5).abs() < 1e-5, "{found}");

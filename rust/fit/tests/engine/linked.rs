@@ -72,7 +72,9 @@ proptest! {
         let context = Context::new(&solver, &(), &regulariser, &batch);
         let (space, plain) = (Arc::new(Space::new(&template, &batch)), Space::new(&cases::unset(&model), &batch));
         let floor = if link == Some(Link::relu()) { 1.0 } else { 0.0 };
-        let problem = Problem { floor, rescale_by_exposure: rng.random_bool(0.7), ..Problem::new(&context, &batch, &space) };
+        // Unless it is rescaled, a shaped baseline's curvature is by design exact only at a maximum.
+        let rescale_by_exposure = rng.random_bool(0.7) || template.baseline().form().shaped().is_some();
+        let problem = Problem { floor, rescale_by_exposure, ..Problem::new(&context, &batch, &space) };
         let (mut x, values) = (space.given.clone(), plain.vector(&model));
         for block in [Block::Branching, Block::Weight, Block::Kernel, Block::Productivity] {
             x[space.ids(block)].copy_from_slice(&values[plain.ids(block)]);
