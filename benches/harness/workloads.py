@@ -1,5 +1,6 @@
 """The workloads, their peers and the ratios to reach."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ from harness import clusters, orders
 from harness.problems import Fitting, Floats, Problem, Sample, Simulation, Tracking
 
 DECAY = 2.0
-SEED = 1
+SEED = int(os.environ.get("HAWKERY_SEED", "1"))
 HELD_OUT_SEED = 2
 TOLERANCE = 0.01
 

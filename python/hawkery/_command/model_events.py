@@ -11,7 +11,6 @@ from .._events.windows import read_bound
 from .._model.model import Model
 from .._parts.marking import acting_marks
 from .._reading import read
-from .._reading.places import DEGREES
 from .._storing.store import Store
 from .._time.spelling import UNIX_DIGITS
 from ..errors import DataError, ParameterError
@@ -29,6 +28,8 @@ def read_for_model(arguments: argparse.Namespace, model: Model) -> Events:
     zone = None if has_zone else model.timezone
     places: dict[str, Any] = {}
     if (region := model.region) is not None and not is_store(arguments):
+        from .._reading.places import DEGREES
+
         places = {"location": DEGREES if region.geographic else ("x", "y"), "region": region}
         places["geographic"] = region.geographic
     events = read_events(arguments, default_zone=zone, mark=marks or None, **places)

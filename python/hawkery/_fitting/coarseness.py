@@ -83,7 +83,8 @@ def clock_bias(fit: "Fit") -> list[str]:
         return []
     delays, at = _Delays.of(fit), np.array([step])
     shares = (delays.evaluate("cdf", at) - step / 2 * delays.evaluate("pdf", at)).ravel()
-    lost = np.abs(np.nan_to_num(shares * delays.children, posinf=0.0))
+    with np.errstate(invalid="ignore"):
+        lost = np.abs(np.nan_to_num(shares * delays.children, posinf=0.0))
     if not lost.max() > RIVALS:
         return []
     spreads = 1 / np.sqrt(np.maximum(delays.children, 1.0))
