@@ -30,6 +30,8 @@ pub(super) struct TrustRegion<'a> {
     refreshes: usize,
     /// What the last step was predicted to gain, if the curvature was measured after it.
     last_gain: Option<f64>,
+    /// Whether the last pass was the first to do without curvature. One more may follow it.
+    is_stale: bool,
 }
 
 impl<'a> TrustRegion<'a> {
@@ -55,6 +57,7 @@ impl<'a> TrustRegion<'a> {
             failures,
             refreshes,
             last_gain,
+            is_stale: false,
         })
     }
 
@@ -64,19 +67,21 @@ impl<'a> TrustRegion<'a> {
         em::step(problem, &mut self.state, move_curved, choose)
     }
 
-    /// Whether the pass after a step of this `gain` should only confirm the maximum, for which
-    /// the present curvature serves. Each of Newton's steps leaves about the square of the last.
+    /// Whether the pass after a step of this `gain` should only confirm the maximum or all but
+    /// reach it, for which the present curvature serves. Each of Newton's steps leaves about the
+    /// square of the last.
     fn should_be_last(&self, gain: f64) -> bool {
         let is_short = gain <= 0.5 * self.state.locals.len() as f64;
         let left = self.last_gain.map(|last| gain * (gain / last).powi(2));
         is_short
-            && left.is_some_and(|left| left <= 0.25 * self.tol)
+            && left.map_or(self.is_stale && gain <= 100.0 * self.tol, |left| left <= 2.0 * self.tol)
             && local::keeps_curvature(&self.problem)
     }
 
     /// Evaluates `step`, keeps what gained, and adapts the trust region. True if it kept any.
     fn try_step(&mut self, step: &Step) -> Result<bool, FitError> {
         let is_last = self.should_be_last(step.gain());
+        self.is_stale = is_last && self.last_gain.is_some();
         self.last_gain = (!is_last).then(|| step.gain());
         let (problem, state, radii) = (&self.problem, &mut self.state, &mut self.radii);
         let x = step.target(problem, state);
