@@ -5,6 +5,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +66,8 @@ def one(draws: int, n_events: int, baseline: float, first_seed: int) -> str:
     for branching in (0.3, 0.6, 0.9):
         truth = hk.Model(baseline, branching, hk.Exponential(1.0))
         for width in (0.5, 2.0, 10.0):
-            ours, others = [], []
+            ours: list[Any] = []
+            others: list[Any] = []
             for seed in range(first_seed, first_seed + draws):
                 counts = simulated(truth, n_events, width, seed)
                 fit = hk.fit(counts)

@@ -45,7 +45,7 @@ def short(count: int, first_seed: int) -> Iterator[Row]:
             history, future = truth.simulate(4 * length, seed=seed).split(at=length)
             fit = hk.fit(history, solver=ONE_THREAD)
             # A path that stops there is far above any interval of use.
-            options = PATHS | {"seed": seed + 10**6, "max_events": 60 * length}
+            options: dict[str, Any] = PATHS | {"seed": seed + 10**6, "max_events": 60 * length}
             known.append(outcome(fit.model.forecast(history, 3 * length, **options), len(future)))
             drawn.append(outcome(fit.forecast(3 * length, n_draws=100, **options), len(future)))
         yield [f"{2 * length} events", *cells(known), *cells(drawn)]
@@ -92,7 +92,7 @@ def from_prior(count: int, first_seed: int) -> Iterator[Row]:
                 continue
             history = hk.Events(early.times, marks=dict(early.marks), unit="day", end=origin)
             future = truth.simulate(origin + 7, history=history, n_events=2000, seed=seed + 10**7)
-            paths = PATHS | {"seed": seed + 10**6, "max_events": 2000}
+            paths: dict[str, Any] = PATHS | {"seed": seed + 10**6, "max_events": 2000}
             fit = hk.etas.fit(history, prior="generic", **options)
             drawn.append(outcome(fit.forecast(7, n_draws=100, **paths), len(future)))
             known.append(outcome(hk.etas.forecast(fit, 7, **paths), len(future)))
@@ -110,7 +110,7 @@ def aftershocks(count: int, first_seed: int) -> Iterator[Row]:
             truth = sequence_model(np.random.default_rng(seed))
             events = truth.simulate(hours / 24 + 7, history=shock, seed=seed)
             history, future = events.split(at=hours / 24)
-            paths = PATHS | {"seed": seed + 10**6, "max_events": 5000}
+            paths: dict[str, Any] = PATHS | {"seed": seed + 10**6, "max_events": 5000}
             fit = hk.etas.fit(history, prior="generic", **options)
             drawn.append(outcome(fit.forecast(7, n_draws=100, **paths), len(future)))
             known.append(outcome(hk.etas.forecast(fit, 7, **paths), len(future)))

@@ -107,7 +107,7 @@ def speed(n_events: int) -> None:
     model = model_of(SPREADS["Power law, by mark"][0], RASTER)
     events = model.simulate(n_events=n_events // 100, seed=1)
     forecast = model.forecast(events, 50.0, seed=1)
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         f"Simulate {n_events:,} events": partial(model.simulate, n_events=n_events, seed=1),
         f"A forecast's grid, after {len(events):,} events": partial(forecast.grid, 0.2),
         "Their residuals by cell": lambda: model.residuals(events).grid(0.5),

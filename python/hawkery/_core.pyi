@@ -4,11 +4,13 @@ from typing import Any, ClassVar, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 __all__ = [
     "BLOCKS",
     "MAX_TYPES",
     "MOST_BINS",
+    "MOST_FACTORS",
     "MOST_TERMS",
     "OPERATIONS",
     "RESTRICTIONS",
@@ -25,10 +27,13 @@ __all__ = [
     "Fit",
     "Forecast",
     "Groups",
+    "HeldOut",
     "Information",
     "Kernel",
+    "Link",
     "MarkLaw",
     "Model",
+    "Modulation",
     "Online",
     "Penalty",
     "Productivity",
@@ -54,6 +59,8 @@ __all__ = [
     "described_region",
     "empirical_law",
     "event_rates",
+    "excitation",
+    "find_dip",
     "find_open_record",
     "fit",
     "fit_each",
@@ -66,11 +73,15 @@ __all__ = [
     "law_log_likelihood",
     "mark_function",
     "memory_shortage",
+    "mixing",
     "model_from_json",
     "model_to_json",
     "parse_numbers",
     "parse_stamps",
     "parse_unix",
+    "posterior",
+    "predict_next",
+    "product_baseline",
     "require",
     "seen",
     "simulate",
@@ -78,6 +89,7 @@ __all__ = [
     "stand_in_tolerance",
     "stretched_kernel",
     "tabulated_family",
+    "test_edges",
     "unobserved_bins",
     "with_space",
 ]
@@ -565,6 +577,7 @@ class Groups:
 def model_to_json(groups: Groups, model: dict[str, Any]) -> str: ...
 def model_from_json(text: str) -> tuple[dict[str, Any], _Integers | None]: ...
 
+@disjoint_base
 class Counts:
     def __new__(cls, sequences: Sequence[tuple[_Floats, _Floats, int]], n_types: int) -> Self: ...
     @property
