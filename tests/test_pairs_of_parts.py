@@ -145,3 +145,9 @@ def test_a_function_as_the_baseline_of_a_clipped_rate_draws_a_warning():
     model = hk.Model(wavy, -0.3, hk.Exponential(2.0), link="relu")
     with pytest.warns(hk.HawkeryWarning, match="varies faster"):
         model.log_likelihood(hk.Events([1, 9, 30], start=0, end=60))
+
+
+@pytest.mark.parametrize("values", [["tight", np.nan], np.ma.array([1, 2], mask=[False, True])])
+def test_a_missing_state_is_refused(values):
+    with pytest.raises(hk.ParameterError, match="missing"):
+        hk.States([0.0, 1.0], values)

@@ -50,7 +50,8 @@ def with_chosen_bandwidths(job: "Job", penalty: "Regulariser | None") -> "Job":
             blueprint = replace(job.blueprint, background=Smoothed(*choice))
             fit = replace(rough, blueprint=blueprint).run(penalty)
             with warnings.catch_warnings(action="ignore", category=HawkeryWarning):
-                scores[choice] = fit.model.log_likelihood(test)
+                is_sound = fit.ending != "degenerate"
+                scores[choice] = fit.model.log_likelihood(test) if is_sound else -math.inf
             rough = replace(rough, init=fit.model) if fit.converged else rough
         return scores[choice]
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _REMEDY = (
     "If locations are rounded to an address, a block or a grid, spread them over that width with "
-    "events.jitter_locations(width), or --jitter-locations; or fix the spread's first parameter."
+    "events.jitter_locations(width), or --jitter-locations; or fix all the spread's parameters."
 )
 MOST_REPEATED = 0.01
 """The share of events that may repeat a location with no caution."""
@@ -42,7 +42,7 @@ def rests_on_repeats(fit: "Fit") -> list[str]:
     model, events = fit.model, fit.events
     if model.spread is None or fit.ending in ("degenerate", "interrupted"):
         return []
-    if not np.isnan(fit._given["spread"][0]):
+    if not np.isnan(fit._given["spread"]).any():
         return []
     is_repeat = events.scored.copy()
     is_repeat[np.unique(np.asarray(events.locations) @ [1, 1j], return_index=True)[1]] = False
@@ -67,7 +67,7 @@ def cautions(fit: "Fit") -> list[str]:
     found = []
     n_repeated = events._n_repeated_locations()
     is_warned = any(text.endswith(_REMEDY) for text, _ in fit._warnings)
-    is_free = np.isnan(fit._given["spread"][0])
+    is_free = np.isnan(fit._given["spread"]).any()
     if n_repeated > MOST_REPEATED * len(events.times) and is_free and not is_warned:
         found.append(
             f"Of the events, {n_repeated:,} repeat the location of an earlier one, so the "

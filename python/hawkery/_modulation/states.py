@@ -195,13 +195,22 @@ def _by_sequence(
     times: Any, values: Any
 ) -> tuple[tuple[Label, ...] | None, list[Any], list[NDArray[Any]]]:
     if not (isinstance(times, Mapping) or isinstance(values, Mapping)):
-        return None, [_own(times)], [np.array(values)]
+        return None, [_own(times)], [_present(values)]
     if not (isinstance(times, Mapping) and isinstance(values, Mapping) and times):
         raise ParameterError("give both times and values as mappings by sequence, or neither")
     if times.keys() != values.keys():
         raise ParameterError("times and values are for different sequences; give both for each")
     labels = tuple(as_label(label) for label in times)
-    return labels, [_own(own) for own in times.values()], [np.array(values[k]) for k in times]
+    return labels, [_own(own) for own in times.values()], [_present(values[k]) for k in times]
+
+
+def _present(values: Any) -> NDArray[Any]:
+    """A private copy of the states. NumPy would turn a missing one into a state of its own."""
+    nulls = getattr(values, "null_count", 0)
+    has_nan = isinstance(values, list | tuple) and any(v is None or v != v for v in values)
+    if has_nan or np.ma.is_masked(values) or (nulls() if callable(nulls) else nulls):
+        raise ParameterError("a state is missing; give one for each time, or leave that time out")
+    return np.array(values)
 
 
 def _own(times: Any) -> Any:

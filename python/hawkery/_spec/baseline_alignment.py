@@ -93,9 +93,10 @@ def for_simulation(
 ) -> tuple[AnyProcess, Sequence[Label] | None]:
     """`model` for sequences with no history, and their labels: by default its baseline's."""
     baseline, modulation = model._blueprint.baseline, model._blueprint.modulation
-    if (known := known_sequences(model)) is None or (names is None and len(known) == 1):
-        return model, names or known
-    if names is None and count not in (None, len(known)):
+    if (known := known_sequences(model)) is None:
+        return model, names
+    is_lone = names is None and len(known) == 1
+    if names is None and not is_lone and count not in (None, len(known)):
         what = "covariates" if baseline._sequences else "states"
         raise ParameterError(
             f"n_sequences is {count}, but the {what} are known for {len(known)} sequences, "
@@ -103,4 +104,6 @@ def for_simulation(
         )
     if modulation and (moved := modulation._for_sequences(names or known)) is not modulation:
         model = model._wrap(replace(model._blueprint, modulation=moved))
+    if is_lone:
+        return model, known
     return _with(model, baseline._for_sequences(names or known)), names or known

@@ -47,7 +47,7 @@ class Raster(Background):
         values: For each unit of area, indexed [y, x], and never negative. Their scale is of no
             account. Divide counts by the areas of their cells first, if those differ.
         x: The edges of the columns, their centres, or just the two ends. They are in the
-            coordinates of the locations, and may rise or fall.
+            coordinates of the locations, and may rise or fall. Two numbers are always the ends.
         y: Likewise for the rows.
     """
 

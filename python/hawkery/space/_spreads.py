@@ -91,6 +91,8 @@ class Spread(Part):
 
     def _beside(self, values: Floats, mark: Any) -> tuple[Floats, Floats]:
         marks = as_numbers(self.reference if mark is None else mark, "mark")
+        if not np.isfinite(marks).all():
+            raise ParameterError("mark holds a value that is not finite; give a number for each")
         try:
             values, marks = np.broadcast_arrays(values, marks)
         except ValueError:
